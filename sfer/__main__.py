@@ -1,0 +1,3 @@
+from sfer.cli import main
+
+main()

@@ -1,0 +1,96 @@
+"""The failures that are the input's or the model's fault, as opposed to sfer's own."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+Key = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with the input. `key` leads to it from the block that raised it; `place` is "file:line"."""
+
+    message: str
+    key: Key = ()
+    place: str = ""
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.place, ".".join(map(str, self.key)), self.message) if part)
+
+
+class InputError(ValueError):
+    """The deck or the command line is wrong."""
+
+    def __init__(self, problem: str | Iterable[Fault], *key: str | int) -> None:
+        self.faults = [Fault(problem, key)] if isinstance(problem, str) else list(problem)
+        super().__init__()
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.faults))
+
+
+class TooLargeError(InputError):
+    """The job does not fit in memory."""
+
+
+class ModelError(Exception):
+    """The structure cannot be solved."""
+
+
+@contextmanager
+def within(*key: str | int) -> Iterator[None]:
+    """Place the faults raised inside under `key`."""
+    try:
+        yield
+    except InputError as error:
+        error.faults = [replace(fault, key=key + fault.key) for fault in error.faults]
+        raise
+
+
+class Faults:
+    """Collects faults so that the user sees all of them at once; raises them when its `with` block ends."""
+
+    def __init__(self) -> None:
+        self.found: list[Fault] = []
+
+    def add(self, message: str, *key: str | int) -> None:
+        self.found.append(Fault(message, key))
+
+    @contextmanager
+    def at(self, *key: str | int) -> Iterator[None]:
+        try:
+            with within(*key):
+                yield
+        except InputError as error:
+            self.found += error.faults
+
+    def __enter__(self) -> "Faults":
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None and self.found:
+            raise InputError(self.found)
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` most likely misspells."""
+    choices = list(choices)
+    same = [choice for choice in choices if choice.lower() == word.lower()]
+    return next(iter(same or get_close_matches(word, choices, n=1)), None)
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest valid spelling, or what there is to choose from."""
+    choices = list(choices)
+    if match := nearest(word, choices):
+        return f"did you mean '{match}'?"
+    if not choices:
+        return "there are none to choose from"
+    return f"expected one of {', '.join(choices[:20])}" + (", …" if len(choices) > 20 else "")
+
+
+def unavailable(feature: str) -> str:
+    """The refusal of a name that the deck format reserves but this version does not implement."""
+    return f"'{feature}' is not available in this version of sfer"

@@ -1,0 +1,98 @@
+"""The smooth branches hidden in `abs`, `min`, `max` and `where`, and the logic that joins them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sfer.expressions.tree import Expression, apply, constant, walk
+
+MAX_BRANCHES = 512
+_KINKS = ("abs", "min", "max", "where")
+_INEQUALITIES = ("<", "<=", ">", ">=")
+
+
+@dataclass(frozen=True)
+class Junction:
+    """Fails when all of its parts fail, or when any does. An expression fails where it is not positive."""
+
+    needs_all: bool
+    parts: tuple["Junction | Expression", ...]
+
+
+class TooManyBranchesError(Exception):
+    pass
+
+
+def split(g: Expression, sign_of: Callable[[Expression], int]) -> Junction | Expression:
+    """The event g ≤ 0 in terms of expressions without kinks.
+
+    Where g is a·max(p, q) + b and `sign_of` knows the sign of a, it is the larger or the smaller of its two
+    branches. Otherwise each branch counts only where it is the one in force, which adds that condition as a part.
+    """
+    budget = MAX_BRANCHES
+
+    def visit(tree: Expression) -> Junction | Expression:
+        nonlocal budget
+        order = walk([tree])
+        kink = next((node for node in reversed(order) if node.operator in (*_KINKS, *_INEQUALITIES)), None)
+        if kink is None:
+            return tree
+        cases = _cases(kink)
+        if cases is None:
+            return tree
+        budget -= len(cases) - 1
+        if budget < 1:
+            raise TooManyBranchesError
+        branches = [visit(tree.replace({kink: value})) for value, _ in cases]
+        slope = _coefficient(order, kink) if kink.operator in ("abs", "min", "max") else None
+        if slope is not None and (sign := sign_of(slope)):
+            return Junction((sign > 0) == (kink.operator != "min"), tuple(branches))
+        guarded = [Junction(True, (branch, visit(guard))) for branch, (_, guard) in zip(branches, cases, strict=True)]
+        return Junction(False, tuple(guarded))
+
+    return visit(g)
+
+
+def _cases(kink: Expression) -> list[tuple[Expression, Expression]] | None:
+    """Each value that the kink can take, with an expression that is not positive where it does."""
+    if kink.operator == "abs":
+        return [(kink.arguments[0], -kink.arguments[0]), (-kink.arguments[0], kink.arguments[0])]
+    if kink.operator in ("min", "max"):
+        cases = []
+        for index, value in enumerate(kink.arguments):
+            others = kink.arguments[:index] + kink.arguments[index + 1 :]
+            rival = others[0] if len(others) == 1 else apply(kink.operator, *others)
+            cases.append((value, value - rival if kink.operator == "min" else rival - value))
+        return cases
+    test, yes, no = kink.arguments if kink.operator == "where" else (kink, constant(1), constant(0))
+    margin = _margin(test)
+    return None if margin is None else [(yes, margin), (no, -margin)]
+
+
+def _margin(test: Expression) -> Expression | None:
+    """Not positive where an inequality, or a product of inequalities, holds."""
+    if test.operator in _INEQUALITIES:
+        left, right = test.arguments
+        return left - right if test.operator.startswith("<") else right - left
+    if test.operator == "*":
+        first, second = map(_margin, test.arguments)
+        return None if first is None or second is None else apply("max", first, second)
+    return None
+
+
+def _coefficient(order: list[Expression], kink: Expression) -> Expression | None:
+    """The factor a if the last node of `order` is a·kink + b, else None."""
+    slopes = {kink: constant(1)}
+    for node in order:
+        inner = [slopes.get(argument) for argument in node.arguments]
+        if node is kink or not any(inner):
+            continue
+        first, second = inner[0], inner[-1]
+        if node.operator in ("+", "-", "negate"):
+            slopes[node] = apply(node.operator, *(slope or constant(0) for slope in inner))
+        elif node.operator in ("*", "/") and first and not second:
+            slopes[node] = apply(node.operator, first, node.arguments[1])
+        elif node.operator == "*" and second and not first:
+            slopes[node] = node.arguments[0] * second
+        else:
+            return None
+    return slopes[order[-1]]

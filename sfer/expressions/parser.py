@@ -1,0 +1,115 @@
+"""Text to expression tree, by recursive descent. Python's own parser would reserve names such as `yield`."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import NoReturn
+
+from sfer.errors import InputError, suggestion
+from sfer.expressions.operations import COMPARISONS, FUNCTIONS
+from sfer.expressions.tree import Expression, apply, constant, symbol
+
+NAME = re.compile(r"[^\W\d]\w*")
+MAX_LENGTH = 200_000
+MAX_DEPTH = 60
+
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
+
+
+def parse(text: str) -> Expression:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"an expression may have at most {MAX_LENGTH} characters")
+    parser = _Parser(text)
+    tree = parser.comparison()
+    if parser.token == ",":
+        parser.fail("an operator (decimals take a point, not a comma)")
+    if parser.token:
+        parser.fail("an operator")
+    return tree
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.matches = _TOKEN.finditer(text)
+        self.depth = 0
+        self.token = ""
+        self.position = 0
+        self.take()
+
+    def take(self) -> str:
+        taken, match = self.token, next(self.matches, None)
+        self.token, self.position = (match.group(), match.start()) if match else ("", len(self.text))
+        return taken
+
+    def fail(self, wanted: str) -> NoReturn:
+        found = f"'{self.token}' at character {self.position + 1}" if self.token else "the end"
+        shown = self.text[max(0, self.position - 40) : self.position + 20]
+        raise InputError(f"expected {wanted} but found {found} of '{shown}'")
+
+    def close(self) -> None:
+        if self.token != ")":
+            self.fail("')'")
+        self.take()
+
+    def comparison(self) -> Expression:
+        """`a < b < c` is the product of its two comparisons."""
+        left, tests = self.sum(), None
+        while self.token in COMPARISONS:
+            operator, right = self.take(), self.sum()
+            test = apply(operator, left, right)
+            left, tests = right, test if tests is None else tests * test
+        return tests or left
+
+    def chain(self, operators: tuple[str, ...], operand: Callable[[], Expression]) -> Expression:
+        tree = operand()
+        while self.token in operators:
+            tree = apply(self.take(), tree, operand())
+        return tree
+
+    def sum(self) -> Expression:
+        return self.chain(("+", "-"), lambda: self.chain(("*", "/"), self.signed))
+
+    def signed(self) -> Expression:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise InputError(f"an expression may be nested at most {MAX_DEPTH} deep")
+        if self.token in ("+", "-"):
+            tree = -self.signed() if self.take() == "-" else self.signed()
+        else:
+            tree = self.atom()
+            if self.token in ("**", "^"):
+                self.take()
+                tree = apply("**", tree, self.signed())
+        self.depth -= 1
+        return tree
+
+    def atom(self) -> Expression:
+        if self.token == "(":
+            self.take()
+            tree = self.comparison()
+            self.close()
+            return tree
+        if _NUMBER.fullmatch(self.token):
+            return constant(float(self.take()))
+        if not NAME.fullmatch(self.token):
+            self.fail("a number, a name or '('")
+        name = self.take()
+        if self.token == "(":
+            return self.call(name)
+        return constant(math.pi) if name == "pi" else symbol(name)
+
+    def call(self, name: str) -> Expression:
+        if name not in FUNCTIONS:
+            raise InputError(f"unknown function '{name}'; {suggestion(name, FUNCTIONS)}")
+        self.take()
+        arguments = [self.comparison()]
+        while self.token == ",":
+            self.take()
+            arguments.append(self.comparison())
+        self.close()
+        arity = FUNCTIONS[name].arity
+        if len(arguments) != (arity or max(len(arguments), 2)):
+            raise InputError(f"'{name}' takes {arity or 'two or more'} argument(s), not {len(arguments)}")
+        return apply(name, *arguments)

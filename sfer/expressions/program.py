@@ -1,0 +1,77 @@
+"""Evaluation of expressions on arrays, and their derivatives by a backward sweep."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sfer.expressions.operations import OPERATIONS
+from sfer.expressions.tree import Expression, walk
+
+
+class Program:
+    """Several expressions in one order of evaluation. Everything is element by element, with broadcasting."""
+
+    def __init__(self, outputs: Sequence[Expression]) -> None:
+        self.nodes = walk(outputs)
+        position = {node: index for index, node in enumerate(self.nodes)}
+        self.arguments = [[position[argument] for argument in node.arguments] for node in self.nodes]
+        self.outputs = [position[output] for output in outputs]
+        self.names = frozenset(node.name for node in self.nodes if node.operator == "name")
+
+    def trace(self, inputs: Mapping[str, Any]) -> list[Any]:
+        """The value of every node. What is undefined is NaN, silently."""
+        values: list[Any] = []
+        with np.errstate(all="ignore"):
+            for node, arguments in zip(self.nodes, self.arguments, strict=True):
+                if arguments:
+                    values.append(OPERATIONS[node.operator].value(*(values[index] for index in arguments)))
+                else:
+                    values.append(np.float64(node.number) if node.is_constant else np.asarray(inputs[node.name], float))
+        return values
+
+    def results(self, trace: list[Any]) -> list[Any]:
+        return [trace[index] for index in self.outputs]
+
+    def __call__(self, inputs: Mapping[str, Any]) -> list[Any]:
+        return self.results(self.trace(inputs))
+
+    def pull_back(self, trace: list[Any], weights: Mapping[int, Any]) -> dict[str, Any]:
+        """Σₖ weights[k] · ∂outputₖ/∂name for each name that these outputs read."""
+        adjoints: dict[int, Any] = {}
+        for output, weight in weights.items():
+            adjoints[self.outputs[output]] = adjoints.get(self.outputs[output], 0.0) + weight
+        slopes: dict[str, Any] = {}
+        with np.errstate(all="ignore"):
+            for index in reversed(range(len(self.nodes))):
+                if (adjoint := adjoints.pop(index, None)) is None:
+                    continue
+                node, arguments = self.nodes[index], self.arguments[index]
+                if node.operator == "name":
+                    slopes[node.name] = slopes.get(node.name, 0.0) + adjoint
+                elif arguments:
+                    partials = OPERATIONS[node.operator].partials(trace[index], *(trace[at] for at in arguments))
+                    for argument, partial in zip(arguments, partials, strict=True):
+                        # A branch that is not taken may be undefined; it must not spoil the one that is.
+                        share = np.where(adjoint == 0, 0.0, adjoint * partial)
+                        adjoints[argument] = adjoints.get(argument, 0.0) + share
+        return slopes
+
+    def reads(self, known: Mapping[str, Any]) -> dict[str, Any]:
+        """Where each name is needed, given the `known` ones: a `where` that they decide needs one side only."""
+        trace = self.trace({name: known.get(name, np.nan) for name in self.names})
+        needed: list[Any] = [np.False_] * len(self.nodes)
+        for output in self.outputs:
+            needed[output] = np.True_
+        masks: dict[str, Any] = {}
+        for index in reversed(range(len(self.nodes))):
+            node, arguments = self.nodes[index], self.arguments[index]
+            if node.operator == "name":
+                masks[node.name] = masks.get(node.name, np.False_) | needed[index]
+            gates: list[Any] = [np.True_] * len(arguments)
+            if node.operator == "where":
+                condition = trace[arguments[0]]
+                gates[1:] = condition != 0, (condition == 0) | np.isnan(condition)
+            for argument, gate in zip(arguments, gates, strict=True):
+                needed[argument] = needed[argument] | (needed[index] & gate)
+        return masks

@@ -1,0 +1,58 @@
+"""The names that a deck defines, and which of them each kind of expression may use."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sfer.errors import InputError, suggestion
+from sfer.expressions.parser import parse
+from sfer.expressions.tree import Expression, constant
+
+
+@dataclass
+class Scope:
+    """`kinds` says what each name is; `bindings` holds the expressions behind parameters and definitions."""
+
+    kinds: dict[str, str] = field(default_factory=dict)
+    bindings: dict[str, Expression] = field(default_factory=dict)
+    functions: list[str] = field(default_factory=list)
+    """The performance functions, whose names are apart from those that expressions use."""
+    read_file: Callable[[str], bytes] = field(default=lambda name: Path(name).read_bytes())
+
+    def names(self, *kinds: str) -> list[str]:
+        return [name for name, kind in self.kinds.items() if kind in kinds]
+
+    def require(self, name: str, *kinds: str) -> None:
+        if self.kinds.get(name) not in kinds:
+            raise InputError(f"'{name}' is not a {' or '.join(kinds)}; {suggestion(name, self.names(*kinds))}")
+
+    def read(self, source: object, allowed: Collection[str] = ()) -> Expression:
+        """The expression with its parameters and definitions written out. It may use names of the `allowed` kinds."""
+        tree = expression_of(source).replace(self.bindings)
+        for name in sorted(tree.names):
+            if name not in self.kinds:
+                choices = [*self.names("parameter", "definition", *allowed), "pi"]
+                raise InputError(f"unknown name '{name}'; {suggestion(name, choices)}")
+            if self.kinds[name] not in allowed:
+                usable = ", ".join(f"{kind}s" for kind in ("parameter", *allowed))
+                raise InputError(f"'{name}' is a {self.kinds[name]}, and only {usable} can be used here")
+        if tree.is_constant and not math.isfinite(tree.number):
+            raise InputError(f"'{source}' is not a finite number")
+        return tree
+
+
+def expression_of(source: object) -> Expression:
+    """A YAML scalar as an expression."""
+    if isinstance(source, bool) or not isinstance(source, int | float | str):
+        raise InputError(f"expected a number or an expression, not {described(source)}")
+    return constant(source) if isinstance(source, float) else parse(str(source))
+
+
+def described(value: object) -> str:
+    """A YAML value in a message."""
+    if value is None:
+        return "an empty value"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "a list" if isinstance(value, list) else "a mapping" if isinstance(value, dict) else f"'{value}'"

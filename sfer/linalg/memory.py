@@ -1,0 +1,29 @@
+"""Refusing a job that cannot fit, before it starts."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from sfer.errors import TooLargeError
+
+
+@cache
+def available() -> float:
+    """Bytes of memory: the machine's, or the control group's where a container sets a lower limit."""
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return float(min(limits, default=16e9))
+
+
+def require(numbers: float, what: str, remedy: str) -> None:
+    """Raise unless this many double-precision numbers fit, with room to spare."""
+    if 8 * numbers > 0.7 * available():
+        raise TooLargeError(
+            f"{what} would need about {8 * numbers / 1e9:.3g} GB of memory, "
+            f"and this machine has {available() / 1e9:.3g} GB; {remedy}"
+        )

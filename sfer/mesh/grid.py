@@ -1,0 +1,139 @@
+"""The displacement mesh: lines or rectangles between grid lines that need not be evenly spaced."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from sfer.arrays import Array, tensor_points
+from sfer.linalg.memory import require
+from sfer.mesh.selection import Box, MeshSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """The parts of cells that lie in a box: the `cells` [n], and the corners of each part [n, dimension]."""
+
+    cells: Array
+    low: Array
+    high: Array
+
+    def __getitem__(self, rows: Array) -> "Pieces":
+        return Pieces(self.cells[rows], self.low[rows], self.high[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells and their corners are numbered with the last axis running fastest."""
+
+    lines: tuple[Array, ...]
+
+    @classmethod
+    def generate(cls, settings: MeshSettings) -> "Grid":
+        divisions = settings.divisions * (len(settings.size) // len(settings.divisions))
+        require(1000.0 * prod(divisions), f"a mesh of {prod(divisions)} elements", "use fewer divisions")
+        return cls(tuple(np.linspace(0, size, n + 1) for size, n in zip(settings.size, divisions, strict=True)))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lines)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(line) - 1 for line in self.lines)
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    @cached_property
+    def box(self) -> Box:
+        return Box(np.array([line[0] for line in self.lines]), np.array([line[-1] for line in self.lines]))
+
+    @cached_property
+    def numbers(self) -> Array:
+        """Each node's number by its grid index. Running fastest along the shortest side makes the band narrow."""
+        slowest_first = np.argsort([-n for n in self.shape], kind="stable")
+        counts = [self.shape[axis] + 1 for axis in slowest_first]
+        return np.arange(prod(counts)).reshape(counts).transpose(np.argsort(slowest_first))
+
+    @cached_property
+    def nodes(self) -> Array:
+        nodes = np.empty((self.numbers.size, self.dimension))
+        nodes[self.numbers.ravel()] = tensor_points(self.lines)
+        return nodes
+
+    @cached_property
+    def cells(self) -> Array:
+        """Node numbers [cells, 2^dimension]."""
+        first = tensor_points([np.arange(n) for n in self.shape])
+        corners = first[:, None] + tensor_points([np.arange(2)] * self.dimension)
+        return self.numbers[tuple(np.moveaxis(corners, -1, 0))]
+
+    @cached_property
+    def whole(self) -> Pieces:
+        return Pieces(np.arange(self.size), self.nodes[self.cells[:, 0]], self.nodes[self.cells[:, -1]])
+
+    @property
+    def centroids(self) -> Array:
+        return (self.whole.low + self.whole.high) / 2
+
+    def local(self, cells: Array, points: Array) -> Array:
+        """Coordinates in the unit cube of points [n, ..., dimension] that lie in these cells [n]."""
+        shape = (len(cells), *[1] * (points.ndim - 2), self.dimension)
+        low, high = self.whole.low[cells].reshape(shape), self.whole.high[cells].reshape(shape)
+        return (points - low) / (high - low)
+
+    def locate(self, points: Array, side: str = "right") -> Array:
+        """The cell of each point. A point on a grid line belongs to the cell on that `side` of it, if there is one."""
+        nudge = self.box.tolerance * (1 if side == "right" else -1)
+        index = [np.searchsorted(line[1:-1], column + nudge) for line, column in zip(self.lines, points.T, strict=True)]
+        return np.ravel_multi_index(index, self.shape)
+
+    def pieces(self, box: Box) -> Pieces:
+        """A box that is flat along an axis cuts one layer of cells, and its pieces are flat too."""
+        first = np.unravel_index(self.locate(box.low[None])[0], self.shape)
+        last = np.maximum(first, np.unravel_index(self.locate(box.high[None], "left")[0], self.shape))
+        index = tensor_points([np.arange(start, end + 1) for start, end in zip(first, last, strict=True)])
+        whole = self.whole[np.ravel_multi_index(tuple(index.T), self.shape)]
+        return Pieces(whole.cells, np.clip(whole.low, box.low, box.high), np.clip(whole.high, box.low, box.high))
+
+    def nodes_in(self, box: Box) -> Array:
+        inside = (self.nodes >= box.low - self.box.tolerance) & (self.nodes <= box.high + self.box.tolerance)
+        return np.flatnonzero(inside.all(axis=1))
+
+    def bisect(self, landmarks: Sequence[Array], marked: Sequence[Array] | None = None) -> "Grid":
+        """Split the marked intervals of each axis, or all of them.
+
+        An interval is split at a landmark, such as the end of a load, where one lies in its middle part: errors
+        only fall at their regular rate once the mesh has a line there.
+        """
+        lines = []
+        for axis, line in enumerate(self.lines):
+            cuts = (line[:-1] + line[1:]) / 2
+            for landmark in landmarks[axis]:
+                cuts = np.where(np.abs(landmark - (line[:-1] + line[1:]) / 2) < 0.3 * np.diff(line), landmark, cuts)
+            lines.append(np.sort(np.concatenate([line, cuts if marked is None else cuts[marked[axis]]])))
+        return Grid(tuple(lines))
+
+    def graded(self, marked: Sequence[Array]) -> list[Array]:
+        """The marks, and those that keep each interval from being four times as long as its neighbour."""
+        result = []
+        for line, marks in zip(self.lines, marked, strict=True):
+            while True:
+                widths = np.pad(np.diff(line) / (1 + marks), 1, constant_values=np.inf)
+                more = marks | (widths[1:-1] > 3.9 * np.minimum(widths[:-2], widths[2:]))
+                if (more == marks).all():
+                    break
+                marks = more
+            result.append(marks)
+        return result
+
+    def halve(self, landmarks: Sequence[Array]) -> "Grid | None":
+        """The mesh without every other line; None if that would lose an end or a line at a landmark."""
+        for line, marks in zip(self.lines, landmarks, strict=True):
+            if len(line) % 2 == 0 or (np.abs(line[1::2, None] - marks) <= self.box.tolerance).any():
+                return None
+        return Grid(tuple(line[::2] for line in self.lines))

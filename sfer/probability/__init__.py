@@ -1,0 +1,1 @@
+"""Distributions, the Nataf model and integrals of the multinormal density."""

@@ -1,0 +1,51 @@
+"""The standard normal distribution, accurate in both tails."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+
+from sfer.arrays import Array
+
+
+def log_density(z: Any) -> Any:
+    return -0.5 * z * z - 0.5 * np.log(2 * np.pi)
+
+
+def probability_of(beta: float) -> float:
+    return float(ndtr(-beta))
+
+
+def index_of(probability: float) -> float:
+    """β = −Φ⁻¹(pf); infinite for 0 and 1."""
+    return 0.0 - float(ndtri(min(max(probability, 0.0), 1.0)))
+
+
+def from_tails(below: Any, above: Any) -> Any:
+    """The z with Φ(z) = below = 1 − above, from whichever of the two is more accurate."""
+    return np.where(below < above, ndtri(below), -ndtri(above))
+
+
+def log_mass(low: Any, high: Any) -> Any:
+    """log(Φ(high) − Φ(low)), and −∞ for an empty interval."""
+    with np.errstate(all="ignore"):
+        flip = low + high > 0
+        top, bottom = log_ndtr(np.where(flip, -low, high)), log_ndtr(np.where(flip, -high, low))
+        return np.where(high > low, top + np.log1p(-np.exp(bottom - top)), -np.inf)
+
+
+def between(low: Any, high: Any, log_below: Any, log_above: Any) -> Any:
+    """The point of [low, high] with these logarithmic shares of the interval's probability below and above it."""
+    mass = log_mass(low, high)
+    with np.errstate(all="ignore"):
+        below = np.logaddexp(log_ndtr(low), log_below + mass)
+        above = np.logaddexp(log_ndtr(-high), log_above + mass)
+        return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
+
+
+@cache
+def rule(step: float = 0.02, reach: float = 24) -> tuple[Array, Array]:
+    """Points and weights for expectations over z. The trapezoidal rule also copes with kinks and heavy tails."""
+    z = np.arange(-reach, reach + step / 2, step)
+    return z, step * np.exp(log_density(z))

@@ -1,0 +1,101 @@
+"""How a deck states a distribution."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import PrivateAttr, ValidationInfo, model_validator
+
+from sfer.errors import InputError, within
+from sfer.expressions import Program
+from sfer.probability.fitting import KINDS, check_keys, fit
+from sfer.probability.marginal import Marginal
+from sfer.probability.tabulated import Tabulated
+from sfer.settings import Choice, Number, Settings, Trend, scope_of
+from sfer.tables import Table, read_table
+
+_PARAMETERS = ("mean", "std", "cov", "location", "scale", "shape", "lower", "upper", "mu", "sigma", "alpha", "beta",
+               "rate")  # fmt: skip
+_TABLE_KEYS = ("values", "cdf", "samples", "file", "column")
+
+
+class Distribution(Settings):
+    """`mean` with `std` or `cov`, always of the quantity itself, or the distribution's own parameters."""
+
+    distribution: Annotated[str, Choice([*KINDS, "table"])]
+    mean: Trend | None = None
+    std: Trend | None = None
+    cov: Trend | None = None
+    location: Trend | None = None
+    scale: Trend | None = None
+    shape: Trend | None = None
+    lower: Trend | None = None
+    upper: Trend | None = None
+    mu: Trend | None = None
+    sigma: Trend | None = None
+    alpha: Trend | None = None
+    beta: Trend | None = None
+    rate: Trend | None = None
+    values: list[Number] | None = None
+    cdf: list[Number] | None = None
+    samples: list[Number] | None = None
+    file: str | None = None
+    column: str | None = None
+
+    _fixed: Marginal | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _fit(self, info: ValidationInfo) -> Self:
+        tabulated = self.distribution == "table"
+        if foreign := self.given(*(_PARAMETERS if tabulated else _TABLE_KEYS)):
+            raise InputError(f"does not apply to the distribution '{self.distribution}'", foreign[0])
+        if tabulated:
+            self._fixed = Marginal(self._tabulate(info))
+            return self
+        check_keys(self.distribution, set(self.given(*_PARAMETERS)))
+        if not self.varying:
+            self._fixed = self.marginal({})
+        return self
+
+    def _tabulate(self, info: ValidationInfo) -> Tabulated:
+        source = self.one_of("values", "samples", "file")
+        if (source == "values") != bool(self.cdf):
+            raise InputError("'values' and 'cdf' go together, with at least two entries each")
+        if self.file is not None:
+            with within("file"):
+                return _from_file(read_table(self.file, scope_of(info).read_file(self.file)), self.column)
+        if source == "samples":
+            return Tabulated.from_samples(np.array(self.samples))
+        return Tabulated(np.array(self.values), np.array(self.cdf))
+
+    @property
+    def varying(self) -> list[str]:
+        """The parameters that depend on position."""
+        return [key for key in self.given(*_PARAMETERS) if not getattr(self, key).is_constant]
+
+    def parameters(self, coordinates: Mapping[str, Any]) -> dict[str, Any]:
+        keys = self.given(*_PARAMETERS)
+        return dict(zip(keys, Program([getattr(self, key) for key in keys])(coordinates), strict=True))
+
+    def marginal(self, coordinates: Mapping[str, Any]) -> Marginal:
+        return self._fixed or fit(self.distribution, self.parameters(coordinates))
+
+
+def _from_file(table: Table, column: str | None) -> Tabulated:
+    if column is None and table.has("cdf"):
+        return Tabulated(table.column("value" if table.has("value") else 0), table.column("cdf"))
+    if column is None and table.width > 1:
+        raise InputError(f"{table.name} needs the columns 'value' and 'cdf', or give the 'column' that holds samples")
+    return Tabulated.from_samples(table.column(column or 0))
+
+
+class Variable(Distribution):
+    """A random variable."""
+
+    reserved = ("per", "rho", "maximum_of", "characteristic")
+
+    @model_validator(mode="after")
+    def _is_the_same_everywhere(self) -> Self:
+        if self.varying:
+            raise InputError("a variable cannot depend on position; make it a field", self.varying[0])
+        return self

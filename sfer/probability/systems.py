@@ -1,0 +1,138 @@
+"""Failure events made of components, and their probability when every component is a half-space."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from math import comb, prod
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.errors import InputError
+from sfer.probability import normal, orthant
+
+Cut = tuple[int, ...]
+MAX_CUTS = 2000
+_MAX_TERMS = 300
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Fails when at least `least` of its parts fail. A part is a component's number or another gate."""
+
+    least: int
+    parts: tuple["Gate | int", ...]
+
+
+Event = Gate | int
+
+
+def margin(event: Event, values: Array) -> Array:
+    """A value for each row of `values` [points, components] that is not positive where the event occurs."""
+    if isinstance(event, int):
+        return values[:, event]
+    parts = np.array([margin(part, values) for part in event.parts])
+    if event.least == 1:
+        return parts.min(axis=0)
+    return np.where(np.isnan(parts).any(axis=0), np.nan, np.sort(parts, axis=0)[event.least - 1])
+
+
+def cut_sets(event: Event) -> list[Cut]:
+    """The smallest sets of components whose joint failure brings the event about."""
+    if isinstance(event, int):
+        return [(event,)]
+    parts = [cut_sets(part) for part in event.parts]
+    if event.least > 1 and (
+        comb(len(parts), event.least) > MAX_CUTS
+        or sum(prod(map(len, chosen)) for chosen in combinations(parts, event.least)) > MAX_CUTS
+    ):
+        raise InputError(f"the system can fail in more than {MAX_CUTS} ways, too many for design points", "system")
+    return minimal(
+        [component for cut in cuts for component in cut]
+        for chosen in combinations(parts, event.least)
+        for cuts in product(*chosen)
+    )
+
+
+def minimal(cuts: Iterable[Iterable[int]]) -> list[Cut]:
+    kept: list[frozenset[int]] = []
+    for cut in sorted(dict.fromkeys(map(frozenset, cuts)), key=len):
+        if not any(other <= cut for other in kept):
+            kept.append(cut)
+    return [tuple(sorted(cut)) for cut in kept]
+
+
+@dataclass(frozen=True)
+class HalfSpaces:
+    """Component k fails where normals[k]·u ≥ levels[k]. `method` is "exact" or "pcm"."""
+
+    normals: Array
+    levels: Array
+    method: str = "exact"
+
+    def intersection(self, failed: Sequence[int], safe: Sequence[int] = (), points: int = 1 << 14) -> float:
+        rows, signs = [*failed, *safe], np.repeat([1.0, -1.0], [len(failed), len(safe)])
+        normals, levels = signs[:, None] * self.normals[rows], signs * self.levels[rows]
+        if self.method == "pcm":
+            return float(np.exp(orthant.log_conditional_marginals(normals, levels)))
+        return orthant.exact(normals, levels, points)
+
+    def union(self, cuts: Sequence[Cut]) -> float:
+        """P(some cut set fails), as a sum of positive terms: each is the first cut set that fails."""
+        if self.method == "pcm" and all(len(cut) == 1 for cut in cuts):
+            rows = [cut[0] for cut in cuts]
+            return float(-np.expm1(orthant.log_conditional_marginals(-self.normals[rows], -self.levels[rows])))
+        chances = {cut: self.intersection(cut) for cut in cuts}
+        ranked = sorted((cut for cut in chances if chances[cut] > 0), key=lambda cut: -chances[cut])
+        ranked = [cut for cut in ranked if chances[cut] > 1e-10 * chances[ranked[0]]]
+        terms = _disjoint(ranked)
+        if terms is None:
+            return min(1.0, self._count_overlaps(ranked))
+        points = 1 << (14 if len(terms) <= 20 else 12 if len(terms) <= 80 else 10)
+        return min(1.0, sum(self.intersection(failed, safe, points) for failed, safe in terms))
+
+    def _count_overlaps(self, cuts: Sequence[Cut]) -> float:
+        """Σ P(cut)·E[1 / the number of cut sets that fail | cut] (Karp and Luby), where terms would be too many."""
+        members = np.zeros((len(self.levels), len(cuts)), dtype=np.float32)
+        for column, cut in enumerate(cuts):
+            members[list(cut), column] = 1
+        total = 0.0
+        for cut in map(list, cuts):
+            weights, points = orthant.sample(self.normals[cut], self.levels[cut], 1 << (12 if len(cuts) < 200 else 10))
+            holding = (points @ self.normals.T < self.levels - 1e-9).astype(np.float32)
+            total += float(np.mean(weights / np.maximum((holding @ members == 0).sum(axis=1), 1)))
+        return total
+
+    def bounds(self, rows: Sequence[int]) -> tuple[float, float]:
+        """Ditlevsen's bimodal bounds on the probability that any of these components fails."""
+        rows = sorted(rows, key=lambda row: self.levels[row])
+        lower = upper = 0.0
+        for rank, row in enumerate(rows):
+            alone = normal.probability_of(self.levels[row])
+            if alone < 1e-8 * upper:
+                upper += alone
+                continue
+            both = [orthant.exact(self.normals[[row, other]], self.levels[[row, other]]) for other in rows[:rank]]
+            lower += max(alone - sum(both), 0.0)
+            upper += alone - max(both, default=0.0)
+        return lower, min(upper, 1.0)
+
+
+def _disjoint(cuts: Sequence[Cut]) -> list[tuple[Cut, Cut]] | None:
+    """The union as disjoint terms (components that fail, components that hold); None if there are too many."""
+    terms: list[tuple[Cut, Cut]] = []
+    for rank, cut in enumerate(cuts):
+        pieces: list[tuple[Cut, Cut]] = [(cut, ())]
+        for earlier in cuts[:rank]:
+            split = []
+            for failed, safe in pieces:
+                if not set(earlier).isdisjoint(safe):
+                    split.append((failed, safe))
+                    continue
+                unknown = tuple(component for component in earlier if component not in failed)
+                split += [(failed + unknown[:at], (*safe, unknown[at])) for at in range(len(unknown))]
+            pieces = split
+            if len(terms) + len(pieces) > _MAX_TERMS:
+                return None
+        terms += pieces
+    return terms

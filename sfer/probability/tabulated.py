@@ -1,0 +1,80 @@
+"""Distributions given as points of a CDF, or as samples."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sfer.arrays import Array
+from sfer.errors import InputError
+from sfer.linalg.roots import bisect
+from sfer.probability import normal
+
+
+class Tabulated:
+    """A CDF that reaches 0 or 1 is linear between its points, like a histogram's.
+
+    Any other is a monotone cubic on normal probability paper. Past an open end the tail is that of a normal
+    distribution, and `known` is the range of z that the table itself covers.
+    """
+
+    def __init__(self, values: Array, cdf: Array) -> None:
+        if len(values) != len(cdf):
+            raise InputError(f"has {len(cdf)} entries for {len(values)} values", "cdf")
+        if np.any(np.diff(values) <= 0):
+            raise InputError("the values of a CDF must increase", "values")
+        if np.any(np.diff(cdf) < 0) or cdf[0] < 0 or cdf[-1] > 1 or cdf[0] == cdf[-1]:
+            raise InputError("a CDF must rise, and stay between 0 and 1", "cdf")
+        rising = np.flatnonzero(np.diff(cdf) > 0)
+        self.values, self.cdf = (column[rising[0] : rising[-1] + 2] for column in (values, cdf))
+        self.known = float(ndtri(cdf[0])), float(ndtri(cdf[-1]))
+        self.curve = None
+        if np.isfinite(self.known).all():
+            from scipy.interpolate import PchipInterpolator
+
+            self.cdf, first = np.unique(self.cdf, return_index=True)
+            self.values = self.values[first]
+            self.curve = PchipInterpolator(ndtri(self.cdf), self.values)
+
+    @classmethod
+    def from_samples(cls, samples: Array) -> "Tabulated":
+        """Quantiles a third of a standard deviation apart, so that the noise between neighbours is not a slope."""
+        if len(np.unique(samples)) < 5:
+            raise InputError("needs at least five different samples", "samples")
+        reach = -ndtri(0.5 / len(samples))
+        cdf = ndtr(np.linspace(-reach, reach, 1 + round(6 * reach)))
+        values, group = np.unique(np.quantile(samples, cdf, method="hazen"), return_inverse=True)
+        return cls(values, np.bincount(group, cdf) / np.bincount(group))
+
+    def _inside(self, z: Any) -> tuple[Any, Any]:
+        if self.curve is not None:
+            return self.curve(z), self.curve(z, 1)
+        p = ndtr(z)
+        piece = np.clip(np.searchsorted(self.cdf, p, side="right") - 1, 0, len(self.cdf) - 2)
+        rate = np.diff(self.values)[piece] / np.diff(self.cdf)[piece]
+        return self.values[piece] + rate * (p - self.cdf[piece]), rate * np.exp(normal.log_density(z))
+
+    def _evaluate(self, z: Any) -> tuple[Any, Any]:
+        edge = np.clip(z, *self.known)
+        value, slope = self._inside(edge)
+        # The tail follows the table's last unit of z: the slope at the very end would be noisy.
+        inner = np.clip(edge - np.sign(z - edge), *self.known)
+        with np.errstate(all="ignore"):
+            slope = np.where(z == edge, slope, (value - self._inside(inner)[0]) / (edge - inner))
+        return value + slope * (z - edge), slope
+
+    def value(self, z: Any, *_: Any) -> Any:
+        return self._evaluate(z)[0]
+
+    def slope(self, z: Any, *_: Any) -> Any:
+        return self._evaluate(z)[1]
+
+    def image(self, h: Any, *_: Any) -> Any:
+        z = bisect(self.value, h, -38, 38)
+        return np.where((self.value(-38.0) < h) & (h < self.value(38.0)), z, np.nan)
+
+    def moments(self, *_: Any) -> tuple[Any, Any]:
+        z, weights = normal.rule(0.001, 9)
+        values = self.value(z)
+        mean = weights @ values
+        return mean, np.sqrt(weights @ (values - mean) ** 2)
