@@ -1,0 +1,1 @@
+"""Random fields: their law, and their discretisation at the points that a model reads."""

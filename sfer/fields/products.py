@@ -1,0 +1,138 @@
+"""Products with a covariance matrix that is too large to form."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from sfer.arrays import Array, blocks, distinct, scatter
+from sfer.fields.covariance import Covariance
+
+Product = Callable[[Array], Array]
+_SMALL = 1 << 19
+_KEPT = 1 << 25
+_LATTICE = 1 << 25
+
+
+@dataclass(frozen=True)
+class Axes:
+    """Points as entries of a tensor grid: the grid's `lines`, and each point's flat `index` in it."""
+
+    lines: list[Array]
+    index: Array
+
+    @classmethod
+    def of(cls, points: Array) -> "Axes":
+        lines, index = zip(*(distinct(column, 1e-11 * np.abs(points).max()) for column in points.T), strict=True)
+        return cls(list(lines), np.ravel_multi_index(index, [len(line) for line in lines]))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.lines))
+
+    @property
+    def is_tight(self) -> bool:
+        return prod(self.shape) <= 50 * len(self.index) and max(self.shape) <= 4096
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Evenly spaced lines that hold all the points: their `steps`, and each point's integer position [n, axes]."""
+
+    steps: Array
+    positions: Array
+
+    @classmethod
+    def of(cls, points: Array) -> "Lattice | None":
+        steps = []
+        for line in Axes.of(points).lines:
+            gap = np.diff(line).min(initial=np.inf) if len(line) > 1 else 1.0
+            # The centroids of a mesh that was bisected in places lie on a lattice of half the smallest gap.
+            counts = [(line - line[0]) / gap * parts for parts in (1, 2, 4)]
+            count = next((count for count in counts if np.abs(count - count.round()).max() < 1e-5), None)
+            if count is None or count[-1] > _LATTICE:
+                return None
+            steps.append((line[-1] - line[0]) / round(count[-1]) if len(line) > 1 else 1.0)
+        return cls(np.array(steps), np.rint((points - points.min(axis=0)) / steps).astype(int))
+
+    def period(self, stretch: int = 1) -> tuple[int, ...]:
+        """The size of a torus on which no two of the points are closer than they really are."""
+        from scipy.fft import next_fast_len
+
+        return tuple(next_fast_len(int(2 * stretch * n), real=True) if n else 1 for n in self.positions.max(axis=0))
+
+    def index(self, period: tuple[int, ...]) -> Array:
+        return np.ravel_multi_index(tuple(self.positions.T), period)
+
+    def spectrum(self, covariance: Covariance, period: tuple[int, ...]) -> Array:
+        from scipy.fft import rfftn
+
+        lags = [step * np.minimum(np.arange(n), n - np.arange(n)) for step, n in zip(self.steps, period, strict=True)]
+        return rfftn(covariance.at_lags(np.meshgrid(*lags, indexing="ij", sparse=True))).real
+
+
+def _plan(covariance: Covariance, rows: Array, columns: Array, count: int) -> tuple[float, Callable[[], Product]]:
+    """About how many nanoseconds a vector takes in the cheapest way, and how to set that way up."""
+    entries = len(rows) * len(columns)
+    if entries > _SMALL and covariance.stationary:
+        to, source = Axes.of(rows), Axes.of(columns)
+        if covariance.factorises and to.is_tight and source.is_tight and len(to.lines) > 1:
+            return prod(to.shape) * sum(source.shape) / 10, lambda: _kronecker(covariance, to, source)
+        lattice = Lattice.of(np.vstack([rows, columns]))
+        direct = entries * (1 / count + 1 / 200 if entries <= _KEPT else 1 / min(count, 200))
+        if lattice and prod(lattice.period()) < min(_LATTICE, direct / 2):
+            return 30 * prod(lattice.period()), lambda: _convolution(covariance, lattice, len(rows))
+    cost = entries * (10 if covariance.stationary else 300)
+    return cost / (count if entries <= _KEPT else 1), lambda: _direct(covariance, rows, columns)
+
+
+def product(covariance: Covariance, rows: Array, columns: Array, count: int = 10) -> Product:
+    """s [k, columns] ↦ C s [k, rows], in the cheapest way that the points allow for about `count` vectors."""
+    return _plan(covariance, rows, columns, count)[1]()
+
+
+def product_work(covariance: Covariance, points: Array) -> float:
+    return _plan(covariance, points, points, 10)[0]
+
+
+def _direct(covariance: Covariance, rows: Array, columns: Array) -> Product:
+    if len(rows) * len(columns) <= _KEPT:
+        matrix = covariance.matrix(rows, columns)
+        return lambda s: s @ matrix.T
+    block = covariance.rows(rows, columns)
+    return lambda s: np.hstack([s @ block(chosen).T for chosen in blocks(len(rows), len(columns), 1 << 18)])
+
+
+def along_axes(factors: list[Array], values: Array) -> Array:
+    """Multiply `values` [k, n₁·n₂·…] by one matrix [mᵢ, nᵢ] along each axis of its grid."""
+    values = values.reshape(len(values), *(factor.shape[1] for factor in factors))
+    for factor in factors:
+        values = np.tensordot(values, factor, axes=(1, 1))
+    return values.reshape(len(values), -1)
+
+
+def filtered(spectrum: Array, period: tuple[int, ...], values: Array) -> Array:
+    """The circular convolution of `values` [k, points of the torus] with the kernel that has this spectrum."""
+    from scipy.fft import irfftn, rfftn
+
+    axes = range(1, len(period) + 1)
+    return irfftn(rfftn(values.reshape(-1, *period), axes=axes) * spectrum, period, axes).reshape(len(values), -1)
+
+
+def through_grid(operator: Product, source: Array, size: int, to: Array) -> Product:
+    """Spread the vectors over a grid of `size` points, apply the operator, and read the result at `to`."""
+    return lambda s: np.vstack([operator(scatter(source, s[rows], size))[:, to] for rows in blocks(len(s), size)])
+
+
+def _kronecker(covariance: Covariance, to: Axes, source: Axes) -> Product:
+    lags = [np.subtract.outer(a, b) for a, b in zip(to.lines, source.lines, strict=True)]
+    factors = [covariance.kernel.along(axis, lag) for axis, lag in enumerate(lags)]
+    factors[0] = covariance.weight * factors[0]
+    return through_grid(lambda values: along_axes(factors, values), source.index, prod(source.shape), to.index)
+
+
+def _convolution(covariance: Covariance, lattice: Lattice, split: int) -> Product:
+    period = lattice.period()
+    spectrum, index = lattice.spectrum(covariance, period), lattice.index(period)
+    return through_grid(lambda values: filtered(spectrum, period, values), index[split:], prod(period), index[:split])
