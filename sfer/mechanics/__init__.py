@@ -1,0 +1,1 @@
+"""Finite elements and linear statics, with adjoint gradients."""
