@@ -1,0 +1,241 @@
+"""Design points that can be trusted: searches, their restarts, and the checks on what they find."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.probability.systems import Cut
+from sfer.reliability.curvature import Bending
+from sfer.reliability.limit_state import LimitState, Linearisation, norm
+from sfer.reliability.result import DesignPoint, Names, Plane, Result
+from sfer.reliability.search import HORIZON, Search, Surface, search
+from sfer.reliability.settings import ReliabilitySettings
+from sfer.reliability.surfaces import Bulged, Components
+
+Starts = Mapping[Names, Sequence[Array]]
+_CHEAP = 2e4
+
+
+class SearchFailedError(Exception):
+    """No design point was found, although there may be one."""
+
+
+@dataclass(frozen=True)
+class Located:
+    """The design points of a cut set within `radius`, nearest first; `sign` is -1 if the origin has failed.
+
+    No point means that nothing changes within the radius. `planes` has every component at the nearest point.
+    """
+
+    sign: float
+    radius: float
+    points: tuple[DesignPoint, ...] = ()
+    planes: tuple[Plane, ...] = ()
+
+
+class Locator:
+    """Finds and remembers design points, and writes its histories and warnings into `result`."""
+
+    def __init__(
+        self, state: LimitState, settings: ReliabilitySettings, result: Result, starts: Starts, thorough: bool = True
+    ) -> None:
+        """Unless it is `thorough`, it takes the design points at the `starts` to be known minima."""
+        self.state, self.settings, self.result, self.starts, self.thorough = state, settings, result, starts, thorough
+        self.rng = np.random.default_rng([settings.seed, 1])
+        self._known: dict[Cut, Located] = {}
+        self._failed: dict[tuple[Cut, float], SearchFailedError] = {}
+
+    @cached_property
+    def origin(self) -> dict[int, Linearisation]:
+        state = self.state
+        smooth = [
+            index for index in range(len(state.names)) if index >= len(state.branches) or state.branches[index] == index
+        ]
+        found = state.linearise(np.zeros(state.size), smooth)
+        return {component: found.row(row) for row, component in enumerate(smooth)}
+
+    def first_guess(self, component: int) -> float:
+        """β from the linearisation at the origin."""
+        found = self.origin[component]
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(found.values[0] / norm(self.state, found.gradients[0])))
+
+    def alone(self, component: int, radius: float) -> Located:
+        origin = self.origin[component]
+        if not np.isfinite(origin.values[0]):
+            raise self.state.model_failure() or SearchFailedError(
+                f"{self.state.names[component]} is undefined with every input at its median"
+            )
+        if origin.values[0] == 0 and not np.any(origin.gradients):
+            # On the surface and without a slope, the origin is as likely to be amid failure as at its edge.
+            probes = [self.state.values(1e-3 * self.state.direction(self.rng), [component])[0] for _ in range(8)]
+            if all(value <= 0 for value in probes):
+                return Located(-1, HORIZON)
+            raise SearchFailedError(f"{self.state.names[component]} is zero and has no slope at the median")
+        sign = -1.0 if origin.values[0] < 0 else 1.0
+        return self._locate(Components(self.state, (component,), sign), radius, [origin.point])
+
+    def together(self, cut: Cut, radius: float, hints: Sequence[Array]) -> Located:
+        """The joint design point of several components."""
+        return self._locate(Components(self.state, cut), radius, [*hints, np.zeros(self.state.size)])
+
+    def _locate(self, surface: Components, radius: float, starts: list[Array]) -> Located:
+        cut = tuple(surface.components)
+        if (known := self._known.get(cut)) and (known.points or known.radius >= radius):
+            return known
+        if (cut, radius) in self._failed:
+            raise self._failed[cut, radius]
+        names = tuple(self.state.names[component] for component in cut)
+        try:
+            minima = self._minima(surface, names, radius, starts)
+        except SearchFailedError as error:
+            self._failed[cut, radius] = error
+            raise
+        points = [self._design_point(surface, found) for found in minima]
+        if points:
+            self.result.found[names] = points
+        planes = self._planes(surface, minima[0].last) if minima else ()
+        self._known[cut] = Located(surface.sign, radius, tuple(points), planes)
+        return self._known[cut]
+
+    def _minima(self, surface: Components, names: Names, radius: float, starts: list[Array]) -> list[Search]:
+        minima: list[Search] = []
+        for start in self.starts.get(names, ()):
+            self._keep(surface, self._search(surface, names, start, radius), names, minima, self.thorough)
+        warm = bool(minima)
+        failures: list[Search] = []
+        for start in self._candidates(starts, radius, failures) if not warm else ():
+            found = self._search(surface, names, start, radius)
+            self._keep(surface, found, names, minima, check=True)
+            if minima:
+                break
+            failures.append(found)
+        if not minima:
+            self._explain(names, failures, radius)
+            return []
+        wanted = self.settings.design_points
+        if len(names) == 1 and (self.thorough or not warm):
+            self._look_for_more(surface, names, radius, minima)
+        minima.sort(key=lambda found: norm(self.state, found.last.point))
+        if len(minima) > wanted or (wanted == 1 and any(found.status == "flat" for found in failures)):
+            self.result.warnings.append(
+                f"{' and '.join(names)} seems to have more design points than the {wanted} asked for, so pf may be "
+                "too low; raise reliability.design_points"
+            )
+        return minima[:wanted]
+
+    def _candidates(self, starts: list[Array], radius: float, failures: list[Search]) -> Iterator[Array]:
+        """The given starts; then random ones, unless a costly branch is only being screened and seemed harmless."""
+        for start in starts:
+            yield start
+            if failures[-1].status == "beyond":
+                break
+        if any(found.status == "iterations" for found in failures):
+            return
+        if radius < HORIZON and self.state.work > _CHEAP and all(found.status == "beyond" for found in failures):
+            return
+        for distance in (1, 3, 5) if self.state.work <= _CHEAP else (2,):
+            direction = self.state.direction(self.rng)
+            for side in (1, -1):
+                yield side * distance * direction / max(norm(self.state, direction), 1e-300)
+
+    def _search(self, surface: Components | Bulged, names: Names, start: Array, radius: float) -> Search:
+        if isinstance(surface, Components) and len(names) == 1 and not start.any():
+            first = surface.signed(self.origin[surface.components[0]])
+        else:
+            first = surface.linearise(start)
+        found = search(self.state, surface, first, radius, self.settings.tolerance, self.settings.max_iterations)
+        self.result.histories.append((names, found.history))
+        return found
+
+    def _keep(
+        self, surface: Components, found: Search, names: Names, minima: list[Search], check: bool, depth: int = 0
+    ) -> None:
+        """Add the point if it is a new minimum; from a saddle, go on down both of its sides."""
+        point, state = found.last.point, self.state
+        if found.status != "converged" or any(norm(state, point - other.last.point) < 0.05 for other in minima):
+            return
+        distance = norm(state, point)
+        if check and found.multipliers.any():
+            if not self._is_crossed(surface, found):
+                return
+            if (down := Bending(state, surface, found).way_down(self.rng)) is not None:
+                for side in (1, -1) if depth < 3 else ():
+                    lower = self._search(surface, names, point + 0.4 * side * distance * down, HORIZON)
+                    if norm(state, lower.last.point) < distance:
+                        self._keep(surface, lower, names, minima, check, depth + 1)
+                return
+        minima.append(found)
+
+    def _is_crossed(self, surface: Surface, found: Search) -> bool:
+        """A function that only touches zero has no failure behind it."""
+        if len(found.multipliers) > 1:
+            return True
+        gradient = found.last.gradients[0]
+        behind = found.last.point - 10 * self.settings.tolerance * gradient / norm(self.state, gradient)
+        return not surface.values(behind)[0] > 0
+
+    def _look_for_more(self, surface: Components, names: Names, radius: float, minima: list[Search]) -> None:
+        """Search again with bulges over the known points. A point at a bulge's foot slides back without them."""
+        misses = 0
+        while len(minima) < self.settings.design_points and misses < 3:
+            known = [self._design_point(surface, found) for found in minima]
+            if min(abs(point.beta) for point in known) < 0.01:
+                return
+            start = -0.5 * np.sum([point.point for point in known], axis=0)
+            if misses or norm(self.state, start) < 0.1:
+                direction = self.state.direction(self.rng)
+                start = abs(known[0].beta) * direction / norm(self.state, direction)
+            rough = self._search(Bulged(surface, known), names, start, radius)
+            if rough.status == "converged" or rough.crossed:
+                self._keep(surface, self._search(surface, names, rough.last.point, radius), names, minima, check=True)
+            misses = 0 if len(minima) > len(known) else misses + 1
+
+    def _explain(self, names: Names, failures: list[Search], radius: float) -> None:
+        """Return if the searches show that there is nothing to find; otherwise raise with the reason."""
+        what = f"the search for the design point of {' and '.join(names)}"
+        statuses = {found.status for found in failures}
+        crossed = any(found.crossed for found in failures)
+        if "iterations" in statuses:
+            error = next(found for found in failures if found.status == "iterations").history[-1, 2]
+            raise SearchFailedError(
+                f"{what} did not converge in {self.settings.max_iterations} iterations (its last step would have "
+                f"been {error:.2g}); raise reliability.max_iterations"
+            )
+        if (
+            not crossed
+            and (statuses & {"beyond", "flat", "stalled", "converged"})
+            and failures[0].status != "undefined"
+        ):
+            return
+        if failures[0].status == "undefined":
+            distance = norm(self.state, failures[0].last.point)
+            if not crossed and radius < HORIZON and distance > radius - 2.5:
+                return
+            if failure := self.state.model_failure():
+                raise type(failure)(f"{what} cannot get beyond β = {distance:.3g}, where {failure}")
+            raise SearchFailedError(f"{what} cannot get beyond β = {distance:.3g}, where the function is undefined")
+        reason = "found only points that are not nearest" if "converged" in statuses else "stalled off the surface"
+        raise SearchFailedError(f"{what} {reason}; the function may have a kink, a jump or no slope there")
+
+    def _planes(self, surface: Components, found: Linearisation) -> tuple[Plane, ...]:
+        planes = []
+        rows = zip(surface.components, found.values, found.gradients, found.details, strict=True)
+        for component, value, gradient, detail in rows:
+            slope = max(float(norm(self.state, gradient)), 1e-150)
+            normal = -surface.sign * gradient / slope
+            level = float(surface.sign * value / slope + self.state.dual(normal) @ found.point)
+            planes.append(Plane(component, found.point, normal, level, slope, detail))
+        return tuple(planes)
+
+    def _design_point(self, surface: Components, found: Search) -> DesignPoint:
+        planes = self._planes(surface, found.last)
+        if len(planes) == 1:
+            return DesignPoint(found.last.point, planes[0].level, planes, (planes[0].level,))
+        active = np.flatnonzero(found.multipliers)
+        point = found.multipliers @ np.array([plane.normal for plane in planes])
+        beta = float(norm(self.state, point))
+        return DesignPoint(point, beta, tuple(planes[k] for k in active), tuple(found.multipliers[active]))

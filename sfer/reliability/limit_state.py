@@ -1,0 +1,72 @@
+"""What a reliability method may ask of a problem."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.probability.systems import Event
+
+
+class OutOfCallsError(Exception):
+    """The run has used the model calls that it was allowed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """Values [k] and gradients [k, size] of some components. `details` are the problem's own, one a component."""
+
+    point: Array
+    values: Array
+    gradients: Array
+    details: Sequence[Any]
+
+    def row(self, index: int) -> "Linearisation":
+        rows = slice(index, index + 1)
+        return Linearisation(self.point, self.values[rows], self.gradients[rows], self.details[rows])
+
+
+class LimitState(Protocol):
+    """Functions of a point in standard normal space that are not positive where the structure fails.
+
+    The first `len(branches)` components are the deck's own functions, and the rest are smooth branches of those.
+    A value that is undefined, or for which the model has no solution, is NaN.
+    """
+
+    size: int
+    """Numbers in a point. Unless it equals `dimension`, lengths and angles must be taken through `dual`."""
+    dimension: int
+    calls: int
+    work: float
+    """About how many nanoseconds a value takes, judged from the problem's size."""
+    names: Sequence[str]
+    functions: Mapping[str, int]
+    """The performance functions."""
+    system: Event
+    evidence: Event | None
+    """What was observed, if failure is conditional on something."""
+    branches: Sequence[Event]
+    """Each of the deck's functions as an event of smooth components."""
+
+    def sample(self, points: Array) -> Array:
+        """The deck's functions at many points, as [points, functions]."""
+
+    def values(self, point: Array, components: Sequence[int]) -> Array: ...
+
+    def linearise(self, point: Array, components: Sequence[int]) -> Linearisation:
+        """At the point of the last `values`, this costs no further call."""
+
+    def dual(self, vectors: Array) -> Array:
+        """`dual(a) @ b` is the inner product of a and b."""
+
+    def direction(self, rng: np.random.Generator) -> Array:
+        """A random vector."""
+
+    def model_failure(self) -> Exception | None:
+        """Why the model last had no solution, if it ever had none."""
+
+
+def norm(state: LimitState, vectors: Array) -> Any:
+    return np.sqrt(np.maximum(np.sum(state.dual(vectors) * vectors, axis=-1), 0))
