@@ -1,0 +1,168 @@
+"""The commands. Each imports what it needs when it runs, so that `sfer --help` does not wait for NumPy."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import sfer
+from sfer.cli import files
+from sfer.cli.exits import NOT_CONVERGED, handled, say, show
+from sfer.errors import InputError, suggestion, unavailable
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Deck = Annotated[
+    Path | None, typer.Argument(help="The deck, or - for standard input. Default: the one in this folder.")
+]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="The results file. Default: beside the deck.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Replace a parameter, or the value at a key.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as one line of JSON.")]
+NoEstimate = Annotated[bool, typer.Option("--no-estimate", help="Skip the error estimate and the sampling check.")]
+Fresh = Annotated[bool, typer.Option("--fresh", help="Start over instead of continuing from stored steps.")]
+
+
+@app.callback(invoke_without_command=True)
+def _sfer(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    """Stochastic finite element reliability analysis: a reliability index with its own error bar."""
+    if version:
+        show(f"sfer {sfer.__version__}")
+        raise typer.Exit
+
+
+@app.command()
+def run(
+    deck: Deck = None,
+    output: Output = None,
+    settings: Settings = None,
+    as_json: Json = False,
+    no_estimate: NoEstimate = False,
+    fresh: Fresh = False,
+) -> None:
+    """Find β, estimate its error and check it by sampling. A deck with a refine block is refined."""
+    with handled():
+        _study(files.choose(deck, files.DECKS), output, settings, as_json, estimate=not no_estimate, fresh=fresh)
+
+
+@app.command()
+def refine(
+    source: Annotated[Path | None, typer.Argument(help="A deck or a results file. Default: the one here.")] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="TOL", help="The tolerance on the error of β, in percent.")
+    ] = None,
+    output: Output = None,
+    settings: Settings = None,
+    as_json: Json = False,
+    no_estimate: Annotated[bool, typer.Option("--no-estimate", help="Skip the sampling check.")] = False,
+    fresh: Fresh = False,
+) -> None:
+    """Refine until the discretisation error is safely within a tolerance, continuing from stored results."""
+    with handled():
+        path, tolerance = files.choose(source, files.DECKS, files.RESULTS), _tolerance(until)
+        _study(path, output, settings, as_json, refine=True, until=tolerance, estimate=not no_estimate, fresh=fresh)
+
+
+def _tolerance(text: str | None) -> float | None:
+    try:
+        value = None if text is None else float(text.strip().removesuffix("%"))
+    except ValueError:
+        value = math.nan
+    if value is not None and not 0 < value < math.inf:
+        raise InputError(f"--until takes a positive percentage such as 0.1 or 0.1%, not '{text}'")
+    return value
+
+
+def _study(path: Path, output: Path | None, settings: list[str] | None, as_json: bool, **chosen: Any) -> None:
+    from sfer.cli.terminal import progress
+    from sfer.results.store import Store
+    from sfer.study import pipeline
+
+    options = pipeline.Options(**chosen)
+    case, beside = files.open_case(path, settings or (), results_too=options.refine)
+    with Store(output or beside) as store, progress() as shown:
+        summary = pipeline.run(case, store, options, shown)
+    for warning in summary["warnings"]:
+        shown.warning(warning)
+    if summary["cause"]:
+        say(f"not converged: {summary['cause']}")
+    show(_formatted([summary], "json" if as_json else "text"))
+    if summary["cause"]:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _formatted(summaries: list[dict[str, Any]], style: str) -> str:
+    if style == "json":
+        return "\n".join(json.dumps(summary, allow_nan=False) for summary in summaries)
+    from sfer.report import text
+
+    return text.render(summaries[0]) if len(summaries) == 1 else text.render_comparison(summaries)
+
+
+@app.command()
+def report(
+    results: Annotated[list[Path] | None, typer.Argument(help="Results files. Default: the one here.")] = None,
+    style: Annotated[str, typer.Option("--format", help="text or json.")] = "text",
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write to this file.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Print the convergence summary and findings from results files alone."""
+    with handled():
+        if style in ("csv", "markdown", "html", "vtu"):
+            raise InputError(f"--format: {unavailable(style)}")
+        if style not in ("text", "json"):
+            raise InputError(f"--format: unknown format '{style}'; {suggestion(style, ('text', 'json'))}")
+        if output and output.exists() and output.suffix.lower() in files.DECKS + files.RESULTS:
+            raise InputError(f"-o: a report does not overwrite {output}")
+        from sfer.results.opening import read_summary
+
+        paths = results or [files.choose(None, files.RESULTS)]
+        paths = [path.with_suffix(".h5") if path.suffix in files.DECKS else path for path in paths]
+        text = _formatted([read_summary(path) for path in paths], "json" if as_json else style)
+        if output:
+            files.write_new(output, text + "\n", overwrite=True)
+        else:
+            show(text)
+
+
+@app.command()
+def check(deck: Deck = None, settings: Settings = None, as_json: Json = False) -> None:
+    """Validate a deck, solve it once at the means, and show each input as it was understood."""
+    with handled():
+        from sfer.report.text import render_check
+        from sfer.study import checking
+
+        summary = checking.check(files.open_case(files.choose(deck, files.DECKS), settings or ())[0])
+        for warning in summary["warnings"]:
+            say(f"warning: {warning}")
+        show(json.dumps(summary, allow_nan=False) if as_json else render_check(summary))
+
+
+@app.command()
+def new(
+    example: Annotated[str | None, typer.Argument(help="The case to copy. Without one, list them.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Where to. Default: EXAMPLE.yaml.")] = None,
+) -> None:
+    """List the shipped cases, or copy one into this folder."""
+    with handled():
+        examples = {name: path.read_text(encoding="utf-8") for name, path in files.examples().items()}
+        if example is None:
+            titles = {name: text.partition("title: ")[2].splitlines()[0] for name, text in examples.items()}
+            show("\n".join(f"{name:20}{title}" for name, title in titles.items()))
+            return
+        if (name := example.removesuffix(".yaml")) not in examples:
+            raise InputError(f"there is no example '{name}'; {suggestion(name, examples)}")
+        files.write_new(target := output or Path(f"{name}.yaml"), examples[name])
+        say(f"wrote {target}")
+
+
+@app.command()
+def schema(as_json: Annotated[bool, typer.Option("--json", help="Print it on one line.")] = False) -> None:
+    """Print the JSON Schema of a deck."""
+    with handled():
+        from sfer.deck.schema import json_schema
+
+        show(json.dumps(json_schema(), indent=None if as_json else 2))

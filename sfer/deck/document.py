@@ -1,0 +1,153 @@
+"""YAML as plain data that remembers the line of every key. Scalars follow YAML 1.2, and keys are text."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from sfer.errors import Fault, InputError, Key
+
+MAX_CHARACTERS = 20_000_000
+MAX_DEPTH = 60
+MAX_VALUES = 2_000_000
+
+_WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
+_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
+_FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+_INFINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
+
+
+@dataclass
+class Document:
+    """`places` has "file:line", or the option that set it, for each key. `faults` are the duplicate keys."""
+
+    name: str
+    data: Any = None
+    places: dict[Key, str] = field(default_factory=dict)
+    faults: list[Fault] = field(default_factory=list)
+
+    def locate(self, fault: Fault) -> Fault:
+        """The fault with the place of its key, or of the nearest block around it that is written down."""
+        known = (fault.key[:length] for length in range(len(fault.key), 0, -1))
+        place = next((self.places[key] for key in known if key in self.places), self.name)
+        return Fault(fault.message, fault.key, fault.place or place)
+
+
+@dataclass
+class _Node:
+    value: Any
+    line: int
+    size: int = 1
+    depth: int = 1
+    lines: dict[str, int] = field(default_factory=dict)
+
+
+def parse_yaml(text: str, name: str) -> Document:
+    document = Document(name)
+    if len(text) > MAX_CHARACTERS:
+        raise InputError([Fault(f"a deck may have at most {MAX_CHARACTERS} characters", place=name)])
+    try:
+        events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        document.data = _plain(_Reader(events, document).only_document(), (), document)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        context = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
+        hint = "; indent with spaces, not tabs" * ("\t" in "".join(text.splitlines()[line - 1 : line]))
+        raise InputError([Fault(f"not valid YAML: {error.problem}{context}{hint}", place=f"{name}:{line}")]) from None
+    except (yaml.YAMLError, UnicodeError):
+        raise InputError([Fault("not a text file: it holds control characters", place=name)]) from None
+    return document
+
+
+class _Reader:
+    """Builds nodes from the parser's events, so that the limits hold before anything large is made."""
+
+    def __init__(self, events: Iterator[Any], document: Document) -> None:
+        self.events, self.document = events, document
+        self.anchors: dict[str, _Node] = {}
+
+    def fail(self, message: str, line: int) -> InputError:
+        return InputError([Fault(message, place=f"{self.document.name}:{line}")])
+
+    def only_document(self) -> _Node:
+        roots = [
+            self.node(next(self.events), ()) for event in self.events if isinstance(event, yaml.DocumentStartEvent)
+        ]
+        roots = [root for root in roots if root.value is not None] or [_Node(None, 1)]
+        if len(roots) > 1:
+            raise self.fail("a second document starts here, and a deck is one document", roots[1].line)
+        return roots[0]
+
+    def node(self, event: Any, key: Key) -> _Node:
+        line = event.start_mark.line + 1
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self.fail(f"*{event.anchor} refers to no earlier anchor", line)
+            node = self.anchors[event.anchor]
+        elif len(key) > MAX_DEPTH:
+            node = _Node(None, line)
+        elif event.tag not in (None, "!", "tag:yaml.org,2002:str"):
+            raise self.fail(f"tags such as {event.tag} are not part of a deck", line)
+        elif isinstance(event, yaml.ScalarEvent):
+            node = _Node(event.value if event.style or event.tag else _scalar(event.value), line)
+        else:
+            node = (self.sequence if isinstance(event, yaml.SequenceStartEvent) else self.mapping)(key, line)
+            children = list(node.value.values()) if isinstance(node.value, dict) else node.value
+            node.size += sum(child.size for child in children)
+            node.depth += max((child.depth for child in children), default=0)
+        if node.size > MAX_VALUES or len(key) + node.depth > MAX_DEPTH:
+            raise self.fail(f"a deck may hold at most {MAX_VALUES} values, nested at most {MAX_DEPTH} deep", line)
+        if event.anchor:
+            self.anchors[event.anchor] = node
+        return node
+
+    def sequence(self, key: Key, line: int) -> _Node:
+        items: list[_Node] = []
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            items.append(self.node(event, (*key, len(items))))
+        return _Node(items, line)
+
+    def mapping(self, key: Key, line: int) -> _Node:
+        node, merged = _Node({}, line), []
+        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            at = event.start_mark.line + 1
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self.fail("a key must be a name or a number", at)
+            name, value = event.value, self.node(next(self.events), (*key, event.value))
+            if name == "<<":
+                merged += value.value if isinstance(value.value, list) else [value]
+            elif name in node.value:
+                message = f"duplicate key: it is already given on line {node.lines[name]}"
+                self.document.faults.append(Fault(message, (*key, name), f"{self.document.name}:{at}"))
+            else:
+                node.value[name], node.lines[name] = value, at
+        for other in merged:
+            if not isinstance(other.value, dict):
+                raise self.fail("only mappings can be merged with <<", other.line)
+            for name in other.value.keys() - node.value.keys():
+                node.lines[name] = other.lines[name]
+            node.value = other.value | node.value
+        return node
+
+
+def _scalar(text: str) -> Any:
+    if text.lower() in _WORDS and text in (text.lower(), text.upper(), text.title()):
+        return _WORDS[text.lower()]
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _INFINITE.fullmatch(text):
+        return float(text.replace(".", ""))
+    return float(text) if _FLOAT.fullmatch(text) else text
+
+
+def _plain(node: _Node, key: Key, document: Document) -> Any:
+    """Aliases become copies, so that changing one place changes no other."""
+    if isinstance(node.value, dict):
+        document.places |= {(*key, name): f"{document.name}:{line}" for name, line in node.lines.items()}
+        return {name: _plain(child, (*key, name), document) for name, child in node.value.items()}
+    if isinstance(node.value, list):
+        document.places |= {(*key, at): f"{document.name}:{child.line}" for at, child in enumerate(node.value)}
+        return [_plain(child, (*key, at), document) for at, child in enumerate(node.value)]
+    return node.value

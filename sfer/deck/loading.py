@@ -1,0 +1,105 @@
+"""From a deck's text to a checked `Case`."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from sfer.deck.document import Document, parse_yaml
+from sfer.deck.messages import faults_of
+from sfer.deck.names import build_scope
+from sfer.deck.overrides import apply_setting
+from sfer.deck.schema import Deck
+from sfer.errors import Fault, Faults, InputError
+from sfer.expressions.scope import Scope, described
+
+
+@dataclass(frozen=True)
+class Case:
+    """A checked deck, the data that it was made from, and the contents of the files that it names."""
+
+    deck: Deck
+    document: Document
+    scope: Scope
+    files: dict[str, bytes]
+
+    @property
+    def text(self) -> str:
+        """The deck after every `--set`, as JSON, which is also YAML."""
+        return json.dumps(self.document.data, indent=1, ensure_ascii=False)
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two cases if the refinement steps of one can be continued as those of the other."""
+        data = {key: value for key, value in self.document.data.items() if key not in ("format", "title", "refine")}
+        limits = ("verify", "max_calls", "max_iterations")
+        data["reliability"] = {key: value for key, value in data.get("reliability", {}).items() if key not in limits}
+        # The order of the inputs and of the performance functions is part of the problem; that of other keys is not.
+        order = [list(data.get(section, ())) for section in ("variables", "fields", "performance")]
+        refine = self.deck.refine
+        plan = refine.model_dump(exclude={"until", "max_steps", "reference"}, exclude_defaults=True) if refine else {}
+        files = {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
+        return hashlib.sha256(json.dumps([data, order, plan, files], sort_keys=True).encode()).hexdigest()
+
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        """Give the faults raised inside their file and line."""
+        try:
+            yield
+        except InputError as error:
+            error.faults = [self.document.locate(fault) if fault.key else fault for fault in error.faults]
+            raise
+
+
+def files_in(folder: Path) -> Callable[[str], bytes]:
+    def read(name: str) -> bytes:
+        try:
+            return (folder / name.replace("\\", "/")).read_bytes()
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot read {folder / name}: {getattr(error, 'strerror', error)}") from None
+
+    return read
+
+
+def load(text: str, name: str, settings: Sequence[str] = (), read_file: Callable[[str], bytes] | None = None) -> Case:
+    """`name` is what messages call the deck; `settings` are PATH=VALUE."""
+    document = parse_yaml(text, name)
+    if not isinstance(document.data, dict):
+        found = "it is empty" if document.data is None else f"this is {described(document.data)[:60]}"
+        raise InputError([Fault(f"a deck is a mapping with keys such as 'performance', but {found}", place=name)])
+    for setting in settings:
+        apply_setting(document, setting, Deck.model_fields)
+    return checked(document, read_file or files_in(Path()))
+
+
+def checked(document: Document, read_file: Callable[[str], bytes]) -> Case:
+    files: dict[str, bytes] = {}
+
+    def remembered(name: str) -> bytes:
+        return files.setdefault(name, read_file(name))
+
+    faults = Faults()
+    document.data = data = _without_empty_blocks(document.data)
+    scope = build_scope(data, remembered, faults)
+    try:
+        deck = Deck.model_validate(data, context=scope)
+    except ValidationError as error:
+        faults.found += faults_of(error)
+    if found := document.faults + faults.found:
+        raise InputError(sorted(dict.fromkeys(map(document.locate, found)), key=_line))
+    return Case(deck, document, scope, files)
+
+
+def _without_empty_blocks(data: dict[str, Any]) -> dict[str, Any]:
+    """A heading whose entries are all commented out counts as absent."""
+    return {key: value for key, value in data.items() if value is not None or key not in Deck.model_fields}
+
+
+def _line(fault: Fault) -> int:
+    line = fault.place.rpartition(":")[2]
+    return int(line) if line.isdecimal() else 0

@@ -1,0 +1,71 @@
+"""The names of a deck, gathered before its blocks are checked so that every fault can be reported at once."""
+
+from collections.abc import Callable
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from sfer.errors import Faults, InputError
+from sfer.expressions import NAME, Expression, constant
+from sfer.expressions.scope import Scope, expression_of
+from sfer.mesh.selection import AXES
+
+_SECTIONS = {
+    "parameters": "parameter",
+    "variables": "variable",
+    "fields": "field",
+    "processes": "process",
+    "responses": "response",
+    "definitions": "definition",
+}
+
+
+def build_scope(data: dict[str, Any], read_file: Callable[[str], bytes], faults: Faults) -> Scope:
+    scope = Scope(read_file=read_file, functions=list(_block(data, "performance")))
+    mesh = _block(_block(data, "model"), "mesh")
+    axes = () if not mesh else AXES[:1] if "line" in mesh else AXES[:2] if "rectangle" in mesh else AXES
+    scope.kinds |= dict.fromkeys(axes, "coordinate")
+    for section, kind in _SECTIONS.items():
+        for name in _block(data, section):
+            if not NAME.fullmatch(name) or name == "pi":
+                faults.add(
+                    "a name is letters, digits and underscores, does not start with a digit and is not pi",
+                    section,
+                    name,
+                )
+            elif name in scope.kinds:
+                taken = "a coordinate of the mesh" if name in axes else f"already a {scope.kinds[name]}"
+                faults.add(f"'{name}' is {taken}; choose another name", section, name)
+            else:
+                scope.kinds[name] = kind
+    _bind(scope, data, "parameters", (), faults)
+    _bind(scope, data, "definitions", ("variable", "field", "response", "coordinate"), faults)
+    return scope
+
+
+def _block(data: dict[str, Any], key: str) -> dict[str, Any]:
+    return block if isinstance(block := data.get(key), dict) else {}
+
+
+def _bind(scope: Scope, data: dict[str, Any], section: str, allowed: tuple[str, ...], faults: Faults) -> None:
+    """Write out a section's expressions, which may use each other in any order."""
+    sources = {
+        name: text for name, text in _block(data, section).items() if scope.kinds.get(name) == _SECTIONS[section]
+    }
+    trees: dict[str, Expression] = {}
+    for name, source in sources.items():
+        with faults.at(section, name):
+            trees[name] = expression_of(source)
+    # One that is faulty stands in as 1, so that its uses are not reported as well.
+    scope.bindings |= dict.fromkeys(sources, constant(1))
+    try:
+        order = list(
+            TopologicalSorter({name: tree.names & trees.keys() for name, tree in trees.items()}).static_order()
+        )
+    except CycleError as error:
+        faults.add(f"is defined in terms of itself: {' → '.join(error.args[1])}", section, error.args[1][0])
+        return
+    for name in order:
+        with faults.at(section, name):
+            if section == "parameters" and (later := trees[name].names & set(scope.names("definition"))):
+                raise InputError(f"'{min(later)}' is a definition, and a parameter can use only other parameters")
+            scope.bindings[name] = scope.read(sources[name], allowed)

@@ -1,0 +1,169 @@
+"""The deck as a whole, composed of the settings that each part of sfer defines."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
+
+from sfer.errors import Faults, InputError, suggestion, within
+from sfer.expressions import Expression
+from sfer.expressions.scope import described
+from sfer.fields.settings import FieldSettings
+from sfer.mechanics.settings import ModelSettings, Response
+from sfer.probability.settings import Variable
+from sfer.probability.systems import Event, Gate
+from sfer.reliability.settings import ReliabilitySettings
+from sfer.settings import SCALAR, Choice, Settings, Whole, chosen, count, number, positive, scope_of
+
+FORMAT = 1
+AXES = ("field_mesh", "terms", "displacement_mesh", "time_step")
+_SCALAR = {"type": ["number", "string"]}
+
+
+@dataclass(frozen=True)
+class Link:
+    """An entry of `correlations`."""
+
+    first: str
+    second: str
+    rho: float
+
+
+def _format(value: object) -> int:
+    if isinstance(value, bool) or value != FORMAT:
+        raise InputError(f"this version of sfer reads decks of format {FORMAT}, not {described(value)}")
+    return FORMAT
+
+
+def _title(value: object) -> str:
+    if isinstance(value, list | dict):
+        raise InputError(f"expected text, not {described(value)}; put it in quotes")
+    return "" if value is None else str(value)
+
+
+def _link(value: object, info: ValidationInfo) -> Link:
+    if not (isinstance(value, list) and len(value) == 3):
+        raise InputError("expected [a, b, ρ], with a decimal point in ρ")
+    scope, (first, second), rho = scope_of(info), map(str, value[:2]), number(value[2], info)
+    scope.require(first, "variable", "field")
+    scope.require(second, "variable", "field")
+    if first == second or scope.kinds[first] != scope.kinds[second]:
+        raise InputError("a correlation is between two different variables, or between two different fields")
+    if abs(rho) > 1:
+        raise InputError(f"a correlation lies between -1 and 1, not {rho:g}")
+    return Link(first, second, rho)
+
+
+def _performance(value: object, info: ValidationInfo) -> Expression:
+    if isinstance(value, dict):
+        for key in value:
+            with within(key):
+                chosen(key, ("g",), ("over",))
+        value = value.get("g")
+    tree = scope_of(info).read(value, ("variable", "response"))
+    if tree.operator in ("<", "<=", ">", ">=", "==", "!="):
+        raise InputError("a comparison is only 0 or 1; write a margin that is not positive at failure, such as R - S")
+    return tree
+
+
+def _system(value: object, info: ValidationInfo) -> Event:
+    names = scope_of(info).functions
+    if not isinstance(value, dict | list):
+        if str(value) not in names:
+            raise InputError(f"{described(value)} is not a performance function; {suggestion(str(value), names)}")
+        return names.index(str(value))
+    for key in value if isinstance(value, dict) else ():
+        with within(key):
+            chosen(key, ("series", "parallel", "at_least", "of"))
+    if not isinstance(value, dict) or set(value) not in ({"series"}, {"parallel"}, {"at_least", "of"}):
+        raise InputError("expected {series: […]}, {parallel: […]} or {at_least: k, of: […]}")
+    key = "of" if "of" in value else next(iter(value))
+    if not isinstance(value[key], list) or not value[key]:
+        raise InputError("expected a list of performance functions or systems", key)
+    parts = []
+    with Faults() as faults:
+        for index, part in enumerate(value[key]):
+            with faults.at(key, index):
+                parts.append(_system(part, info))
+    with within("at_least"):
+        least = count(value["at_least"], info) if key == "of" else 1 if key == "series" else len(parts)
+        if least > len(parts):
+            raise InputError(f"cannot exceed the {len(parts)} parts of the system")
+    return Gate(least, tuple(parts))
+
+
+def tolerance(value: object, info: ValidationInfo) -> float:
+    """Percent, with or without the sign."""
+    return positive(value.strip().removesuffix("%") if isinstance(value, str) else value, info)
+
+
+class RefineSettings(Settings):
+    """The refinement loop. `until` is the tolerance on η_β, in percent."""
+
+    until: Annotated[float, PlainValidator(tolerance), SCALAR] | None = None
+    adapt: Annotated[list[Annotated[str, Choice(AXES)]], Field(min_length=1)] | None = None
+    indicator: Annotated[str, Choice(("gim", "error", "uniform"))] = "gim"
+    strategy: Annotated[str, Choice(("bisect", "relocate"))] = "bisect"
+    coarsen: bool = Field(default=False, strict=True)
+    max_steps: Whole = 60
+    reference: Annotated[float, PlainValidator(number), SCALAR] | None = None
+
+
+_SYSTEM_PARTS = {"type": "array", "minItems": 1, "items": {"type": ["string", "object"]}}
+_SYSTEM = {
+    "type": ["object", "string"],
+    "properties": {"series": _SYSTEM_PARTS, "parallel": _SYSTEM_PARTS, "at_least": _SCALAR, "of": _SYSTEM_PARTS},
+    "additionalProperties": False,
+}
+_LINK = {
+    "type": "array",
+    "prefixItems": [{"type": "string"}, {"type": "string"}, _SCALAR],
+    "minItems": 3,
+    "maxItems": 3,
+}
+_PERFORMANCE = {
+    "type": ["number", "string", "object"],
+    "properties": {"g": _SCALAR},
+    "required": ["g"],
+    "additionalProperties": False,
+}
+
+
+class Deck(Settings):
+    """A reliability problem. Failure is where a performance function is not positive."""
+
+    reserved = ("processes", "states", "given")
+
+    format: Annotated[int, PlainValidator(_format), WithJsonSchema({"const": FORMAT})] = FORMAT
+    title: Annotated[str, PlainValidator(_title), SCALAR] = ""
+    parameters: dict[str, Annotated[Any, SCALAR]] = Field(default_factory=dict)
+    variables: dict[str, Variable] = Field(default_factory=dict)
+    fields: dict[str, FieldSettings] = Field(default_factory=dict)
+    correlations: list[Annotated[Link, PlainValidator(_link), WithJsonSchema(_LINK)]] = Field(default_factory=list)
+    model: ModelSettings | None = None
+    responses: dict[str, Response] = Field(default_factory=dict)
+    definitions: dict[str, Annotated[Any, SCALAR]] = Field(default_factory=dict)
+    performance: dict[str, Annotated[Expression, PlainValidator(_performance), WithJsonSchema(_PERFORMANCE)]] = Field(
+        min_length=1
+    )
+    system: Annotated[Any, PlainValidator(_system), WithJsonSchema(_SYSTEM)] = None
+    reliability: ReliabilitySettings = Field(default_factory=ReliabilitySettings.model_construct)
+    refine: RefineSettings | None = None
+
+    @model_validator(mode="after")
+    def _hangs_together(self) -> Self:
+        with Faults() as faults:
+            if not self.variables and not self.fields:
+                faults.add("the deck needs at least one random input, under 'variables' or 'fields'")
+            for section in ("fields", "responses"):
+                if getattr(self, section) and self.model is None:
+                    faults.add("these need a 'model'", section)
+            pairs = [frozenset((link.first, link.second)) for link in self.correlations]
+            for index, pair in enumerate(pairs):
+                if pairs.index(pair) != index:
+                    faults.add(f"this pair is already correlated in entry {pairs.index(pair)}", "correlations", index)
+        return self
+
+
+def json_schema() -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Deck.model_json_schema()}

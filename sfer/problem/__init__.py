@@ -1,0 +1,6 @@
+"""A deck as a limit state in standard normal space."""
+
+from sfer.problem.problem import Level, Problem
+from sfer.problem.state import Anchor, Anchors, State
+
+__all__ = ["Anchor", "Anchors", "Level", "Problem", "State"]

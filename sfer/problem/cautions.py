@@ -1,0 +1,63 @@
+"""What is allowed but probably not meant, or likely to give trouble, found before the long work starts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sfer.expressions import Expression
+from sfer.probability.systems import Event
+from sfer.problem.state import State
+
+_REACH = 6
+
+
+def cautions(state: State) -> list[str]:
+    problem = state.problem
+    found = [warning for group in problem.groups for warning in group.warnings]
+    for group in problem.groups:
+        found += [f"field {name}: {error.faults[0].message}" for name, error in group.improper.items()]
+    for name, field in state.fields.items():
+        if (asked := field.resolution.terms or 0) > field.terms:
+            found.append(f"field {name}: {asked} terms were asked for, but its mesh and kernel give only {field.terms}")
+    return [*found, *_unused(state), *_out_of_range(state), *_locking(state)]
+
+
+def _unused(state: State) -> Iterator[str]:
+    deck = state.problem.deck
+    used = {name for g in deck.performance.values() for name in g.names} | state.fields.keys()
+    used |= state.model.coefficients.names if state.model else set()
+    if idle := [name for name in (*deck.variables, *deck.fields) if name not in used]:
+        yield f"nothing in the analysis uses {', '.join(idle)}"
+    if left_out := [name for name, number in state.functions.items() if number not in _members(state.system)]:
+        yield f"the system leaves out {', '.join(left_out)}"
+
+
+def _members(event: Event) -> set[int]:
+    return {event} if isinstance(event, int) else set().union(*map(_members, event.parts))
+
+
+def _properties(state: State) -> list[Expression]:
+    model = state.problem.deck.model
+    return [value for part in model.parts for value in part.properties.values()] if model else []
+
+
+def _out_of_range(state: State) -> Iterator[str]:
+    """An input that takes a property out of its range, as a normal one does to a stiffness."""
+    means, names = state.means(), {name for value in _properties(state) for name in value.names}
+    for name in (name for name in state.marginals if name in names and state.model):
+        assert state.model is not None
+        field = state.fields.get(name)
+        centre, spread = (field.centre, np.sqrt(field.variance)) if field else (0.0, np.ones(1))
+        extremes = state.marginals[name].value(centre + np.array([[-_REACH], [_REACH]]) * spread)
+        if complaint := state.model.coefficients.evaluate(means | {name: extremes}, 2).complaint():
+            yield (
+                f"{name} can leave the range that the model allows: {_REACH} standard deviations from its median, "
+                f"{complaint}. Use a distribution that cannot, such as the lognormal"
+            )
+
+
+def _locking(state: State) -> Iterator[str]:
+    model = state.problem.deck.model
+    for index, part in enumerate(model.parts if model else ()):
+        if part.element == "plane_strain" and part.nu and part.nu.is_constant and part.nu.number > 0.45:
+            yield f"part {index}: with nu = {part.nu.number:g}, plane-strain elements lock and are too stiff"

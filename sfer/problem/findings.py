@@ -1,0 +1,50 @@
+"""Results in the deck's own terms: nominal responses, and what each input does at a design point."""
+
+from typing import Any
+
+import numpy as np
+
+from sfer.errors import ModelError
+from sfer.expressions import Program
+from sfer.problem.state import State
+from sfer.reliability.limit_state import norm
+from sfer.reliability.result import DesignPoint
+
+
+def nominal(state: State) -> dict[str, float]:
+    """Each response with every input at its mean."""
+    if state.model is None:
+        return {}
+    means, responses = state.means(), state.model.responses.expressions
+    try:
+        probes = state.model.solve(means).probes
+    except ModelError as error:
+        raise ModelError(f"with every input at its mean, {error}") from None
+    values = Program(list(responses.values()))(state.scalars(means, probes[None]))
+    return {name: float(value[0]) for name, value in zip(responses, values, strict=True)}
+
+
+def describe(state: State, design: DesignPoint) -> dict[str, Any]:
+    """α is the sensitivity to an input's own Gaussian image, so with correlated inputs it has no order in it.
+
+    A field counts as a whole: its value is the mean weighted by sensitivity, and its α has the sign of their sum.
+    """
+    shares = design.shares if len(design.planes) > 1 else (1.0,) * len(design.planes)
+    loads = np.zeros(max(own.stop for own in state.columns.values()))
+    for share, plane in zip(shares, design.planes, strict=True):
+        loads -= share / plane.slope * plane.detail
+    inputs, values, effects = state.inputs(state.expand(design.point[None])), {}, {}
+    for name, own in state.columns.items():
+        weights = np.abs(loads[own]) if loads[own].any() else None
+        values[name], effects[name] = float(np.average(inputs[name][0], weights=weights)), float(loads[own].sum())
+        if name in state.fields:
+            alone = np.zeros_like(loads)
+            alone[own] = loads[own]
+            effects[name] = float(np.copysign(norm(state, state.contract(alone[None])[0]), effects[name]))
+    total = float(np.hypot.reduce([0.0, *effects.values()])) or 1.0
+    return {
+        "beta": design.beta,
+        "value": values,
+        "alpha": {name: effect / total + 0.0 for name, effect in effects.items()},
+        "importance": {name: (effect / total) ** 2 for name, effect in effects.items()},
+    }

@@ -1,0 +1,119 @@
+"""η_β without a reference run: β again with all terms, with the fields in full, and on finer meshes."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.deck.schema import AXES
+from sfer.errors import InputError, ModelError
+from sfer.fields.methods import METHODS
+from sfer.problem import Problem, State
+from sfer.problem.analysis import Analysis, first_order
+from sfer.refinement.mesh_error import MeshStudy, NoEstimateError, answered
+
+
+@dataclass
+class Estimate:
+    """`errors` are |Δβ| by axis, None where there is no estimate; `reasons` then says why."""
+
+    beta: float
+    errors: dict[str, float | None]
+    extrapolated: float | None = None
+    reasons: dict[str, str] = field(default_factory=dict)
+    diverges: bool = False
+    too_coarse: str = ""
+    """Set while some elements are longer than a correlation length, where the estimate cannot be relied on."""
+    all_terms: Analysis | None = None
+    local: list[Array] = field(default_factory=list)
+
+    def percent(self, *axes: str) -> float | None:
+        """η_β summed over these axes."""
+        known = [error for axis in axes if (error := self.errors[axis]) is not None]
+        scale = abs(self.beta if self.extrapolated is None else self.extrapolated)
+        return None if len(known) < len(axes) else 100 * sum(known) / (scale if scale > 1 else 1)
+
+    @property
+    def eta(self) -> dict[str, float | None]:
+        return {axis: self.percent(axis) for axis in AXES} | {"total": self.percent(*AXES)}
+
+    @property
+    def warnings(self) -> list[str]:
+        reasons = [f"the error from {axis} could not be estimated: {reason}" for axis, reason in self.reasons.items()]
+        return reasons + [f"{self.too_coarse}, so η_β may be too small"] * bool(self.too_coarse)
+
+
+def not_estimated(analysis: Analysis) -> Estimate:
+    """None along each axis that applies, and 0 along the others."""
+    state = analysis.state
+    open_axes = {"displacement_mesh"} if state.model else set()
+    for own in state.fields.values():
+        open_axes |= {axis for axis in METHODS[own.resolution.method].axes if axis != "terms" or own.is_truncated}
+    beta = analysis.result.system.beta
+    return Estimate(beta, {axis: None if axis in open_axes else 0.0 for axis in AXES}, None if open_axes else beta)
+
+
+class Estimator:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.meshes = problem, MeshStudy(problem)
+
+    def __call__(self, analysis: Analysis) -> Estimate:
+        estimate = not_estimated(analysis)
+        if analysis.state.model is None:
+            return estimate
+        estimate.too_coarse = _too_coarse(analysis.state)
+        try:
+            self._fill(answered(analysis, "at this level"), estimate)
+        except (NoEstimateError, ModelError, InputError) as error:
+            reason = error.faults[0].message if isinstance(error, InputError) else str(error)
+            estimate.reasons = {axis: reason for axis, value in estimate.errors.items() if value is None}
+        return estimate
+
+    def _fill(self, analysis: Analysis, estimate: Estimate) -> None:
+        state, errors = analysis.state, estimate.errors
+        estimate.all_terms = analysis
+        if errors["terms"] is not None or errors["field_mesh"] is not None:
+            all_terms = analysis.result.system.beta if errors["terms"] is not None else self.meshes.full_beta(analysis)
+        else:
+            # An expansion without a mesh has all its terms only in full; a correlated one takes its group along.
+            whole = {
+                name: replace(own.resolution, terms=None, method=self._untruncated(state, name))
+                for name, own in state.fields.items()
+            }
+            found = first_order(State(self.problem, state.level.with_fields(whole), state.stage), analysis.anchors)
+            estimate.all_terms = answered(found, "with all terms")
+            all_terms = found.result.system.beta
+        errors["terms"] = abs(estimate.beta - all_terms)
+        full = self.meshes.full_beta(analysis)
+        errors["field_mesh"] = abs(all_terms - full)
+        mesh = self.meshes.error(analysis)
+        errors["displacement_mesh"], estimate.local = mesh.size, mesh.local
+        if mesh.error is None:
+            estimate.diverges = True
+            estimate.reasons["displacement_mesh"] = (
+                f"β does not converge as the mesh is halved ({', '.join(f'{beta:.5g}' for beta in mesh.betas)}). "
+                "A response in a corner, at a point load or at a point support has no finite limit"
+            )
+        else:
+            estimate.extrapolated = full - mesh.error
+
+    @staticmethod
+    def _untruncated(state: State, name: str) -> str:
+        methods = [state.fields[other].resolution.method for other in state.fields[name].request.group.laws]
+        return "full" if "kl" in methods else state.fields[name].resolution.method
+
+
+def overlong(state: State) -> dict[str, Array]:
+    """For each field, along which axes [sites, axes] the elements that read it are longer than it is correlated."""
+    found = {}
+    for name, own in state.fields.items():
+        law, sites = own.request.law, own.request.sites
+        # The nodal forces of a Gaussian load are exact on elements of any length.
+        if own.resolution.method != "nodal_forces" or not law.is_gaussian:
+            found[name] = sites.high - sites.low > law.kernel.lengths * (1 + 1e-9)
+    return {name: axes for name, axes in found.items() if np.any(axes)}
+
+
+def _too_coarse(state: State) -> str:
+    names = overlong(state)
+    return f"some elements are longer than the correlation length of {' and '.join(names)}" if names else ""

@@ -1,0 +1,32 @@
+"""Richardson's extrapolation, at the rate that the results show and not the one that theory promises."""
+
+from collections.abc import Sequence
+
+BEST_RATIO = 0.25
+"""No element here converges faster than with the square of its size, whatever three results may suggest."""
+WORST_RATIO = 0.85
+
+
+def remaining(values: Sequence[float], noise: float) -> float | None:
+    """The last value's error, from results on meshes that are each twice as fine as the one before.
+
+    None if the changes do not shrink. With only two values, the slowest regular rate is assumed.
+    """
+    last = values[-2] - values[-1]
+    if abs(last) <= noise:
+        return 0.0
+    if len(values) == 2:
+        return last
+    before = values[-3] - values[-2]
+    if abs(last) >= WORST_RATIO * abs(before):
+        return None
+    ratio = max(abs(last / before), BEST_RATIO)
+    return last * ratio / (1 - ratio)
+
+
+def is_regular(values: Sequence[float], noise: float) -> bool:
+    """Whether the last two changes have one sign and shrink at a believable rate."""
+    if len(values) < 3:
+        return False
+    before, last = values[-3] - values[-2], values[-2] - values[-1]
+    return max(abs(before), abs(last)) <= noise or (before != 0 and 0.2 < last / before < 0.4)

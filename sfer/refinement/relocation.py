@@ -1,0 +1,77 @@
+"""Moving the lines of a mesh towards the places that matter (Manjuprasad and Manohar, Studies 1 and 2)."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.mesh.boxes import BoxMesh
+from sfer.mesh.grid import Grid
+from sfer.problem import State
+from sfer.problem.analysis import Analysis
+from sfer.refinement.bisection import with_meshes
+
+
+def _importance_along(analysis: Analysis, names: list[str], axis: int, line: Array) -> Array:
+    """√GIM of the slabs between the lines, summed from the start: equal steps in it give cells of equal GIM."""
+    total = np.zeros(len(line) - 1)
+    for name in names:
+        rows, weights = analysis.sensitivities(name)
+        slabs = np.searchsorted(line[1:-1], analysis.state.fields[name].points[:, axis])
+        total += np.bincount(slabs, np.sqrt(weights @ rows**2), len(total))
+    return np.append(0, np.cumsum(total)) / max(total.sum(), 1e-300)
+
+
+def _spread(line: Array, importance: Array, pull: float, start: float, end: float, cells: int) -> Array:
+    """Lines from `start` to `end`, in equal steps of a blend of importance and plain length."""
+    measure = pull * importance + (1 - pull) * (line - line[0]) / (line[-1] - line[0])
+    first, last = np.interp([start, end], line, measure)
+    moved = np.interp(np.linspace(float(first), float(last), cells + 1), measure, line)
+    moved[[0, -1]] = start, end
+    return moved
+
+
+def relocated_fields(all_terms: Analysis, growth: float) -> dict[str, BoxMesh]:
+    """Each field's mesh with `growth` times the lines, moved as far as its error variance allows.
+
+    The paper's eight cells got worse by moving, because the variance rose where nodes had left. So a move must
+    lower the variance weighted by sensitivity, and may not more than double the largest.
+    """
+    state, meshes = all_terms.state, {}
+    for name, field in with_meshes(all_terms).items():
+        rows, weights = all_terms.sensitivities(name)
+        weight, variance = np.sqrt(weights @ rows**2), field.error_variance()
+        best = 0.95 * weight @ variance if growth == 1 else np.inf
+        for pull in (0.8, 0.6, 0.4, 0.2) if growth == 1 else (0.6, 0.3, 0.0):
+            lines = [
+                _spread(
+                    line,
+                    _importance_along(all_terms, [name], axis, line),
+                    pull,
+                    line[0],
+                    line[-1],
+                    int(np.ceil(growth * (len(line) - 1))),
+                )
+                if len(line) > 1
+                else line
+                for axis, (line, _) in enumerate(field.resolution.mesh.edges)
+            ]
+            mesh = BoxMesh.from_lines(lines)
+            level = state.level.with_fields({name: replace(field.resolution, mesh=mesh)})
+            moved = State(state.problem, level, state.stage).fields[name].error_variance()
+            if weight @ moved < best and (moved.max() <= 2 * variance.max() + 1e-3 or not pull):
+                best, meshes[name] = weight @ moved, mesh
+    return meshes
+
+
+def relocated_grid(analysis: Analysis, grid: Grid, landmarks: list[Array]) -> Grid:
+    """The same number of elements, denser where GIM is high. Lines at the places that the deck names stay."""
+    lines = []
+    for axis, line in enumerate(grid.lines):
+        importance = _importance_along(analysis, list(analysis.state.fields), axis, line)
+        named = (np.abs(line[:, None] - landmarks[axis]) <= grid.box.tolerance).any(axis=1)
+        stays = np.unique([0, *np.flatnonzero(named), len(line) - 1])
+        parts = [_spread(line, importance, 0.5, line[a], line[b], b - a)[1:] for a, b in pairwise(stays)]
+        lines.append(np.concatenate([line[:1], *parts]))
+    return Grid(tuple(lines))

@@ -1,0 +1,1 @@
+"""The HDF5 results file. docs/results.md describes its layout."""

@@ -1,0 +1,41 @@
+"""Opening a results file, and reading the summary from it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from sfer.errors import Fault, InputError
+
+FORMAT = 1
+PROGRAM = "sfer"
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """The file, if it is a results file that this version can read. Whatever is wrong with it is an input error."""
+
+    def refusal(message: str) -> InputError:
+        return InputError([Fault(message, place=str(path))])
+
+    if not path.is_file():
+        raise refusal("no such file")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if file.attrs.get("program") != PROGRAM:
+                raise refusal("this HDF5 file does not hold results of sfer")
+            if file.attrs["format"] > FORMAT:
+                raise refusal(f"these results have format {file.attrs['format']}; they need a newer version of sfer")
+            yield file
+    except InputError:
+        raise
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+        raise refusal(f"not a results file, or a damaged one ({error})") from None
+
+
+def read_summary(path: Path) -> dict[str, Any]:
+    with opened(path) as file:
+        return json.loads(file["summary"][()]) | {"results": str(path)}

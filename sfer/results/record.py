@@ -1,0 +1,31 @@
+"""What a run leaves behind."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sfer.arrays import Array
+from sfer.problem import Anchors, Level
+from sfer.reliability.result import Names
+
+
+@dataclass(frozen=True)
+class Step:
+    """`row` is the step's entry in the summary. `fields` holds arrays by field and by their names in the file."""
+
+    row: dict[str, Any]
+    level: Level
+    fields: dict[str, dict[str, Array]]
+    anchors: Anchors
+    histories: list[tuple[Names, Array]]
+
+
+@dataclass
+class Record:
+    """`deck` is the deck after every `--set`, and `files` are the contents of the files that it names."""
+
+    deck: str
+    files: dict[str, bytes]
+    fingerprint: str
+    seed: int
+    steps: list[Step] = field(default_factory=list)
+    summary: dict[str, Any] = field(default_factory=dict)

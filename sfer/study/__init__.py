@@ -1,0 +1,1 @@
+"""The pipeline: discretise, solve, FORM, GIM, refine and store."""

@@ -1,0 +1,34 @@
+"""`sfer check`: everything short of the reliability analysis."""
+
+from pathlib import Path
+
+from sfer.deck import Case
+from sfer.expressions import Program
+from sfer.problem import Problem, State
+from sfer.problem.cautions import cautions
+from sfer.problem.echo import understood
+from sfer.problem.findings import nominal
+from sfer.results.opening import FORMAT
+from sfer.study.summary import Summary, plain, sizes
+
+
+def check(case: Case) -> Summary:
+    deck = case.deck
+    with case.located():
+        problem = Problem(deck)
+        state = State(problem, problem.start)
+        responses = nominal(state)
+        margins = Program(list(deck.performance.values()))(state.means() | responses)
+        return plain(
+            {
+                "format": FORMAT,
+                "case": deck.title or Path(case.document.name).stem,
+                "method": deck.reliability.method,
+                **sizes(state),
+                "parameters": {name: case.scope.bindings[name].number for name in deck.parameters},
+                "inputs": understood(state),
+                "nominal": responses,
+                "margins": {name: margin.item() for name, margin in zip(deck.performance, margins, strict=True)},
+                "warnings": cautions(state),
+            }
+        )

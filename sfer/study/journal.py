@@ -1,0 +1,100 @@
+"""The record of a run as it grows: its steps, its summary, and saving them."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from sfer.deck import Case
+from sfer.problem import Anchors, Level, State
+from sfer.problem.analysis import Analysis
+from sfer.problem.cautions import cautions
+from sfer.problem.echo import understood
+from sfer.problem.findings import nominal
+from sfer.refinement.estimate import Estimate
+from sfer.reliability.verification import Verification
+from sfer.results.record import Record, Step
+from sfer.results.store import Store
+from sfer.study.progress import Progress
+from sfer.study.summary import Summary, against_reference, findings, heading, plain, step_of
+
+
+class Journal:
+    def __init__(self, case: Case, store: Store, until: float | None, progress: Progress) -> None:
+        self.case, self.store, self.until, self.progress = case, store, until, progress
+        self.record = Record(case.text, case.files, case.fingerprint, case.deck.reliability.seed)
+        self._started = time.perf_counter()
+        self._repeated_calls: int | None = None
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        return [step.row for step in self.record.steps]
+
+    def resume(self, steps: list[Step]) -> tuple[Level, Anchors, dict[str, str]]:
+        """Take over stored steps. The last is done again from its design points, to have its sensitivities at hand."""
+        *self.record.steps, last = steps
+        self._repeated_calls = last.row["model_calls"]
+        self.progress.note(f"continuing from step {len(steps) - 1} of the stored results")
+        for row in self.rows:
+            self.progress.step(row)
+        return last.level, last.anchors, last.row["refined"]
+
+    def begin(self, state: State) -> None:
+        """Solve once at the means, so that a faulty model shows before the long work."""
+        self._nominal = state.level.grid, nominal(state)
+        self._inputs, self._cautions = understood(state), cautions(state)
+        for warning in self._cautions:
+            self.progress.warning(warning)
+
+    def calls_left(self) -> float:
+        return (self.case.deck.reliability.max_calls or np.inf) - sum(row["model_calls"] for row in self.rows)
+
+    def add(self, analysis: Analysis, estimate: Estimate, actions: dict[str, str]) -> None:
+        self._analysis, self._estimate = analysis, estimate
+        step = step_of(len(self.rows), analysis, estimate, actions)
+        step.row["model_calls"] = max(step.row["model_calls"], self._repeated_calls or 0)
+        self._repeated_calls = None
+        self.record.steps.append(step)
+        if self.until:
+            self.progress.step(step.row)
+
+    def checkpoint(self) -> None:
+        self.record.summary = self._summary("the run was stopped; start it again to continue", {}, [])
+        self.store.checkpoint(self.record)
+
+    def finish(self, cause: str, verification: Verification | None) -> Summary:
+        analysis = self._analysis
+        grid, responses = self._nominal
+        details = findings(analysis, verification) | {
+            "nominal": responses if grid is analysis.state.level.grid else nominal(analysis.state)
+        }
+        self.record.summary = self._summary(cause, details, verification.warnings if verification else [])
+        self.store.finish(self.record)
+        return self.record.summary
+
+    def _summary(self, cause: str, details: dict[str, Any], warnings: list[str]) -> Summary:
+        deck, analysis, last = self.case.deck, self._analysis, self.rows[-1]
+        reference = deck.refine.reference if deck.refine else None
+        warnings = [*self._cautions, *analysis.result.warnings, *self._estimate.warnings, *warnings]
+        return plain(
+            heading(self.case, analysis.result.method, cause)
+            | {
+                key: last[key]
+                for key in ("beta", "pf", "pf_cov", "eta_beta", "beta_extrapolated", "dimension", "fields")
+            }
+            | {
+                "model_calls": sum(row["model_calls"] for row in self.rows),
+                "refine": {"until": self.until, "adapt": deck.refine and deck.refine.adapt} if self.until else None,
+                "verification": None,
+                "performance": {},
+                "nominal": {},
+            }
+            | details
+            | {
+                "inputs": self._inputs,
+                "steps": [row | against_reference(row, reference) for row in self.rows],
+                "warnings": list(dict.fromkeys(warnings)),
+                "results": str(self.store.path),
+                "seconds": time.perf_counter() - self._started,
+            }
+        )

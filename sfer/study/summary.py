@@ -1,0 +1,99 @@
+"""The pieces of the summary. docs/results.md lists its keys."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sfer.deck import Case
+from sfer.probability import normal
+from sfer.problem import State
+from sfer.problem.analysis import Analysis
+from sfer.problem.findings import describe
+from sfer.refinement.estimate import Estimate
+from sfer.refinement.indicators import global_importance
+from sfer.reliability.result import Outcome
+from sfer.reliability.verification import Verification
+from sfer.results.opening import FORMAT
+from sfer.results.record import Step
+
+Summary = dict[str, Any]
+
+
+def plain(value: Any) -> Any:
+    """The value as JSON can hold it: what is not a finite number becomes None."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def heading(case: Case, method: str, cause: str) -> Summary:
+    return {
+        "format": FORMAT,
+        "case": case.deck.title or Path(case.document.name).stem,
+        "method": method,
+        "status": "not_converged" if cause else "converged",
+        "cause": cause or None,
+    }
+
+
+def probability(outcome: Outcome) -> Summary:
+    """A failure that was not found has no probability, least of all 0."""
+    return {"beta": outcome.beta, "pf": outcome.pf or None, "pf_cov": outcome.pf_cov}
+
+
+def sizes(state: State) -> Summary:
+    return {
+        "dimension": state.dimension,
+        "elements": state.level.grid.size if state.level.grid else 0,
+        "unknowns": len(state.model.stiffness.free) if state.model else 0,
+        "fields": {name: {"nodes": field.nodes, "terms": field.terms} for name, field in state.fields.items()},
+    }
+
+
+def step_of(number: int, analysis: Analysis, estimate: Estimate, actions: dict[str, str]) -> Step:
+    state, result = analysis.state, analysis.result
+    row = {
+        "step": number,
+        "refined": actions,
+        **sizes(state),
+        **probability(result.system),
+        "eta_beta": estimate.eta,
+        "beta_extrapolated": estimate.extrapolated,
+        "model_calls": state.calls,
+    }
+    points = np.array([design.point for design in result.system.points]).reshape(-1, state.size)
+    values = state.inputs(state.expand(points)) if len(points) else {}
+    importance = global_importance(analysis)
+    fields = {
+        name: {
+            "gim": importance[name],
+            "sites": field.points,
+            "error_variance": field.error_variance(),
+            "design_values": values.get(name, np.zeros((0, len(field.points)))),
+        }
+        for name, field in state.fields.items()
+    }
+    return Step(plain(row), state.level, fields, analysis.anchors, result.histories)
+
+
+def findings(analysis: Analysis, verification: Verification | None) -> Summary:
+    state, result = analysis.state, analysis.result
+    performance = {
+        name: probability(outcome) | {"design_points": [describe(state, design) for design in outcome.points]}
+        for name, outcome in result.functions.items()
+    }
+    checked = verification and probability(verification.outcome) | {"model_calls": verification.calls}
+    return {"verification": checked, "performance": performance, **result.extras}
+
+
+def against_reference(row: Summary, reference: float | None) -> Summary:
+    """The errors against a known β, in percent (Manjuprasad and Manohar, equations 8 and 9)."""
+    if reference is None or row["beta"] is None:
+        return {}
+    pairs = {"eta_beta": (row["beta"], reference), "eta_p": (row["pf"], normal.probability_of(reference))}
+    return {"reference": {key: 100 * abs(own / known - 1) if known else None for key, (own, known) in pairs.items()}}
