@@ -12,6 +12,7 @@ from sfer.expressions import Expression
 from sfer.expressions.scope import Scope, described
 
 _SCALAR = {"type": ["number", "string"]}
+_LARGEST = 1e50
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,16 @@ def scope_of(info: ValidationInfo) -> Scope:
 
 
 def number(value: object, info: ValidationInfo) -> float:
-    return scope_of(info).read(value).number
+    if abs(result := scope_of(info).read(value).number) > _LARGEST:
+        raise InputError(f"{result:g} is too large to compute with; the limit is {_LARGEST:g}")
+    return result
 
 
 def positive(value: object, info: ValidationInfo) -> float:
     if (result := number(value, info)) <= 0:
         raise InputError(f"must be positive, not {result:g}")
+    if result < 1 / _LARGEST:
+        raise InputError(f"{result:g} is too small to compute with; the limit is {1 / _LARGEST:g}")
     return result
 
 

@@ -90,28 +90,18 @@ def read_table(name: str, content: bytes) -> Table:
         while cells and not cells[-1]:
             cells.pop()
         rows[at] = cells
-    numeric = [at for at, cells in rows.items() if any(_NUMBER.fullmatch(cell) for cell in cells)]
+    numeric = [at for at, cells in rows.items() if any(map(_NUMBER.fullmatch, cells))]
     if not numeric:
         raise InputError(f"{name} holds no numbers")
-    width = Counter(len(rows[at]) for at in numeric).most_common(1)[0][0]
-    titles = [at for at in rows if at not in numeric and at < numeric[-1] and len(rows[at]) >= width]
-    first = next(at for at in numeric if not titles or at > titles[0])
-    above = [at for at in titles if at < first]
-    if titles and not above:
-        first = numeric[0]
-    if above and any(at < above[0] and all(map(_NUMBER.fullmatch, rows[at])) for at in numeric):
-        above, first = [], numeric[0]
-    header = rows[above[-1]] if above else []
-    data = {at: cells for at, cells in rows.items() if at >= first}
+    # The header is the fullest row of text above the data. A title row may hold a number too, but is narrower.
+    width = Counter(len(rows[at]) for at in reversed(numeric)).most_common(1)[0][0]
+    body = next(at for at in numeric if len(rows[at]) >= width)
+    top = max((at for at in rows if at < body and at not in numeric), key=lambda at: (len(rows[at]), at), default=0)
+    header, data = rows.get(top, []), {at: cells for at, cells in rows.items() if at > top}
     for at, cells in data.items():
         if header and len(cells) > len(header):
-            hint = "; decimal commas need semicolons between the cells" if delimiter == "," else ""
-            raise InputError(f"{name}:{at}: {len(cells)} cells under a header of {len(header)}{hint}")
-    if not header and (above := [at for at in rows if at < first]) and width > len(rows[above[-1]]):
-        raise InputError(
-            f"{name}:{first}: {width} cells under a header of {len(rows[above[-1]])}; name every column, "
-            "and put semicolons between the cells if the decimals have commas"
-        )
+            hint = ", and decimal commas need semicolons between the cells" * (delimiter == ",")
+            raise InputError(f"{name}:{at}: {len(cells)} cells under {len(header)} titles; each needs one{hint}")
     return Table(name, header, data, delimiter)
 
 

@@ -1,9 +1,16 @@
 """The command line: the only code that prints or exits."""
 
-from sfer.cli.commands import app
+import gc
 
 __all__ = ["main"]
 
 
 def main() -> None:
-    app(prog_name="sfer")
+    # Collecting garbage while the libraries load, and again at exit, would take a fifth of a short run.
+    gc.set_threshold(200_000)
+    from sfer.cli.commands import app
+
+    try:
+        app(prog_name="sfer")
+    finally:
+        gc.freeze()

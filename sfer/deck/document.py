@@ -110,7 +110,8 @@ class _Reader:
         return _Node(items, line)
 
     def mapping(self, key: Key, line: int) -> _Node:
-        node, merged = _Node({}, line), []
+        node = _Node({}, line)
+        merged: list[_Node] = []
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             at = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):

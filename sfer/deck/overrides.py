@@ -39,7 +39,7 @@ def assign(document: Document, path: str, value: Any, place: str, top_level: Col
             raise InputError([Fault(f"has no key '{step}'", key, place)])
         key = (*key, index)
         if depth == len(steps) - 1 or (isinstance(block, dict) and block.get(index) is None):
-            block[index] = value if depth == len(steps) - 1 else {}  # type: ignore[index]
+            block[index] = value if depth == len(steps) - 1 else {}
             document.places = {at: where for at, where in document.places.items() if at[: len(key)] != key}
             document.places[key] = place
-        block = block[index]  # type: ignore[index]
+        block = block[index]

@@ -34,7 +34,8 @@ class Box:
         return self.extent > self.tolerance
 
     def contains(self, points: Array) -> Array:
-        return ((points >= self.low - self.tolerance) & (points <= self.high + self.tolerance)).all(axis=-1)
+        inside = (points >= self.low - self.tolerance) & (points <= self.high + self.tolerance)
+        return np.asarray(inside.all(axis=-1))
 
     def __str__(self) -> str:
         return ", ".join(

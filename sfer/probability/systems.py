@@ -96,9 +96,9 @@ class HalfSpaces:
         members = np.zeros((len(self.levels), len(cuts)), dtype=np.float32)
         for column, cut in enumerate(cuts):
             members[list(cut), column] = 1
-        total = 0.0
-        for cut in map(list, cuts):
-            weights, points = orthant.sample(self.normals[cut], self.levels[cut], 1 << (12 if len(cuts) < 200 else 10))
+        total, count = 0.0, 1 << (12 if len(cuts) < 200 else 10)
+        for rows in map(list, cuts):
+            weights, points = orthant.sample(self.normals[rows], self.levels[rows], count)
             holding = (points @ self.normals.T < self.levels - 1e-9).astype(np.float32)
             total += float(np.mean(weights / np.maximum((holding @ members == 0).sum(axis=1), 1)))
         return total

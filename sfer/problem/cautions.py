@@ -1,4 +1,4 @@
-"""What is allowed but probably not meant, or likely to give trouble, found before the long work starts."""
+"""What is allowed but probably not meant, or likely to give trouble."""
 
 from collections.abc import Iterator
 
@@ -6,12 +6,15 @@ import numpy as np
 
 from sfer.expressions import Expression
 from sfer.probability.systems import Event
+from sfer.probability.tabulated import Tabulated
+from sfer.problem.analysis import Analysis
 from sfer.problem.state import State
 
 _REACH = 6
 
 
 def cautions(state: State) -> list[str]:
+    """Those that are known before the long work starts."""
     problem = state.problem
     found = [warning for group in problem.groups for warning in group.warnings]
     for group in problem.groups:
@@ -20,6 +23,16 @@ def cautions(state: State) -> list[str]:
         if (asked := field.resolution.terms or 0) > field.terms:
             found.append(f"field {name}: {asked} terms were asked for, but its mesh and kernel give only {field.terms}")
     return [*found, *_unused(state), *_out_of_range(state), *_locking(state)]
+
+
+def beyond_tables(analysis: Analysis) -> Iterator[str]:
+    """The inputs whose design values rest on a tail that sfer has made up."""
+    state, points = analysis.state, analysis.result.system.points
+    for name, marginal in state.marginals.items():
+        if points and isinstance(table := marginal.family, Tabulated):
+            images = state.image(name, state.expand(points[0].point[None]))
+            if images.min() < table.known[0] or images.max() > table.known[1]:
+                yield f"the design value of {name} lies beyond its table, where a normal tail is assumed"
 
 
 def _unused(state: State) -> Iterator[str]:

@@ -1,19 +1,17 @@
 """Refining the fields' meshes cell by cell, and their numbers of terms."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sfer.arrays import Array
 from sfer.fields.discrete import DiscreteField
 from sfer.fields.methods import METHODS
-from sfer.fields.resolution import Resolution
+from sfer.fields.products import Axes
 from sfer.mesh.boxes import BoxMesh
 from sfer.problem.analysis import Analysis
 from sfer.refinement.indicators import by_cell, cell_errors, global_importance, largest
 
-_MARKED = 0.6
 _SPARE = 0.02
+_LONG = 0.2
 
 
 def with_meshes(analysis: Analysis) -> dict[str, DiscreteField]:
@@ -21,8 +19,13 @@ def with_meshes(analysis: Analysis) -> dict[str, DiscreteField]:
     return {name: field for name, field in fields if "field_mesh" in METHODS[field.resolution.method].axes}
 
 
-def bisected(all_terms: Analysis, indicator: str, coarsen: bool) -> dict[str, BoxMesh]:
-    """New meshes for the fields whose cells hold 60% of the indicator, which is taken over all fields together."""
+def bisected(
+    all_terms: Analysis, indicator: str, share: float, coarsen: bool, elements_follow: bool
+) -> dict[str, BoxMesh]:
+    """New meshes for the fields whose cells hold this share of the indicator, which is taken over all fields together.
+
+    If the `elements_follow`, a mesh of cells is not made finer than they are: it waits for them.
+    """
     fields = with_meshes(all_terms)
     if indicator == "uniform":
         meshes = {name: field.resolution.mesh for name, field in fields.items()}
@@ -34,35 +37,59 @@ def bisected(all_terms: Analysis, indicator: str, coarsen: bool) -> dict[str, Bo
         name: (importance if indicator == "gim" else errors)[name]
         * (by_cell(all_terms, name, field.error_variance()[None])[0] > 1e-11)
         for name, field in fields.items()
-        if errors[name].sum() >= 0.1 * worst
+        if errors[name].sum() >= 0.1 * worst and not (elements_follow and is_matched(field))
     }
     if not scores:
         return {}
     starts = np.cumsum([len(score) for score in scores.values()])[:-1]
-    marks = dict(zip(scores, np.split(largest(np.concatenate(list(scores.values())), _MARKED), starts), strict=True))
+    marks = dict(zip(scores, np.split(largest(np.concatenate(list(scores.values())), share), starts), strict=True))
     meshes = {}
     for name, marked in marks.items():
-        if marked.any():
-            old, meshes[name] = fields[name].resolution.mesh, _refined(fields[name], marked)
-            if coarsen:
-                spare = ~largest(errors[name], 1 - _SPARE) & ~largest(importance[name], 1 - _SPARE) & ~marked
-                unchanged = np.isclose(meshes[name].extents, old.extents[parent := old.locate(meshes[name].centres)])
-                meshes[name] = meshes[name].merge(spare[parent] & unchanged.all(axis=1))
+        if not marked.any():
+            continue
+        field, old = fields[name], fields[name].resolution.mesh
+        mesh, matched = _refined(field, marked), matched_mesh(field)
+        if (
+            not METHODS[field.resolution.method].free_nodes
+            and matched.size <= 1.5 * mesh.size
+            and not is_matched(field)
+        ):
+            mesh = matched
+        elif coarsen:
+            spare = ~largest(errors[name], 1 - _SPARE) & ~largest(importance[name], 1 - _SPARE) & ~marked
+            parent = old.locate(mesh.centres)
+            mesh = mesh.merge(spare[parent] & np.isclose(mesh.extents, old.extents[parent]).all(axis=1))
+        meshes[name] = mesh
     return meshes
 
 
+def matched_mesh(field: DiscreteField) -> BoxMesh:
+    """The mesh that gives each site a value of its own. Cells that merely get smaller approach it very slowly."""
+    method, sites, box = METHODS[field.resolution.method], field.request.sites, field.resolution.mesh.box
+    places = [sites.low, sites.high] if method.by_cell else [sites.points, box.low, box.high]
+    return BoxMesh.from_lines(Axes.of(np.vstack(places)).lines)
+
+
+def is_matched(field: DiscreteField) -> bool:
+    mesh, matched = field.resolution.mesh, matched_mesh(field)
+    return mesh.nodes.shape == matched.nodes.shape and np.allclose(mesh.nodes, matched.nodes)
+
+
 def _refined(field: DiscreteField, marked: Array) -> BoxMesh:
-    """Halve each marked cell where it is long for the kernel. Where it holds hardly any sites, EOLE takes those."""
+    """Halve each marked cell, except along an axis on which the kernel makes it far shorter than on another.
+
+    Where a cell holds hardly any sites, EOLE takes those as nodes instead.
+    """
     mesh = field.resolution.mesh
     cells = mesh.locate(field.points)
     few = np.bincount(cells, minlength=mesh.size) <= 2 ** (int(mesh.box.spans.sum()) - 1)
     pinned = marked & few & METHODS[field.resolution.method].free_nodes
     reach = mesh.extents / field.request.law.kernel.lengths
-    axes = (reach > 0.6 * reach.max(axis=1, keepdims=True)) & (marked & ~pinned)[:, None]
+    axes = (reach > _LONG * reach.max(axis=1, keepdims=True)) & (marked & ~pinned)[:, None]
     return mesh.bisect(axes).with_nodes(field.points[pinned[cells]])
 
 
-def more_terms(analysis: Analysis, all_terms: Analysis) -> dict[str, Resolution]:
+def more_terms(analysis: Analysis, all_terms: Analysis) -> dict[str, int]:
     """Twice the terms, for the fields that lose the most by their truncation."""
     losses = {}
     for name, field in analysis.state.fields.items():
@@ -74,5 +101,5 @@ def more_terms(analysis: Analysis, all_terms: Analysis) -> dict[str, Resolution]
     for name, loss in losses.items():
         field = analysis.state.fields[name]
         if field.expansion and loss >= 0.25 * max(losses.values()):
-            changed[name] = replace(field.resolution, terms=int(min(2 * field.terms, field.expansion.available)))
+            changed[name] = int(min(2 * field.terms, field.expansion.available))
     return changed

@@ -10,7 +10,7 @@ from sfer.mesh.boxes import BoxMesh
 from sfer.mesh.grid import Grid
 from sfer.problem import State
 from sfer.problem.analysis import Analysis
-from sfer.refinement.bisection import with_meshes
+from sfer.refinement.bisection import is_matched, matched_mesh, with_meshes
 
 
 def _importance_along(analysis: Analysis, names: list[str], axis: int, line: Array) -> Array:
@@ -32,7 +32,7 @@ def _spread(line: Array, importance: Array, pull: float, start: float, end: floa
     return moved
 
 
-def relocated_fields(all_terms: Analysis, growth: float) -> dict[str, BoxMesh]:
+def relocated_fields(all_terms: Analysis, growth: float, elements_follow: bool) -> dict[str, BoxMesh]:
     """Each field's mesh with `growth` times the lines, moved as far as its error variance allows.
 
     The paper's eight cells got worse by moving, because the variance rose where nodes had left. So a move must
@@ -40,6 +40,12 @@ def relocated_fields(all_terms: Analysis, growth: float) -> dict[str, BoxMesh]:
     """
     state, meshes = all_terms.state, {}
     for name, field in with_meshes(all_terms).items():
+        if is_matched(field):
+            if elements_follow:
+                continue
+        elif growth > 1 and matched_mesh(field).size <= growth ** field.points.shape[1] * field.resolution.mesh.size:
+            meshes[name] = matched_mesh(field)
+            continue
         rows, weights = all_terms.sensitivities(name)
         weight, variance = np.sqrt(weights @ rows**2), field.error_variance()
         best = 0.95 * weight @ variance if growth == 1 else np.inf

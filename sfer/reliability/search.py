@@ -45,7 +45,8 @@ def search(
 ) -> Search:
     """Search from `start` within `radius` of the origin; "beyond" means that the surface lies outside."""
     here, curvature = start, _Curvature(state)
-    crossed, history = False, []
+    crossed = False
+    history: list[tuple[float, float, float]] = []
     multipliers = np.zeros(len(start.values))
 
     def end(status: Status) -> Search:

@@ -46,7 +46,7 @@ def render_check(summary: Summary) -> str:
     lines = [("Method", summary["method"]), ("Sizes", "; ".join(sizes))]
     if summary["parameters"]:
         lines.append(("Parameters", ", ".join(f"{name} = {value:g}" for name, value in summary["parameters"].items())))
-    blocks = [
+    blocks: list[RenderableType] = [
         _text(summary["case"]),
         _labelled(lines),
         _table(("input", "distribution", "mean", "std", "5%", "95%"), inputs),

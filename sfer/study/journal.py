@@ -8,7 +8,7 @@ import numpy as np
 from sfer.deck import Case
 from sfer.problem import Anchors, Level, State
 from sfer.problem.analysis import Analysis
-from sfer.problem.cautions import cautions
+from sfer.problem.cautions import beyond_tables, cautions
 from sfer.problem.echo import understood
 from sfer.problem.findings import nominal
 from sfer.refinement.estimate import Estimate
@@ -75,7 +75,13 @@ class Journal:
     def _summary(self, cause: str, details: dict[str, Any], warnings: list[str]) -> Summary:
         deck, analysis, last = self.case.deck, self._analysis, self.rows[-1]
         reference = deck.refine.reference if deck.refine else None
-        warnings = [*self._cautions, *analysis.result.warnings, *self._estimate.warnings, *warnings]
+        warnings = [
+            *self._cautions,
+            *analysis.result.warnings,
+            *beyond_tables(analysis),
+            *self._estimate.warnings,
+            *warnings,
+        ]
         return plain(
             heading(self.case, analysis.result.method, cause)
             | {

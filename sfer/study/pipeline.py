@@ -8,7 +8,8 @@ from sfer.errors import TooLargeError
 from sfer.problem import Problem, State
 from sfer.problem.analysis import first_order
 from sfer.refinement.estimate import Estimator, not_estimated
-from sfer.refinement.planning import Move, Past, Stop, decide
+from sfer.refinement.moves import Move, Past
+from sfer.refinement.planning import Stop, decide
 from sfer.results.store import Store
 from sfer.study.journal import Journal
 from sfer.study.progress import Progress
@@ -42,9 +43,10 @@ def run(case: Case, store: Store, options: Options, progress: Progress) -> Summa
             progress.activity("searching for design points")
             state.allowed_calls = journal.calls_left()
             analysis = first_order(state, anchors)
-            estimating = (refine or options.estimate) and not analysis.result.cause
-            progress.activity("estimating the discretisation error")
-            estimate = estimator(analysis) if estimating else not_estimated(analysis)
+            estimate = not_estimated(analysis)
+            if (refine or options.estimate) and not analysis.result.cause:
+                progress.activity("estimating the discretisation error")
+                estimate = estimator(analysis)
             journal.add(analysis, estimate, actions)
             decision: Move | Stop = Stop(analysis.result.cause)
             try:

@@ -7,7 +7,7 @@ field's least-squares projection, and is kept here as its values at the element'
 import numpy as np
 from scipy.sparse import block_diag, eye_array
 
-from sfer.arrays import Array, distinct_points, gauss
+from sfer.arrays import Array, blocks, distinct_points, gauss
 from sfer.errors import InputError
 from sfer.fields.methods.expansion import Expansion, Request, of_values
 from sfer.mesh.sites import LOAD_ORDER, Sites
@@ -34,13 +34,15 @@ def expand(request: Request) -> Expansion:
     points = np.vstack([rule[0] for rule in rules])
     gather = block_diag([rule[1] for rule in rules], format="csc")[:, np.argsort(np.concatenate(members))]
     prior = group.priors[law.name, law.name]
-    covariance = gather.T @ group.product({law.name: points}, {law.name: points}, len(sites))(gather.T.toarray()).T
+    explained, rows_of = gather.T @ group.explained({law.name: points}), prior.rows(points, points)
+    covariance = gather.T @ np.vstack([rows_of(chosen) @ gather for chosen in blocks(len(points), len(points))])
+    covariance -= explained @ explained.T
     # Within one element the kernel has a ridge along the diagonal, which needs a far finer rule.
     corrections: dict[object, Array] = {}
     for index, (rows, (coarse, weights)) in enumerate(zip(members, rules, strict=True)):
         size = (sites.high - sites.low)[rows[0]].astype(np.float32).tobytes() if prior.stationary else index
         if size not in corrections:
-            panels = int(np.clip(40 * reach[index], 8, 400)) if len(axes) < 2 else 6
+            panels = int(np.clip(40 * reach[index], 8, 400)) if len(axes) < 2 else 6 // (len(axes) - 1)
             fine, fine_weights = _projection(sites[rows], axes, panels)
             exact = fine_weights.T @ prior.matrix(fine, fine) @ fine_weights
             corrections[size] = exact - weights.T @ prior.matrix(coarse, coarse) @ weights

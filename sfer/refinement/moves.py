@@ -1,0 +1,115 @@
+"""One refinement along one axis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sfer.deck.schema import AXES, RefineSettings
+from sfer.mesh.boxes import BoxMesh
+from sfer.problem import Level
+from sfer.problem.analysis import Analysis
+from sfer.refinement.bisection import bisected, more_terms
+from sfer.refinement.estimate import Estimate, overlong
+from sfer.refinement.indicators import largest
+from sfer.refinement.relocation import relocated_fields, relocated_grid
+
+
+@dataclass(frozen=True)
+class Move:
+    """The next level, and how each axis was changed to get there."""
+
+    level: Level
+    actions: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Past:
+    """An earlier step, or the present one: the actions that led to it, and its η_β by axis."""
+
+    actions: dict[str, str]
+    eta: dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class Mover:
+    """`analysis` has the design points that guide the moves; `excess` is the share of η_β that has to go."""
+
+    settings: RefineSettings
+    analysis: Analysis
+    estimate: Estimate
+    past: Sequence[Past]
+    excess: float
+
+    def along(self, axis: str, level: Level) -> Move | None:
+        """Refine `level`, which other axes may have changed already; None if there is nothing to refine."""
+        if axis == "displacement_mesh":
+            return self._elements(level)
+        if axis == "terms":
+            action, counts = "add", more_terms(self.analysis, self._all_terms)
+            changed = {name: replace(level.fields[name], terms=terms) for name, terms in counts.items()}
+        else:
+            meshes, action = self._field_meshes()
+            changed = {name: replace(level.fields[name], mesh=mesh) for name, mesh in meshes.items()}
+        return Move(level.with_fields(changed), {axis: action}) if changed else None
+
+    def halve(self, everywhere: bool) -> Move:
+        """Halve the whole displacement mesh, or the intervals whose elements are longer than a correlation length."""
+        state, grid = self.analysis.state, self.analysis.state.level.grid
+        assert grid is not None
+        marked = [np.full(count, everywhere) for count in grid.shape]
+        for name, axes in overlong(state).items():
+            index = np.unravel_index(grid.locate(state.fields[name].points), grid.shape)
+            for axis, own in enumerate(marked):
+                own[index[axis][axes[:, axis]]] = True
+        finer = grid.bisect(state.problem.landmarks, grid.graded(marked))
+        return Move(replace(state.level, grid=finer), {"displacement_mesh": "bisect"})
+
+    @property
+    def _all_terms(self) -> Analysis:
+        return self.estimate.all_terms or self.analysis
+
+    def _steps_along(self, axis: str) -> list[int]:
+        return [index for index, step in enumerate(self.past) if axis in step.actions]
+
+    def _fell(self, axis: str, step: int, ratio: float) -> bool:
+        before, after = self.past[step - 1].eta[axis], self.past[step].eta[axis]
+        return before is not None and after is not None and after < ratio * before
+
+    def _may_relocate(self, axis: str) -> bool:
+        """A mesh is relocated once at each size."""
+        last = [self.past[step].actions[axis] for step in self._steps_along(axis)[-1:]]
+        return self.settings.strategy == "relocate" and last != ["relocate"]
+
+    def _field_meshes(self) -> tuple[dict[str, BoxMesh], str]:
+        settings, all_terms = self.settings, self._all_terms
+        elements_follow = "displacement_mesh" in (settings.adapt or AXES)
+        if self._may_relocate("field_mesh") and (meshes := relocated_fields(all_terms, 1, elements_follow)):
+            return meshes, "relocate"
+        if settings.strategy == "relocate":
+            return relocated_fields(all_terms, 1.5, elements_follow), "add lines"
+        # Close to the tolerance, a full step of 60% would overshoot it with nodes that nobody needs.
+        how = float(np.clip(0.8 * self.excess, 0.25, 0.6)), settings.coarsen, elements_follow
+        # GIM is blind to sensitivities that cancel within a cell. That shows as a step that gains next to nothing.
+        stalled = any(
+            not self._fell("field_mesh", step, 0.9) and "displacement_mesh" not in self.past[step].actions
+            for step in self._steps_along("field_mesh")
+        )
+        if settings.indicator != "gim":
+            return bisected(all_terms, settings.indicator, *how), "bisect"
+        if not stalled and (meshes := bisected(all_terms, "gim", *how)):
+            return meshes, "bisect"
+        return bisected(all_terms, "error", *how), "bisect by error"
+
+    def _elements(self, level: Level) -> Move:
+        axis, grid, landmarks = "displacement_mesh", level.grid, self.analysis.state.problem.landmarks
+        assert grid is not None
+        if self._may_relocate(axis) and level.fields:
+            return Move(replace(level, grid=relocated_grid(self.analysis, grid, landmarks)), {axis: "relocate"})
+        marked = largest(np.concatenate(self.estimate.local), 0.85)
+        # Local refinement pays only if it spares many elements, and only for as long as it lowers the error.
+        stalled = any(not self._fell(axis, step, 0.7) for step in self._steps_along(axis)[-1:])
+        if self.settings.indicator == "uniform" or stalled or not 0 < marked.mean() < 0.6:
+            return Move(replace(level, grid=grid.bisect(landmarks)), {axis: "bisect"})
+        by_axis = grid.graded(np.split(marked, np.cumsum(grid.shape)[:-1]))
+        return Move(replace(level, grid=grid.bisect(landmarks, by_axis)), {axis: "bisect locally"})
