@@ -1,0 +1,110 @@
+"""Decks and short cuts that the tests share."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sfer.deck import load
+from sfer.errors import InputError
+from sfer.problem import Problem, State
+from sfer.problem.findings import nominal
+from sfer.results.store import Store
+from sfer.study import pipeline
+from sfer.study.progress import Progress
+
+ROOT = Path(__file__).parents[1]
+UNIT = {"distribution": "normal", "mean": 0, "std": 1}
+
+
+def text_of(deck):
+    """A shipped case by its name, YAML as it is, or data."""
+    if isinstance(deck, dict):
+        return json.dumps(deck)
+    return deck if ":" in deck else (ROOT / "cases" / f"{deck}.yaml").read_text(encoding="utf-8")
+
+
+def case(deck, *settings):
+    return load(text_of(deck), "case.yaml", settings)
+
+
+def run(deck, *settings, **options):
+    """The summary, without the estimate and the verification unless they are asked for."""
+    with tempfile.TemporaryDirectory() as folder, Store(Path(folder, "case.h5")) as store:
+        return pipeline.run(
+            case(deck, *settings), store, pipeline.Options(**{"estimate": False, **options}), Progress()
+        )
+
+
+def estimated(deck, *settings):
+    return run(deck, *settings, "reliability.verify=0", estimate=True)
+
+
+def refined(deck, until, *settings):
+    return run(deck, *settings, refine=True, until=until)
+
+
+def state_of(deck, *settings, **options):
+    problem = Problem(case(deck, *settings).deck)
+    return State(problem, problem.start, **options)
+
+
+def responses(model, **wanted):
+    """The responses of a model that has nothing random in it."""
+    return nominal(state_of({"variables": {"a": UNIT}, "model": model, "responses": wanted, "performance": {"g": "a"}}))
+
+
+def refusal(deck, *settings):
+    with pytest.raises(InputError) as caught:
+        run(deck, *settings)
+    return str(caught.value)
+
+
+def formula(g, count=2, **more):
+    """A deck in the standard normal variables a, b, c, …"""
+    return {
+        "variables": dict.fromkeys("abcdefghijkl"[:count], UNIT),
+        "performance": g if isinstance(g, dict) else {"g": g},
+        **more,
+    }
+
+
+def field(
+    model="exponential", length=0.25, method="eole", distribution="normal", cov=0.1, of="field", **discretisation
+):
+    return {
+        "distribution": distribution,
+        "mean": 1,
+        "cov": cov,
+        "correlation": {"model": model, "length": length, "of": of},
+        "discretisation": {"method": method, **discretisation},
+    }
+
+
+def bar(fields, E=1, load=1, divisions=32, limit=0.6, **more):
+    """A unit bar, held at x = 0. Under a unit load along it, its end moves by 1/2."""
+    return {
+        "fields": fields,
+        "model": {
+            "mesh": {"line": 1, "divisions": divisions},
+            "parts": [{"element": "bar", "E": E, "A": 1}],
+            "supports": [{"at": {"x": 0}, "fix": "all"}],
+            "loads": [{"distributed": {"x": load}}],
+        },
+        "responses": {"end": {"displacement": "ux", "at": {"x": 1}}},
+        "performance": {"g": f"{limit} - end"},
+        **more,
+    }
+
+
+def covariance_of(state):
+    """The covariance of all Gaussian images that the state has, through its own operators."""
+    return state.expand(state.contract(np.eye(max(own.stop for own in state.columns.values()))))
+
+
+def rates(errors):
+    """The orders that errors on successively halved meshes show."""
+    errors = np.abs(errors)
+    return np.log2(errors[:-1] / errors[1:])
