@@ -54,6 +54,11 @@ class Table:
             raise InputError(f"{self.name}: column '{title}' holds a number that is too large")
         return values
 
+    def cells(self, index: int) -> list[float | str]:
+        """A column as numbers if it holds nothing else, and otherwise as text."""
+        texts = [row[index] if index < len(row) else "" for row in self.rows.values()]
+        return self.column(index).tolist() if all(map(_NUMBER.fullmatch, texts)) else list(texts)
+
     def _index(self, title: str) -> int:
         matches = [index for index, name in enumerate(self.header) if _folded(name) == _folded(title)]
         if not matches:
@@ -92,7 +97,9 @@ def read_table(name: str, content: bytes) -> Table:
         rows[at] = cells
     numeric = [at for at, cells in rows.items() if any(map(_NUMBER.fullmatch, cells))]
     if not numeric:
-        raise InputError(f"{name} holds no numbers")
+        if len(rows) < 2:
+            raise InputError(f"{name} holds no numbers")
+        return Table(name, rows.pop(min(rows)), rows, delimiter)
     # The header is the fullest row of text above the data. A title row may hold a number too, but is narrower.
     width = Counter(len(rows[at]) for at in reversed(numeric)).most_common(1)[0][0]
     body = next(at for at in numeric if len(rows[at]) >= width)

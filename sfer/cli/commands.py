@@ -1,29 +1,19 @@
 """The commands. Each imports what it needs when it runs, so that `sfer --help` does not wait for NumPy."""
 
 import json
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import sfer
-from sfer.cli import files
-from sfer.cli.exits import NOT_CONVERGED, handled, say, show
+from sfer.cli import files, questions
+from sfer.cli.exits import handled, say, show
+from sfer.cli.options import Deck, Fresh, Json, NoEstimate, Output, Settings, numbers
+from sfer.cli.output import conclude, formatted
 from sfer.errors import InputError, suggestion, unavailable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-Deck = Annotated[
-    Path | None, typer.Argument(help="The deck, or - for standard input. Default: the one in this folder.")
-]
-Output = Annotated[Path | None, typer.Option("--output", "-o", help="The results file. Default: beside the deck.")]
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Replace a parameter, or the value at a key.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print the summary as one line of JSON.")]
-NoEstimate = Annotated[bool, typer.Option("--no-estimate", help="Skip the error estimate and the sampling check.")]
-Fresh = Annotated[bool, typer.Option("--fresh", help="Start over instead of continuing from stored steps.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -67,12 +57,12 @@ def refine(
 
 
 def _tolerance(text: str | None) -> float | None:
-    try:
-        value = None if text is None else float(text.strip().removesuffix("%"))
-    except ValueError:
-        value = math.nan
-    if value is not None and not 0 < value < math.inf:
-        raise InputError(f"--until takes a positive percentage such as 0.1 or 0.1%, not '{text}'")
+    if text is None:
+        return None
+    expected = "a positive percentage such as 0.1 or 0.1%"
+    (value,) = numbers(text.strip().removesuffix("%"), ",", "--until", expected, 1)
+    if value <= 0:
+        raise InputError(f"--until takes {expected}, not '{text}'")
     return value
 
 
@@ -84,22 +74,12 @@ def _study(path: Path, output: Path | None, settings: list[str] | None, as_json:
     options = pipeline.Options(**chosen)
     case, beside = files.open_case(path, settings or (), results_too=options.refine)
     with Store(output or beside) as store, progress() as shown:
-        summary = pipeline.run(case, store, options, shown)
-    for warning in summary["warnings"]:
-        shown.warning(warning)
-    if summary["cause"]:
-        say(f"not converged: {summary['cause']}")
-    show(_formatted([summary], "json" if as_json else "text"))
-    if summary["cause"]:
-        raise typer.Exit(NOT_CONVERGED)
+        summary = pipeline.run(case, store, options, shown).summary
+    conclude(summary, as_json, shown)
 
 
-def _formatted(summaries: list[dict[str, Any]], style: str) -> str:
-    if style == "json":
-        return "\n".join(json.dumps(summary, allow_nan=False) for summary in summaries)
-    from sfer.report import text
-
-    return text.render(summaries[0]) if len(summaries) == 1 else text.render_comparison(summaries)
+for command in (questions.sweep, questions.design, questions.distribution):
+    app.command()(command)
 
 
 @app.command()
@@ -121,7 +101,7 @@ def report(
 
         paths = results or [files.choose(None, files.RESULTS)]
         paths = [path.with_suffix(".h5") if path.suffix in files.DECKS else path for path in paths]
-        text = _formatted([read_summary(path) for path in paths], "json" if as_json else style)
+        text = formatted([read_summary(path) for path in paths], "json" if as_json else style)
         if output:
             files.write_new(output, text + "\n", overwrite=True)
         else:

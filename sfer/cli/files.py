@@ -30,6 +30,15 @@ def choose(given: Path | None, *kinds: Sequence[str]) -> Path:
     raise InputError("there are no results in this folder; name a file, or make one with 'sfer run'")
 
 
+def read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        match = nearest(path.name, (other.name for other in path.parent.glob("*") if other.suffix in DECKS + RESULTS))
+        hint = f"; did you mean '{path.with_name(match)}'?" if match and match != path.name else ""
+        raise InputError([Fault(f"cannot read this file ({error.strerror}){hint}", place=str(path))]) from None
+
+
 def open_case(path: Path, settings: Sequence[str], results_too: bool = False) -> tuple["Case", Path]:
     """The case in a deck, on standard input or in a results file, and where its results belong."""
     from sfer.deck.loading import files_in, load
@@ -37,12 +46,7 @@ def open_case(path: Path, settings: Sequence[str], results_too: bool = False) ->
 
     if str(path) == "-":
         return load(decode(sys.stdin.buffer.read()), "<stdin>", settings), Path("stdin.h5")
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        match = nearest(path.name, (other.name for other in path.parent.glob("*") if other.suffix in DECKS + RESULTS))
-        hint = f"; did you mean '{path.with_name(match)}'?" if match and match != path.name else ""
-        raise InputError([Fault(f"cannot read this file ({error.strerror}){hint}", place=str(path))]) from None
+    content = read(path)
     beside = files_in(path.parent)
     if not content.startswith(_HDF5) and path.suffix.lower() not in RESULTS:
         return load(decode(content), str(path), settings, beside), path.with_suffix(".h5")

@@ -1,10 +1,11 @@
 """From a deck's text to a checked `Case`."""
 
+import copy
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,8 @@ from pydantic import ValidationError
 from sfer.deck.document import Document, parse_yaml
 from sfer.deck.messages import faults_of
 from sfer.deck.names import build_scope
-from sfer.deck.overrides import apply_setting
-from sfer.deck.schema import Deck
+from sfer.deck.overrides import apply_setting, assign
+from sfer.deck.schema import KEYS, Deck
 from sfer.errors import Fault, Faults, InputError
 from sfer.expressions.scope import Scope, described
 
@@ -46,6 +47,21 @@ class Case:
         files = {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
         return hashlib.sha256(json.dumps([data, order, plan, files], sort_keys=True).encode()).hexdigest()
 
+    def changed(self, values: Mapping[str, Any], place: str, without: Sequence[str] = ()) -> "Case":
+        """The case with these values by path, and without some top-level keys. `place` says who asks for it."""
+        document = copy.deepcopy(self.document)
+        document.data = {key: value for key, value in document.data.items() if key not in without}
+        for path, value in values.items():
+            assign(document, path, copy.deepcopy(value), place, KEYS)
+        try:
+            return checked(document, self.scope.read_file)
+        except InputError as error:
+            # The deck was sound, so a fault elsewhere in it is the new values' doing.
+            blamed = [
+                replace(f, message=f"{f.message} (with {place})") if f.place != place else f for f in error.faults
+            ]
+            raise InputError(blamed) from None
+
     @contextmanager
     def located(self) -> Iterator[None]:
         """Give the faults raised inside their file and line."""
@@ -73,7 +89,7 @@ def load(text: str, name: str, settings: Sequence[str] = (), read_file: Callable
         found = "it is empty" if document.data is None else f"this is {described(document.data)[:60]}"
         raise InputError([Fault(f"a deck is a mapping with keys such as 'performance', but {found}", place=name)])
     for setting in settings:
-        apply_setting(document, setting, Deck.model_fields)
+        apply_setting(document, setting, KEYS)
     return checked(document, read_file or files_in(Path()))
 
 
@@ -97,7 +113,7 @@ def checked(document: Document, read_file: Callable[[str], bytes]) -> Case:
 
 def _without_empty_blocks(data: dict[str, Any]) -> dict[str, Any]:
     """A heading whose entries are all commented out counts as absent."""
-    return {key: value for key, value in data.items() if value is not None or key not in Deck.model_fields}
+    return {key: value for key, value in data.items() if value is not None or key not in KEYS}
 
 
 def _line(fault: Fault) -> int:

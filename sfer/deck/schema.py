@@ -66,6 +66,17 @@ def _performance(value: object, info: ValidationInfo) -> Expression:
     return tree
 
 
+def _observation(value: object, info: ValidationInfo) -> Expression:
+    """Positive where the observation holds. An inequality says the same."""
+    tree = scope_of(info).read(value, ("variable", "response"))
+    if tree.operator in ("==", "!="):
+        raise InputError("an equality has no probability; state a range, or give a field its measurements")
+    if tree.operator in ("<", "<=", ">", ">="):
+        left, right = tree.arguments
+        return left - right if tree.operator.startswith(">") else right - left
+    return tree
+
+
 def _system(value: object, info: ValidationInfo) -> Event:
     names = scope_of(info).functions
     if not isinstance(value, dict | list):
@@ -132,7 +143,7 @@ _PERFORMANCE = {
 class Deck(Settings):
     """A reliability problem. Failure is where a performance function is not positive."""
 
-    reserved = ("processes", "states", "given")
+    reserved = ("processes", "states")
 
     format: Annotated[int, PlainValidator(_format), WithJsonSchema({"const": FORMAT})] = FORMAT
     title: Annotated[str, PlainValidator(_title), SCALAR] = ""
@@ -147,6 +158,9 @@ class Deck(Settings):
         min_length=1
     )
     system: Annotated[Any, PlainValidator(_system), WithJsonSchema(_SYSTEM)] = None
+    observations: list[Annotated[Expression, PlainValidator(_observation), SCALAR]] = Field(
+        default_factory=list, alias="given"
+    )
     reliability: ReliabilitySettings = Field(default_factory=ReliabilitySettings.model_construct)
     refine: RefineSettings | None = None
 
@@ -163,6 +177,9 @@ class Deck(Settings):
                 if pairs.index(pair) != index:
                     faults.add(f"this pair is already correlated in entry {pairs.index(pair)}", "correlations", index)
         return self
+
+
+KEYS = [field.alias or name for name, field in Deck.model_fields.items()]
 
 
 def json_schema() -> dict[str, Any]:

@@ -33,7 +33,6 @@ class Group:
                 self.priors[first, second] = cross_covariance(self.laws[first], self.laws[second], rho)
                 self.priors[second, first] = cross_covariance(self.laws[second], self.laws[first], rho)
         self.warnings: list[str] = []
-        self._check_definite()
         self._condition()
 
     def _condition(self) -> None:
@@ -111,7 +110,7 @@ class Group:
                 )
         return found
 
-    def _check_definite(self) -> None:
+    def check_definite(self) -> None:
         for name, law in self.laws.items():
             if law.is_corrected and name not in self.improper and self._negative_share([name]) > _INDEFINITE:
                 raise InputError(
@@ -147,7 +146,10 @@ def groups_of(laws: Sequence[Law], links: Sequence[Link]) -> list[Group]:
     leader = {law.name: law.name for law in laws}
     for _, first, second, _ in links:
         leader = {name: leader[first] if head == leader[second] else head for name, head in leader.items()}
-    return [
+    groups = [
         Group([law for law in laws if leader[law.name] == head], [link for link in links if leader[link[1]] == head])
         for head in dict.fromkeys(leader.values())
     ]
+    for group in groups:
+        group.check_definite()
+    return groups

@@ -23,7 +23,7 @@ def solve_work(grid: Grid) -> float:
     """About how many nanoseconds a solve takes on a laptop. It sizes jobs without looking at a clock."""
     unknowns = 2 * prod(n + 1 for n in grid.shape)
     width = unknowns / (max(grid.shape) + 1) + 4
-    return unknowns * (150 + 8 * width + width**2 / 25)
+    return 4000 + unknowns * (150 + 8 * width + width**2 / 25)
 
 
 class Model:

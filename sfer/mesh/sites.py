@@ -39,16 +39,20 @@ class Sites:
         return Box(self.low.min(axis=0), self.high.max(axis=0))
 
 
+def nearest_sites(among: Array, points: Array) -> Array:
+    from scipy.spatial import cKDTree
+
+    return cKDTree(among).query(points)[1]
+
+
 def hand_over(weights: Array, old: Array, new: Array) -> Array:
     """Move point weights [k, old points] to the new points nearby, keeping their sum."""
     if old.shape == new.shape and np.array_equal(old, new):
         return weights
-    from scipy.spatial import cKDTree
-
-    source = cKDTree(old).query(new)[1]
+    source = nearest_sites(old, new)
     heirs = np.bincount(source, minlength=len(old))
     orphans = np.flatnonzero(heirs == 0)
     moved = weights[:, source] / heirs[source]
     if len(orphans):
-        moved += scatter(cKDTree(new).query(old[orphans])[1], weights[:, orphans], len(new))
+        moved += scatter(nearest_sites(new, old[orphans]), weights[:, orphans], len(new))
     return moved

@@ -76,13 +76,13 @@ def underlying(rho: Any, first: Array, second: Array) -> Any:
     return guess
 
 
-def pair(first: Marginal, second: Marginal, rho: float) -> float:
-    """ρ₀ for two variables; an error that gives the possible range if they cannot have this ρ."""
+def pair(first: Marginal, second: Marginal, rho: float, strict: bool = True) -> float:
+    """ρ₀ for two variables. If they cannot have this ρ: an error that gives the possible range, or else ±1."""
     if rho == 0:
         return 0.0
     a, b = coefficients(first), coefficients(second)
     least, most = physical(-1.0, a, b), physical(1.0, a, b)
-    if not least - 1e-9 <= rho <= most + 1e-9:
+    if strict and not least - 1e-9 <= rho <= most + 1e-9:
         raise InputError(
             f"these two distributions cannot have a correlation of {rho:g}; "
             f"it must lie between {least:.4g} and {most:.4g}"

@@ -1,17 +1,19 @@
 """How a deck states a distribution."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PrivateAttr, ValidationInfo, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from sfer.errors import InputError, within
 from sfer.expressions import Program
+from sfer.probability import normal
 from sfer.probability.fitting import KINDS, check_keys, fit
 from sfer.probability.marginal import Marginal
 from sfer.probability.tabulated import Tabulated
-from sfer.settings import Choice, Number, Settings, Trend, scope_of
+from sfer.settings import Choice, Number, Positive, Settings, Trend, scope_of
 from sfer.tables import Table, read_table
 
 _PARAMETERS = ("mean", "std", "cov", "location", "scale", "shape", "lower", "upper", "mu", "sigma", "alpha", "beta",
@@ -77,6 +79,11 @@ class Distribution(Settings):
         keys = self.given(*_PARAMETERS)
         return dict(zip(keys, Program([getattr(self, key) for key in keys])(coordinates), strict=True))
 
+    def restated(self, parameters: Mapping[str, Any]) -> Self:
+        changed = self.model_copy(update=parameters)
+        changed._fixed = None
+        return changed
+
     def marginal(self, coordinates: Mapping[str, Any]) -> Marginal:
         return self._fixed or fit(self.distribution, self.parameters(coordinates))
 
@@ -89,13 +96,40 @@ def _from_file(table: Table, column: str | None) -> Tabulated:
     return Tabulated.from_samples(table.column(column or 0))
 
 
-class Variable(Distribution):
-    """A random variable."""
+class Characteristic(Settings):
+    """The value that partial factors refer to."""
 
-    reserved = ("per", "rho", "maximum_of", "characteristic")
+    fractile: Annotated[Positive, Field(lt=1)] | None = None
+    value: Number | None = None
+
+    @model_validator(mode="after")
+    def _is_one_value(self) -> Self:
+        self.one_of("fractile", "value")
+        return self
+
+
+class Variable(Distribution):
+    """A random variable. With `maximum_of` it is the largest of so many independent repeats."""
+
+    reserved = ("per", "rho")
+
+    maximum_of: Positive = 1
+    characteristic: Characteristic | None = None
 
     @model_validator(mode="after")
     def _is_the_same_everywhere(self) -> Self:
         if self.varying:
             raise InputError("a variable cannot depend on position; make it a field", self.varying[0])
         return self
+
+    def marginal(self, coordinates: Mapping[str, Any]) -> Marginal:
+        return replace(super().marginal(coordinates), repeats=self.maximum_of)
+
+    def partial_factor(self, design: float, is_load: bool) -> float | None:
+        """The design value over the characteristic one for a load, and the inverse for a resistance."""
+        if self.characteristic is None:
+            return None
+        fractile, value = self.characteristic.fractile, self.characteristic.value
+        typical = float(self.marginal({}).value(-normal.index_of(fractile))) if fractile else value or 0.0
+        above, below = (design, typical) if is_load else (typical, design)
+        return above / below if below else None

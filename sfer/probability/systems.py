@@ -37,6 +37,10 @@ def margin(event: Event, values: Array) -> Array:
     return np.where(np.isnan(parts).any(axis=0), np.nan, np.sort(parts, axis=0)[event.least - 1])
 
 
+def members(event: Event) -> set[int]:
+    return {event} if isinstance(event, int) else set().union(*map(members, event.parts))
+
+
 def cut_sets(event: Event) -> list[Cut]:
     """The smallest sets of components whose joint failure brings the event about."""
     if isinstance(event, int):

@@ -1,20 +1,28 @@
 """A reliability analysis at one level."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sfer.arrays import Array
+from sfer.problem.coupling import Coupling
 from sfer.problem.state import Anchors, State
-from sfer.reliability.form import form, plane_weights
+from sfer.reliability.analysis import analyse
+from sfer.reliability.design_points import Starts
+from sfer.reliability.form import plane_weights
+from sfer.reliability.job import Context
 from sfer.reliability.result import Plane, Result
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """`calls` are those that the method made."""
+
     state: State
     result: Result
+    calls: int
 
     @cached_property
     def anchors(self) -> Anchors:
@@ -32,8 +40,24 @@ class Analysis:
 
 
 def first_order(state: State, anchors: Anchors, thorough: bool = True) -> Analysis:
-    """FORM, starting from the design points of another level."""
-    starts = {names: [state.place(anchor) for anchor in found] for names, found in anchors.items()}
-    result = form(state, state.problem.deck.reliability, starts, thorough)
+    """FORM, whatever the deck's method, starting from the design points of another level. Its calls are not limited."""
+    settings = state.problem.deck.reliability.model_copy(update={"method": "form"})
+    state.allowed_calls, before = np.inf, state.calls
+    result = analyse(state, settings, Context(_starts(state, anchors), thorough))
     state.release()
-    return Analysis(state, result)
+    return Analysis(state, result, state.calls - before)
+
+
+def by_the_decks_method(
+    state: State, anchors: Anchors, calls: float, coarse: State | None, advance: Callable[[int, int], None]
+) -> Analysis:
+    """The analysis that the deck asks for, in at most so many `calls`."""
+    state.allowed_calls, before = state.calls + calls, state.calls
+    context = Context(_starts(state, anchors), coarse=Coupling(coarse, state) if coarse else None, advance=advance)
+    result = analyse(state, state.problem.deck.reliability, context)
+    state.release()
+    return Analysis(state, result, state.calls - before)
+
+
+def _starts(state: State, anchors: Anchors) -> Starts:
+    return {names: [state.place(anchor) for anchor in found if state.knows(anchor)] for names, found in anchors.items()}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sfer.expressions import Expression
-from sfer.probability.systems import Event
+from sfer.probability.systems import members
 from sfer.probability.tabulated import Tabulated
 from sfer.problem.analysis import Analysis
 from sfer.problem.state import State
@@ -37,16 +37,12 @@ def beyond_tables(analysis: Analysis) -> Iterator[str]:
 
 def _unused(state: State) -> Iterator[str]:
     deck = state.problem.deck
-    used = {name for g in deck.performance.values() for name in g.names} | state.fields.keys()
+    used = {name for g in (*deck.performance.values(), *deck.observations) for name in g.names} | state.fields.keys()
     used |= state.model.coefficients.names if state.model else set()
     if idle := [name for name in (*deck.variables, *deck.fields) if name not in used]:
         yield f"nothing in the analysis uses {', '.join(idle)}"
-    if left_out := [name for name, number in state.functions.items() if number not in _members(state.system)]:
+    if left_out := [name for name, number in state.functions.items() if number not in members(state.system)]:
         yield f"the system leaves out {', '.join(left_out)}"
-
-
-def _members(event: Event) -> set[int]:
-    return {event} if isinstance(event, int) else set().union(*map(_members, event.parts))
 
 
 def _properties(state: State) -> list[Expression]:

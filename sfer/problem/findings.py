@@ -6,6 +6,7 @@ import numpy as np
 
 from sfer.errors import ModelError
 from sfer.expressions import Program
+from sfer.problem.influence import MOMENTS, Influence
 from sfer.problem.state import State
 from sfer.reliability.limit_state import norm
 from sfer.reliability.result import DesignPoint
@@ -24,16 +25,15 @@ def nominal(state: State) -> dict[str, float]:
     return {name: float(value[0]) for name, value in zip(responses, values, strict=True)}
 
 
-def describe(state: State, design: DesignPoint) -> dict[str, Any]:
+def describe(influence: Influence, design: DesignPoint) -> dict[str, Any]:
     """α is the sensitivity to an input's own Gaussian image, so with correlated inputs it has no order in it.
 
     A field counts as a whole: its value is the mean weighted by sensitivity, and its α has the sign of their sum.
     """
-    shares = design.shares if len(design.planes) > 1 else (1.0,) * len(design.planes)
-    loads = np.zeros(max(own.stop for own in state.columns.values()))
-    for share, plane in zip(shares, design.planes, strict=True):
-        loads -= share / plane.slope * plane.detail
-    inputs, values, effects = state.inputs(state.expand(design.point[None])), {}, {}
+    state = influence.state
+    loads = -design.unit_shares @ np.array([plane.detail / plane.slope for plane in design.planes])
+    images = state.expand(design.point[None])
+    inputs, values, effects = state.inputs(images), {}, {}
     for name, own in state.columns.items():
         weights = np.abs(loads[own]) if loads[own].any() else None
         values[name], effects[name] = float(np.average(inputs[name][0], weights=weights)), float(loads[own].sum())
@@ -42,9 +42,17 @@ def describe(state: State, design: DesignPoint) -> dict[str, Any]:
             alone[own] = loads[own]
             effects[name] = float(np.copysign(norm(state, state.contract(alone[None])[0]), effects[name]))
     total = float(np.hypot.reduce([0.0, *effects.values()])) or 1.0
+    variables = {name: own for name, own in state.problem.deck.variables.items() if own.characteristic}
     return {
         "beta": design.beta,
         "value": values,
         "alpha": {name: effect / total + 0.0 for name, effect in effects.items()},
         "importance": {name: (effect / total) ** 2 for name, effect in effects.items()},
+        # An input that pushes towards failure by growing in magnitude is a load, whatever its sign.
+        "partial_factor": {
+            name: own.partial_factor(values[name], effects[name] * values[name] >= 0) for name, own in variables.items()
+        },
+    } | {
+        f"dbeta_d{moment}": {name: influence.derivative(name, moment, design.beta, images[0], loads) for name in values}
+        for moment in MOMENTS
     }

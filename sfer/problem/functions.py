@@ -18,8 +18,13 @@ class Functions:
     def __init__(self, deck: Deck, variables: Variables, responses: Mapping[str, Expression]) -> None:
         self._variables = variables
         self._programs: dict[tuple[int, ...], Program] = {}
-        self.names = list(deck.performance)
-        self.expressions = [g.replace(responses) for g in deck.performance.values()]
+        # What was observed to be positive has its negative "fail".
+        self.names = [*deck.performance, *(f"given.{index}" for index in range(len(deck.observations)))]
+        self.expressions = [
+            g.replace(responses) for g in (*deck.performance.values(), *(-h for h in deck.observations))
+        ]
+        observed = tuple(range(len(deck.performance), len(self.names)))
+        self.evidence: Event | None = Gate(len(observed), observed) if observed else None
         self.numbers = {name: index for index, name in enumerate(deck.performance)}
         self.system: Event = Gate(1, tuple(self.numbers.values())) if deck.system is None else deck.system
         self.branches: list[Event] = []

@@ -46,13 +46,12 @@ class State:
     names: Sequence[str]
     functions: Mapping[str, int]
     branches: Sequence[Event]
-    evidence: Event | None = None
 
     def __init__(self, problem: Problem, level: Level, stage: Stage | None = None, for_sampling: bool = False) -> None:
         self.problem, self.level, self.stage = problem, level, stage or problem.stage(level.grid)
         self.model, functions = self.stage.model, self.stage.functions
         self.names, self.functions = functions.names, functions.numbers
-        self.system, self.branches = functions.system, functions.branches
+        self.system, self.evidence, self.branches = functions.system, functions.evidence, functions.branches
         self.fields: dict[str, DiscreteField] = {}
         self._blocks, widths = [problem.variables.block], [len(problem.variables.names)]
         for group in problem.groups:
@@ -99,6 +98,14 @@ class State:
 
     def inputs(self, images: Array) -> dict[str, Array]:
         return {name: marginal.value(self.image(name, images)) for name, marginal in self.marginals.items()}
+
+    def physical(self, points: Array) -> Array:
+        marginals, result = self.problem.variables.marginals.values(), points.copy()
+        images = self._blocks[0].expand(points[:, self._inputs[0]])
+        for column, marginal in zip(range(self._blocks[0].size), marginals, strict=False):
+            low, middle, high = marginal.value(np.array([-1.0, 0, 1]))
+            result[:, column] = 2 * (marginal.value(images[:, column]) - middle) / (high - low)
+        return result
 
     def means(self) -> dict[str, Array]:
         means = {
@@ -188,6 +195,13 @@ class State:
             total -= share / plane.slope * plane.detail
         points = {name: field.points for name, field in self.fields.items()}
         return Anchor(design.beta, {name: total[own] for name, own in self.columns.items()}, points)
+
+    def knows(self, anchor: Anchor) -> bool:
+        """Whether the anchor is of a problem with the same inputs."""
+        shapes = {name: field.points.shape[1] for name, field in self.fields.items()}
+        return anchor.weights.keys() == self.columns.keys() and shapes == {
+            n: p.shape[1] for n, p in anchor.points.items()
+        }
 
     def place(self, anchor: Anchor) -> Array:
         """The point of this state that corresponds to a design point found at any level."""

@@ -19,17 +19,15 @@ def with_meshes(analysis: Analysis) -> dict[str, DiscreteField]:
     return {name: field for name, field in fields if "field_mesh" in METHODS[field.resolution.method].axes}
 
 
-def bisected(
-    all_terms: Analysis, indicator: str, share: float, coarsen: bool, elements_follow: bool
-) -> dict[str, BoxMesh]:
-    """New meshes for the fields whose cells hold this share of the indicator, which is taken over all fields together.
+def bisected(all_terms: Analysis, indicator: str, share: float, coarsen: bool) -> dict[str, BoxMesh | None]:
+    """New meshes for the fields whose cells hold this share of the indicator, taken over all fields together.
 
-    If the `elements_follow`, a mesh of cells is not made finer than they are: it waits for them.
+    None stands for a mesh that already has a cell for each element: finer ones tend to the field in full.
     """
     fields = with_meshes(all_terms)
     if indicator == "uniform":
-        meshes = {name: field.resolution.mesh for name, field in fields.items()}
-        return {name: mesh.bisect(np.tile(mesh.box.spans, (mesh.size, 1))) for name, mesh in meshes.items()}
+        present = {name: field.resolution.mesh for name, field in fields.items()}
+        return {name: mesh.bisect(np.tile(mesh.box.spans, (mesh.size, 1))) for name, mesh in present.items()}
     errors, importance = cell_errors(all_terms), global_importance(all_terms)
     worst = max((errors[name].sum() for name in fields), default=0.0)
     # However important, a cell or a field that is already represented well has nothing to gain.
@@ -37,29 +35,25 @@ def bisected(
         name: (importance if indicator == "gim" else errors)[name]
         * (by_cell(all_terms, name, field.error_variance()[None])[0] > 1e-11)
         for name, field in fields.items()
-        if errors[name].sum() >= 0.1 * worst and not (elements_follow and is_matched(field))
+        if errors[name].sum() >= 0.1 * worst
     }
     if not scores:
         return {}
     starts = np.cumsum([len(score) for score in scores.values()])[:-1]
     marks = dict(zip(scores, np.split(largest(np.concatenate(list(scores.values())), share), starts), strict=True))
-    meshes = {}
+    meshes: dict[str, BoxMesh | None] = {}
     for name, marked in marks.items():
         if not marked.any():
             continue
         field, old = fields[name], fields[name].resolution.mesh
         mesh, matched = _refined(field, marked), matched_mesh(field)
-        if (
-            not METHODS[field.resolution.method].free_nodes
-            and matched.size <= 1.5 * mesh.size
-            and not is_matched(field)
-        ):
+        if matched.size <= 1.5 * mesh.size and not METHODS[field.resolution.method].free_nodes:
             mesh = matched
         elif coarsen:
             spare = ~largest(errors[name], 1 - _SPARE) & ~largest(importance[name], 1 - _SPARE) & ~marked
             parent = old.locate(mesh.centres)
             mesh = mesh.merge(spare[parent] & np.isclose(mesh.extents, old.extents[parent]).all(axis=1))
-        meshes[name] = mesh
+        meshes[name] = None if is_matched(field) else mesh
     return meshes
 
 

@@ -24,6 +24,8 @@ class Estimate:
     diverges: bool = False
     too_coarse: str = ""
     """Set while some elements are longer than a correlation length, where the estimate cannot be relied on."""
+    guide: Analysis | None = None
+    """FORM at this level, if the deck's method is another."""
     all_terms: Analysis | None = None
     local: list[Array] = field(default_factory=list)
 

@@ -37,6 +37,12 @@ class MeshError:
     betas: list[float]
     local: list[Array]
 
+    @property
+    def richardson(self) -> float:
+        """The whole error over the change that one halving makes."""
+        first = abs(self.betas[0] - self.betas[1])
+        return float(np.clip((self.size or 0) / first, 4 / 3, 4)) if first > 1e-6 else 4 / 3
+
 
 @dataclass(frozen=True)
 class _Run:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sfer.deck.schema import AXES, RefineSettings
+from sfer.deck.schema import RefineSettings
+from sfer.fields.resolution import Resolution
 from sfer.mesh.boxes import BoxMesh
 from sfer.problem import Level
 from sfer.problem.analysis import Analysis
@@ -13,6 +14,9 @@ from sfer.refinement.bisection import bisected, more_terms
 from sfer.refinement.estimate import Estimate, overlong
 from sfer.refinement.indicators import largest
 from sfer.refinement.relocation import relocated_fields, relocated_grid
+
+_MOST_NODES, _MOST_TERMS = 2500, 600
+"""Beyond these, a field's eigenproblem costs more than taking the field in full, which is where it is heading."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +49,22 @@ class Mover:
         """Refine `level`, which other axes may have changed already; None if there is nothing to refine."""
         if axis == "displacement_mesh":
             return self._elements(level)
+        changed: dict[str, Resolution | None] = {}
         if axis == "terms":
-            action, counts = "add", more_terms(self.analysis, self._all_terms)
-            changed = {name: replace(level.fields[name], terms=terms) for name, terms in counts.items()}
+            action = "add"
+            for name, terms in more_terms(self.analysis, self._all_terms).items():
+                own = level.fields[name]
+                changed[name] = None if own.method == "kl" and terms > _MOST_TERMS else replace(own, terms=terms)
         else:
             meshes, action = self._field_meshes()
-            changed = {name: replace(level.fields[name], mesh=mesh) for name, mesh in meshes.items()}
-        return Move(level.with_fields(changed), {axis: action}) if changed else None
+            for name, mesh in meshes.items():
+                fits = mesh and len(mesh.nodes) <= _MOST_NODES
+                changed[name] = replace(level.fields[name], mesh=mesh) if mesh and fits else None
+        finer = level.with_fields({name: own for name, own in changed.items() if own})
+        for name in (name for name, own in changed.items() if own is None):
+            group, action = self.analysis.state.fields[name].request.group, "in full"
+            finer = finer.with_fields({each: Resolution("full", level.fields[each].mesh) for each in group.laws})
+        return Move(finer, {axis: action}) if changed else None
 
     def halve(self, everywhere: bool) -> Move:
         """Halve the whole displacement mesh, or the intervals whose elements are longer than a correlation length."""
@@ -81,15 +94,14 @@ class Mover:
         last = [self.past[step].actions[axis] for step in self._steps_along(axis)[-1:]]
         return self.settings.strategy == "relocate" and last != ["relocate"]
 
-    def _field_meshes(self) -> tuple[dict[str, BoxMesh], str]:
+    def _field_meshes(self) -> tuple[dict[str, BoxMesh | None], str]:
         settings, all_terms = self.settings, self._all_terms
-        elements_follow = "displacement_mesh" in (settings.adapt or AXES)
-        if self._may_relocate("field_mesh") and (meshes := relocated_fields(all_terms, 1, elements_follow)):
+        if self._may_relocate("field_mesh") and (meshes := relocated_fields(all_terms, 1)):
             return meshes, "relocate"
         if settings.strategy == "relocate":
-            return relocated_fields(all_terms, 1.5, elements_follow), "add lines"
+            return relocated_fields(all_terms, 1.5), "add lines"
         # Close to the tolerance, a full step of 60% would overshoot it with nodes that nobody needs.
-        how = float(np.clip(0.8 * self.excess, 0.25, 0.6)), settings.coarsen, elements_follow
+        how = float(np.clip(0.8 * self.excess, 0.25, 0.6)), settings.coarsen
         # GIM is blind to sensitivities that cancel within a cell. That shows as a step that gains next to nothing.
         stalled = any(
             not self._fell("field_mesh", step, 0.9) and "displacement_mesh" not in self.past[step].actions

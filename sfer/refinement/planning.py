@@ -37,7 +37,7 @@ def decide(
     if len(past) > settings.max_steps:
         reached = "unknown" if total is None else f"{total:.3g}%, and {SAFETY:g} times that must be within it"
         return Stop(f"{missed} after the {settings.max_steps} steps of refine.max_steps: η_β is {reached}")
-    mover = Mover(settings, analysis, estimate, past, 1 - target / total if total else 1)
+    mover = Mover(settings, estimate.guide or analysis, estimate, past, 1 - target / total if total else 1)
     if unknown or (estimate.too_coarse and "displacement_mesh" in axes):
         return mover.halve(everywhere=not estimate.too_coarse)
     if move := _most_rewarding(mover, {axis: estimate.percent(axis) or 0.0 for axis in axes}, target):

@@ -32,19 +32,17 @@ def _spread(line: Array, importance: Array, pull: float, start: float, end: floa
     return moved
 
 
-def relocated_fields(all_terms: Analysis, growth: float, elements_follow: bool) -> dict[str, BoxMesh]:
+def relocated_fields(all_terms: Analysis, growth: float) -> dict[str, BoxMesh | None]:
     """Each field's mesh with `growth` times the lines, moved as far as its error variance allows.
 
     The paper's eight cells got worse by moving, because the variance rose where nodes had left. So a move must
     lower the variance weighted by sensitivity, and may not more than double the largest.
     """
-    state, meshes = all_terms.state, {}
+    state = all_terms.state
+    meshes: dict[str, BoxMesh | None] = {}
     for name, field in with_meshes(all_terms).items():
-        if is_matched(field):
-            if elements_follow:
-                continue
-        elif growth > 1 and matched_mesh(field).size <= growth ** field.points.shape[1] * field.resolution.mesh.size:
-            meshes[name] = matched_mesh(field)
+        if growth > 1 and matched_mesh(field).size <= growth ** field.points.shape[1] * field.resolution.mesh.size:
+            meshes[name] = None if is_matched(field) else matched_mesh(field)
             continue
         rows, weights = all_terms.sensitivities(name)
         weight, variance = np.sqrt(weights @ rows**2), field.error_variance()

@@ -1,14 +1,16 @@
 """The curvature of the limit surface at a design point, from differences of gradients."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from sfer.arrays import Array
-from sfer.reliability.limit_state import LimitState, norm
-from sfer.reliability.search import Search, Surface
+from sfer.reliability.limit_state import LimitState, Linearisation, norm
+from sfer.reliability.search import Surface
 
 _STEP = 1e-3
+_WHOLE = 100
 
 
 class Bending:
@@ -17,12 +19,12 @@ class Bending:
     The point is a minimum of the distance if they are all below 1.
     """
 
-    def __init__(self, state: LimitState, surface: Surface, found: Search) -> None:
-        self.state, self.surface, self.at = state, surface, found.last
-        active, slopes = found.multipliers > 0, norm(state, found.last.gradients)
-        self.factors = np.where(active, found.multipliers / np.maximum(slopes, 1e-300), 0)
+    def __init__(self, state: LimitState, surface: Surface, at: Linearisation, multipliers: Array) -> None:
+        self.state, self.surface, self.at = state, surface, at
+        active, slopes = multipliers > 0, norm(state, at.gradients)
+        self.factors = np.where(active, multipliers / np.maximum(slopes, 1e-300), 0)
         self.normals = np.zeros((0, state.size))
-        for gradient, slope in zip(found.last.gradients[active], slopes[active], strict=True):
+        for gradient, slope in zip(at.gradients[active], slopes[active], strict=True):
             if (unit := self.orthonormal(gradient / slope, self.normals)) is not None:
                 self.normals = np.vstack([self.normals, unit])
         self.dimension = state.dimension - len(self.normals)
@@ -56,6 +58,33 @@ class Bending:
             directions = vectors.T @ basis
             yield values, directions, norm(state, vectors.T @ images - values[:, None] * directions)
             vector = self.orthonormal(image, np.vstack([self.normals, basis]))
+
+    def spectrum(self, rng: np.random.Generator) -> tuple[Array, float, float]:
+        """The leading eigenvalues, and the sum and the sum of squares of the others.
+
+        In few dimensions there are no others. In many, they come from random probes (Hutchinson's estimator).
+        """
+        size = self.state.size
+        if self.dimension <= _WHOLE:
+            tangents = np.linalg.svd(self.normals)[2][len(self.normals) :]
+            matrix = np.array([self.times(tangent) for tangent in tangents]).reshape(-1, size) @ tangents.T
+            return (
+                (np.linalg.eigvalsh((matrix + matrix.T) / 2) if np.isfinite(matrix).all() else matrix[0] * np.nan),
+                0,
+                0,
+            )
+        values, known = np.zeros(0), self.normals
+        for values, directions, _ in islice(self.ritz_pairs(rng), _WHOLE // 2):  # noqa: B007
+            known = np.vstack([self.normals, directions])
+        sums = []
+        for _ in range(_WHOLE // 2):
+            probe = rng.choice([-1.0, 1.0], size)
+            probe -= known @ probe @ known
+            image = self.times(probe / np.linalg.norm(probe)) * np.linalg.norm(probe)
+            image -= known @ image @ known
+            sums.append((probe @ image, image @ image))
+        trace, squares = np.mean(sums, axis=0)
+        return values, trace, squares
 
     def way_down(self, rng: np.random.Generator) -> Array | None:
         """A direction in which the surface comes closer to the origin, or None if the point is a minimum."""

@@ -16,7 +16,8 @@ from sfer.reliability.settings import ReliabilitySettings
 from sfer.reliability.surfaces import Bulged, Components
 
 Starts = Mapping[Names, Sequence[Array]]
-_CHEAP = 2e4
+_CHEAP = 4e3
+"""Below this work a call, extra calls are not worth saving."""
 
 
 class SearchFailedError(Exception):
@@ -94,11 +95,11 @@ class Locator:
         except SearchFailedError as error:
             self._failed[cut, radius] = error
             raise
-        points = [self._design_point(surface, found) for found in minima]
+        planes = [self._planes(surface, found.last) for found in minima]
+        points = list(map(self._design_point, planes, minima))
         if points:
             self.result.found[names] = points
-        planes = self._planes(surface, minima[0].last) if minima else ()
-        self._known[cut] = Located(surface.sign, radius, tuple(points), planes)
+        self._known[cut] = Located(surface.sign, radius, tuple(points), planes[0] if planes else ())
         return self._known[cut]
 
     def _minima(self, surface: Components, names: Names, radius: float, starts: list[Array]) -> list[Search]:
@@ -162,7 +163,7 @@ class Locator:
         if check and found.multipliers.any():
             if not self._is_crossed(surface, found):
                 return
-            if (down := Bending(state, surface, found).way_down(self.rng)) is not None:
+            if (down := Bending(state, surface, found.last, found.multipliers).way_down(self.rng)) is not None:
                 for side in (1, -1) if depth < 3 else ():
                     lower = self._search(surface, names, point + 0.4 * side * distance * down, HORIZON)
                     if norm(state, lower.last.point) < distance:
@@ -182,7 +183,7 @@ class Locator:
         """Search again with bulges over the known points. A point at a bulge's foot slides back without them."""
         misses = 0
         while len(minima) < self.settings.design_points and misses < 3:
-            known = [self._design_point(surface, found) for found in minima]
+            known = [self._design_point(self._planes(surface, found.last), found) for found in minima]
             if min(abs(point.beta) for point in known) < 0.01:
                 return
             start = -0.5 * np.sum([point.point for point in known], axis=0)
@@ -231,8 +232,7 @@ class Locator:
             planes.append(Plane(component, found.point, normal, level, slope, detail))
         return tuple(planes)
 
-    def _design_point(self, surface: Components, found: Search) -> DesignPoint:
-        planes = self._planes(surface, found.last)
+    def _design_point(self, planes: tuple[Plane, ...], found: Search) -> DesignPoint:
         if len(planes) == 1:
             return DesignPoint(found.last.point, planes[0].level, planes, (planes[0].level,))
         active = np.flatnonzero(found.multipliers)

@@ -1,4 +1,4 @@
-"""The first-order reliability method, for single functions and for systems."""
+"""The first-order reliability method: from an event to its modes of failure and their probability."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -8,40 +8,13 @@ import numpy as np
 from sfer.linalg.polyhedra import directions_of
 from sfer.probability import normal
 from sfer.probability.systems import Cut, Event, Gate, HalfSpaces, cut_sets
-from sfer.reliability.design_points import Located, Locator, SearchFailedError, Starts
-from sfer.reliability.limit_state import LimitState, OutOfCallsError, norm
-from sfer.reliability.result import DesignPoint, Mode, Outcome, Plane, Result
+from sfer.reliability.design_points import Located, Locator, SearchFailedError
+from sfer.reliability.limit_state import LimitState, norm
+from sfer.reliability.result import DesignPoint, Mode, Outcome, Plane
 from sfer.reliability.search import HORIZON
-from sfer.reliability.settings import ReliabilitySettings
 
 SCREENED = 1e-6
 """The largest share of pf that the modes which are not searched to the end may have together."""
-
-
-def form(state: LimitState, settings: ReliabilitySettings, starts: Starts, thorough: bool = True) -> Result:
-    result = Result("form", functions={name: Outcome() for name in state.functions})
-    analysis = _Analysis(Locator(state, settings, result, starts, thorough))
-    try:
-        for name, function in state.functions.items():
-            try:
-                result.functions[name] = analysis.outcome(function)
-            except SearchFailedError as error:
-                result.cause = result.cause or str(error)
-        if not result.cause:
-            result.system = analysis.outcome(state.system)
-    except (SearchFailedError, OutOfCallsError) as error:
-        result.cause = str(error)
-    if result.system.pf == 0:
-        result.cause = f"no failure was found within β = {HORIZON:g}: it may be impossible"
-    elif not result.cause:
-        for name, outcome in result.functions.items():
-            if outcome.pf == 0:
-                result.warnings.append(f"no failure of {name} was found within β = {HORIZON:g}")
-        modes = result.system.modes
-        if len(modes) > 1 and all(len(mode.planes) == 1 for mode in modes):
-            lower, upper = half_spaces(state, [mode.planes[0] for mode in modes]).bounds(range(len(modes)))
-            result.extras["bounds"] = {"lower": lower, "upper": upper}
-    return result
 
 
 def half_spaces(state: LimitState, planes: list[Plane], method: str = "exact") -> HalfSpaces:
@@ -69,7 +42,9 @@ def in_branches(state: LimitState, event: Event) -> Event:
     return Gate(event.least, tuple(in_branches(state, part) for part in event.parts))
 
 
-class _Analysis:
+class FirstOrder:
+    """FORM for any event of one limit state. Design points and outcomes are worked out once."""
+
     def __init__(self, locator: Locator) -> None:
         self.locator, self.state, self.method = locator, locator.state, locator.settings.multinormal
         self._outcomes: dict[frozenset[Cut], Outcome] = {}
@@ -93,7 +68,9 @@ class _Analysis:
             # What could not be solved in full may yet prove negligible beside what was.
             for cut in unsolved:
                 modes += self._modes(cut, radius())
-            self._outcomes[frozenset(cuts)] = union(self.state, self._distinct(modes), self.method)
+            self._outcomes[frozenset(cuts)] = replace(
+                union(self.state, self._distinct(modes), self.method), method="form"
+            )
         return self._outcomes[frozenset(cuts)]
 
     def _modes(self, cut: Cut, radius: float) -> list[Mode]:

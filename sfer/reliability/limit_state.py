@@ -39,6 +39,8 @@ class LimitState(Protocol):
     """Numbers in a point. Unless it equals `dimension`, lengths and angles must be taken through `dual`."""
     dimension: int
     calls: int
+    allowed_calls: float
+    """One more raises `OutOfCallsError`."""
     work: float
     """About how many nanoseconds a value takes, judged from the problem's size."""
     names: Sequence[str]
@@ -64,8 +66,23 @@ class LimitState(Protocol):
     def direction(self, rng: np.random.Generator) -> Array:
         """A random vector."""
 
+    def physical(self, points: Array) -> Array:
+        """The points with each variable's coordinate replaced by its value, in units of its spread."""
+
     def model_failure(self) -> Exception | None:
         """Why the model last had no solution, if it ever had none."""
+
+
+class Coarse(Protocol):
+    """A cheap twin of a limit state, with the same functions."""
+
+    @property
+    def state(self) -> LimitState: ...
+
+    def from_fine(self, points: Array, rng: np.random.Generator) -> Array:
+        """Points of the twin that stand for nearly the same inputs, and are standard normal if these are."""
+
+    def to_fine(self, points: Array) -> Array: ...
 
 
 def norm(state: LimitState, vectors: Array) -> Any:

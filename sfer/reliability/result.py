@@ -1,5 +1,6 @@
 """What every reliability method returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,6 +33,15 @@ class DesignPoint:
     planes: tuple[Plane, ...]
     shares: tuple[float, ...]
 
+    @property
+    def unit_shares(self) -> Array:
+        """The shares of the unit vector that points into the failure domain."""
+        return np.array(self.shares) / self.beta if len(self.planes) > 1 else np.ones(len(self.planes))
+
+    @property
+    def direction(self) -> Array:
+        return self.unit_shares @ np.array([plane.normal for plane in self.planes])
+
 
 @dataclass(frozen=True, eq=False)
 class Mode:
@@ -44,16 +54,32 @@ class Mode:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The probability of one event. `beta` is infinite if it is certain or was not found, and NaN if unknown."""
+    """The probability of one event. `beta` is infinite if it is certain or was not found, and NaN if unknown.
+
+    With a `cause`, the numbers are only what was reached. `functions` are outcomes that came as by-products.
+    """
 
     beta: float = np.nan
     pf: float = np.nan
     pf_cov: float | None = None
     modes: tuple[Mode, ...] = ()
+    method: str = ""
+    cause: str = ""
+    upper: float | None = None
+    """Where no sample failed: the pf that can be excluded with 95% confidence."""
+    functions: Mapping[int, "Outcome"] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, pf: float, pf_cov: float | None = None, modes: tuple[Mode, ...] = ()) -> "Outcome":
-        return cls(normal.index_of(pf), pf, pf_cov, modes)
+    def of(cls, pf: float, pf_cov: float | None = None, **more: Any) -> "Outcome":
+        return cls(normal.index_of(pf), min(pf, 1.0), pf_cov, **more)
+
+    def given(self, evidence: "Outcome") -> "Outcome":
+        """From this outcome of failure and evidence together, that of failure given the evidence."""
+        if not evidence.pf > 0:
+            return Outcome(cause=f"what 'given' states has no probability: {evidence.cause or 'it cannot happen'}")
+        cov = None if self.pf_cov is None else float(np.hypot(self.pf_cov, evidence.pf_cov or 0))
+        upper, cause = self.upper and self.upper / evidence.pf, self.cause or evidence.cause
+        return Outcome.of(self.pf / evidence.pf, cov, modes=self.modes, method=self.method, cause=cause, upper=upper)
 
     @property
     def points(self) -> list[DesignPoint]:
@@ -74,5 +100,9 @@ class Result:
     """Design points by the names of their components, from which another search can start."""
     histories: list[tuple[Names, Array]] = field(default_factory=list)
     """For each search, the distance, the value of g and the distance from convergence at each iteration."""
+    notes: list[str] = field(default_factory=list)
+    """What the method chose to do, and why."""
+    observed: Outcome | None = None
+    """The outcome of the evidence alone, if the others are conditional on it."""
     extras: dict[str, Any] = field(default_factory=dict)
     """Entries of the summary that only some methods have."""

@@ -1,13 +1,14 @@
 """Weighted samples in seeded blocks, and running sums that do not grow with their number."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
 from sfer.arrays import Array
-from sfer.reliability.result import Mode
+from sfer.reliability.limit_state import LimitState
+from sfer.reliability.result import Outcome
 
 _WIDE_SHARE = 0.15
 
@@ -25,16 +26,22 @@ class Mixture:
         return cls(np.zeros((1, size)), np.ones(1), np.ones(1))
 
     @classmethod
-    def around(cls, modes: Sequence[Mode]) -> "Mixture":
-        """Unit normals at the design points, and a wide one at the origin that may meet what the search missed."""
-        points = [(point, mode.pf / len(mode.points)) for mode in modes for point in mode.points]
-        size, nearest = len(points[0][0].point), min(abs(point.beta) for point, _ in points)
-        shares = np.array([share for _, share in points])
+    def at(cls, centres: Array, shares: Array) -> "Mixture":
+        """Unit normals at the centres, and a wide one at the origin that may meet what the centres miss."""
+        size, nearest = centres.shape[1], np.linalg.norm(centres, axis=1).min()
         return cls(
-            np.array([*(point.point for point, _ in points), np.zeros(size)]),
+            np.vstack([centres, np.zeros(size)]),
             np.append((1 - _WIDE_SHARE) * shares / shares.sum(), _WIDE_SHARE),
-            np.append(np.ones(len(points)), np.sqrt(1 + nearest**2 / size)),
+            np.append(np.ones(len(centres)), np.sqrt(1 + nearest**2 / size)),
         )
+
+    @classmethod
+    def around(cls, outcome: Outcome, size: int) -> "Mixture":
+        """At the design points, unless failure is so common that plain samples do better."""
+        points = [(point.point, mode.pf / len(mode.points)) for mode in outcome.modes for point in mode.points]
+        if not points or (outcome.pf > 0.2 and not is_safe_side(outcome)):
+            return cls.standard(size)
+        return cls.at(*map(np.array, zip(*points, strict=True)))
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Points [count, size] and their weights, the standard normal density over this one."""
@@ -46,6 +53,11 @@ class Mixture:
         points = self.centres[chosen] + self.spreads[chosen, None] * points
         return points, self.weights(points)
 
+    @property
+    def largest_weight(self) -> float:
+        """A bound on the weights, from the normal at the origin that every mixture ends with."""
+        return float(self.spreads[-1] ** self.centres.shape[1] / self.shares[-1])
+
     def weights(self, points: Array) -> Array:
         squares = np.einsum("ij,ij->i", points, points)[:, None]
         distances = squares - 2 * points @ self.centres.T + (self.centres**2).sum(axis=1)
@@ -53,18 +65,27 @@ class Mixture:
         return np.exp(-logsumexp(ratios, axis=1, b=self.shares))
 
 
-def block_size(size: int) -> int:
-    """The most points of this size to hold at once."""
-    return int(np.clip((1 << 21) // size, 1, 1 << 15))
+def is_safe_side(outcome: Outcome) -> bool:
+    """Where failure is the rule, it is the safe domain that lies around the design points, and is worth counting."""
+    return outcome.beta < -1 and len(outcome.modes) == 1
+
+
+def block_size(state: LimitState) -> int:
+    """The most points to hold at once; fewer where each takes long, so that progress shows."""
+    return int(np.clip(min((1 << 20) // max(state.size, len(state.branches)), 1e9 / state.work), 1, 1 << 15))
 
 
 class Tally:
-    """The means of some columns of weighted indicators, and their coefficients of variation."""
+    """The means of some columns of independent terms, and their coefficients of variation."""
 
-    def __init__(self, columns: int) -> None:
+    def __init__(self) -> None:
         self.count = 0
-        self.hits = np.zeros(columns, dtype=int)
-        self._sums, self._squares, self._scale = np.zeros(columns), np.zeros(columns), np.zeros(columns)
+        self.hits: Any = 0
+        self.largest_weight = np.inf
+        """What one failed sample could add to the sum at most, if that is known."""
+        self._sums: Any = 0.0
+        self._squares: Any = 0.0
+        self._scale: Any = 0.0
 
     def add(self, terms: Array) -> None:
         """`terms` is [samples, columns]."""
@@ -73,8 +94,8 @@ class Tally:
         divisor = np.where(scale > 0, scale, 1)
         self._squares = self._squares * (self._scale / divisor) ** 2 + ((terms / divisor) ** 2).sum(axis=0)
         self._scale = scale
-        self._sums += terms.sum(axis=0)
-        self.hits += np.count_nonzero(terms, axis=0)
+        self._sums = self._sums + terms.sum(axis=0)
+        self.hits = self.hits + np.count_nonzero(terms, axis=0)
         self.count += len(terms)
 
     def mean(self, column: int) -> float:
@@ -86,6 +107,11 @@ class Tally:
             return np.inf
         spread = self._squares[column] - (self._sums[column] / self._scale[column]) ** 2 / self.count
         return float(self._scale[column] * np.sqrt(max(spread, 0) / self.count / (self.count - 1)))
+
+    def upper_bound(self) -> float | None:
+        """With no hit, the mean that can be excluded with 95% confidence."""
+        bound = self.largest_weight * -np.expm1(np.log(0.05) / self.count)
+        return min(float(bound), 1.0) if np.isfinite(bound) else None
 
     def cov(self, column: int) -> float:
         return self.error(column) / abs(self.mean(column)) if self._sums[column] else np.inf

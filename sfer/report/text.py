@@ -12,13 +12,21 @@ from sfer.report.words import AXES, Summary, figure, input_details, percent, pri
 
 _WIDTH = 120
 _MOST_INPUTS = 12
+_OUTCOME = ("status", "β", "pf", "η_β %", "warnings")
 
 
 def render(summary: Summary) -> str:
     blocks: list[RenderableType] = [_text(summary["case"])]
+    if "point" in summary:
+        blocks.append(_text(_point(summary)))
     if summary["steps"][-1]["elements"]:
         blocks.append(_steps(summary["steps"]))
-    functions = summary["performance"]
+    if curve := summary.get("distribution"):
+        table = zip(curve["value"], curve["cdf"], curve["pdf"], strict=True)
+        blocks.append(
+            _table((curve["response"], "CDF", "density"), [[figure(cell, ".6g") for cell in row] for row in table])
+        )
+    functions = {} if curve else summary["performance"]
     if len(functions) > 1 or any(len(own["design_points"]) > 1 for own in functions.values()):
         rows = [
             (name, figure(own["beta"], ".5f"), figure(own["pf"], ".4g"), str(len(own["design_points"])))
@@ -58,19 +66,25 @@ def render_check(summary: Summary) -> str:
 
 
 def render_comparison(summaries: Sequence[Summary]) -> str:
-    rows = [
-        (
-            own["results"],
-            own["case"],
-            own["status"],
-            figure(own["beta"], ".5f"),
-            figure(own["pf"], ".4g"),
-            percent(own["eta_beta"]["total"]),
-            str(len(own["warnings"])),
-        )
-        for own in summaries
-    ]
-    return _printed([_table(("results", "case", "status", "β", "pf", "η_β %", "warnings"), rows)])
+    rows = [(own["results"], _point(own) if "point" in own else own["case"], *_outcome(own)) for own in summaries]
+    return _printed([_table(("results", "case", *_OUTCOME), rows)])
+
+
+def render_sweep(summaries: Sequence[Summary]) -> str:
+    paths = list(summaries[0]["point"])
+    rows = [(str(own["index"]), *map(str, own["point"].values()), *_outcome(own)) for own in summaries]
+    return _printed([_text(summaries[0]["case"]), _table(("point", *paths, *_OUTCOME), rows)])
+
+
+def _outcome(summary: Summary) -> tuple[str, ...]:
+    """In a table of many results, a number that is not an answer is left out."""
+    beta, pf = (summary[key] if summary["status"] == "converged" else None for key in ("beta", "pf"))
+    eta, warnings = percent(summary["eta_beta"]["total"]), str(len(summary["warnings"]))
+    return summary["status"], figure(beta, ".5f"), figure(pf, ".4g"), eta, warnings
+
+
+def _point(summary: Summary) -> str:
+    return ", ".join(f"{path} = {value}" for path, value in summary["point"].items())
 
 
 def _steps(steps: Sequence[Summary]) -> Table:
@@ -103,13 +117,15 @@ def _steps(steps: Sequence[Summary]) -> Table:
 
 
 def _design_point(name: str, point: Summary) -> Table:
-    ranked = sorted(point["importance"], key=lambda key: -point["importance"][key])
+    ranked, factors = sorted(point["importance"], key=lambda key: -point["importance"][key]), point["partial_factor"]
+    shown = [key for rank, key in enumerate(ranked) if rank < _MOST_INPUTS or key in factors]
     rows = [
-        (key, figure(point["value"][key]), f"{point['alpha'][key]:+.3f}", f"{100 * point['importance'][key]:.1f}")
-        for key in ranked[:_MOST_INPUTS]
+        [key, figure(point["value"][key]), f"{point['alpha'][key]:+.3f}", f"{100 * point['importance'][key]:.1f}"]
+        + [figure(factors.get(key), ".3f")] * bool(factors)
+        for key in shown
     ]
-    rows += [(f"{len(ranked) - _MOST_INPUTS} more", "", "", "")] * (len(ranked) > _MOST_INPUTS)
-    return _table((f"design point of {name}", "value", "α", "importance %"), rows)
+    rows += [[f"{len(ranked) - len(shown)} more"]] * (len(ranked) > len(shown))
+    return _table([f"design point of {name}", "value", "α", "importance %"] + ["partial factor"] * bool(factors), rows)
 
 
 def _values(title: str, values: Summary) -> Table:

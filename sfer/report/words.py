@@ -45,12 +45,19 @@ def verdict(summary: Summary) -> Iterator[tuple[str, str]]:
     )
     if summary["pf_cov"] is not None:
         numbers += f" (cov {summary['pf_cov']:.2g})"
+    yield from (("Method", note) for note in summary["notes"])
+    curve = summary.get("distribution")
     if summary["status"] != "converged":
         yield "NOT CONVERGED", summary["cause"]
         if pf is None:
             return
         yield "Reached, not an answer", numbers
+    elif curve:
+        yield "Result", f"the distribution of {curve['response']} by {summary['method']}"
+        yield "Checked at", f"{curve['checked_at']:.6g}; β and pf below are those of the tail beyond it"
     else:
+        if design := summary.get("design"):
+            yield "Design", f"{design['path']} = {design['value']:.7g} reaches β = {design['target']:g}"
         yield "Result", f"{numbers} by {summary['method']}"
     parts = ", ".join(f"{words} {percent(eta[axis])}%" for axis, words in AXES.items() if eta[axis])
     if eta["total"] is None:
@@ -72,8 +79,10 @@ def verdict(summary: Summary) -> Iterator[tuple[str, str]]:
         )
     elif summary["pf_cov"] is None:
         yield "Sampling check", "none: the result is unverified"
-    if bounds := summary.get("bounds"):
-        yield "Bimodal bounds", f"{bounds['lower']:.4g} ≤ pf ≤ {bounds['upper']:.4g}"
+    if "p_given" in summary:
+        yield "Evidence", f"its probability is {summary['p_given']:.4g}; without it β = {figure(summary['beta_prior'])}"
+    if (bounds := summary.get("bounds")) and bounds["unimodal_lower"] < 0.999 * bounds["unimodal_upper"]:
+        yield "First-order bounds", f"{bounds['lower']:.4g} ≤ pf ≤ {bounds['upper']:.4g}"
 
 
 def input_details(entry: Summary) -> str:

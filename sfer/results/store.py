@@ -13,11 +13,27 @@ from sfer.results.opening import opened
 from sfer.results.record import Record, Step
 
 
-class Store:
-    """Steps go to a `partial` file beside the results, which are replaced only when a run has ended."""
+class Unsaved:
+    """Keeps nothing. It serves the runs that are only a part of a study."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
+
+    def earlier_steps(self, fingerprint: str, finished_too: bool) -> list[Step]:
+        return []
+
+    def checkpoint(self, record: Record) -> None:
+        pass
+
+    def finish(self, record: Record) -> None:
+        pass
+
+
+class Store(Unsaved):
+    """Steps go to a `partial` file beside the results, which are replaced only when a run has ended."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
         if not path.name or path.is_dir():
             raise self._refusal("this is a folder; name the results file")
         self._target = path.resolve()

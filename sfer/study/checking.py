@@ -4,11 +4,13 @@ from pathlib import Path
 
 from sfer.deck import Case
 from sfer.expressions import Program
-from sfer.problem import Problem, State
+from sfer.problem import Problem
 from sfer.problem.cautions import cautions
 from sfer.problem.echo import understood
 from sfer.problem.findings import nominal
+from sfer.reliability.analysis import refuse_unsuitable
 from sfer.results.opening import FORMAT
+from sfer.study.states import coarse_state, state_for
 from sfer.study.summary import Summary, plain, sizes
 
 
@@ -16,7 +18,9 @@ def check(case: Case) -> Summary:
     deck = case.deck
     with case.located():
         problem = Problem(deck)
-        state = State(problem, problem.start)
+        state = state_for(problem, problem.start)
+        refuse_unsuitable(state, deck.reliability)
+        coarse_state(case)
         responses = nominal(state)
         margins = Program(list(deck.performance.values()))(state.means() | responses)
         return plain(

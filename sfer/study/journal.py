@@ -12,16 +12,18 @@ from sfer.problem.cautions import beyond_tables, cautions
 from sfer.problem.echo import understood
 from sfer.problem.findings import nominal
 from sfer.refinement.estimate import Estimate
+from sfer.reliability.analysis import refuse_unsuitable
 from sfer.reliability.verification import Verification
 from sfer.results.record import Record, Step
-from sfer.results.store import Store
+from sfer.results.store import Unsaved
 from sfer.study.progress import Progress
 from sfer.study.summary import Summary, against_reference, findings, heading, plain, step_of
 
 
 class Journal:
-    def __init__(self, case: Case, store: Store, until: float | None, progress: Progress) -> None:
+    def __init__(self, case: Case, store: Unsaved, until: float | None, labels: Summary, progress: Progress) -> None:
         self.case, self.store, self.until, self.progress = case, store, until, progress
+        self._labels = labels
         self.record = Record(case.text, case.files, case.fingerprint, case.deck.reliability.seed)
         self._started = time.perf_counter()
         self._repeated_calls: int | None = None
@@ -41,6 +43,7 @@ class Journal:
 
     def begin(self, state: State) -> None:
         """Solve once at the means, so that a faulty model shows before the long work."""
+        refuse_unsuitable(state, self.case.deck.reliability)
         self._nominal = state.level.grid, nominal(state)
         self._inputs, self._cautions = understood(state), cautions(state)
         for warning in self._cautions:
@@ -49,7 +52,7 @@ class Journal:
     def calls_left(self) -> float:
         return (self.case.deck.reliability.max_calls or np.inf) - sum(row["model_calls"] for row in self.rows)
 
-    def add(self, analysis: Analysis, estimate: Estimate, actions: dict[str, str]) -> None:
+    def add(self, analysis: Analysis, estimate: Estimate, actions: dict[str, str]) -> Step:
         self._analysis, self._estimate = analysis, estimate
         step = step_of(len(self.rows), analysis, estimate, actions)
         step.row["model_calls"] = max(step.row["model_calls"], self._repeated_calls or 0)
@@ -57,12 +60,13 @@ class Journal:
         self.record.steps.append(step)
         if self.until:
             self.progress.step(step.row)
+        return step
 
     def checkpoint(self) -> None:
         self.record.summary = self._summary("the run was stopped; start it again to continue", {}, [])
         self.store.checkpoint(self.record)
 
-    def finish(self, cause: str, verification: Verification | None) -> Summary:
+    def finish(self, cause: str, verification: Verification | None) -> Record:
         analysis = self._analysis
         grid, responses = self._nominal
         details = findings(analysis, verification) | {
@@ -70,7 +74,7 @@ class Journal:
         }
         self.record.summary = self._summary(cause, details, verification.warnings if verification else [])
         self.store.finish(self.record)
-        return self.record.summary
+        return self.record
 
     def _summary(self, cause: str, details: dict[str, Any], warnings: list[str]) -> Summary:
         deck, analysis, last = self.case.deck, self._analysis, self.rows[-1]
@@ -83,7 +87,7 @@ class Journal:
             *warnings,
         ]
         return plain(
-            heading(self.case, analysis.result.method, cause)
+            heading(self.case, analysis.result.system.method or analysis.result.method, cause)
             | {
                 key: last[key]
                 for key in ("beta", "pf", "pf_cov", "eta_beta", "beta_extrapolated", "dimension", "fields")
@@ -93,8 +97,11 @@ class Journal:
                 "refine": {"until": self.until, "adapt": deck.refine and deck.refine.adapt} if self.until else None,
                 "verification": None,
                 "performance": {},
+                "notes": [],
+                "no_failure_found": analysis.result.system.pf == 0,
                 "nominal": {},
             }
+            | self._labels
             | details
             | {
                 "inputs": self._inputs,

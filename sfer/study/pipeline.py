@@ -1,19 +1,22 @@
 """One run, from a checked deck to a results file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from sfer.deck import Case
 from sfer.deck.schema import RefineSettings
 from sfer.errors import TooLargeError
-from sfer.problem import Problem, State
-from sfer.problem.analysis import first_order
+from sfer.problem import Anchors, Level, Problem
+from sfer.problem.analysis import by_the_decks_method
 from sfer.refinement.estimate import Estimator, not_estimated
 from sfer.refinement.moves import Move, Past
+from sfer.refinement.paired import paired_estimate
 from sfer.refinement.planning import Stop, decide
-from sfer.results.store import Store
+from sfer.results.record import Record
+from sfer.results.store import Unsaved
 from sfer.study.journal import Journal
 from sfer.study.progress import Progress
-from sfer.study.summary import Summary
+from sfer.study.states import coarse_state, state_for
 from sfer.study.verifying import verification_of
 
 DEFAULT_TOLERANCE = 1.0
@@ -21,48 +24,53 @@ DEFAULT_TOLERANCE = 1.0
 
 @dataclass(frozen=True)
 class Options:
-    """With `refine`, the run refines whether or not the deck says so, and continues from finished results."""
+    """With `refine`, the run refines whether or not the deck says so, and continues from finished results.
+
+    `anchors` are the design points of a similar run, to start from; a `level` replaces the deck's meshes.
+    `spent_calls` count against `max_calls` already, and `labels` are added to the summary.
+    """
 
     refine: bool = False
     until: float | None = None
     estimate: bool = True
     fresh: bool = False
+    anchors: Anchors = field(default_factory=dict)
+    level: Level | None = None
+    spent_calls: int = 0
+    labels: dict[str, Any] = field(default_factory=dict)
 
 
-def run(case: Case, store: Store, options: Options, progress: Progress) -> Summary:
+def run(case: Case, store: Unsaved, options: Options, progress: Progress) -> Record:
     refine = case.deck.refine or (RefineSettings() if options.refine else None)
     until = (options.until or refine.until or DEFAULT_TOLERANCE) if refine else None
     with case.located():
-        problem = Problem(case.deck)
-        estimator, journal = Estimator(problem), Journal(case, store, until, progress)
+        problem, coarse = Problem(case.deck), coarse_state(case)
+        estimator, journal = Estimator(problem), Journal(case, store, until, options.labels, progress)
         earlier = store.earlier_steps(case.fingerprint, options.refine) if refine and not options.fresh else []
-        level, anchors, actions = journal.resume(earlier) if earlier else (problem.start, {}, {})
-        state = State(problem, level)
+        start = journal.resume(earlier) if earlier else (options.level or problem.start, options.anchors, {})
+        state, anchors, actions = state_for(problem, start[0]), start[1], start[2]
         journal.begin(state)
         while True:
-            progress.activity("searching for design points")
-            state.allowed_calls = journal.calls_left()
-            analysis = first_order(state, anchors)
-            estimate = not_estimated(analysis)
-            if (refine or options.estimate) and not analysis.result.cause:
+            progress.activity(f"running {case.deck.reliability.method}")
+            calls = journal.calls_left() - options.spent_calls
+            analysis = by_the_decks_method(state, anchors, calls, coarse, progress.advance)
+            estimate, cause = not_estimated(analysis), analysis.result.cause
+            if (refine or options.estimate) and not cause:
                 progress.activity("estimating the discretisation error")
-                estimate = estimator(analysis)
-            journal.add(analysis, estimate, actions)
-            decision: Move | Stop = Stop(analysis.result.cause)
+                first_order = case.deck.reliability.method == "form"
+                estimate = estimator(analysis) if first_order else paired_estimate(estimator, analysis)
+            step = journal.add(analysis, estimate, actions)
+            decision: Move | Stop = Stop(cause)
             try:
-                if refine and until and not analysis.result.cause:
+                if refine and until and not cause:
                     progress.activity("refining")
+                    journal.checkpoint()
                     past = [Past(row["refined"], row["eta_beta"]) for row in journal.rows]
                     decision = decide(refine, until, analysis, estimate, past)
                 if isinstance(decision, Move):
-                    journal.checkpoint()
-                    state, anchors, actions = State(problem, decision.level), analysis.anchors, decision.actions
+                    state, anchors, actions = state_for(problem, decision.level), step.anchors, decision.actions
             except TooLargeError as error:
                 decision = Stop(f"the tolerance of {until:g}% is not met: {error.faults[0].message}")
             if isinstance(decision, Stop):
-                break
-        if not options.estimate or analysis.result.cause:
-            return journal.finish(decision.cause, None)
-        if refine:
-            journal.checkpoint()
-        return journal.finish(decision.cause, verification_of(analysis, progress))
+                verified = verification_of(analysis, progress) if options.estimate and not cause else None
+                return journal.finish(decision.cause, verified)

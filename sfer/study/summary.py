@@ -11,6 +11,7 @@ from sfer.probability import normal
 from sfer.problem import State
 from sfer.problem.analysis import Analysis
 from sfer.problem.findings import describe
+from sfer.problem.influence import Influence
 from sfer.refinement.estimate import Estimate
 from sfer.refinement.indicators import global_importance
 from sfer.reliability.result import Outcome
@@ -56,7 +57,7 @@ def sizes(state: State) -> Summary:
 
 
 def step_of(number: int, analysis: Analysis, estimate: Estimate, actions: dict[str, str]) -> Step:
-    state, result = analysis.state, analysis.result
+    state, result, guide = analysis.state, analysis.result, estimate.guide or analysis
     row = {
         "step": number,
         "refined": actions,
@@ -64,11 +65,11 @@ def step_of(number: int, analysis: Analysis, estimate: Estimate, actions: dict[s
         **probability(result.system),
         "eta_beta": estimate.eta,
         "beta_extrapolated": estimate.extrapolated,
-        "model_calls": state.calls,
+        "model_calls": analysis.calls,
     }
-    points = np.array([design.point for design in result.system.points]).reshape(-1, state.size)
+    points = np.array([design.point for design in guide.result.system.points]).reshape(-1, state.size)
     values = state.inputs(state.expand(points)) if len(points) else {}
-    importance = global_importance(analysis)
+    importance = global_importance(guide)
     fields = {
         name: {
             "gim": importance[name],
@@ -78,17 +79,23 @@ def step_of(number: int, analysis: Analysis, estimate: Estimate, actions: dict[s
         }
         for name, field in state.fields.items()
     }
-    return Step(plain(row), state.level, fields, analysis.anchors, result.histories)
+    return Step(plain(row), state.level, fields, guide.anchors, result.histories)
 
 
 def findings(analysis: Analysis, verification: Verification | None) -> Summary:
-    state, result = analysis.state, analysis.result
+    influence, result = Influence(analysis.state), analysis.result
     performance = {
-        name: probability(outcome) | {"design_points": [describe(state, design) for design in outcome.points]}
+        name: probability(outcome)
+        | {
+            "method": outcome.method or None,
+            "design_points": [describe(influence, design) for design in outcome.points if design.planes],
+        }
         for name, outcome in result.functions.items()
     }
     checked = verification and probability(verification.outcome) | {"model_calls": verification.calls}
-    return {"verification": checked, "performance": performance, **result.extras}
+    bound = {"pf_upper_bound": result.system.upper} if result.system.upper else {}
+    notes = list(dict.fromkeys(result.notes))
+    return {"verification": checked, "performance": performance, "notes": notes, **bound, **result.extras}
 
 
 def against_reference(row: Summary, reference: float | None) -> Summary:

@@ -1,0 +1,31 @@
+"""The arguments that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sfer.errors import InputError
+
+Deck = Annotated[
+    Path | None, typer.Argument(help="The deck, or - for standard input. Default: the one in this folder.")
+]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="The results file. Default: beside the deck.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Replace a parameter, or the value at a key.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as one line of JSON.")]
+NoEstimate = Annotated[bool, typer.Option("--no-estimate", help="Skip the error estimate and the sampling check.")]
+Fresh = Annotated[bool, typer.Option("--fresh", help="Start over instead of continuing from stored steps.")]
+
+
+def numbers(text: str, separator: str, option: str, expected: str, count: int | None = None) -> list[float]:
+    """The finite numbers in an option's text."""
+    try:
+        values = [float(part) for part in text.strip("[] ").split(separator)]
+    except ValueError:
+        values = [math.nan]
+    if not all(map(math.isfinite, values)) or len(values) != (count or len(values)):
+        raise InputError(f"{option} takes {expected}, not '{text}'")
+    return values

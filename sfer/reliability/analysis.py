@@ -1,0 +1,108 @@
+"""A method applied to a whole limit state: each function, the system, and the evidence that both are conditional on."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from sfer.errors import InputError
+from sfer.probability.systems import Event, Gate, members
+from sfer.reliability.form import half_spaces
+from sfer.reliability.job import NO_FAILURE, Context, Job
+from sfer.reliability.limit_state import LimitState, OutOfCallsError
+from sfer.reliability.methods import METHODS, Estimator
+from sfer.reliability.result import Outcome, Result
+from sfer.reliability.settings import ReliabilitySettings
+
+_MOST_CORRELATED = 50
+
+
+def refuse_unsuitable(state: LimitState, settings: ReliabilitySettings) -> None:
+    most = METHODS[settings.method].most_variables
+    if most and state.dimension > most:
+        raise InputError(
+            f"{settings.method} can handle at most {most} variables, and this problem has {state.dimension}; "
+            "keep fewer terms of the fields, or use importance, line or subset",
+            *("reliability", "method"),
+        )
+
+
+def analyse(state: LimitState, settings: ReliabilitySettings, context: Context) -> Result:
+    refuse_unsuitable(state, settings)
+    method = METHODS[settings.method]
+    if "design_points" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"design_points": method.design_points})
+    if state.evidence is not None and (settings.target_cov or not settings.samples):
+        # The errors of both probabilities go into their ratio.
+        settings = settings.model_copy(update={"target_cov": settings.target / 2**0.5})
+    result = Result(settings.method, functions=dict.fromkeys(state.functions, Outcome()))
+    job = Job(state, settings, context, result)
+
+    @cache
+    def plain(estimate: Estimator, event: Event) -> Outcome:
+        before, outcome = len(result.notes), estimate(job, event)
+        if state.evidence is not None:
+            joint = isinstance(event, Gate) and state.evidence in event.parts
+            topic = "the evidence" if event == state.evidence else "failure " + ("with" if joint else "without") + " it"
+            result.notes[before:] = [f"for {topic}: {note}" for note in result.notes[before:]]
+        return outcome
+
+    def conditional(estimate: Estimator, event: Event) -> Outcome:
+        if state.evidence is None:
+            return plain(estimate, event)
+        evidence = plain(estimate, state.evidence)
+        return plain(estimate, Gate(2, (event, state.evidence))).given(evidence)
+
+    try:
+        for name, function in state.functions.items() if method.for_functions else ():
+            result.functions[name] = found = conditional(method.for_functions or Job.form, function)
+            if found.cause == NO_FAILURE and len(state.functions) > 1:
+                result.warnings.append(f"no failure of {name} was found: it may be impossible")
+            elif found.cause not in ("", NO_FAILURE) and method.for_functions == method.estimate:
+                result.cause = result.cause or found.cause
+        if not result.cause:
+            only = members(state.system)
+            system = min(only) if len(only) == 1 else state.system
+            result.system = conditional(method.estimate, system)
+            result.cause = result.system.cause
+            _share_out(result, state, {min(only): result.system} if len(only) == 1 else {})
+        if state.evidence is not None and not result.cause:
+            result.observed, prior = plain(method.estimate, state.evidence), plain(method.estimate, system)
+            result.extras |= {"beta_prior": np.nan if prior.cause else prior.beta, "p_given": result.observed.pf}
+    except OutOfCallsError as error:
+        result.cause = str(error)
+    result.warnings += job.undefined_warning()
+    if not result.cause and state.evidence is None:
+        result.extras |= _bounds(state, result.system) | _correlations(state, result)
+    return result
+
+
+def _share_out(result: Result, state: LimitState, known: dict[int, Outcome]) -> None:
+    """Give the functions the outcomes that the system's estimate has yielded, keeping their design points."""
+    for name, function in state.functions.items():
+        if found := known.get(function) or result.system.functions.get(function):
+            result.functions[name] = replace(found, modes=result.functions[name].modes or found.modes)
+
+
+def _bounds(state: LimitState, system: Outcome) -> dict[str, Any]:
+    """Of the linearised system, if it is a series of single planes."""
+    if not system.modes or any(len(mode.planes) != 1 for mode in system.modes):
+        return {}
+    lower, upper = half_spaces(state, [mode.planes[0] for mode in system.modes]).bounds(range(len(system.modes)))
+    alone = [mode.pf for mode in system.modes]
+    return {
+        "bounds": {"lower": lower, "upper": upper, "unimodal_lower": max(alone), "unimodal_upper": min(sum(alone), 1)}
+    }
+
+
+def _correlations(state: LimitState, result: Result) -> dict[str, Any]:
+    """αᵢ·αⱼ between the nearest design points of the likeliest functions."""
+    nearest = {name: own.points[0] for name, own in result.functions.items() if own.points and own.points[0].planes}
+    likeliest = sorted(nearest, key=lambda name: nearest[name].beta)[:_MOST_CORRELATED]
+    names = [name for name in nearest if name in likeliest]
+    if len(names) < 2:
+        return {}
+    directions = np.array([nearest[name].direction for name in names])
+    matrix = np.clip(state.dual(directions) @ directions.T, -1, 1).tolist()
+    return {"mode_correlation": {a: dict(zip(names, row, strict=True)) for a, row in zip(names, matrix, strict=True)}}

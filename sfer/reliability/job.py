@@ -1,0 +1,124 @@
+"""What a method works with: the limit state, its settings, FORM on demand, and a loop that draws until it is done."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.probability.systems import Event
+from sfer.reliability.design_points import Locator, SearchFailedError, Starts
+from sfer.reliability.form import FirstOrder
+from sfer.reliability.limit_state import Coarse, LimitState, OutOfCallsError
+from sfer.reliability.result import DesignPoint, Outcome, Result
+from sfer.reliability.sampling import Tally, block_size
+from sfer.reliability.search import HORIZON
+from sfer.reliability.settings import ReliabilitySettings
+
+NO_FAILURE = f"no failure was found within β = {HORIZON:g}: it may be impossible"
+_PATIENCE = 3e11
+"""Without `max_calls` or `samples`, sampling gives up after this much work."""
+_FEWEST_HITS = 30
+
+Terms = Callable[[np.random.Generator, int], Array]
+"""Independent terms [count, columns] of unbiased estimates. The first column is the one that must converge."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """Unless a search is `thorough`, the design points at the `starts` are taken to be known minima."""
+
+    starts: Starts = field(default_factory=dict)
+    thorough: bool = True
+    coarse: Coarse | None = None
+    advance: Callable[[int, int], None] = lambda *_: None
+
+
+@dataclass
+class Job:
+    state: LimitState
+    settings: ReliabilitySettings
+    context: Context
+    result: Result
+    stream: int = 1
+    undefined: int = 0
+    second_order: dict[DesignPoint, float] = field(default_factory=dict)
+    """How far SORM moves the planes of each design point; the system reuses what the functions worked out."""
+
+    @cached_property
+    def _first_order(self) -> FirstOrder:
+        return FirstOrder(Locator(self.state, self.settings, self.result, self.context.starts, self.context.thorough))
+
+    def form(self, event: Event) -> Outcome:
+        try:
+            outcome = self._first_order.outcome(event)
+        except SearchFailedError as error:
+            return Outcome(cause=str(error))
+        return outcome if outcome.pf else replace(outcome, cause=NO_FAILURE)
+
+    def rng(self) -> np.random.Generator:
+        """A new stream of random numbers. Its number depends only on what the job has done so far."""
+        self.stream += 1
+        return np.random.default_rng([self.settings.seed, self.stream])
+
+    def values(self, points: Array) -> Array:
+        """The functions at these points. One that is undefined has failed: dropping it would bias pf."""
+        values = self.state.sample(points)
+        if (missing := np.isnan(values)).any():
+            self.undefined += int(missing.any(axis=1).sum())
+            values[missing] = -np.inf
+        return values
+
+    def undefined_warning(self) -> list[str]:
+        reason = self.state.model_failure() or "an expression has no value"
+        return [f"g is undefined at {self.undefined} samples ({reason}); they count as failures"] * bool(self.undefined)
+
+    def draw(self, terms: Terms, calls_each: float = 1, target: float | None = None, most: float = np.inf) -> Tally:
+        """Add seeded blocks of terms until the target cov, `samples`, `most` terms or the end of the calls."""
+        state, exactly = self.state, None if target else self.settings.samples
+        target, tally, self.stream = target or self.settings.target, Tally(), self.stream + 1
+        if not (exactly or self.settings.max_calls):
+            most = min(most, np.clip(_PATIENCE / max(state.work, 3000) / calls_each, 1000, None))
+        most, first = min(exactly or np.inf, most), max(int(np.clip(2e7 / state.work, 100, 2000) / calls_each), 100)
+        with suppress(OutOfCallsError):
+            for block in range(1 << 62):
+                cov = tally.cov(0) if tally.count else np.inf
+                if not exactly and cov <= target and tally.hits[0] >= _FEWEST_HITS:
+                    break
+                missing = exactly or max(tally.count, 1) * (cov / target) ** 2
+                wanted = exactly or max(first, min(tally.count, 0.7 * (missing - tally.count)) if tally.count else 0)
+                room = (state.allowed_calls - state.calls) / calls_each
+                count = int(
+                    min(wanted, most - tally.count, room, block_size(state), block_size(state) * 4 / calls_each + 1)
+                )
+                if count < 1:
+                    break
+                tally.add(terms(np.random.default_rng([self.settings.seed, self.stream, block]), count))
+                self.context.advance(tally.count, int(min(most, missing if missing > tally.count else most, 1e15)))
+        return tally
+
+    def conclude(self, tally: Tally, method: str, guide: Outcome | None = None, survivals: bool = False) -> Outcome:
+        """The outcome of a tally of failures, or of `survivals`, with the cause if it is not good enough."""
+        modes, settings = guide.modes if guide else (), self.settings
+        if not tally.count:
+            return Outcome(modes=modes, cause="reliability.max_calls leaves no calls for samples")
+        share, error = tally.mean(0), tally.error(0)
+        if share <= 0 and not survivals:
+            upper = tally.upper_bound()
+            bound = f"; with 95% confidence pf is below {upper:.3g}" if upper else ""
+            return Outcome(np.inf, 0, None, modes, method, f"none of {tally.count} samples failed{bound}", upper)
+        outcome = Outcome.of(share, error / share if share else 0.0, modes=modes, method=method)
+        if survivals:
+            cov = error / (1 - share) if 0 < share < 1 else 0.0
+            outcome = replace(outcome, beta=-outcome.beta, pf=max(1 - share, 0.0), pf_cov=cov)
+        cov = outcome.pf_cov or 0.0
+        if settings.samples and tally.count < settings.samples:
+            return replace(outcome, cause=f"the calls ran out after {tally.count} of the {settings.samples} samples")
+        if cov > settings.target and (settings.target_cov or not settings.samples):
+            cause = f"the cov of pf is {cov:.2g} after {tally.count} samples, above the target of {settings.target:g}"
+            return replace(outcome, cause=cause + "; allow more with reliability.samples or reliability.max_calls")
+        if 0 < tally.hits[0] < 10:
+            self.result.warnings.append(f"pf and its cov rest on only {tally.hits[0]} samples")
+        return outcome

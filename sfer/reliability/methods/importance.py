@@ -1,0 +1,46 @@
+"""Monte Carlo, and importance sampling from a mixture over the design points (Beck and da Rosa)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.probability.systems import Event, margin
+from sfer.reliability.job import Job
+from sfer.reliability.result import Outcome
+from sfer.reliability.sampling import Mixture, Tally, is_safe_side
+
+
+def monte_carlo(job: Job, event: Event) -> Outcome:
+    return sample_around(job, event, Outcome(), "monte_carlo")
+
+
+def estimate(job: Job, event: Event) -> Outcome:
+    guide = job.form(event)
+    return guide if guide.cause else sample_around(job, event, guide)
+
+
+def sample_around(job: Job, event: Event, guide: Outcome, method: str = "importance", most: float = np.inf) -> Outcome:
+    """Sample around the design points of `guide`; without any, plainly."""
+    density, survivals = Mixture.around(guide, job.state.size), is_safe_side(guide)
+    functions = list(job.state.functions.values()) if len(job.state.functions) > 1 else []
+
+    def terms(rng: np.random.Generator, count: int) -> Array:
+        points, weights = density.draw(rng, count)
+        values = job.values(points)
+        return (weights * np.vstack([(margin(event, values) > 0) == survivals, values.T[functions] <= 0])).T
+
+    tally = job.draw(terms, most=most)
+    tally.largest_weight = density.largest_weight
+    outcome = job.conclude(tally, method, guide, survivals)
+    # The mixture is aimed at the event. Another function's estimate is only kept where it is sharp all the same.
+    most_cov = 0.2 if density.centres.any() else 1.0
+    return replace(outcome, functions=_by_products(tally, functions, method, most_cov) if tally.count else {})
+
+
+def _by_products(tally: Tally, functions: list[int], method: str, most_cov: float) -> dict[int, Outcome]:
+    return {
+        function: Outcome.of(tally.mean(column), tally.cov(column), method=method)
+        for column, function in enumerate(functions, 1)
+        if tally.cov(column) <= most_cov
+    }

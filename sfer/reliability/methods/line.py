@@ -1,0 +1,81 @@
+"""Line sampling: the probability of failure along random lines parallel to the directions of the design points."""
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.probability import normal
+from sfer.probability.systems import Event, margin
+from sfer.reliability.job import Job
+from sfer.reliability.result import Outcome
+
+_STATIONS = np.array([-1.5, 0.02, 1.5])
+_POLISH = 3
+
+
+def estimate(job: Job, event: Event) -> Outcome:
+    """Space is shared out among the design points, each taking the part where its plane is the farthest passed."""
+    guide = job.form(event)
+    if guide.cause or not guide.modes:
+        return guide
+    directions, levels, shares = _directions(guide)
+
+    def terms(rng: np.random.Generator, count: int) -> Array:
+        own = rng.choice(len(shares), count, p=shares)
+        along = directions[own]
+        starts = rng.standard_normal((count, job.state.size))
+        starts -= np.einsum("ij,ij->i", starts, along)[:, None] * along
+        closing = 1 - along @ directions.T
+        limits = (starts @ directions.T - levels + levels[own, None]) / np.maximum(closing, 1e-9)
+        lowest = np.where(closing > 1e-9, limits, -np.inf).max(axis=1)
+        return (_along_lines(job, event, starts, along, levels[own], lowest, rng) / shares[own])[:, None]
+
+    return job.conclude(job.draw(terms, len(_STATIONS) + _POLISH + 2), "line", guide)
+
+
+def _directions(guide: Outcome) -> tuple[Array, Array, Array]:
+    kept: list[list[Array]] = []
+    pairs = [(mode.pf / len(mode.points), point) for mode in guide.modes for point in mode.points]
+    for share, point in sorted(pairs, key=lambda pair: -pair[0]):
+        if twin := next((entry for entry in kept if entry[0] @ point.direction > 0.95), None):
+            twin[2] += share
+        else:
+            kept.append([point.direction, np.array(point.beta), np.array(share)])
+    directions, levels, shares = map(np.array, zip(*kept, strict=True))
+    shares = 0.9 * shares / shares.sum() + 0.1 / len(shares)
+    return directions, levels, shares
+
+
+def _along_lines(
+    job: Job, event: Event, starts: Array, along: Array, levels: Array, lowest: Array, rng: np.random.Generator
+) -> Array:
+    """For each line, an unbiased estimate of the probability that it fails above `lowest`.
+
+    The roots between a few stations give nearly all of it. One more point at random corrects for what they missed.
+    """
+
+    def margins(lines: Array, t: Array) -> Array:
+        return margin(event, job.values(starts[lines] + t[:, None] * along[lines])).clip(-1e100, 1e100)
+
+    lines = np.arange(len(starts))
+    stations = np.sort(np.column_stack([levels[:, None] + _STATIONS, np.where(levels > 2, -0.5, levels - 3)]), axis=1)
+    values = np.column_stack([margins(lines, column) for column in stations.T])
+    failed = values <= 0
+    # Between two stations that agree, the border is a mere formality.
+    borders = (stations[:, :-1] + stations[:, 1:]) / 2
+    line, gap = np.nonzero(failed[:, :-1] != failed[:, 1:])
+    (a, b), (at_a, at_b) = ((table[line, gap], table[line, gap + 1]) for table in (stations, values))
+    for step in range(_POLISH + 1 if len(line) else 0):
+        root = a + (b - a) * np.clip(at_a / (at_a - at_b), 0.02 * (step < _POLISH), 1 - 0.02 * (step < _POLISH))
+        borders[line, gap] = root
+        if step < _POLISH:
+            value = margins(line, root)
+            left = (value <= 0) == (at_a <= 0)
+            a, at_a = np.where(left, root, a), np.where(left, value, at_a)
+            b, at_b = np.where(left, b, root), np.where(left, at_b, value)
+    ends = np.maximum(np.pad(borders, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf)), lowest[:, None])
+    found = (failed * np.exp(normal.log_mass(ends[:, :-1], ends[:, 1:]))).sum(axis=1)
+    centres = np.array([levels, levels + 1.5, -levels, 0 * levels])
+    t = centres[rng.integers(len(centres), size=len(lines)), lines] + rng.standard_normal(len(lines))
+    weights = 1 / np.exp(np.minimum(t * centres - centres**2 / 2, 700)).mean(axis=0)
+    expected = failed[lines, (t[:, None] > borders).sum(axis=1)]
+    return found + weights * (t > lowest) * (1.0 * (margins(lines, t) <= 0) - expected)

@@ -1,0 +1,104 @@
+"""Quadratic response surfaces at the design points, sampled in place of the model (Beck and da Rosa)."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.errors import InputError
+from sfer.probability.systems import Event, margin, members
+from sfer.reliability.form import in_branches
+from sfer.reliability.job import Job
+from sfer.reliability.result import Outcome, Plane
+from sfer.reliability.sampling import Mixture, Tally, block_size, is_safe_side
+
+_MOST_CROSSED, _USUALLY_CROSSED = 60, 12
+_TESTS = 24
+_ALLOWED_ERROR = 0.15
+
+
+@dataclass(frozen=True)
+class _Quadratic:
+    """In units of the slope, and in axes of which the first is the plane's normal."""
+
+    centre: Array
+    axes: Array
+    linear: Array
+    curvature: Array
+
+    def __call__(self, points: Array) -> Array:
+        local = (points - self.centre) @ self.axes
+        # Past its vertex a parabola turns back, and would invent failure far on the safe side.
+        if bend := self.curvature[0, 0]:
+            vertex = -self.linear[0] / bend
+            local[:, 0] = np.minimum(local[:, 0], vertex) if vertex > 0 else np.maximum(local[:, 0], vertex)
+        return local @ self.linear + np.einsum("ij,ij->i", local @ self.curvature, local) / 2
+
+
+def estimate(job: Job, event: Event) -> Outcome:
+    state, crossed = job.state, job.settings.cross_terms
+    if crossed and state.size > _MOST_CROSSED:
+        message = f"cross terms can be fitted for at most {_MOST_CROSSED} variables, and this problem has {state.size}"
+        raise InputError(message, "reliability", "cross_terms")
+    guide = job.form(event)
+    if guide.cause or not guide.modes:
+        return guide
+    planes = list(dict.fromkeys(plane for mode in guide.modes for plane in mode.planes))
+    fits = {plane: _fit(job, plane, state.size <= _USUALLY_CROSSED if crossed is None else crossed) for plane in planes}
+    if not all(np.isfinite(fit.curvature).all() for fit in fits.values()):
+        return Outcome(modes=guide.modes, cause="no response surface can be fitted: g is undefined near a design point")
+    smooth = in_branches(state, event)
+    # A component that has no design point keeps the sign that it has at the origin.
+    used = sorted(members(smooth))
+    signs = np.zeros(len(state.names))
+    signs[used] = 1e3 * np.where(state.values(np.zeros(state.size), used) <= 0, -1, 1)
+
+    def surrogate(points: Array) -> tuple[Array, Array]:
+        """The event's margin, and at each point the surface that decides it."""
+        values, owners = np.tile(signs, (len(points), 1)), np.zeros((len(points), len(signs)), dtype=int)
+        for component in {plane.component for plane in planes}:
+            own = [index for index, plane in enumerate(planes) if plane.component == component]
+            nearest = np.argmin([((points - planes[index].point) ** 2).sum(axis=1) for index in own], axis=0)
+            values[:, component] = np.array([fits[planes[i]](points) for i in own])[nearest, np.arange(len(points))]
+            owners[:, component] = np.array(own)[nearest]
+        margins = margin(smooth, values)
+        return margins, owners[np.arange(len(points)), np.argmax(values == margins[:, None], axis=1)]
+
+    density, survivals, tally = Mixture.around(guide, state.size), is_safe_side(guide), Tally()
+    while not tally.count or (tally.cov(0) > job.settings.target / 5 and tally.count < 2e6):
+        points, weights = density.draw(job.rng(), max(block_size(state), 5000))
+        margins, deciding = surrogate(points)
+        tally.add((weights * ((margins > 0) == survivals))[:, None])
+    exact = replace(job, settings=job.settings.model_copy(update={"samples": None}))
+    outcome = exact.conclude(tally, "response_surface", guide, survivals)
+    near = weights * np.exp(-((margins / 0.15) ** 2))
+    tested = job.rng().choice(len(points), _TESTS, p=(near + 1e-300) / (near + 1e-300).sum())
+    misfits = [
+        state.values(points[at], [planes[deciding[at]].component])[0] / planes[deciding[at]].slope - margins[at]
+        for at in tested
+    ]
+    error = abs(np.mean(np.exp(-np.clip(misfits, -5, 5) * (abs(outcome.beta) + 0.5))) - 1)
+    job.result.notes.append(f"at {_TESTS} test points, the surfaces' misfit amounts to {100 * error:.1f}% of pf")
+    if outcome.cause or error <= _ALLOWED_ERROR:
+        return outcome
+    cure = "try reliability.cross_terms, or" * (not crossed and state.size > _USUALLY_CROSSED) or "use"
+    return replace(
+        outcome, cause=f"the response surface misses pf by about {100 * error:.0f}%; {cure} a sampling method"
+    )
+
+
+def _fit(job: Job, plane: Plane, crossed: bool) -> _Quadratic:
+    """Through the design point, the points one standard deviation along each axis, and two more for each pair."""
+    size = job.state.size
+    axes = np.linalg.qr(plane.normal[:, None], mode="complete")[0]
+
+    def at(offset: Array) -> float:
+        return float(job.state.values(plane.point + offset, [plane.component])[0]) / plane.slope
+
+    up, down = (np.array([at(side * axis) for axis in axes.T]) for side in (1, -1))
+    curvature = np.diag(up + down)
+    for i, j in combinations(range(size), 2) if crossed else ():
+        both = at(axes[:, i] + axes[:, j]) + at(-axes[:, i] - axes[:, j])
+        curvature[i, j] = curvature[j, i] = (both - curvature[i, i] - curvature[j, j]) / 2
+    return _Quadratic(plane.point, axes, (up - down) / 2, curvature)

@@ -1,0 +1,69 @@
+"""The second-order reliability method: each mode's probability corrected for the curvature at its design points."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from sfer.arrays import Array
+from sfer.linalg.roots import bisect
+from sfer.probability import normal
+from sfer.probability.paraboloid import Paraboloid
+from sfer.probability.systems import Event
+from sfer.reliability.curvature import Bending
+from sfer.reliability.form import half_spaces, union
+from sfer.reliability.job import Job
+from sfer.reliability.limit_state import Linearisation
+from sfer.reliability.result import DesignPoint, Mode, Outcome, Plane
+from sfer.reliability.surfaces import Components
+
+
+def estimate(job: Job, event: Event) -> Outcome:
+    """The planes are moved until they hold the corrected probabilities, and the system is integrated over those."""
+    first = job.form(event)
+    if first.cause or not first.modes:
+        return first
+    modes = [_corrected(job, mode) for mode in first.modes]
+    if not np.isfinite([mode.pf for mode in modes]).all():
+        return Outcome(modes=first.modes, cause="SORM has no value: the surface has no curvature at a design point")
+    return replace(union(job.state, modes, job.settings.multinormal), method="sorm")
+
+
+def _corrected(job: Job, mode: Mode) -> Mode:
+    moved: dict[Plane, Plane] = {}
+    for point in mode.points:
+        if point not in job.second_order:
+            job.second_order[point] = _shift(job, point, mode)
+        moved |= {plane: replace(plane, level=plane.level + job.second_order[point]) for plane in point.planes}
+    planes = [moved.get(plane, plane) for plane in mode.planes]
+    if len(planes) == 1 or not np.isfinite([plane.level for plane in planes]).all():
+        return Mode(tuple(planes), mode.points, normal.probability_of(sum(plane.level for plane in planes)))
+    spaces = half_spaces(job.state, planes, job.settings.multinormal)
+    return Mode(tuple(planes), mode.points, spaces.intersection(range(len(planes))))
+
+
+def _shift(job: Job, point: DesignPoint, mode: Mode) -> float:
+    """How far to move the planes of a design point."""
+    planes, sign, distance = point.planes, -1.0 if point.beta < 0 else 1.0, abs(point.beta)
+    gradients = np.array([-sign * plane.slope * plane.normal for plane in planes])
+    at = Linearisation(planes[0].point, np.zeros(len(planes)), gradients, ())
+    surface = Components(job.state, [plane.component for plane in planes], sign)
+    values, total, squares = Bending(job.state, surface, at, point.unit_shares).spectrum(job.rng())
+    if not np.isfinite([*values, total]).all():
+        return np.nan
+    paraboloid = Paraboloid(distance, -values, -total, squares)
+    breitung, integral = paraboloid.breitung(), paraboloid.integral()
+    if not abs(breitung - integral) < 0.2:
+        names = " and ".join(job.state.names[plane.component] for plane in planes)
+        job.result.notes.append(f"Breitung's formula fails for {names}; the paraboloid is integrated exactly instead")
+    corrected = -float(ndtri_exp(breitung if abs(breitung - integral) < 0.2 else integral))
+    if len(planes) == 1:
+        return sign * (corrected - distance)
+    # At a corner the same factor holds for the directions along the edge (Hohenbichler and Rackwitz).
+    wanted = mode.pf * normal.probability_of(corrected) / normal.probability_of(distance)
+    spaces, active = half_spaces(job.state, list(mode.planes)), np.array([plane in planes for plane in mode.planes])
+
+    def rising(shift: Array) -> Array:
+        return -np.array(replace(spaces, levels=spaces.levels + shift * active).intersection(range(len(active))))
+
+    return float(bisect(rising, -wanted, -5, 5))

@@ -1,0 +1,110 @@
+"""`sfer sweep`: one analysis for each point of a grid or a table, each starting from the design points of the last."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sfer.deck import Case
+from sfer.deck.document import parse_yaml
+from sfer.errors import Fault, InputError, ModelError
+from sfer.results.store import Store
+from sfer.study import pipeline
+from sfer.study.progress import Progress
+from sfer.study.summary import Summary, heading
+from sfer.tables import Table
+
+MOST_POINTS = 100_000
+
+
+@dataclass(frozen=True)
+class Point:
+    """Values by path. `place` tells where they come from."""
+
+    index: int
+    values: dict[str, Any]
+    place: str
+
+    def applied_to(self, case: Case) -> Case:
+        return case.changed(self.values, self.place)
+
+
+def points_of(variations: Sequence[str], table: Table | None) -> list[Point]:
+    """Each row of the table with each combination of the variations; the last one changes fastest."""
+    axes = [_rows(table)] if table else []
+    axes += [_variation(text) for text in variations]
+    if not axes:
+        raise InputError("a sweep needs --vary PATH=VALUES or --table FILE.csv")
+    paths = [path for axis in axes for path in axis[0][0]]
+    if twice := [path for path in paths if paths.count(path) > 1]:
+        raise InputError(f"'{twice[0]}' is varied twice")
+    if prod(map(len, axes)) > MOST_POINTS:
+        raise InputError(f"a sweep may have at most {MOST_POINTS} points")
+    return [
+        Point(
+            index,
+            {path: value for values, _ in parts for path, value in values.items()},
+            ", ".join(p for _, p in parts),
+        )
+        for index, parts in enumerate(product(*axes))
+    ]
+
+
+def _variation(text: str) -> list[tuple[dict[str, Any], str]]:
+    path, equals, spec = (part.strip() for part in text.partition("="))
+    place, ends = f"--vary {text}", spec.split(":")
+    if len(ends) == 3 and not spec.startswith(("[", "{")):
+        try:
+            low, high, count = float(ends[0]), float(ends[1]), int(ends[2])
+        except ValueError:
+            count = 0
+        if not (0 < count <= MOST_POINTS and np.isfinite(high - low)):
+            raise InputError([Fault("expected lo:hi:n, with two numbers and a count", place=place)])
+        values = [float(f"{value:.15g}") for value in np.linspace(low, high, count)]
+    else:
+        values = parse_yaml(spec if spec.startswith("[") else f"[{spec}]", place).data
+    if not (equals and values):
+        raise InputError([Fault("expected PATH=VALUES, with a list or lo:hi:n", place=place)])
+    return [({path: value}, f"--vary {path}={value}") for value in values]
+
+
+def _rows(table: Table) -> list[tuple[dict[str, Any], str]]:
+    if not all(table.header) or not table.header or len(set(table.header)) < len(table.header):
+        raise InputError(f"{table.name} needs a first row that names each column's parameter or path, once")
+    columns, rows = [table.cells(index) for index in range(table.width)], []
+    for line, cells in zip(table.rows, zip(*columns, strict=True), strict=True):
+        place = f"{table.name}:{line}"
+        if "" in cells:
+            raise InputError([Fault(f"the cell under '{table.header[cells.index('')]}' is empty", place=place)])
+        values = [parse_yaml(cell, place).data if isinstance(cell, str) else cell for cell in cells]
+        rows.append((dict(zip(table.header, values, strict=True)), place))
+    return rows
+
+
+def file_of(results: Path, index: int) -> Path:
+    return results.with_name(f"{results.stem}.{index}{results.suffix}")
+
+
+def sweep(
+    case: Case, points: Sequence[tuple[Point, Path]], options: pipeline.Options, progress: Progress
+) -> Iterator[Summary]:
+    """A point whose model fails is reported with `model_failed`, and the others still run."""
+    for point, _ in points:
+        point.applied_to(case)
+    for point, path in points:
+        varied, labels = point.applied_to(case), {"index": point.index, "point": point.values}
+        try:
+            with Store(path) as store:
+                record = pipeline.run(varied, store, replace(options, labels=labels), progress)
+        except ModelError as error:
+            nothing = dict.fromkeys(("beta", "pf", "pf_cov", "results")) | {"eta_beta": {"total": None}, "warnings": []}
+            yield (
+                heading(varied, varied.deck.reliability.method, str(error)) | labels | nothing | {"model_failed": True}
+            )
+        else:
+            options = replace(options, anchors=record.steps[-1].anchors)
+            yield record.summary
