@@ -19,7 +19,7 @@ def run(deck: str | dict[str, Any], *settings: str, **options: Any) -> dict[str,
     text = (CASES / f"{deck}.yaml").read_text() if isinstance(deck, str) else json.dumps(deck)
     with tempfile.TemporaryDirectory() as folder, Store(Path(folder, "case.h5")) as store:
         chosen = pipeline.Options(**{"estimate": False, **options})
-        return pipeline.run(load(text, "case.yaml", settings), store, chosen, Progress())
+        return pipeline.run(load(text, "case.yaml", settings), store, chosen, Progress()).summary
 
 
 def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

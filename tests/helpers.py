@@ -35,7 +35,7 @@ def run(deck, *settings, **options):
     with tempfile.TemporaryDirectory() as folder, Store(Path(folder, "case.h5")) as store:
         return pipeline.run(
             case(deck, *settings), store, pipeline.Options(**{"estimate": False, **options}), Progress()
-        )
+        ).summary
 
 
 def estimated(deck, *settings):

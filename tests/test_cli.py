@@ -22,6 +22,7 @@ ANSWERS = {
     "beam_two_fields": 1.28783,
     "cantilever_stress": 1.2825,
     "plate_cantilever": 2.33423,
+    "truss_series": 0.69678,
 }
 
 

@@ -1,4 +1,4 @@
-"""Printed values of Manjuprasad and Manohar, and of Czmoch."""
+"""Printed values of Manjuprasad and Manohar, of Czmoch, and of Beck and da Rosa."""
 
 import numpy as np
 import pytest
@@ -71,3 +71,45 @@ def test_czmoch_table_2(theta, length):
     assert found == pytest.approx(CZMOCH_TABLE_2[theta, length], rel=1.5e-4)
     if length == "analytical":
         assert found == pytest.approx([czmoch_equation_54(theta, at) for at in SECTIONS], rel=5e-6)
+
+
+@pytest.mark.parametrize(
+    ("method", "printed", "within"),
+    [
+        ("form", 0.100, 5e-4),
+        ("sorm", 0.103, 1e-3),
+        ("monte_carlo", 0.103, 2e-3),
+        ("importance", 0.104, 2e-3),
+        ("response_surface", 0.107, 4.5e-3),
+    ],
+)
+def test_beck_and_da_rosa_table_2(method, printed, within):
+    """SORM is the 0.103 that they quote from their source; they print 0.104. Their response surface is 4% high."""
+    summary = run("cantilever_stress", f"reliability={{method: {method}, target_cov: 0.005}}")
+    assert summary["pf"] == pytest.approx(printed, abs=within)
+
+
+def test_beck_and_da_rosa_table_5():
+    """The lower bound is the corrected 0.14587 of Table 6, and the exact value is 0.24297."""
+    summary = run("truss_series")
+    assert summary["pf"] == pytest.approx(0.24297, abs=2e-5)
+    assert summary["bounds"]["unimodal_lower"] == pytest.approx(0.14587, abs=1e-5)
+    assert 0.14587 < summary["bounds"]["lower"] < 0.24297 < summary["bounds"]["upper"] < 0.4154
+    for method, printed in (("monte_carlo", 0.2434), ("importance", 0.2447)):
+        sampled = run("truss_series", f"reliability={{method: {method}, samples: 2e5}}")
+        assert sampled["pf"] == pytest.approx(printed, rel=0.015)
+
+
+@pytest.mark.parametrize(
+    ("bars", "pf", "within"),
+    [
+        ((1, 4), 3.3e-5, 0.02),
+        ((2, 3), 3.28e-7, 0.002),
+        ((5, 6, 7, 8), 0.14587, 1e-4),
+        ((9, 11, 13), 6.92e-7, 0.002),
+        ((10, 12), 3.0e-3, 0.02),
+    ],
+)
+def test_beck_and_da_rosa_table_6_as_its_own_data_give_it(bars, pf, within):
+    found = run("truss_series")["performance"]
+    assert [found[f"bar{number}"]["pf"] for number in bars] == pytest.approx([pf] * len(bars), rel=within)
