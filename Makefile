@@ -11,7 +11,7 @@ demo: .venv/installed
 install: .venv/installed
 
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -26,6 +26,8 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/adaptivity.py
 	$(BIN)/python benchmarks/memory.py
+	$(BIN)/python benchmarks/calls.py
+	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/estimator.py
 
 clean:

@@ -10,6 +10,8 @@ from statistics import median
 
 from common import CASES, conclude, print_table, run
 
+from sfer.results.store import Store
+
 ROUNDS = 3
 
 
@@ -21,9 +23,11 @@ def process(*arguments: str | Path) -> tuple[float, dict[str, float]]:
 
 def within(*settings: str, estimate: bool = False) -> float:
     """From the deck's text to the written results file."""
-    started = time.perf_counter()
-    run("plate_cantilever", *settings, estimate=estimate)
-    return time.perf_counter() - started
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        with Store(Path(folder, "case.h5")) as store:
+            run("plate_cantilever", *settings, store=store, estimate=estimate)
+        return time.perf_counter() - started
 
 
 def main() -> None:

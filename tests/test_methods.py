@@ -261,7 +261,9 @@ def test_samples_feel_the_terms_that_form_does_not():
     sampled = estimated(ROUGH, "reliability={method: line, target_cov: 0.003}")
     assert sampled["eta_beta"]["total"] == pytest.approx(100 * (sampled["beta"] / truth - 1), rel=0.25)
     assert sampled["beta_extrapolated"] == pytest.approx(truth, abs=0.02)
-    assert estimated(ROUGH)["eta_beta"]["terms"] < 0.1 * sampled["eta_beta"]["terms"]
+    first_order = estimated(ROUGH)
+    assert first_order["eta_beta"]["terms"] < 0.1 * sampled["eta_beta"]["terms"]
+    assert "too short for FORM to feel" in first_order["warnings"][0]
 
 
 @pytest.mark.parametrize("method", ["sorm", "monte_carlo"])

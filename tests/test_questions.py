@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import UNIT, bar, field, run, text_of
+from helpers import UNIT, bar, field, formula, run, text_of
 from scipy import stats
 
 LINEAR = {"parameters": {"r": 3, "s": 1}, "variables": {"a": UNIT | {"std": "s"}}, "performance": {"g": "r - a"}}
@@ -44,10 +44,10 @@ def test_a_table_and_its_rows_alone(ask, folder):
 
 
 def test_a_sweep_starts_warm_and_changes_no_answer(ask):
-    lines = ask("beam_two_fields", "sweep", "--no-estimate", "--vary", "limit=0.03,0.0301")
-    cold = run("beam_two_fields", "limit=0.0301")
-    assert lines[1]["beta"] == pytest.approx(cold["beta"], abs=1e-7)
-    assert lines[1]["model_calls"] < cold["model_calls"]
+    deck = formula("(10 + 5 * a)**4 + 2 * (10 + 5 * b)**4 - r", parameters={"r": 21})
+    warm, cold = ask(deck, "sweep", "--no-estimate", "--vary", "r=20,21")[1], run(deck)
+    assert warm["beta"] == pytest.approx(cold["beta"], abs=1e-7)
+    assert warm["model_calls"] < 0.6 * cold["model_calls"]
 
 
 def test_a_failed_point_does_not_stop_the_others(ask):

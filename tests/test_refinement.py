@@ -70,6 +70,7 @@ def test_only_the_listed_axes_are_refined_and_the_others_are_reported():
     assert summary["fields"]["EI"]["nodes"] > 9
     assert (summary["fields"]["EI"]["terms"], summary["steps"][-1]["elements"]) == (5, 32)
     assert summary["eta_beta"]["field_mesh"] < 0.001 < summary["eta_beta"]["displacement_mesh"]
+    assert "refine.adapt only" in summary["warnings"][0]
 
 
 def test_a_small_change_between_steps_is_no_reason_to_stop():

@@ -89,7 +89,7 @@ def distribution(
     as_json: Json = False,
     no_estimate: NoEstimate = False,
 ) -> None:
-    """Find a response's CDF, density and quantiles, and write them as a CSV file that the distribution 'table' reads."""
+    """Find a response's CDF, density and quantiles, and write a CSV file that another deck can read as a table."""
     with handled():
         from sfer.results.store import Store
         from sfer.study import distributing

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from sfer.arrays import Array, gauss
 from sfer.linalg.polyhedra import nearest_multipliers
@@ -33,6 +33,14 @@ def exact(normals: Array, levels: Array, points: int = 1 << 14) -> float:
     stages = _stages(normals, levels)
     shares, weights = _rule(len(stages.basis) - 1, points)
     return float(weights @ _condition(stages, levels, np.column_stack([shares, np.full(len(shares), 0.5)]))[0])
+
+
+def pairs(level: float, others: Array, correlations: Array) -> Array:
+    """P(Z ≥ level and Zₖ ≥ others[k]) for each k, accurate beside P(Z ≥ level) if that is the smaller probability."""
+    shares, weights = _rule(1, 0)
+    z = normal.between(level, np.inf, np.log(shares), np.log1p(-shares))
+    spread = np.sqrt(np.maximum(1 - correlations**2, 1e-20))
+    return normal.probability_of(level) * weights @ ndtr((correlations * z - others) / spread)
 
 
 def sample(normals: Array, levels: Array, points: int) -> tuple[Array, Array]:

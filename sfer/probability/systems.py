@@ -116,9 +116,11 @@ class HalfSpaces:
             if alone < 1e-8 * upper:
                 upper += alone
                 continue
-            both = [orthant.exact(self.normals[[row, other]], self.levels[[row, other]]) for other in rows[:rank]]
-            lower += max(alone - sum(both), 0.0)
-            upper += alone - max(both, default=0.0)
+            both = orthant.pairs(
+                self.levels[row], self.levels[rows[:rank]], self.normals[rows[:rank]] @ self.normals[row]
+            )
+            lower += max(alone - both.sum(), 0.0)
+            upper += alone - both.max(initial=0.0)
         return lower, min(upper, 1.0)
 
 

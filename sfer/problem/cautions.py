@@ -35,6 +35,20 @@ def beyond_tables(analysis: Analysis) -> Iterator[str]:
                 yield f"the design value of {name} lies beyond its table, where a normal tail is assumed"
 
 
+def unfelt_variance(analysis: Analysis, felt: float) -> Iterator[str]:
+    """The stiffness fields that lose much more variance than the share `felt` which shows in FORM's β."""
+    used = {name for value in _properties(analysis.state) for name in value.names}
+    for name, field in analysis.state.fields.items():
+        rows, weights = analysis.sensitivities(name)
+        if name in used and (weight := np.sqrt(weights @ rows**2)).any():
+            lost = np.average(field.error_variance(), weights=weight)
+            if lost > max(0.15, 10 * felt):
+                yield (
+                    f"the discretisation drops {100 * lost:.0f}% of the variance of {name}, on scales too short for "
+                    "FORM to feel; they can still raise pf, which the η_β of a sampling method would show"
+                )
+
+
 def _unused(state: State) -> Iterator[str]:
     deck = state.problem.deck
     used = {name for g in (*deck.performance.values(), *deck.observations) for name in g.names} | state.fields.keys()

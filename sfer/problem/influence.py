@@ -48,6 +48,8 @@ class Influence:
     def derivative(self, name: str, moment: str, beta: float, images: Array, loads: Array) -> float | None:
         """`loads` is −∂g/∂v ÷ ‖∇g‖ at the design point whose `images` are given."""
         own = self.state.columns[name]
+        if name not in self.state.fields and not loads[own].any():
+            return 0.0
         step = _STEP * float(np.mean(self.state.marginals[name].moments()[1]))
         if not np.isfinite(step):
             return None

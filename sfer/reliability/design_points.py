@@ -45,7 +45,6 @@ class Locator:
     ) -> None:
         """Unless it is `thorough`, it takes the design points at the `starts` to be known minima."""
         self.state, self.settings, self.result, self.starts, self.thorough = state, settings, result, starts, thorough
-        self.rng = np.random.default_rng([settings.seed, 1])
         self._known: dict[Cut, Located] = {}
         self._failed: dict[tuple[Cut, float], SearchFailedError] = {}
 
@@ -72,7 +71,8 @@ class Locator:
             )
         if origin.values[0] == 0 and not np.any(origin.gradients):
             # On the surface and without a slope, the origin is as likely to be amid failure as at its edge.
-            probes = [self.state.values(1e-3 * self.state.direction(self.rng), [component])[0] for _ in range(8)]
+            rng = np.random.default_rng(self.settings.seed)
+            probes = [self.state.values(1e-3 * self.state.direction(rng), [component])[0] for _ in range(8)]
             if all(value <= 0 for value in probes):
                 return Located(-1, HORIZON)
             raise SearchFailedError(f"{self.state.names[component]} is zero and has no slope at the median")
@@ -90,6 +90,8 @@ class Locator:
         if (cut, radius) in self._failed:
             raise self._failed[cut, radius]
         names = tuple(self.state.names[component] for component in cut)
+        # A stream of its own makes a search the same whatever was searched before it.
+        self.rng = np.random.default_rng([self.settings.seed, 1, *cut])
         try:
             minima = self._minima(surface, names, radius, starts)
         except SearchFailedError as error:

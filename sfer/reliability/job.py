@@ -119,6 +119,8 @@ class Job:
         if cov > settings.target and (settings.target_cov or not settings.samples):
             cause = f"the cov of pf is {cov:.2g} after {tally.count} samples, above the target of {settings.target:g}"
             return replace(outcome, cause=cause + "; allow more with reliability.samples or reliability.max_calls")
+        if outcome.pf == 1 and not (guide and guide.pf == 1):
+            self.result.warnings.append(f"all {tally.count} samples failed, so pf is 1 only as far as they can tell")
         if 0 < tally.hits[0] < 10:
             self.result.warnings.append(f"pf and its cov rest on only {tally.hits[0]} samples")
         return outcome

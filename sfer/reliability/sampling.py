@@ -106,7 +106,9 @@ class Tally:
         if not self.hits[column] or self.count < 2:
             return np.inf
         spread = self._squares[column] - (self._sums[column] / self._scale[column]) ** 2 / self.count
-        return float(self._scale[column] * np.sqrt(max(spread, 0) / self.count / (self.count - 1)))
+        error = self._scale[column] * np.sqrt(max(spread, 0) / self.count / (self.count - 1))
+        # Terms that all agree, as lines do on a plane, still have their rounding error.
+        return float(max(error, 1e-9 * abs(self.mean(column))))
 
     def upper_bound(self) -> float | None:
         """With no hit, the mean that can be excluded with 95% confidence."""

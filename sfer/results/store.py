@@ -56,6 +56,9 @@ class Store(Unsaved):
         return self
 
     def __exit__(self, *_: object) -> None:
+        # Removed while it is held, so that a waiting run locks a new file and not this one.
+        with suppress(OSError):
+            Path(self._lock.lock_file).unlink()
         self._lock.release()
 
     def _refuse_foreign_file(self) -> None:

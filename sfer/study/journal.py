@@ -1,6 +1,7 @@
 """The record of a run as it grows: its steps, its summary, and saving them."""
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from sfer.deck import Case
 from sfer.problem import Anchors, Level, State
 from sfer.problem.analysis import Analysis
-from sfer.problem.cautions import beyond_tables, cautions
+from sfer.problem.cautions import beyond_tables, cautions, unfelt_variance
 from sfer.problem.echo import understood
 from sfer.problem.findings import nominal
 from sfer.refinement.estimate import Estimate
@@ -72,9 +73,19 @@ class Journal:
         details = findings(analysis, verification) | {
             "nominal": responses if grid is analysis.state.level.grid else nominal(analysis.state)
         }
-        self.record.summary = self._summary(cause, details, verification.warnings if verification else [])
+        warnings = [*self._not_covered(cause), *(verification.warnings if verification else [])]
+        self.record.summary = self._summary(cause, details, warnings)
         self.store.finish(self.record)
         return self.record
+
+    def _not_covered(self, cause: str) -> Iterator[str]:
+        """What a small η_β, or a tolerance that is met, might be taken to promise but does not."""
+        total, felt = self._estimate.eta["total"], self._estimate.percent("field_mesh", "terms")
+        if self.until and not cause and not (total is not None and total <= self.until):
+            whole = "unknown" if total is None else f"{total:.3g}%"
+            yield f"the tolerance is met on the axes of refine.adapt only; with the others η_β is {whole}"
+        if felt is not None and self.case.deck.reliability.method == "form":
+            yield from unfelt_variance(self._analysis, 2 * felt / 100)
 
     def _summary(self, cause: str, details: dict[str, Any], warnings: list[str]) -> Summary:
         deck, analysis, last = self.case.deck, self._analysis, self.rows[-1]

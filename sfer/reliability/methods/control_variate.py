@@ -14,7 +14,7 @@ from sfer.reliability.job import Context, Job
 from sfer.reliability.limit_state import Coarse
 from sfer.reliability.methods.importance import monte_carlo
 from sfer.reliability.result import Outcome, Result
-from sfer.reliability.sampling import Mixture, Tally, block_size, is_safe_side
+from sfer.reliability.sampling import Mixture, block_size, is_safe_side
 
 _PILOT = 14
 _LEAST_CHANCE = 0.01
@@ -45,7 +45,7 @@ class _Correction:
         return cls(directions, factors, np.maximum(scatter, 1e-9 * np.abs(fine).max(axis=0, initial=1e-290)))
 
     def scores(self, points: Array, coarse: Array) -> Array:
-        """The corrected functions in units of their scatter; 0, the greatest doubt, where the coarse one has no value."""
+        """The corrected functions in units of their scatter. Where the coarse one has no value, all is in doubt."""
         features = self.features(points, np.nan_to_num(coarse, nan=0, posinf=0, neginf=0), self.directions)
         return np.where(np.isfinite(coarse), np.einsum("fpk,fk->pf", features, self.factors) / self.scatter, 0)
 

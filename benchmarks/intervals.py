@@ -20,6 +20,7 @@ def main(*samplers: str) -> None:
             runs = [run(deck, setting(method, seed)) for seed in range(SEEDS)]
             done = [one for one in runs if one["status"] == "converged"]
             counts.append(sum(abs(one["pf"] - exact) <= 1.96 * one["pf_cov"] * one["pf"] for one in done))
+            print(method, counts[-1], file=sys.stderr)
             rows[-1].append(f"{counts[-1]} ({median(one['model_calls'] for one in runs):,.0f})")
     print_table(["Covered of 400 (median calls)", *PROBLEMS], rows)
     conclude({"every interval holds the exact pf at least 360 times": min(counts) >= 360})
