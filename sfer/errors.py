@@ -30,6 +30,9 @@ class InputError(ValueError):
     def __str__(self) -> str:
         return "\n".join(map(str, self.faults))
 
+    def __reduce__(self) -> tuple[type, tuple[list[Fault]]]:
+        return type(self), (self.faults,)
+
 
 class TooLargeError(InputError):
     """The job does not fit in memory."""
@@ -37,6 +40,19 @@ class TooLargeError(InputError):
 
 class ModelError(Exception):
     """The structure cannot be solved."""
+
+
+class SolverError(ModelError):
+    """The solver or a worker broke down. That is never a sign of what the structure does."""
+
+
+class OutOfCallsError(Exception):
+    """The run has used the model calls that it was allowed."""
+
+
+class OutOfTimeError(OutOfCallsError):
+    def __str__(self) -> str:
+        return "the time of --max-time is up; start the run again to continue"
 
 
 @contextmanager

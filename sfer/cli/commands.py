@@ -9,8 +9,9 @@ import typer
 import sfer
 from sfer.cli import files, questions
 from sfer.cli.exits import handled, say, show
-from sfer.cli.options import Deck, Fresh, Json, NoEstimate, Output, Settings, numbers
+from sfer.cli.options import Deck, Fresh, Json, MaxTime, Mpi, NoEstimate, Output, Scheduler, Settings, Workers, numbers
 from sfer.cli.output import conclude, formatted
+from sfer.cli.running import Machinery, running
 from sfer.errors import InputError, suggestion, unavailable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -32,10 +33,15 @@ def run(
     as_json: Json = False,
     no_estimate: NoEstimate = False,
     fresh: Fresh = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    mpi: Mpi = False,
+    max_time: MaxTime = None,
 ) -> None:
     """Find β, estimate its error and check it by sampling. A deck with a refine block is refined."""
     with handled():
-        _study(files.choose(deck, files.DECKS), output, settings, as_json, estimate=not no_estimate, fresh=fresh)
+        machinery = Machinery(workers, scheduler, mpi, max_time)
+        _study(deck, output, settings, as_json, machinery, estimate=not no_estimate, fresh=fresh)
 
 
 @app.command()
@@ -49,11 +55,15 @@ def refine(
     as_json: Json = False,
     no_estimate: Annotated[bool, typer.Option("--no-estimate", help="Skip the sampling check.")] = False,
     fresh: Fresh = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    mpi: Mpi = False,
+    max_time: MaxTime = None,
 ) -> None:
     """Refine until the discretisation error is safely within a tolerance, continuing from stored results."""
     with handled():
-        path, tolerance = files.choose(source, files.DECKS, files.RESULTS), _tolerance(until)
-        _study(path, output, settings, as_json, refine=True, until=tolerance, estimate=not no_estimate, fresh=fresh)
+        machinery, chosen = Machinery(workers, scheduler, mpi, max_time), {"refine": True, "until": _tolerance(until)}
+        _study(source, output, settings, as_json, machinery, estimate=not no_estimate, fresh=fresh, **chosen)
 
 
 def _tolerance(text: str | None) -> float | None:
@@ -66,16 +76,22 @@ def _tolerance(text: str | None) -> float | None:
     return value
 
 
-def _study(path: Path, output: Path | None, settings: list[str] | None, as_json: bool, **chosen: Any) -> None:
-    from sfer.cli.terminal import progress
-    from sfer.results.store import Store
-    from sfer.study import pipeline
+def _study(
+    path: Path | None,
+    output: Path | None,
+    settings: list[str] | None,
+    as_json: bool,
+    machinery: Machinery,
+    **chosen: Any,
+) -> None:
+    with running(path, settings, machinery, results_too="refine" in chosen) as job:
+        from sfer.results.store import Store
+        from sfer.study import pipeline
 
-    options = pipeline.Options(**chosen)
-    case, beside = files.open_case(path, settings or (), results_too=options.refine)
-    with Store(output or beside) as store, progress() as shown:
-        summary = pipeline.run(case, store, options, shown).summary
-    conclude(summary, as_json, shown)
+        options = pipeline.Options(engine=job.engine, **chosen)
+        with Store(output or job.results, options.fresh, job.shown.note) as store:
+            summary = pipeline.run(job.case, store, options, job.shown).summary
+    conclude(summary, as_json, job.shown)
 
 
 for command in (questions.sweep, questions.design, questions.distribution):
@@ -97,11 +113,15 @@ def report(
             raise InputError(f"--format: unknown format '{style}'; {suggestion(style, ('text', 'json'))}")
         if output and output.exists() and output.suffix.lower() in files.DECKS + files.RESULTS:
             raise InputError(f"-o: a report does not overwrite {output}")
+        from sfer.report.words import missing_points
         from sfer.results.opening import read_summary
 
-        paths = results or [files.choose(None, files.RESULTS)]
+        paths = results or files.of_one_sweep() or [files.choose(None, files.RESULTS)]
         paths = [path.with_suffix(".h5") if path.suffix in files.DECKS else path for path in paths]
-        text = formatted([read_summary(path) for path in paths], "json" if as_json else style)
+        summaries = sorted(map(read_summary, paths), key=lambda own: own.get("index", -1))
+        text = formatted(summaries, "json" if as_json else style)
+        if missing := missing_points(summaries):
+            say(f"warning: the sweep's points {', '.join(map(str, missing))} are missing")
         if output:
             files.write_new(output, text + "\n", overwrite=True)
         else:

@@ -56,7 +56,7 @@ def handled() -> Iterator[None]:
         _leave(MODEL_FAILED, f"error: {error}")
     except KeyboardInterrupt as stop:
         code = 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
-        _leave(code, "interrupted; finished steps are saved, and the same command continues from them")
+        _leave(code, "interrupted; finished work is saved, and the same command continues from it")
     except Exception as error:
         details = traceback.format_exc() if os.environ.get("SFER_DEBUG") else "Set SFER_DEBUG=1 for the details."
         _leave(FAULT, f"error: a fault in sfer itself: {type(error).__name__}: {error}", details)

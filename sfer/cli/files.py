@@ -30,6 +30,13 @@ def choose(given: Path | None, *kinds: Sequence[str]) -> Path:
     raise InputError("there are no results in this folder; name a file, or make one with 'sfer run'")
 
 
+def of_one_sweep() -> list[Path]:
+    """The results files here, if they are all points of one sweep."""
+    found = [path for path in Path().glob("[!.]*") if path.suffix in RESULTS]
+    numbered = all(Path(path.stem).suffix[1:].isdecimal() for path in found)
+    return found if numbered and len({Path(path.stem).stem for path in found}) == 1 else []
+
+
 def read(path: Path) -> bytes:
     try:
         return path.read_bytes()
@@ -49,13 +56,13 @@ def open_case(path: Path, settings: Sequence[str], results_too: bool = False) ->
     content = read(path)
     beside = files_in(path.parent)
     if not content.startswith(_HDF5) and path.suffix.lower() not in RESULTS:
-        return load(decode(content), str(path), settings, beside), path.with_suffix(".h5")
+        return load(decode(content), str(path), settings, folder=path.parent), path.with_suffix(".h5")
     if not results_too:
         raise InputError([Fault("this is a results file, and this command needs a deck", place=str(path))])
     from sfer.results.layout import read_record
 
     record = read_record(path, steps=False)
-    case = load(record.deck, str(path), settings, lambda name: record.files.get(name) or beside(name))
+    case = load(record.deck, str(path), settings, lambda name: record.files.get(name) or beside(name), path.parent)
     return case, path.with_name(path.name.removesuffix(".partial"))
 
 

@@ -7,9 +7,9 @@ import typer
 
 from sfer.cli import files
 from sfer.cli.exits import MODEL_FAILED, NOT_CONVERGED, handled, say, show
-from sfer.cli.options import Deck, Fresh, Json, NoEstimate, Output, Settings, numbers
+from sfer.cli.options import Deck, Fresh, Json, MaxTime, Mpi, NoEstimate, Output, Scheduler, Settings, Workers, numbers
 from sfer.cli.output import conclude, formatted
-from sfer.cli.terminal import progress
+from sfer.cli.running import Machinery, running
 from sfer.errors import InputError
 
 
@@ -23,25 +23,29 @@ def sweep(
     as_json: Json = False,
     no_estimate: NoEstimate = False,
     fresh: Fresh = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    mpi: Mpi = False,
+    max_time: MaxTime = None,
 ) -> None:
     """Run one analysis for each value. Several --vary give the grid. Point I is stored as NAME.I.h5."""
     with handled():
-        from sfer.report.text import render_sweep
-        from sfer.study import sweeping
-        from sfer.study.pipeline import Options
-        from sfer.tables import read_table
-
-        case, beside = files.open_case(files.choose(deck, files.DECKS), settings or ())
-        points = sweeping.points_of(vary or (), read_table(str(table), files.read(table)) if table else None)
-        if index is not None and not 0 <= index < len(points):
-            raise InputError(f"--index {index}: the points are numbered from 0 to {len(points) - 1}")
-        jobs = [(point, sweeping.file_of(output or beside, point.index)) for point in points]
-        jobs = jobs if index is None else [(points[index], output or jobs[index][1])]
         summaries = []
-        with progress() as shown:
-            for summary in sweeping.sweep(case, jobs, Options(estimate=not no_estimate, fresh=fresh), shown):
+        with running(deck, settings, Machinery(workers, scheduler, mpi, max_time)) as job:
+            from sfer.report.text import render_sweep
+            from sfer.study import sweeping
+            from sfer.study.pipeline import Options
+            from sfer.tables import read_table
+
+            points = sweeping.points_of(vary or (), read_table(str(table), files.read(table)) if table else None)
+            if index is not None and not 0 <= index < len(points):
+                raise InputError(f"--index {index}: the points are numbered from 0 to {len(points) - 1}")
+            chosen = [(point, sweeping.file_of(output or job.results, point.index)) for point in points]
+            chosen = chosen if index is None else [(points[index], output or chosen[index][1])]
+            options = Options(estimate=not no_estimate, fresh=fresh, engine=job.engine)
+            for summary in sweeping.sweep(job.case, chosen, len(points), options, job.shown):
                 summaries.append(summary)
-                for warning in (text for text in summary["warnings"] if text not in shown.warned):
+                for warning in (text for text in summary["warnings"] if text not in job.shown.warned):
                     say(f"warning: point {summary['index']}: {warning}")
                 say(
                     f"point {summary['index']}: "
@@ -64,20 +68,26 @@ def design(
     settings: Settings = None,
     as_json: Json = False,
     no_estimate: NoEstimate = False,
+    fresh: Fresh = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    mpi: Mpi = False,
+    max_time: MaxTime = None,
 ) -> None:
     """Find the value of one parameter that reaches a target β."""
     with handled():
-        from sfer.results.store import Store
-        from sfer.study import designing
-
         if not abs(beta) < 37:
             raise InputError(f"--beta must lie between -37 and 37, not {beta:g}")
         ends = numbers(between, ":", "--between", "two numbers as LO:HI", 2) if between else None
-        case, beside = files.open_case(files.choose(deck, files.DECKS), settings or ())
-        with Store(output or beside) as store, progress() as shown:
-            pair = (ends[0], ends[1]) if ends else None
-            record = designing.design(case, vary.strip(), beta, pair, not no_estimate, store, shown)
-        conclude(record.summary, as_json, shown)
+        with running(deck, settings, Machinery(workers, scheduler, mpi, max_time)) as job:
+            from sfer.results.store import Store
+            from sfer.study import designing
+            from sfer.study.pipeline import Options
+
+            options, pair = Options(estimate=not no_estimate, engine=job.engine), (ends[0], ends[1]) if ends else None
+            with Store(output or job.results, fresh, job.shown.note) as store:
+                record = designing.design(job.case, vary.strip(), beta, pair, options, store, job.shown)
+        conclude(record.summary, as_json, job.shown)
 
 
 def distribution(
@@ -88,22 +98,29 @@ def distribution(
     settings: Settings = None,
     as_json: Json = False,
     no_estimate: NoEstimate = False,
+    fresh: Fresh = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    mpi: Mpi = False,
+    max_time: MaxTime = None,
 ) -> None:
     """Find a response's CDF, density and quantiles, and write a CSV file that another deck can read as a table."""
     with handled():
-        from sfer.results.store import Store
-        from sfer.study import distributing
-
         values = numbers(at, ",", "--at", "numbers with commas between them") if at else []
-        case, results = files.open_case(files.choose(deck, files.DECKS), settings or ())
-        named = output is not None and output.suffix.lower() == ".csv"
-        results = output.with_suffix(".h5") if output and named else output or results
-        table = output if output and named else results.parent / f"{results.stem}.{response}.csv"
-        with Store(results) as store, progress() as shown:
-            record = distributing.distribution(case, response, values, not no_estimate, store, shown)
-            record.summary["distribution"]["file"] = None if record.summary["cause"] else str(table)
-            store.finish(record)
-            if not record.summary["cause"]:
-                files.write_new(table, distributing.as_csv(record.summary), overwrite=True)
-                say(f"wrote {table}")
-        conclude(record.summary, as_json, shown)
+        with running(deck, settings, Machinery(workers, scheduler, mpi, max_time)) as job:
+            from sfer.results.store import Store
+            from sfer.study import distributing
+            from sfer.study.pipeline import Options
+
+            named = output is not None and output.suffix.lower() == ".csv"
+            results = output.with_suffix(".h5") if output and named else output or job.results
+            table = output if output and named else results.parent / f"{results.stem}.{response}.csv"
+            options = Options(estimate=not no_estimate, engine=job.engine)
+            with Store(results, fresh, job.shown.note) as store:
+                record = distributing.distribution(job.case, response, values, options, store, job.shown)
+                record.summary["distribution"]["file"] = None if record.summary["cause"] else str(table)
+                store.finish(record, stopped=job.engine.is_late)
+                if not record.summary["cause"]:
+                    files.write_new(table, distributing.as_csv(record.summary), overwrite=True)
+                    say(f"wrote {table}")
+        conclude(record.summary, as_json, job.shown)

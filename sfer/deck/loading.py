@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from sfer.deck.document import Document, parse_yaml
 from sfer.deck.messages import faults_of
-from sfer.deck.names import build_scope
+from sfer.deck.names import build_scope, declare_returned
 from sfer.deck.overrides import apply_setting, assign
 from sfer.deck.schema import KEYS, Deck
 from sfer.errors import Fault, Faults, InputError
@@ -54,7 +54,7 @@ class Case:
         for path, value in values.items():
             assign(document, path, copy.deepcopy(value), place, KEYS)
         try:
-            return checked(document, self.scope.read_file)
+            return checked(document, self.scope.read_file, self.scope.folder)
         except InputError as error:
             # The deck was sound, so a fault elsewhere in it is the new values' doing.
             blamed = [
@@ -82,18 +82,24 @@ def files_in(folder: Path) -> Callable[[str], bytes]:
     return read
 
 
-def load(text: str, name: str, settings: Sequence[str] = (), read_file: Callable[[str], bytes] | None = None) -> Case:
-    """`name` is what messages call the deck; `settings` are PATH=VALUE."""
+def load(
+    text: str,
+    name: str,
+    settings: Sequence[str] = (),
+    read_file: Callable[[str], bytes] | None = None,
+    folder: Path | None = None,
+) -> Case:
+    """`name` is what messages call the deck; `settings` are PATH=VALUE; its paths start from `folder`."""
     document = parse_yaml(text, name)
     if not isinstance(document.data, dict):
         found = "it is empty" if document.data is None else f"this is {described(document.data)[:60]}"
         raise InputError([Fault(f"a deck is a mapping with keys such as 'performance', but {found}", place=name)])
     for setting in settings:
         apply_setting(document, setting, KEYS)
-    return checked(document, read_file or files_in(Path()))
+    return checked(document, read_file or files_in(folder or Path()), folder or Path())
 
 
-def checked(document: Document, read_file: Callable[[str], bytes]) -> Case:
+def checked(document: Document, read_file: Callable[[str], bytes], folder: Path) -> Case:
     files: dict[str, bytes] = {}
 
     def remembered(name: str) -> bytes:
@@ -101,7 +107,9 @@ def checked(document: Document, read_file: Callable[[str], bytes]) -> Case:
 
     faults = Faults()
     document.data = data = _without_empty_blocks(document.data)
+    declare_returned(data)
     scope = build_scope(data, remembered, faults)
+    scope.folder = folder
     try:
         deck = Deck.model_validate(data, context=scope)
     except ValidationError as error:

@@ -1,6 +1,7 @@
 """The names of a deck, gathered before its blocks are checked so that every fault can be reported at once."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -40,6 +41,19 @@ def build_scope(data: dict[str, Any], read_file: Callable[[str], bytes], faults:
     _bind(scope, data, "parameters", (), faults)
     _bind(scope, data, "definitions", ("variable", "field", "response", "coordinate"), faults)
     return scope
+
+
+def declare_returned(data: dict[str, Any]) -> None:
+    """A Python function names its own responses, so a deck without `responses` has those that it uses."""
+    if "python" not in _block(_block(data, "model"), "external") or "responses" in data:
+        return
+    texts = [*_block(data, "performance").values(), *_block(data, "definitions").values()]
+    texts += data["given"] if isinstance(data.get("given"), list) else []
+    used: set[str] = set()
+    for text in texts:
+        with suppress(InputError):
+            used |= expression_of(text.get("g") if isinstance(text, dict) else text).names
+    data["responses"] = {name: {} for name in sorted(used.difference(*(_block(data, key) for key in _SECTIONS)))}
 
 
 def _block(data: dict[str, Any], key: str) -> dict[str, Any]:

@@ -3,11 +3,21 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
 
-from sfer.errors import Faults, InputError, suggestion, within
+from sfer.errors import Faults, InputError, nearest, suggestion, within
 from sfer.expressions import Expression
 from sfer.expressions.scope import described
+from sfer.external.settings import ExternalModel, Output
 from sfer.fields.settings import FieldSettings
 from sfer.mechanics.settings import ModelSettings, Response
 from sfer.probability.settings import Variable
@@ -16,6 +26,7 @@ from sfer.reliability.settings import ReliabilitySettings
 from sfer.settings import SCALAR, Choice, Settings, Whole, chosen, count, number, positive, scope_of
 
 FORMAT = 1
+NOT_REFINABLE = "sfer cannot refine the model of an external solver; compare its meshes with 'sfer sweep'"
 AXES = ("field_mesh", "terms", "displacement_mesh", "time_step")
 _SCALAR = {"type": ["number", "string"]}
 
@@ -140,6 +151,27 @@ _PERFORMANCE = {
 }
 
 
+def _kind_of_model(value: object) -> str:
+    keys = list(map(str, value)) if isinstance(value, dict) else []
+    return "<external>" if nearest("external", keys) else "<structure>"
+
+
+def _kind_of_response(value: object) -> str:
+    is_read = isinstance(value, dict) and (not value or value.keys() & {"file", "regex", "json", "column"})
+    return "<output>" if is_read else "<probe>"
+
+
+_Model = Annotated[
+    Annotated[ModelSettings, Tag("<structure>")] | Annotated[ExternalModel, Tag("<external>")],
+    Discriminator(_kind_of_model),
+]
+_Response = Annotated[
+    Annotated[Response, Tag("<probe>")] | Annotated[Output, Tag("<output>")],
+    Discriminator(_kind_of_response),
+    BeforeValidator(lambda value: {} if value is None else value),
+]
+
+
 class Deck(Settings):
     """A reliability problem. Failure is where a performance function is not positive."""
 
@@ -151,8 +183,8 @@ class Deck(Settings):
     variables: dict[str, Variable] = Field(default_factory=dict)
     fields: dict[str, FieldSettings] = Field(default_factory=dict)
     correlations: list[Annotated[Link, PlainValidator(_link), WithJsonSchema(_LINK)]] = Field(default_factory=list)
-    model: ModelSettings | None = None
-    responses: dict[str, Response] = Field(default_factory=dict)
+    model: _Model | None = None
+    responses: dict[str, _Response] = Field(default_factory=dict)
     definitions: dict[str, Annotated[Any, SCALAR]] = Field(default_factory=dict)
     performance: dict[str, Annotated[Expression, PlainValidator(_performance), WithJsonSchema(_PERFORMANCE)]] = Field(
         min_length=1
@@ -164,6 +196,44 @@ class Deck(Settings):
     reliability: ReliabilitySettings = Field(default_factory=ReliabilitySettings.model_construct)
     refine: RefineSettings | None = None
 
+    @property
+    def structure(self) -> ModelSettings | None:
+        return self.model if isinstance(self.model, ModelSettings) else None
+
+    @property
+    def external(self) -> ExternalModel | None:
+        return self.model if isinstance(self.model, ExternalModel) else None
+
+    @property
+    def probes(self) -> dict[str, Response]:
+        return {name: own for name, own in self.responses.items() if isinstance(own, Response)}
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        return {name: own for name, own in self.responses.items() if isinstance(own, Output)}
+
+    def _suits_its_solver(self, faults: Faults) -> None:
+        if self.external is None:
+            for name in self.outputs:
+                faults.add("needs a displacement, a stress or a force, and its place 'at'", "responses", name)
+            return
+        solver = self.external.external
+        for name in self.probes:
+            faults.add("an external solver's response needs 'file' with 'regex', 'json' or 'column'", "responses", name)
+        for name, output in self.outputs.items():
+            if solver.python and output.given("file", "regex", "column", "match"):
+                faults.add("a Python function returns its responses; give {} or the path in 'json'", "responses", name)
+            elif solver.command and not output.file:
+                faults.add("'file' is missing", "responses", name)
+            elif output.file in (*solver.files, *(solver.templates or ()), *(solver.tables or ())):
+                faults.add(
+                    "sfer writes this file itself, so a stale value could be read from it", "responses", name, "file"
+                )
+        for name in (name for name, own in self.fields.items() if own.discretisation.method == "nodal_forces"):
+            faults.add("'nodal_forces' needs sfer's own elements", "fields", name, "discretisation", "method")
+        if self.refine:
+            faults.add(NOT_REFINABLE, "refine")
+
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
         with Faults() as faults:
@@ -172,6 +242,7 @@ class Deck(Settings):
             for section in ("fields", "responses"):
                 if getattr(self, section) and self.model is None:
                     faults.add("these need a 'model'", section)
+            self._suits_its_solver(faults)
             pairs = [frozenset((link.first, link.second)) for link in self.correlations]
             for index, pair in enumerate(pairs):
                 if pairs.index(pair) != index:

@@ -18,6 +18,7 @@ class Scope:
     bindings: dict[str, Expression] = field(default_factory=dict)
     functions: list[str] = field(default_factory=list)
     """The performance functions, whose names are apart from those that expressions use."""
+    folder: Path = field(default_factory=Path)
     read_file: Callable[[str], bytes] = field(default=lambda name: Path(name).read_bytes())
 
     def names(self, *kinds: str) -> list[str]:

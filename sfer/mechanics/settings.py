@@ -98,7 +98,7 @@ class Load(Settings):
 class ModelSettings(Settings):
     """A structure in linear statics."""
 
-    reserved = ("ties", "static", "transient", "meshfree", "external")
+    reserved = ("ties", "static", "transient", "meshfree")
 
     mesh: MeshSettings
     parts: list[Part] = Field(min_length=1)
@@ -109,8 +109,7 @@ class ModelSettings(Settings):
 class Response(Settings):
     """One value of the solution, `at` a point."""
 
-    reserved = ("reaction", "frequency", "buckling", "peak", "from", "reduce", "state", "file", "regex", "json",
-                "column", "match")  # fmt: skip
+    reserved = ("reaction", "frequency", "buckling", "peak", "from", "reduce", "state")
 
     displacement: Annotated[str, Choice(DOFS)] | None = None
     stress: Annotated[str, Choice(STRESSES, ("xz", "yz"))] | None = None

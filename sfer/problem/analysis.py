@@ -1,14 +1,15 @@
 """A reliability analysis at one level."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sfer.arrays import Array
 from sfer.problem.coupling import Coupling
-from sfer.problem.state import Anchors, State
+from sfer.problem.space import Anchors
+from sfer.problem.state import State
 from sfer.reliability.analysis import analyse
 from sfer.reliability.design_points import Starts
 from sfer.reliability.form import plane_weights
@@ -52,9 +53,15 @@ def by_the_decks_method(
     state: State, anchors: Anchors, calls: float, coarse: State | None, advance: Callable[[int, int], None]
 ) -> Analysis:
     """The analysis that the deck asks for, in at most so many `calls`."""
-    state.allowed_calls, before = state.calls + calls, state.calls
+    state.allowed_calls, before, deck = state.calls + calls, state.calls, state.problem.deck
     context = Context(_starts(state, anchors), coarse=Coupling(coarse, state) if coarse else None, advance=advance)
-    result = analyse(state, state.problem.deck.reliability, context)
+    result = analyse(state, deck.reliability, context)
+    if deck.external and deck.external.external.on_failure == "bound" and not result.cause:
+        # The journal has most of these calls already.
+        hopeful = (
+            analyse(state, deck.reliability, replace(context, undefined_fails=False)) if result.undefined else result
+        )
+        result.extras["pf_bounds"] = {"lower": min(hopeful.system.pf, result.system.pf), "upper": result.system.pf}
     state.release()
     return Analysis(state, result, state.calls - before)
 

@@ -1,13 +1,16 @@
 """What is allowed but probably not meant, or likely to give trouble."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
+from sfer.errors import ModelError
 from sfer.expressions import Expression
 from sfer.probability.systems import members
 from sfer.probability.tabulated import Tabulated
 from sfer.problem.analysis import Analysis
+from sfer.problem.external import ExternalState
 from sfer.problem.state import State
 
 _REACH = 6
@@ -22,7 +25,7 @@ def cautions(state: State) -> list[str]:
     for name, field in state.fields.items():
         if (asked := field.resolution.terms or 0) > field.terms:
             found.append(f"field {name}: {asked} terms were asked for, but its mesh and kernel give only {field.terms}")
-    return [*found, *_unused(state), *_out_of_range(state), *_locking(state)]
+    return [*found, *_unused(state), *_out_of_range(state), *_locking(state), *_unseen(state)]
 
 
 def beyond_tables(analysis: Analysis) -> Iterator[str]:
@@ -52,15 +55,42 @@ def unfelt_variance(analysis: Analysis, felt: float) -> Iterator[str]:
 def _unused(state: State) -> Iterator[str]:
     deck = state.problem.deck
     used = {name for g in (*deck.performance.values(), *deck.observations) for name in g.names} | state.fields.keys()
-    used |= state.model.coefficients.names if state.model else set()
+    used |= state.stage.inputs_read
     if idle := [name for name in (*deck.variables, *deck.fields) if name not in used]:
         yield f"nothing in the analysis uses {', '.join(idle)}"
     if left_out := [name for name, number in state.functions.items() if number not in members(state.system)]:
         yield f"the system leaves out {', '.join(left_out)}"
 
 
+def _unseen(state: State) -> Iterator[str]:
+    """The inputs that change nothing in what an external solver is given."""
+    if not isinstance(state, ExternalState):
+        return
+    preparer, means = state.solver.preparer, state.samples_of(state.means())[0]
+    plain = preparer.call(means)[0]
+    for name in state.marginals:
+        keys = set()
+        for z in (-2.0, 2.0):
+            with suppress(ModelError):
+                keys.add(
+                    preparer.call({**means, name: np.atleast_1d(state.marginals[name].value(z + 0 * means[name]))})[0]
+                )
+        if keys == {plain} and name in preparer.names:
+            yield f"{name} changes nothing in the solver's input, even by two standard deviations; write more digits"
+
+
+def solver_troubles(analysis: Analysis) -> Iterator[str]:
+    state = analysis.state
+    if not isinstance(state, ExternalState):
+        return
+    if state.idle:
+        yield f"{', '.join(state.idle)} reached the solver, but changed nothing in its responses"
+    if state.solver.diverged and not analysis.result.undefined:
+        yield f"some runs diverged, and the search went round them, so β does not count them: {state.solver.last_failure}"
+
+
 def _properties(state: State) -> list[Expression]:
-    model = state.problem.deck.model
+    model = state.problem.deck.structure
     return [value for part in model.parts for value in part.properties.values()] if model else []
 
 
@@ -80,7 +110,7 @@ def _out_of_range(state: State) -> Iterator[str]:
 
 
 def _locking(state: State) -> Iterator[str]:
-    model = state.problem.deck.model
+    model = state.problem.deck.structure
     for index, part in enumerate(model.parts if model else ()):
         if part.element == "plane_strain" and part.nu and part.nu.is_constant and part.nu.number > 0.45:
             yield f"part {index}: with nu = {part.nu.number:g}, plane-strain elements lock and are too stiff"

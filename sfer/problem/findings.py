@@ -6,6 +6,7 @@ import numpy as np
 
 from sfer.errors import ModelError
 from sfer.expressions import Program
+from sfer.problem.external import ExternalState
 from sfer.problem.influence import MOMENTS, Influence
 from sfer.problem.state import State
 from sfer.reliability.limit_state import norm
@@ -13,7 +14,10 @@ from sfer.reliability.result import DesignPoint
 
 
 def nominal(state: State) -> dict[str, float]:
-    """Each response with every input at its mean."""
+    """Each response with every input at its mean. An external solver must succeed there, whatever `on_failure` says."""
+    if isinstance(state, ExternalState):
+        found = state.solver(state.samples_of(state.means()), strict=True)[0]
+        return dict(zip(state.solver.responses, found[0].tolist(), strict=True))
     if state.model is None:
         return {}
     means, responses = state.means(), state.model.responses.expressions

@@ -48,7 +48,7 @@ class Estimate:
 def not_estimated(analysis: Analysis) -> Estimate:
     """None along each axis that applies, and 0 along the others."""
     state = analysis.state
-    open_axes = {"displacement_mesh"} if state.model else set()
+    open_axes = {"displacement_mesh"} if state.model or state.stage.solver else set()
     for own in state.fields.values():
         open_axes |= {axis for axis in METHODS[own.resolution.method].axes if axis != "terms" or own.is_truncated}
     beta = analysis.result.system.beta
@@ -62,6 +62,8 @@ class Estimator:
     def __call__(self, analysis: Analysis) -> Estimate:
         estimate = not_estimated(analysis)
         if analysis.state.model is None:
+            unknown = (axis for axis, error in estimate.errors.items() if error is None)
+            estimate.reasons = dict.fromkeys(unknown, "sfer cannot refine an external solver's model")
             return estimate
         estimate.too_coarse = _too_coarse(analysis.state)
         try:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sfer.arrays import Array, scatter
+from sfer.mechanics.model import Solution
 from sfer.mechanics.surplus import local_errors
 from sfer.mesh.grid import Grid
 from sfer.problem.analysis import Analysis
@@ -13,11 +14,11 @@ def interval_errors(fine: Analysis, coarse: Grid) -> list[Array]:
     state, totals = fine.state, [np.zeros(count) for count in coarse.shape]
     for plane, weight in sorted(fine.weights.items(), key=lambda item: -item[1])[:3]:
         if coarse.dimension > 1:
-            _, solution, adjoints = state.sensitivities(plane.point, [plane.component])
-            if solution and adjoints.size:
-                for total, errors in zip(totals, local_errors(solution, adjoints[0], coarse), strict=True):
+            _, at, adjoints = state.sensitivities(plane.point, [plane.component])
+            if isinstance(at.solution, Solution) and adjoints.size:
+                for total, errors in zip(totals, local_errors(at.solution, adjoints[0], coarse), strict=True):
                     total += weight * errors / plane.slope
-            del solution
+            del at
             state.release()
         images = state.expand(plane.point[None])[0]
         for name, field in state.fields.items():

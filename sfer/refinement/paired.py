@@ -32,7 +32,7 @@ def paired_estimate(estimator: Estimator, analysis: Analysis) -> Estimate:
     """FORM's estimate shows where to sample and how fast the mesh converges; the samples give the errors."""
     state, blank = analysis.state, not_estimated(analysis)
     if state.model is None:
-        return blank
+        return estimator(analysis)
     guide = first_order(state, analysis.anchors)
     first = estimator(guide)
     estimate = replace(first, beta=blank.beta, errors=blank.errors, extrapolated=None, guide=guide)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sfer.errors import InputError
+from sfer.errors import InputError, OutOfCallsError
 from sfer.probability.systems import Event, Gate, members
 from sfer.reliability.form import half_spaces
 from sfer.reliability.job import NO_FAILURE, Context, Job
-from sfer.reliability.limit_state import LimitState, OutOfCallsError
+from sfer.reliability.limit_state import LimitState
 from sfer.reliability.methods import METHODS, Estimator
 from sfer.reliability.result import Outcome, Result
 from sfer.reliability.settings import ReliabilitySettings
@@ -55,6 +55,8 @@ def analyse(state: LimitState, settings: ReliabilitySettings, context: Context) 
         return plain(estimate, Gate(2, (event, state.evidence))).given(evidence)
 
     try:
+        if method.for_functions and state.evidence is None:
+            job.search_side_by_side(state.functions.values())
         for name, function in state.functions.items() if method.for_functions else ():
             result.functions[name] = found = conditional(method.for_functions or Job.form, function)
             if found.cause == NO_FAILURE and len(state.functions) > 1:

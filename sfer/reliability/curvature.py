@@ -27,6 +27,8 @@ class Bending:
         for gradient, slope in zip(at.gradients[active], slopes[active], strict=True):
             if (unit := self.orthonormal(gradient / slope, self.normals)) is not None:
                 self.normals = np.vstack([self.normals, unit])
+        self.step = float(np.clip(5 * state.noise**0.5, _STEP, 1))
+        self.blur = 0.002 + 3 * multipliers.sum() * state.noise / self.step
         self.dimension = state.dimension - len(self.normals)
 
     def orthonormal(self, vector: Array, basis: Array) -> Array | None:
@@ -36,7 +38,7 @@ class Bending:
         return vector / length if (length := norm(self.state, vector)) > 1e-6 else None
 
     def times(self, vector: Array) -> Array:
-        for step in (_STEP, -_STEP):
+        for step in (self.step, -self.step):
             gradients = self.surface.linearise(self.at.point + step * vector).gradients
             if np.isfinite(gradients).all():
                 break
@@ -89,7 +91,7 @@ class Bending:
     def way_down(self, rng: np.random.Generator) -> Array | None:
         """A direction in which the surface comes closer to the origin, or None if the point is a minimum."""
         for values, directions, residuals in self.ritz_pairs(rng):
-            if values[-1] > 1.002:
+            if values[-1] > 1 + self.blur:
                 return directions[-1]
             if len(values) >= 20 or (len(values) >= 3 and values[-1] + 4 * residuals[-1] < 1):
                 break

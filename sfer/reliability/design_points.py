@@ -1,6 +1,8 @@
 """Design points that can be trusted: searches, their restarts, and the checks on what they find."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -79,6 +81,33 @@ class Locator:
         sign = -1.0 if origin.values[0] < 0 else 1.0
         return self._locate(Components(self.state, (component,), sign), radius, [origin.point])
 
+    def search_side_by_side(self, components: Sequence[int]) -> None:
+        """What `alone` would find for each, in threads that only wait for the workers."""
+
+        def searched(component: int) -> Locator:
+            twin = Locator(self.state.fork(component), self.settings, Result(""), self.starts, self.thorough)
+            twin.origin = origin
+            with suppress(SearchFailedError):
+                twin.alone(component, HORIZON)
+            return twin
+
+        origin, threads = self.origin, ThreadPoolExecutor(self.state.side_by_side)
+        try:
+            for twin in threads.map(searched, components if len(components) > 1 else ()):
+                self._known |= twin._known
+                self._failed |= twin._failed
+                self.state.calls += twin.state.calls
+                self.result.found |= twin.result.found
+                self.result.histories += twin.result.histories
+                self.result.warnings += twin.result.warnings
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+
+    @property
+    def tolerance(self) -> float:
+        """No search can be sharper than its gradients."""
+        return min(max(self.settings.tolerance, 5 * self.state.noise), max(self.settings.tolerance, 0.2))
+
     def together(self, cut: Cut, radius: float, hints: Sequence[Array]) -> Located:
         """The joint design point of several components."""
         return self._locate(Components(self.state, cut), radius, [*hints, np.zeros(self.state.size)])
@@ -150,7 +179,7 @@ class Locator:
             first = surface.signed(self.origin[surface.components[0]])
         else:
             first = surface.linearise(start)
-        found = search(self.state, surface, first, radius, self.settings.tolerance, self.settings.max_iterations)
+        found = search(self.state, surface, first, radius, self.tolerance, self.settings.max_iterations)
         self.result.histories.append((names, found.history))
         return found
 
@@ -178,7 +207,7 @@ class Locator:
         if len(found.multipliers) > 1:
             return True
         gradient = found.last.gradients[0]
-        behind = found.last.point - 10 * self.settings.tolerance * gradient / norm(self.state, gradient)
+        behind = found.last.point - min(10 * self.tolerance, 0.5) * gradient / norm(self.state, gradient)
         return not surface.values(behind)[0] > 0
 
     def _look_for_more(self, surface: Components, names: Names, radius: float, minima: list[Search]) -> None:

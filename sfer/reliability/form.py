@@ -1,5 +1,6 @@
 """The first-order reliability method: from an event to its modes of failure and their probability."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -49,6 +50,13 @@ class FirstOrder:
         self.locator, self.state, self.method = locator, locator.state, locator.settings.multinormal
         self._outcomes: dict[frozenset[Cut], Outcome] = {}
 
+    def _ranked(self, cuts: list[Cut]) -> list[Cut]:
+        return sorted(cuts, key=lambda cut: max(map(self.locator.first_guess, cut)))
+
+    def search_side_by_side(self, events: Iterable[Event]) -> None:
+        firsts = [self._ranked(cut_sets(in_branches(self.state, event)))[0] for event in events]
+        self.locator.search_side_by_side([cut[0] for cut in firsts if len(cut) == 1])
+
     def outcome(self, event: Event) -> Outcome:
         """Take the likeliest cut sets first, and search the others only as far out as they could matter."""
         cuts = cut_sets(in_branches(self.state, event))
@@ -60,7 +68,7 @@ class FirstOrder:
                 largest = max((mode.pf for mode in modes), default=0.0)
                 return min(normal.index_of(SCREENED * largest / len(cuts)), HORIZON)
 
-            for cut in sorted(cuts, key=lambda cut: max(map(self.locator.first_guess, cut))):
+            for cut in self._ranked(cuts):
                 try:
                     modes += self._modes(cut, radius())
                 except SearchFailedError:

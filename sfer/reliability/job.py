@@ -1,6 +1,6 @@
 """What a method works with: the limit state, its settings, FORM on demand, and a loop that draws until it is done."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from sfer.arrays import Array
+from sfer.errors import OutOfCallsError
 from sfer.probability.systems import Event
 from sfer.reliability.design_points import Locator, SearchFailedError, Starts
 from sfer.reliability.form import FirstOrder
-from sfer.reliability.limit_state import Coarse, LimitState, OutOfCallsError
+from sfer.reliability.limit_state import Coarse, LimitState
 from sfer.reliability.result import DesignPoint, Outcome, Result
-from sfer.reliability.sampling import Tally, block_size
+from sfer.reliability.sampling import Tally, block_size, fewest_at_once
 from sfer.reliability.search import HORIZON
 from sfer.reliability.settings import ReliabilitySettings
 
@@ -32,6 +33,7 @@ class Context:
 
     starts: Starts = field(default_factory=dict)
     thorough: bool = True
+    undefined_fails: bool = True
     coarse: Coarse | None = None
     advance: Callable[[int, int], None] = lambda *_: None
 
@@ -43,7 +45,6 @@ class Job:
     context: Context
     result: Result
     stream: int = 1
-    undefined: int = 0
     second_order: dict[DesignPoint, float] = field(default_factory=dict)
     """How far SORM moves the planes of each design point; the system reuses what the functions worked out."""
 
@@ -58,6 +59,11 @@ class Job:
             return Outcome(cause=str(error))
         return outcome if outcome.pf else replace(outcome, cause=NO_FAILURE)
 
+    def search_side_by_side(self, events: Iterable[Event]) -> None:
+        """Have the first search of each event made at once, where there are workers for it."""
+        if self.state.side_by_side > 1 and self.state.allowed_calls == np.inf:
+            self._first_order.search_side_by_side(events)
+
     def rng(self) -> np.random.Generator:
         """A new stream of random numbers. Its number depends only on what the job has done so far."""
         self.stream += 1
@@ -67,21 +73,28 @@ class Job:
         """The functions at these points. One that is undefined has failed: dropping it would bias pf."""
         values = self.state.sample(points)
         if (missing := np.isnan(values)).any():
-            self.undefined += int(missing.any(axis=1).sum())
-            values[missing] = -np.inf
+            self.result.undefined += int(missing.any(axis=1).sum())
+            values[missing] = -np.inf if self.context.undefined_fails else np.inf
         return values
 
     def undefined_warning(self) -> list[str]:
         reason = self.state.model_failure() or "an expression has no value"
-        return [f"g is undefined at {self.undefined} samples ({reason}); they count as failures"] * bool(self.undefined)
+        return [f"g is undefined at {self.result.undefined} samples ({reason}); they count as failures"] * bool(
+            self.result.undefined
+        )
 
     def draw(self, terms: Terms, calls_each: float = 1, target: float | None = None, most: float = np.inf) -> Tally:
         """Add seeded blocks of terms until the target cov, `samples`, `most` terms or the end of the calls."""
         state, exactly = self.state, None if target else self.settings.samples
         target, tally, self.stream = target or self.settings.target, Tally(), self.stream + 1
         if not (exactly or self.settings.max_calls):
-            most = min(most, np.clip(_PATIENCE / max(state.work, 3000) / calls_each, 1000, None))
-        most, first = min(exactly or np.inf, most), max(int(np.clip(2e7 / state.work, 100, 2000) / calls_each), 100)
+            most = min(
+                most, max(_PATIENCE / max(state.work, 3000), 100_000 if state.work >= 1e9 else 0) / calls_each + 1000
+            )
+        most, first = (
+            min(exactly or np.inf, most),
+            max(int(np.clip(2e7 / state.work, 100, 2000) / calls_each), fewest_at_once(state)),
+        )
         with suppress(OutOfCallsError):
             for block in range(1 << 62):
                 cov = tally.cov(0) if tally.count else np.inf

@@ -10,10 +10,6 @@ from sfer.arrays import Array
 from sfer.probability.systems import Event
 
 
-class OutOfCallsError(Exception):
-    """The run has used the model calls that it was allowed."""
-
-
 @dataclass(frozen=True, eq=False)
 class Linearisation:
     """Values [k] and gradients [k, size] of some components. `details` are the problem's own, one a component."""
@@ -41,8 +37,6 @@ class LimitState(Protocol):
     calls: int
     allowed_calls: float
     """One more raises `OutOfCallsError`."""
-    work: float
-    """About how many nanoseconds a value takes, judged from the problem's size."""
     names: Sequence[str]
     functions: Mapping[str, int]
     """The performance functions."""
@@ -51,6 +45,21 @@ class LimitState(Protocol):
     """What was observed, if failure is conditional on something."""
     branches: Sequence[Event]
     """Each of the deck's functions as an event of smooth components."""
+
+    @property
+    def work(self) -> float:
+        """About how many nanoseconds a value takes, judged from the problem's size."""
+
+    @property
+    def noise(self) -> float:
+        """The relative error of a gradient: 0 unless it comes from differences of rounded numbers."""
+
+    @property
+    def side_by_side(self) -> int:
+        """How many searches it pays to run at once, each on a `fork`."""
+
+    def fork(self, component: int) -> "LimitState":
+        """A twin for one component, which another thread can use. It counts its own calls."""
 
     def sample(self, points: Array) -> Array:
         """The deck's functions at many points, as [points, functions]."""

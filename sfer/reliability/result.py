@@ -102,6 +102,8 @@ class Result:
     """For each search, the distance, the value of g and the distance from convergence at each iteration."""
     notes: list[str] = field(default_factory=list)
     """What the method chose to do, and why."""
+    undefined: int = 0
+    """The samples at which some function had no value."""
     observed: Outcome | None = None
     """The outcome of the evidence alone, if the others are conditional on it."""
     extras: dict[str, Any] = field(default_factory=dict)

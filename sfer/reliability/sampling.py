@@ -72,7 +72,13 @@ def is_safe_side(outcome: Outcome) -> bool:
 
 def block_size(state: LimitState) -> int:
     """The most points to hold at once; fewer where each takes long, so that progress shows."""
-    return int(np.clip(min((1 << 20) // max(state.size, len(state.branches)), 1e9 / state.work), 1, 1 << 15))
+    room = (1 << 20) // max(state.size, len(state.branches))
+    return int(np.clip(min(room, max(1e9 / state.work, fewest_at_once(state))), 1, 1 << 15))
+
+
+def fewest_at_once(state: LimitState) -> int:
+    """Costly calls come in blocks that can keep many workers busy. The workers themselves must not change a result."""
+    return 256 if state.work >= 1e8 else 100
 
 
 class Tally:

@@ -127,7 +127,7 @@ class _Local:
         def accept(share: float, gaps: Array) -> Array | None:
             point, goal = self.point + share * step, start - 1e-4 * share * max(fall, 0)
             # So short a step changes the merit by less than its rounding error.
-            if length < 1e-3 or merit(point, gaps) <= goal:
+            if length < max(1e-3, 30 * state.noise) or merit(point, gaps) <= goal:
                 return point
             # A good step along a curved surface leaves it; try stepping back on to it before giving up.
             back = gaps[active] @ self.normals[active]
@@ -186,7 +186,7 @@ class _Curvature:
         turned = moved + (multipliers / local.slopes) @ (new.gradients - old.gradients)
         s, y = local.tangential(np.array([moved, turned]), multipliers > 0)
         # A move mostly across the surface says little about the curvature along it.
-        if (length := norm(state, s)) <= 0.7 * norm(state, moved):
+        if (length := norm(state, s)) <= max(0.7 * norm(state, moved), 50 * state.noise):
             return
         bend = state.dual(s) @ y / length**2
         self.pairs = [*self.pairs[1 - _MEMORY :], (s, y if bend > 0.02 else s * (0.25 if bend < 0 else 0.02))]

@@ -8,7 +8,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from sfer.report.words import AXES, Summary, figure, input_details, percent, printable, verdict
+from sfer.report.words import AXES, Summary, figure, input_details, missing_points, percent, printable, verdict
 
 _WIDTH = 120
 _MOST_INPUTS = 12
@@ -67,7 +67,12 @@ def render_check(summary: Summary) -> str:
 
 def render_comparison(summaries: Sequence[Summary]) -> str:
     rows = [(own["results"], _point(own) if "point" in own else own["case"], *_outcome(own)) for own in summaries]
-    return _printed([_table(("results", "case", *_OUTCOME), rows)])
+    gaps = (
+        [_labelled([("Missing points", ", ".join(map(str, missing)))])]
+        if (missing := missing_points(summaries))
+        else []
+    )
+    return _printed([_table(("results", "case", *_OUTCOME), rows), *gaps])
 
 
 def render_sweep(summaries: Sequence[Summary]) -> str:

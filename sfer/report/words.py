@@ -1,7 +1,7 @@
 """Numbers and findings in words, whatever they are printed on."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 Summary = Mapping[str, Any]
@@ -79,10 +79,21 @@ def verdict(summary: Summary) -> Iterator[tuple[str, str]]:
         )
     elif summary["pf_cov"] is None:
         yield "Sampling check", "none: the result is unverified"
+    if (both := summary.get("pf_bounds")) and both["lower"] != both["upper"]:
+        yield (
+            "Diverged runs",
+            f"pf = {both['upper']:.4g} if they are failures, and {figure(both['lower'], '.4g')} if not",
+        )
     if "p_given" in summary:
         yield "Evidence", f"its probability is {summary['p_given']:.4g}; without it β = {figure(summary['beta_prior'])}"
     if (bounds := summary.get("bounds")) and bounds["unimodal_lower"] < 0.999 * bounds["unimodal_upper"]:
         yield "First-order bounds", f"{bounds['lower']:.4g} ≤ pf ≤ {bounds['upper']:.4g}"
+
+
+def missing_points(summaries: Sequence[Summary]) -> list[int]:
+    """The points of a sweep that have no results among these."""
+    total = max((own.get("points", 0) for own in summaries), default=0)
+    return sorted(set(range(total)) - {own.get("index") for own in summaries})
 
 
 def input_details(entry: Summary) -> str:

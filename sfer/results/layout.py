@@ -69,6 +69,7 @@ def read_record(path: Path, steps: bool = True) -> Record:
             int(file.attrs["seed"]),
             [_read_step(group) for group in _numbered(file, "steps")] if steps else [],
             json.loads(file["summary"][()]),
+            json.loads(file.attrs["versions"])["sfer"],
         )
 
 

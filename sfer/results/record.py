@@ -1,8 +1,10 @@
 """What a run leaves behind."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any
 
+import sfer
 from sfer.arrays import Array
 from sfer.problem import Anchors, Level
 from sfer.reliability.result import Names
@@ -29,3 +31,8 @@ class Record:
     seed: int
     steps: list[Step] = field(default_factory=list)
     summary: dict[str, Any] = field(default_factory=dict)
+    version: str = sfer.__version__
+
+    @property
+    def is_external(self) -> bool:
+        return "external" in (json.loads(self.deck).get("model") or ())

@@ -1,6 +1,7 @@
 """A results file on disk: one writer at a time, and never half written."""
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -8,6 +9,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from sfer.errors import Fault, InputError
+from sfer.execution.journal import Journal
 from sfer.results.layout import encode, read_record
 from sfer.results.opening import opened
 from sfer.results.record import Record, Step
@@ -18,6 +20,7 @@ class Unsaved:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.journal: Journal | None = None
 
     def earlier_steps(self, fingerprint: str, finished_too: bool) -> list[Step]:
         return []
@@ -25,19 +28,20 @@ class Unsaved:
     def checkpoint(self, record: Record) -> None:
         pass
 
-    def finish(self, record: Record) -> None:
+    def finish(self, record: Record, stopped: bool = False) -> None:
         pass
 
 
 class Store(Unsaved):
     """Steps go to a `partial` file beside the results, which are replaced only when a run has ended."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, fresh: bool = False, note: Callable[[str], None] = lambda _: None) -> None:
         super().__init__(path)
         if not path.name or path.is_dir():
             raise self._refusal("this is a folder; name the results file")
         self._target = path.resolve()
         self.partial = path.with_name(path.name + ".partial")
+        self.journal, self._fresh = Journal(path.with_name(path.name + ".journal"), note), fresh
         self._lock = FileLock(self._target.with_name(f".{self._target.name}.lock"), timeout=0)
 
     def _refusal(self, message: str) -> InputError:
@@ -49,6 +53,8 @@ class Store(Unsaved):
             if self.path.exists() and (not self.path.is_file() or self.path.stat().st_size):
                 self._refuse_foreign_file()
             self._lock.acquire()
+            if self._fresh and self.journal:
+                self.journal.discard()
         except Timeout:
             raise self._refusal("another run is writing this file; wait for it, or choose another with -o") from None
         except OSError as error:
@@ -80,8 +86,14 @@ class Store(Unsaved):
     def checkpoint(self, record: Record) -> None:
         self._write(self.partial, record)
 
-    def finish(self, record: Record) -> None:
+    def finish(self, record: Record, stopped: bool = False) -> None:
+        """A run that was `stopped` keeps what it needs to continue. An external solver's journal is always kept."""
         self._write(self._target, record)
+        if stopped:
+            self.checkpoint(record)
+            return
+        if self.journal and not record.is_external:
+            self.journal.discard()
         with suppress(InputError):
             if read_record(self.partial, steps=False).fingerprint == record.fingerprint:
                 self.partial.unlink()

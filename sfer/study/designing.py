@@ -10,6 +10,7 @@ from sfer.probability import normal
 from sfer.reliability.search import HORIZON
 from sfer.results.record import Record
 from sfer.results.store import Unsaved
+from sfer.study.pipeline import Options
 from sfer.study.progress import Progress
 from sfer.study.series import Series, index_of
 from sfer.study.summary import Summary
@@ -26,19 +27,19 @@ def design(
     path: str,
     target: float,
     between: tuple[float, float] | None,
-    estimate: bool,
+    options: Options,
     store: Unsaved,
     progress: Progress,
 ) -> Record:
     """The run at the value found, with its estimate and verification; or at the nearest one tried, with the cause."""
-    series = Series(lambda value: case.changed({path: value}, f"--vary {path}={value:g}"), store.path, progress)
+    series = Series(lambda value: case.changed({path: value}, f"--vary {path}={value:g}"), store, options, progress)
     search, cause = _Search(series, path, target, progress), ""
     try:
         value: float | None = search.solve(between or _first_pair(case, path), widen=between is None)
     except _NotReachedError as error:
         value, cause = None, f"β = {target:g} was not reached: {error}"
     nearest = min(search.misses, key=lambda at: abs(search.misses[at]), default=next(iter(series.records)))
-    record = series.run(nearest if value is None else value, estimate and value is not None)
+    record = series.run(nearest if value is None else value, options.estimate and value is not None)
     cause = cause or record.summary["cause"]
     trials = [{"value": at, "beta": own.summary["beta"]} for at, own in series.records.items()]
     record.summary |= series.totals | {
@@ -46,7 +47,7 @@ def design(
         "cause": cause,
         "design": {"path": path, "target": target, "value": None if cause else value, "trials": trials},
     }
-    store.finish(record)
+    store.finish(record, stopped=options.engine.is_late)
     return record
 
 

@@ -7,28 +7,29 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sfer.deck import Case
-from sfer.errors import InputError, suggestion
+from sfer.errors import InputError, OutOfTimeError, suggestion
 from sfer.probability import normal
-from sfer.problem import Problem, State
 from sfer.problem.findings import nominal
 from sfer.reliability.methods import METHODS
 from sfer.reliability.search import HORIZON
 from sfer.results.record import Record
 from sfer.results.store import Unsaved
+from sfer.study.pipeline import Options
 from sfer.study.progress import Progress
 from sfer.study.series import Series, index_of
+from sfer.study.states import problem_of, state_for
 from sfer.study.summary import Summary, plain
 
 QUANTILES = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
 
 
 def distribution(
-    case: Case, name: str, at: Sequence[float], estimate: bool, store: Unsaved, progress: Progress
+    case: Case, name: str, at: Sequence[float], options: Options, store: Unsaved, progress: Progress
 ) -> Record:
     """The error estimate and the verification are made once, for the highest value given or about the 98% point."""
-    curve = _Curve(case, name, store, progress)
+    curve = _Curve(case, name, store, options, progress)
     checked = max(at) if at else curve.median + 2 * curve.spread
-    record = curve.series.run(checked, estimate)
+    record = curve.series.run(checked, options.estimate)
     curve.keep_meshes_of(record)
     values = list(at) or curve.march()
     images = np.array([curve.image(value) for value in values], dtype=float)
@@ -38,6 +39,7 @@ def distribution(
         slopes = np.gradient(images, values, edge_order=2) if len(values) > 2 else np.nan * images
     failed = [curve.series.run(value).summary["cause"] for value in np.array(values)[np.isnan(images)]]
     cause = failed[0] if failed else record.summary["cause"] if index_of(record.summary) is None else None
+    cause = str(OutOfTimeError()) if options.engine.is_late else cause
     if len(values) < 5 and not at:
         cause = cause or f"the distribution of {name} could be found at only {len(values)} values"
     table = {
@@ -77,7 +79,7 @@ def _quantiles(values: list[float], images: list[float]) -> dict[str, float]:
 class _Curve:
     """The response's Gaussian image, Φ⁻¹(CDF). Each tail is analysed as a failure, so both keep their accuracy."""
 
-    def __init__(self, case: Case, name: str, store: Unsaved, progress: Progress) -> None:
+    def __init__(self, case: Case, name: str, store: Unsaved, options: Options, progress: Progress) -> None:
         choices = case.scope.names("response", "definition", "variable")
         if name not in choices:
             raise InputError(f"--response: the deck has no response '{name}'; {suggestion(name, choices)}")
@@ -86,10 +88,10 @@ class _Curve:
         method = case.deck.reliability.method
         self.is_sharp = method in ("form", "sorm")
         self.reach = 3.2 if method in ("monte_carlo", "auto", "kriging") or not METHODS[method].for_functions else 4.5
-        self.series = Series(self._case_at, store.path, _Quiet(progress))
+        self.series = Series(self._case_at, store, options, _Quiet(progress))
         with self.case.located():
-            problem = Problem(self.case.deck)
-            state = State(problem, problem.start)
+            problem = problem_of(self.case, replace(options.engine, deadline=None), store.journal)
+            state = state_for(problem, problem.start)
             nominal(state)
         found = state.linearise(np.zeros(state.size), [0])
         self.median = float(found.values[0])

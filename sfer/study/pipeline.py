@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sfer.deck import Case
-from sfer.deck.schema import RefineSettings
-from sfer.errors import TooLargeError
-from sfer.problem import Anchors, Level, Problem
+from sfer.deck.schema import NOT_REFINABLE, RefineSettings
+from sfer.errors import InputError, OutOfTimeError, TooLargeError
+from sfer.execution.engine import Engine
+from sfer.problem import Anchors, Level
 from sfer.problem.analysis import by_the_decks_method
 from sfer.refinement.estimate import Estimator, not_estimated
 from sfer.refinement.moves import Move, Past
@@ -14,9 +15,9 @@ from sfer.refinement.paired import paired_estimate
 from sfer.refinement.planning import Stop, decide
 from sfer.results.record import Record
 from sfer.results.store import Unsaved
-from sfer.study.journal import Journal
 from sfer.study.progress import Progress
-from sfer.study.states import coarse_state, state_for
+from sfer.study.recorder import Recorder
+from sfer.study.states import coarse_state, problem_of, state_for
 from sfer.study.verifying import verification_of
 
 DEFAULT_TOLERANCE = 1.0
@@ -34,6 +35,7 @@ class Options:
     until: float | None = None
     estimate: bool = True
     fresh: bool = False
+    engine: Engine = field(default_factory=Engine)
     anchors: Anchors = field(default_factory=dict)
     level: Level | None = None
     spent_calls: int = 0
@@ -44,28 +46,33 @@ def run(case: Case, store: Unsaved, options: Options, progress: Progress) -> Rec
     refine = case.deck.refine or (RefineSettings() if options.refine else None)
     until = (options.until or refine.until or DEFAULT_TOLERANCE) if refine else None
     with case.located():
-        problem, coarse = Problem(case.deck), coarse_state(case)
-        estimator, journal = Estimator(problem), Journal(case, store, until, options.labels, progress)
+        if refine and case.deck.external:
+            raise InputError(NOT_REFINABLE, "model", "external")
+        problem, coarse = (
+            problem_of(case, options.engine, store.journal),
+            coarse_state(case, options.engine, store.journal),
+        )
+        estimator, recorder = Estimator(problem), Recorder(case, store, until, options.labels, progress)
         earlier = store.earlier_steps(case.fingerprint, options.refine) if refine and not options.fresh else []
-        start = journal.resume(earlier) if earlier else (options.level or problem.start, options.anchors, {})
+        start = recorder.resume(earlier) if earlier else (options.level or problem.start, options.anchors, {})
         state, anchors, actions = state_for(problem, start[0]), start[1], start[2]
-        journal.begin(state)
+        recorder.begin(state)
         while True:
             progress.activity(f"running {case.deck.reliability.method}")
-            calls = journal.calls_left() - options.spent_calls
+            calls = recorder.calls_left() - options.spent_calls
             analysis = by_the_decks_method(state, anchors, calls, coarse, progress.advance)
             estimate, cause = not_estimated(analysis), analysis.result.cause
             if (refine or options.estimate) and not cause:
                 progress.activity("estimating the discretisation error")
                 first_order = case.deck.reliability.method == "form"
                 estimate = estimator(analysis) if first_order else paired_estimate(estimator, analysis)
-            step = journal.add(analysis, estimate, actions)
+            step = recorder.add(analysis, estimate, actions)
             decision: Move | Stop = Stop(cause)
             try:
-                if refine and until and not cause:
+                if refine and until and not cause and not options.engine.is_late:
                     progress.activity("refining")
-                    journal.checkpoint()
-                    past = [Past(row["refined"], row["eta_beta"]) for row in journal.rows]
+                    recorder.checkpoint()
+                    past = [Past(row["refined"], row["eta_beta"]) for row in recorder.rows]
                     decision = decide(refine, until, analysis, estimate, past)
                 if isinstance(decision, Move):
                     state, anchors, actions = state_for(problem, decision.level), step.anchors, decision.actions
@@ -73,4 +80,5 @@ def run(case: Case, store: Unsaved, options: Options, progress: Progress) -> Rec
                 decision = Stop(f"the tolerance of {until:g}% is not met: {error.faults[0].message}")
             if isinstance(decision, Stop):
                 verified = verification_of(analysis, progress) if options.estimate and not cause else None
-                return journal.finish(decision.cause, verified)
+                # Whatever was cut short by the clock, its result must not pass for a finished one.
+                return recorder.finish(str(OutOfTimeError()) if options.engine.is_late else decision.cause, verified)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 from sfer.deck import Case
 from sfer.reliability.search import HORIZON
@@ -14,9 +13,12 @@ from sfer.study.summary import Summary
 
 
 class Series:
-    def __init__(self, case_at: Callable[[float], Case], results: Path, progress: Progress) -> None:
-        self.case_at, self.results, self.progress = case_at, results, progress
-        self.options = pipeline.Options(estimate=False)
+    def __init__(
+        self, case_at: Callable[[float], Case], store: Unsaved, options: pipeline.Options, progress: Progress
+    ) -> None:
+        self.case_at, self.options, self.progress = case_at, options, progress
+        self.store = Unsaved(store.path)
+        self.store.journal = store.journal
         self.records: dict[float, Record] = {}
         self.calls, self.seconds = 0, 0.0
 
@@ -28,7 +30,7 @@ class Series:
             case = self.case_at(value)
             if limit := case.deck.reliability.max_calls:
                 options = replace(options, spent_calls=min(self.calls, limit))
-            self.records[value] = record = pipeline.run(case, Unsaved(self.results), options, self.progress)
+            self.records[value] = record = pipeline.run(case, self.store, options, self.progress)
             self.calls += record.summary["model_calls"]
             self.seconds += record.summary["seconds"]
         return self.records[value]

@@ -92,7 +92,11 @@ def findings(analysis: Analysis, verification: Verification | None) -> Summary:
         }
         for name, outcome in result.functions.items()
     }
-    checked = verification and probability(verification.outcome) | {"model_calls": verification.calls}
+    checked = (
+        probability(verification.outcome) | {"model_calls": verification.calls}
+        if verification and verification.calls
+        else None
+    )
     bound = {"pf_upper_bound": result.system.upper} if result.system.upper else {}
     notes = list(dict.fromkeys(result.notes))
     return {"verification": checked, "performance": performance, "notes": notes, **bound, **result.extras}

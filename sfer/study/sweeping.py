@@ -1,7 +1,10 @@
-"""`sfer sweep`: one analysis for each point of a grid or a table, each starting from the design points of the last."""
+"""`sfer sweep`: one analysis for each point of a grid or a table."""
 
+import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -9,9 +12,15 @@ from typing import Any
 
 import numpy as np
 
+import sfer
 from sfer.deck import Case
-from sfer.deck.document import parse_yaml
-from sfer.errors import Fault, InputError, ModelError
+from sfer.deck.document import Document, parse_yaml
+from sfer.deck.loading import checked
+from sfer.errors import Fault, InputError, ModelError, OutOfTimeError
+from sfer.execution.engine import Engine
+from sfer.problem import Anchors
+from sfer.results.layout import read_record
+from sfer.results.record import Record
 from sfer.results.store import Store
 from sfer.study import pipeline
 from sfer.study.progress import Progress
@@ -90,21 +99,74 @@ def file_of(results: Path, index: int) -> Path:
 
 
 def sweep(
-    case: Case, points: Sequence[tuple[Point, Path]], options: pipeline.Options, progress: Progress
+    case: Case, points: Sequence[tuple[Point, Path]], total: int, options: pipeline.Options, progress: Progress
 ) -> Iterator[Summary]:
-    """A point whose model fails is reported with `model_failed`, and the others still run."""
+    """The summaries, in order. The first point has the workers to itself, and then each of the others has one.
+
+    All of those start from the first one's design points, so that their order and their worker do not matter.
+    """
     for point, _ in points:
         point.applied_to(case)
-    for point, path in points:
-        varied, labels = point.applied_to(case), {"index": point.index, "point": point.values}
-        try:
-            with Store(path) as store:
-                record = pipeline.run(varied, store, replace(options, labels=labels), progress)
-        except ModelError as error:
-            nothing = dict.fromkeys(("beta", "pf", "pf_cov", "results")) | {"eta_beta": {"total": None}, "warnings": []}
-            yield (
-                heading(varied, varied.deck.reliability.method, str(error)) | labels | nothing | {"model_failed": True}
-            )
-        else:
-            options = replace(options, anchors=record.steps[-1].anchors)
-            yield record.summary
+
+    def task(point: Point, path: Path, options: pipeline.Options) -> _Task:
+        varied = point.applied_to(case)
+        labels = {"index": point.index, "points": total, "point": point.values, "estimated": options.estimate}
+        return _Task(
+            varied.text,
+            case.document,
+            varied.files,
+            case.scope.folder.resolve(),
+            path,
+            path.resolve(),
+            replace(options, labels=labels),
+        )
+
+    summary, anchors = _analyse(task(*points[0], options), progress)
+    yield summary
+    alone = replace(options, anchors=anchors, engine=Engine(deadline=options.engine.deadline))
+    run = _analyse if options.engine.executor else partial(_analyse, progress=progress)
+    finished, wanted = {}, 0
+    for position, (summary, _) in options.engine.map(run, (task(*point, alone) for point in points[1:])):
+        finished[position] = summary
+        while wanted in finished:
+            yield finished.pop(wanted)
+            wanted += 1
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One point, for any worker that sees the same files. `source` gives faults their lines."""
+
+    text: str
+    source: Document
+    files: dict[str, bytes]
+    folder: Path
+    shown: Path
+    path: Path
+    options: pipeline.Options
+
+
+def _analyse(task: _Task, progress: Progress | None = None) -> tuple[Summary, Anchors]:
+    """A point whose model fails is reported with `model_failed`, and the others still run."""
+    options, progress = task.options, progress or Progress()
+    case = checked(replace(task.source, data=json.loads(task.text)), task.files.__getitem__, task.folder)
+    try:
+        options.engine.check_time()
+        with Store(task.path, options.fresh, progress.note) as store:
+            record = _finished_before(task) or pipeline.run(case, store, options, progress)
+    except (ModelError, OutOfTimeError) as error:
+        nothing = dict.fromkeys(("beta", "pf", "pf_cov", "results")) | {"eta_beta": {"total": None}, "warnings": []}
+        failed = {"model_failed": True} if isinstance(error, ModelError) else {}
+        return heading(case, case.deck.reliability.method, str(error)) | options.labels | nothing | failed, {}
+    return record.summary | {"results": str(task.shown)}, record.steps[-1].anchors
+
+
+def _finished_before(task: _Task) -> Record | None:
+    """The point's stored result, if it is of this very deck. An external solver has its journal for that."""
+    with suppress(InputError):
+        record = read_record(task.path)
+        same = (record.deck, record.files, record.version) == (task.text, task.files, sfer.__version__)
+        same &= all(record.summary.get(key) == value for key, value in task.options.labels.items())
+        if same and not (task.options.fresh or record.is_external or record.summary["cause"]):
+            return record
+    return None

@@ -17,6 +17,9 @@ def verification_of(analysis: Analysis, progress: Progress) -> Verification | No
     settings = state.problem.deck.reliability
     if settings.verify == 0 or not METHODS[settings.method].approximate:
         return None
+    if settings.verify is None and state.stage.solver:
+        hint = "an external solver is not sampled unless reliability.verify gives a number of samples"
+        return Verification(Outcome(), 0, [f"the result of {settings.method} is unverified: {hint}"])
     progress.activity("verifying by sampling")
     if state.size != state.dimension:
         try:

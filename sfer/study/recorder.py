@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from sfer.deck import Case
+from sfer.errors import OutOfTimeError
 from sfer.problem import Anchors, Level, State
 from sfer.problem.analysis import Analysis
-from sfer.problem.cautions import beyond_tables, cautions, unfelt_variance
+from sfer.problem.cautions import beyond_tables, cautions, solver_troubles, unfelt_variance
 from sfer.problem.echo import understood
 from sfer.problem.findings import nominal
 from sfer.refinement.estimate import Estimate
@@ -21,31 +23,31 @@ from sfer.study.progress import Progress
 from sfer.study.summary import Summary, against_reference, findings, heading, plain, step_of
 
 
-class Journal:
+class Recorder:
     def __init__(self, case: Case, store: Unsaved, until: float | None, labels: Summary, progress: Progress) -> None:
         self.case, self.store, self.until, self.progress = case, store, until, progress
         self._labels = labels
         self.record = Record(case.text, case.files, case.fingerprint, case.deck.reliability.seed)
         self._started = time.perf_counter()
-        self._repeated_calls: int | None = None
 
     @property
     def rows(self) -> list[dict[str, Any]]:
         return [step.row for step in self.record.steps]
 
     def resume(self, steps: list[Step]) -> tuple[Level, Anchors, dict[str, str]]:
-        """Take over stored steps. The last is done again from its design points, to have its sensitivities at hand."""
+        """Take over stored steps. The last is done again, from the same start, to have its sensitivities at hand."""
         *self.record.steps, last = steps
-        self._repeated_calls = last.row["model_calls"]
         self.progress.note(f"continuing from step {len(steps) - 1} of the stored results")
         for row in self.rows:
             self.progress.step(row)
-        return last.level, last.anchors, last.row["refined"]
+        return last.level, steps[-2].anchors if self.rows else {}, last.row["refined"]
 
     def begin(self, state: State) -> None:
         """Solve once at the means, so that a faulty model shows before the long work."""
         refuse_unsuitable(state, self.case.deck.reliability)
-        self._nominal = state.level.grid, nominal(state)
+        self._nominal = state.level.grid, dict[str, float]()
+        with suppress(OutOfTimeError):
+            self._nominal = state.level.grid, nominal(state)
         self._inputs, self._cautions = understood(state), cautions(state)
         for warning in self._cautions:
             self.progress.warning(warning)
@@ -56,8 +58,6 @@ class Journal:
     def add(self, analysis: Analysis, estimate: Estimate, actions: dict[str, str]) -> Step:
         self._analysis, self._estimate = analysis, estimate
         step = step_of(len(self.rows), analysis, estimate, actions)
-        step.row["model_calls"] = max(step.row["model_calls"], self._repeated_calls or 0)
-        self._repeated_calls = None
         self.record.steps.append(step)
         if self.until:
             self.progress.step(step.row)
@@ -75,7 +75,7 @@ class Journal:
         }
         warnings = [*self._not_covered(cause), *(verification.warnings if verification else [])]
         self.record.summary = self._summary(cause, details, warnings)
-        self.store.finish(self.record)
+        self.store.finish(self.record, stopped=bool(cause) and analysis.state.engine.is_late)
         return self.record
 
     def _not_covered(self, cause: str) -> Iterator[str]:
@@ -94,6 +94,7 @@ class Journal:
             *self._cautions,
             *analysis.result.warnings,
             *beyond_tables(analysis),
+            *solver_troubles(analysis),
             *self._estimate.warnings,
             *warnings,
         ]

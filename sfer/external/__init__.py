@@ -1,0 +1,1 @@
+"""Another program, or a Python function, as the model."""

@@ -1,0 +1,188 @@
+"""One call of the solver, complete in itself so that any worker can make it."""
+
+import importlib.util
+import inspect
+import shlex
+import shutil
+import signal
+import sys
+import tempfile
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from sfer.execution.processes import run_program
+from sfer.external.reading import Extraction, UnreadableError, number_of, pick
+from sfer.tables import decode
+
+_LOG_LINES = 12
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A `diverged` solver has given up by itself. One that is `broken` was killed, hung or could not start.
+
+    `numbers` holds each response's value and the unit of its last digit.
+    """
+
+    status: Literal["done", "diverged", "broken", "late"]
+    numbers: tuple[tuple[float, float], ...] = ()
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class ProgramCall:
+    command: list[str]
+    environment: dict[str, str]
+    files: Mapping[str, bytes]
+    stdout: str
+    success: tuple[str, str] | None
+    extractions: tuple[Extraction, ...]
+    timeout: float | None
+    workdir: Path | None
+    keep: str
+
+    def __call__(self, deadline: float | None) -> Reply:
+        try:
+            if self.workdir:
+                self.workdir.mkdir(parents=True, exist_ok=True)
+            folder = Path(tempfile.mkdtemp(prefix="sfer-", dir=self.workdir))
+        except OSError as error:
+            return Reply("broken", message=f"its folder cannot be made in {error.filename} ({error.strerror})")
+        reply = Reply("late")
+        try:
+            reply = self._run(folder, deadline)
+            if reply.status in ("done", "late"):
+                return reply
+            kept = f"its folder is kept: {folder}" if self.keep != "none" else "'keep: failed' would keep its folder"
+            lines = [reply.message, f"command: {shlex.join(self.command)}", *self._log(folder), kept]
+            return Reply(reply.status, message="\n  ".join(lines))
+        finally:
+            if self.keep == "none" or (self.keep == "failed" and reply.status in ("done", "late")):
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _run(self, folder: Path, deadline: float | None) -> Reply:
+        left = None if deadline is None else deadline - time.time()
+        seconds = min((limit for limit in (self.timeout, left) if limit is not None), default=None)
+        try:
+            for name, content in self.files.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
+                if content.startswith((b"#!", b"\x7fELF")):
+                    (folder / name).chmod(0o700)
+            status = run_program(self.command, folder, self.environment, (self.stdout, "stderr"), seconds)
+        except OSError as error:
+            return Reply("broken", message=f"it cannot be started ({error.strerror}: {error.filename})")
+        if status is None:
+            hung = Reply("broken", message=f"it was stopped by the timeout of {self.timeout} s")
+            return hung if seconds == self.timeout else Reply("late")
+        # A shell reports a signal as 128 and its number.
+        if status < 0 or status - 128 in (signal.SIGINT, 9, 11, signal.SIGTERM):
+            return Reply("broken", message=f"it was killed by signal {-status if status < 0 else status - 128}")
+        failed: Literal["broken", "diverged"] = "broken" if shutil.disk_usage(folder).free < 1 << 16 else "diverged"
+        full = "the disk is full, and " * (failed == "broken")
+        if status:
+            return Reply(
+                "broken" if status in (126, 127) else failed, message=f"{full}it ended with exit status {status}"
+            )
+        if self.success and self.success[1] not in _text(folder / self.success[0]):
+            return Reply(failed, message=f"{full}{self.success[0]} does not contain '{self.success[1]}'")
+        try:
+            return Reply("done", tuple(extraction.read(folder) for extraction in self.extractions))
+        except UnreadableError as error:
+            return Reply(failed, message=f"{full}{error}")
+
+    def _log(self, folder: Path) -> list[str]:
+        lines = []
+        for name in (self.stdout, "stderr"):
+            if end := [line[:200] for line in _text(folder / name).splitlines() if line.strip()][-_LOG_LINES:]:
+                lines += [f"the end of {name}:", *(f"  {line}" for line in end)]
+        return lines
+
+
+def _text(path: Path) -> str:
+    return decode(path.read_bytes()) if path.is_file() else ""
+
+
+@dataclass(frozen=True)
+class FunctionCall:
+    """`paths` lead to each response in what the function returns."""
+
+    target: str
+    folder: Path
+    inputs: dict[str, Any]
+    parameters: dict[str, float]
+    paths: dict[str, str]
+
+    def __call__(self, deadline: float | None) -> Reply:
+        # Whatever the function prints is not part of sfer's output.
+        with redirect_stdout(sys.stderr):
+            try:
+                function = _load(self.target, self.folder, source_of(self.target, self.folder))
+                arguments, keywords = self._arguments(function)
+                inspect.signature(function).bind(*arguments, **keywords)
+            except (Exception, SystemExit) as error:
+                return Reply("broken", message=f"{self.target} cannot be called: {type(error).__name__}: {error}")
+            try:
+                result = function(*arguments, **keywords)
+            except (Exception, SystemExit) as error:
+                where = traceback.extract_tb(error.__traceback__)[-1]
+                message = f"{self.target} raised {type(error).__name__}: {error} ({where.filename}:{where.lineno})"
+                return Reply("broken" if isinstance(error, MemoryError | OSError) else "diverged", message=message)
+        numbers = []
+        for name, path in self.paths.items():
+            try:
+                alone = len(self.paths) == 1 and not isinstance(result, dict | list | tuple)
+                numbers.append(number_of(repr(float(result if alone else pick(result, path)))))
+            except (UnreadableError, TypeError, ValueError, OverflowError) as error:
+                return Reply("diverged", message=f"{self.target} did not return the response {name}: {error}")
+        return Reply("done", tuple(numbers))
+
+    def _arguments(self, function: Callable[..., Any]) -> tuple[list[Any], dict[str, Any]]:
+        """Keywords for the names that it takes; or one mapping, if its only argument is named like no input."""
+        wanted, known = inspect.signature(function).parameters, self.parameters | self.inputs
+        takes_all = any(each.kind is each.VAR_KEYWORD for each in wanted.values())
+        if len(wanted) == 1 and not takes_all and not wanted.keys() & known.keys():
+            return [known], {}
+        return [], (self.inputs if takes_all else {}) | {name: known[name] for name in wanted if name in known}
+
+
+def source_of(target: str, folder: Path) -> bytes:
+    """The text of the function's module. Modules beside the deck come first."""
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))
+    beside = folder / (target.partition(":")[0].replace(".", "/") + ".py")
+    if beside.is_file():
+        return beside.read_bytes()
+    spec = importlib.util.find_spec(target.partition(":")[0])
+    if spec is None:
+        raise ModuleNotFoundError(f"there is no module '{target.partition(':')[0]}' beside the deck or installed")
+    return Path(spec.origin).read_bytes() if spec.origin and Path(spec.origin).is_file() else b""
+
+
+@cache
+def _load(target: str, folder: Path, source: bytes) -> Callable[..., Any]:
+    """A module beside the deck is made from its present text: a worker may have outlived an earlier version of it."""
+    name, _, function = target.partition(":")
+    beside = folder / f"{name}.py"
+    if not beside.is_file() or not (spec := importlib.util.spec_from_file_location(name, beside)):
+        return getattr(importlib.import_module(name), function)
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    exec(compile(source, beside, "exec"), vars(module))
+    return getattr(module, function)
+
+
+def attempt(task: tuple[ProgramCall | FunctionCall, int, float | None]) -> Reply:
+    """The call, and its retries."""
+    call, retries, deadline = task
+    reply = Reply("late")
+    for _ in range(1 + retries):
+        reply = Reply("late") if deadline is not None and time.time() >= deadline else call(deadline)
+        if reply.status in ("done", "late"):
+            break
+    return reply

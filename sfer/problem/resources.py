@@ -1,0 +1,17 @@
+"""What a run has to work with, beside its deck."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sfer.execution.engine import Engine
+from sfer.execution.journal import Journal
+
+
+@dataclass(frozen=True)
+class Resources:
+    """`text` and `files` are the deck in a form from which a worker can build the model again."""
+
+    engine: Engine = field(default_factory=Engine)
+    journal: Journal | None = None
+    text: str = ""
+    files: Mapping[str, bytes] = field(default_factory=dict)

@@ -1,0 +1,114 @@
+"""The standard normal space of a problem at one level: u → Gaussian images v → inputs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.fields.discrete import DiscreteField, discretise
+from sfer.mesh.sites import hand_over
+from sfer.problem.problem import Level, Problem, Stage
+from sfer.reliability.result import DesignPoint, Names
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A design point in a form that outlives its discretisation: v = C w, with the `weights` w at `points`."""
+
+    beta: float
+    weights: Mapping[str, Array]
+    points: Mapping[str, Array]
+
+
+Anchors = Mapping[Names, Sequence[Anchor]]
+
+
+class Space:
+    """An image vector of `width` numbers holds the variables and then each field at its sites; `columns` says where."""
+
+    def __init__(self, problem: Problem, level: Level, stage: Stage | None = None, for_sampling: bool = False) -> None:
+        self.problem, self.level, self.stage = problem, level, stage or problem.stage(level.grid)
+        self.fields: dict[str, DiscreteField] = {}
+        self._blocks, widths = [problem.variables.block], [len(problem.variables.names)]
+        for group in problem.groups:
+            fields, block = discretise(group, level.fields, self.stage.sites, for_sampling)
+            self.fields |= fields
+            self._blocks.append(block)
+            widths.append(sum(len(field.points) for field in fields.values()))
+        self.marginals = problem.variables.marginals | {name: field.marginal for name, field in self.fields.items()}
+        counts = [1] * widths[0] + [len(field.points) for field in self.fields.values()]
+        self.columns = dict(zip(self.marginals, _slices(counts), strict=True))
+        self._inputs, self._outputs = _slices([block.size for block in self._blocks]), _slices(widths)
+        self.size, self.dimension = self._inputs[-1].stop, sum(block.dimension for block in self._blocks)
+        self.width = self._outputs[-1].stop
+
+    def expand(self, points: Array) -> Array:
+        parts = [block.expand(points[:, own]) for block, own in zip(self._blocks, self._inputs, strict=True)]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def contract(self, sensitivities: Array) -> Array:
+        return np.hstack(
+            [block.contract(sensitivities[:, own]) for block, own in zip(self._blocks, self._outputs, strict=True)]
+        )
+
+    def dual(self, vectors: Array) -> Array:
+        if self.size == self.dimension:
+            return vectors
+        parts = [block.dual(vectors[..., own]) for block, own in zip(self._blocks, self._inputs, strict=True)]
+        return np.concatenate(parts, axis=-1)
+
+    def direction(self, rng: np.random.Generator) -> Array:
+        return np.concatenate([block.direction(rng) for block in self._blocks])
+
+    def image(self, name: str, images: Array) -> Array:
+        """One input's own image, as [points, 1 or sites]."""
+        own = images[:, self.columns[name]]
+        return own + self.fields[name].centre if name in self.fields else own
+
+    def inputs(self, images: Array) -> dict[str, Array]:
+        return {name: marginal.value(self.image(name, images)) for name, marginal in self.marginals.items()}
+
+    def physical(self, points: Array) -> Array:
+        marginals, result = self.problem.variables.marginals.values(), points.copy()
+        images = self._blocks[0].expand(points[:, self._inputs[0]])
+        for column, marginal in zip(range(self._blocks[0].size), marginals, strict=False):
+            low, middle, high = marginal.value(np.array([-1.0, 0, 1]))
+            result[:, column] = 2 * (marginal.value(images[:, column]) - middle) / (high - low)
+        return result
+
+    def means(self) -> dict[str, Array]:
+        means = {
+            name: np.atleast_1d(marginal.moments()[0]) for name, marginal in self.problem.variables.marginals.items()
+        }
+        return {name: mean[None] for name, mean in (means | {n: f.mean() for n, f in self.fields.items()}).items()}
+
+    def anchor(self, design: DesignPoint) -> Anchor:
+        total = np.zeros(self.width)
+        for share, plane in zip(design.shares, design.planes, strict=True):
+            total -= share / plane.slope * plane.detail
+        points = {name: field.points for name, field in self.fields.items()}
+        return Anchor(design.beta, {name: total[own] for name, own in self.columns.items()}, points)
+
+    def knows(self, anchor: Anchor) -> bool:
+        """Whether the anchor is of a problem with the same inputs."""
+        shapes = {name: field.points.shape[1] for name, field in self.fields.items()}
+        return anchor.weights.keys() == self.columns.keys() and shapes == {
+            n: p.shape[1] for n, p in anchor.points.items()
+        }
+
+    def place(self, anchor: Anchor) -> Array:
+        """The point of this state that corresponds to a design point found at any level."""
+        weights = [
+            hand_over(anchor.weights[name][None], anchor.points[name], self.fields[name].points)
+            if name in self.fields
+            else anchor.weights[name][None]
+            for name in self.columns
+        ]
+        point = self.contract(np.hstack(weights))[0]
+        return point * abs(anchor.beta) / np.sqrt(max(self.dual(point) @ point, 1e-300))
+
+
+def _slices(lengths: Sequence[int]) -> list[slice]:
+    return [slice(end - length, end) for length, end in zip(lengths, accumulate(lengths), strict=True)]
