@@ -32,7 +32,7 @@ def study(seed: int) -> dict[str, object]:
     }
 
 
-def main(count: int = 250, first: int = 0) -> None:
+def main(count: int = 200, first: int = 0) -> None:
     results = []
     for seed in range(first, first + count):
         started = time.perf_counter()

@@ -132,3 +132,7 @@ def test_calrel_example_2():
     )
     assert list(point["dbeta_dmean"].values()) == pytest.approx([-5.904e-3, -8.589e-4, 1.261], rel=0.02)
     assert list(point["dbeta_dstd"].values()) == pytest.approx([-7.863e-3, -6.207e-4, -1.196], rel=0.02)
+
+
+def test_failure_that_the_evidence_rules_out_has_no_beta():
+    assert run(formula("3 - a - 0.1 * b**2", given=["3 - a - 0.1 * b**2"]))["beta"] is None

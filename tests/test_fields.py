@@ -197,7 +197,8 @@ def test_form_in_full_matches_form_on_a_complete_expansion():
 
 
 @pytest.mark.parametrize(
-    "how", [("full", "full", 1, 1), ("eole", "midpoint", 64, 32), ("interpolation", "eole", 64, 128)]
+    "how",
+    [("full", "full", 1, 1), ("full", "eole", 1, 64), ("eole", "midpoint", 64, 32), ("interpolation", "eole", 64, 128)],
 )
 @pytest.mark.parametrize("rho", [-0.6, 1])
 def test_cross_correlated_fields_on_different_meshes(how, rho):
@@ -276,7 +277,11 @@ def test_roots_for_sampling_reproduce_the_covariance(model, count):
         ({"F": field("gaussian", distribution="lognormal", cov=6)}, {}, "of: underlying"),
         ({"F": field(), "q": field(length=0.01)}, {"correlations": [["F", "q", 0.9]]}, "not positive definite"),
         ({"F": field(), "q": field("gaussian")}, {"correlations": [["F", "q", 0.5]]}, "same correlation model"),
-        ({"F": field(), "q": field(method="full")}, {"correlations": [["F", "q", 0.5]]}, "all or none"),
+        (
+            {"F": field(), "q": field(method="full")},
+            {"correlations": [["F", "q", 0.5]], "divisions": 3000},
+            "only with",
+        ),
     ],
 )
 def test_impossible_fields_are_refused(fields, more, said):

@@ -120,9 +120,13 @@ def test_a_uniform_stress_is_exact(name, zz):
     assert responses(plate(name, ROLLERS, loads, thickness=0.1), **wanted) == pytest.approx(expected, abs=1e-10)
 
 
-def test_stress_is_not_smoothed_across_parts():
+@pytest.mark.parametrize("by_parts", [True, False])
+def test_stress_is_not_smoothed_across_layers(by_parts):
     model = plate("plane_stress", ROLLERS, [{"traction": {"x": "where(y < 1, 1, 5)"}, "at": {"x": 4}}], (4, 4))
-    model["parts"] = [model["parts"][0] | {"at": {"y": ends}, "E": E} for ends, E in (([0, 1], 1), ([1, 2], 5))]
+    layers = (
+        [{"at": {"y": [0, 1]}, "E": 1}, {"at": {"y": [1, 2]}, "E": 5}] if by_parts else [{"E": "where(y < 1, 1, 5)"}]
+    )
+    model["parts"] = [model["parts"][0] | layer for layer in layers]
     found = responses(
         model, **{name: {"stress": "xx", "at": {"x": 2, "y": y}} for name, y in (("low", 0.99), ("high", 1))}
     )

@@ -278,3 +278,17 @@ def test_a_sampling_method_refines_until_its_own_error_is_small():
     summary = refined(ROUGH, 1, "reliability={method: importance}")
     assert summary["status"] == "converged"
     assert summary["fields"]["F"]["terms"] > 40
+
+
+def test_a_system_with_too_many_cut_sets_is_left_to_the_samplers():
+    names = [f"y{k}" for k in range(20)]
+    deck = {"variables": dict.fromkeys(names, UNIT), "performance": {name: f"0.5 - {name}" for name in names}}
+    deck["system"] = {"at_least": 10, "of": names}
+    assert "monte_carlo, subset or auto" in by("form", deck)["cause"]
+    assert_close(by("auto", deck), stats.binom.sf(9, 20, Q(0.5)))
+
+
+def test_auto_ends_when_its_check_cannot_converge():
+    summary = by("auto", formula("6.5 - a - 20 * exp(-2 * (b + 5.5)**2)"))
+    assert_close(summary, mean_of(lambda b: Q(6.5 - 20 * np.exp(-2 * (b + 5.5) ** 2)), -8, -3) + Q(6.5))
+    assert summary["model_calls"] < 2e7

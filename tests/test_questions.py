@@ -158,3 +158,14 @@ def test_a_response_feeds_a_sub_model(ask):
     assert run({"variables": {"end": table}, "performance": {"g": "1.1 - end"}})["beta"] == pytest.approx(
         run(deck)["beta"], abs=1e-3
     )
+
+
+def test_a_warm_start_does_not_cling_to_a_design_point_that_has_become_distant(ask):
+    lines = ask(formula("8 - a**2 - b"), "sweep", "--no-estimate", "--vary", "variables.a.mean=-1,1")
+    assert lines[1]["beta"] == pytest.approx(lines[0]["beta"])
+
+
+def test_a_distribution_is_verified_in_both_tails(ask):
+    (found,) = ask(formula("3 - r", definitions={"r": "(a + 1.5)**2 + b"}), "distribution", "--response", "r")
+    assert len(found["distribution"]["checks"]) == 3
+    assert any(text.startswith("at r = -") and "contradicts" in text for text in found["warnings"])

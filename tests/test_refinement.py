@@ -179,3 +179,46 @@ def test_bisection_and_merging_keep_a_graded_partition(dimension, seed):
 def test_weights_keep_their_sum_from_one_mesh_to_another(counts):
     old, new = (np.random.default_rng(count).uniform(size=(count, 2)) for count in counts)
     assert hand_over(old.T, old, new).sum(axis=1) == pytest.approx(old.sum(axis=0))
+
+
+@pytest.mark.parametrize("low", [0, 0.2501])
+@pytest.mark.parametrize("how", ["where", "parts", "load"])
+def test_a_jump_between_the_mesh_lines_is_an_error_that_shows(how, low):
+    """The end moves by the flexibility times P, and the limit puts β at 3. Halving alone would change nothing."""
+    soft, flexibility = f"{low} < x < 0.26", 1 + 4 * (0.26 - low)
+    deck = bar(
+        {}, E=f"where({soft}, 0.2, 1)", divisions=4, variables={"P": {"distribution": "normal", "mean": 1, "std": 0.1}}
+    )
+    deck["model"]["loads"] = [{"force": {"x": "P"}, "at": {"x": 1}}]
+    if how == "parts":
+        flexibility, spans = 1 + 4 * 0.26, (([0, 0.26], 0.2), ([0.26, 1], 1))
+        deck["model"]["parts"] = [{"element": "bar", "A": 1, "E": E, "at": {"x": x}} for x, E in spans]
+    if how == "load":
+        flexibility, deck["model"]["parts"][0]["E"] = 1 + 50 * (0.26**2 - low**2), 1
+        deck["model"]["loads"].append({"distributed": {"x": f"100 * P * ({soft})"}})
+    deck["performance"] = {"g": f"{1.3 * flexibility} - end"}
+    first, last = estimated(deck), refined(deck, 0.01)
+    assert first["eta_beta"]["total"] == pytest.approx(error(first, 3), rel=1e-3)
+    assert "where the mesh has no line" in first["warnings"][0]
+    assert (last["beta"], last["warnings"]) == (pytest.approx(3), [])
+
+
+def test_a_jump_at_a_random_place_is_not_left_to_gradients():
+    variables = {
+        "h": {"distribution": "normal", "mean": 0.5, "std": 0.1},
+        "P": {"distribution": "normal", "mean": 1, "std": 0.01},
+    }
+    deck = bar({}, E="where(x < h, 1, 0.2)", load="P", divisions=200, limit=1.48, variables=variables)
+    assert "random place" in run(deck)["cause"]
+    assert run(deck, "reliability.method=auto")["beta"] == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize("method", ["form", "sorm"])
+def test_the_error_of_each_correlated_field_goes_to_its_own_axis(method):
+    fields = {"p": field(method="kl", terms=30), "q": field(method="interpolation", divisions=2)}
+    eta = estimated(
+        bar(fields, load="p + q", limit=1.2, correlations=[["p", "q", 0.3]]), f"reliability.method={method}"
+    )["eta_beta"]
+    assert eta["terms"] < 0.1 * eta["field_mesh"]
+    alone = estimated(bar({"p": field(method="kl", terms=1)}, load="p"), f"reliability.method={method}")["eta_beta"]
+    assert alone["field_mesh"] == 0 < alone["terms"]

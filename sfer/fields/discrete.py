@@ -1,21 +1,23 @@
 """A group of fields discretised at the sites of a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from sfer.arrays import Array
-from sfer.errors import InputError
+from sfer.errors import TooLargeError
 from sfer.fields.group import Group
-from sfer.fields.methods import METHODS
+from sfer.fields.methods import METHODS, eole
 from sfer.fields.methods.expansion import Expansion, Request
 from sfer.fields.resolution import Resolution
 from sfer.fields.roots import root
 from sfer.mesh.sites import Sites
 from sfer.probability.blocks import Block, ImplicitBlock
 from sfer.probability.marginal import Marginal
+
+MOST_MIXED = 2500
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +72,11 @@ def discretise(
     group: Group, resolutions: Mapping[str, Resolution], sites: Mapping[str, Sites], for_sampling: bool = False
 ) -> tuple[dict[str, DiscreteField], Block]:
     """Each field, and the block that gives the images of all of them, one after the other."""
-    fields = {name: _field(group, name, resolutions[name], sites[name]) for name in group.laws}
-    expansions = {name: field.expansion for name, field in fields.items() if field.expansion}
-    if len(expansions) == len(fields):
-        return fields, Block.of_matrix(_joint_basis(group, expansions))
-    if expansions:
-        raise InputError(
-            "either all or none of the correlated fields must have the method 'full'", "correlations", group.links[0][0]
+    mixed = any(METHODS[resolutions[name].method].expand for name in group.laws)
+    fields = {name: _field(group, name, resolutions[name], sites[name], mixed) for name in group.laws}
+    if mixed:
+        return fields, Block.of_matrix(
+            _joint_basis(group, {name: own.expansion for name, own in fields.items() if own.expansion})
         )
     points = {name: field.points for name, field in fields.items()}
     if for_sampling:
@@ -84,14 +84,24 @@ def discretise(
     return fields, ImplicitBlock(sum(map(len, points.values())), group.product(points, points))
 
 
-def _field(group: Group, name: str, resolution: Resolution, sites: Sites) -> DiscreteField:
+def _field(group: Group, name: str, resolution: Resolution, sites: Sites, mixed: bool) -> DiscreteField:
     method, law = METHODS[resolution.method], group.laws[name]
     if method.needs_proper_kernel and name in group.improper:
         raise group.improper[name]
     request = Request(group, law, resolution.mesh, resolution.terms, sites)
-    expansion = method.expand(request) if method.expand else None
+    expansion = method.expand(request) if method.expand else _complete(request) if mixed else None
     marginal = (expansion.marginal if expansion else None) or law.marginal(sites.points)
     return DiscreteField(request, resolution, expansion, *group.moments({name: sites.points}), marginal)
+
+
+def _complete(request: Request) -> Expansion:
+    """A `full` field that is correlated with a discretised one needs variables: those of EOLE with a node at each site."""
+    if len(request.sites) > MOST_MIXED:
+        raise TooLargeError(
+            f"a 'full' field of more than {MOST_MIXED} points can be correlated only with other 'full' fields",
+            *("correlations", request.group.links[0][0]),
+        )
+    return eole.expand(replace(request, mesh=replace(request.mesh, nodes=request.sites.points)))
 
 
 def _joint_basis(group: Group, expansions: Mapping[str, Expansion]) -> Array:

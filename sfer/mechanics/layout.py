@@ -1,16 +1,16 @@
 """The parts on a mesh: which cells each has, their unknowns, and their strains at the integration points."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sfer.arrays import Array, gauss, point_text
 from sfer.errors import Faults, InputError
+from sfer.mechanics.borders import borders_of
 from sfer.mechanics.coefficients import Coefficients, Limit
 from sfer.mechanics.elements import ELEMENTS
 from sfer.mechanics.elements.base import Element, Properties
-from sfer.mechanics.settings import Part
+from sfer.mechanics.settings import ModelSettings, Part
 from sfer.mesh.grid import Grid
 from sfer.mesh.sites import Sites
 
@@ -28,8 +28,8 @@ class Placed:
 class Layout:
     """Unknowns are numbered node by node, through `dofs`."""
 
-    def __init__(self, grid: Grid, parts: Sequence[Part], coefficients: Coefficients) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, settings: ModelSettings, coefficients: Coefficients) -> None:
+        self.grid, self.borders, parts = grid, borders_of(settings, grid.box), settings.parts
         self.dofs = ELEMENTS[parts[0].element].dofs
         self.size = len(grid.nodes) * len(self.dofs)
         self.owner = np.full(grid.size, -1)

@@ -31,7 +31,7 @@ class Model:
         self, settings: ModelSettings, responses: Mapping[str, Response], grid: Grid, fields: Mapping[str, FieldUse]
     ) -> None:
         self.coefficients = Coefficients(fields)
-        self.layout = Layout(grid, settings.parts, self.coefficients)
+        self.layout = Layout(grid, settings, self.coefficients)
         with Faults() as faults:
             fixed = fixed_unknowns(self.layout, settings.supports, faults)
             self.loading = Loading(self.layout, settings.loads, self.coefficients, faults)

@@ -140,14 +140,17 @@ class Responses:
 
 
 def _patch(layout: Layout, part: Placed, point: Array) -> tuple[Array, Array, Array]:
-    """Cells, local points and weights that recover a stress at `point` from the part's nearest centroids.
+    """Cells, local points and weights that recover a stress at `point` from the nearest centroids of its layer.
 
     The stress of a bilinear element is second-order accurate at its centroid only. Along an axis on which the
     part has a single element there is nothing to interpolate, and the element's own gradient serves.
     """
     grid, columns = layout.grid, []
-    for line, own, at in zip(grid.lines, np.unravel_index(part.cells, grid.shape), point, strict=True):
-        index = np.arange(own.min(), own.max() + 1)
+    for axis, (line, own) in enumerate(zip(grid.lines, np.unravel_index(part.cells, grid.shape), strict=True)):
+        index, at, borders = np.arange(own.min(), own.max() + 1), point[axis], layout.borders.properties[axis]
+        layers = np.searchsorted(borders, (line[index] + line[index + 1]) / 2)
+        same = layers == np.searchsorted(borders, at + grid.box.tolerance)
+        index = index[same] if same.any() else index
         if len(index) == 1:
             columns.append((index, (at - line[index]) / np.diff(line)[index], np.ones(1)))
             continue

@@ -118,6 +118,23 @@ class Grid:
             lines.append(np.sort(np.concatenate([line, cuts if marked is None else cuts[marked[axis]]])))
         return Grid(tuple(lines))
 
+    def aligned(self, borders: Sequence[Array], landmarks: Sequence[Array]) -> "Grid":
+        """The mesh with a line at every border. A line close by moves there, unless it is an end or a landmark."""
+        lines = []
+        for line, wanted, named in zip(self.lines, borders, landmarks, strict=True):
+            for border in wanted:
+                nearest, right = int(np.argmin(np.abs(line - border))), int(np.searchsorted(line, border))
+                gap = abs(line[nearest] - border)
+                is_free = 0 < nearest < len(line) - 1 and np.abs(named - line[nearest]).min() > self.box.tolerance
+                if gap <= self.box.tolerance:
+                    continue
+                if is_free and gap < 0.2 * (line[right] - line[right - 1]):
+                    line = np.where(np.arange(len(line)) == nearest, border, line)
+                else:
+                    line = np.insert(line, right, border)
+            lines.append(line)
+        return Grid(tuple(lines))
+
     def graded(self, marked: Sequence[Array]) -> list[Array]:
         """The marks, and those that keep each interval from being four times as long as its neighbour."""
         result = []

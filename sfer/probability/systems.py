@@ -8,12 +8,15 @@ from math import comb, prod
 import numpy as np
 
 from sfer.arrays import Array
-from sfer.errors import InputError
 from sfer.probability import normal, orthant
 
 Cut = tuple[int, ...]
 MAX_CUTS = 2000
 _MAX_TERMS = 300
+
+
+class TooIntricateError(Exception):
+    """An event cannot be taken apart into a manageable number of smooth modes."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def cut_sets(event: Event) -> list[Cut]:
         comb(len(parts), event.least) > MAX_CUTS
         or sum(prod(map(len, chosen)) for chosen in combinations(parts, event.least)) > MAX_CUTS
     ):
-        raise InputError(f"the system can fail in more than {MAX_CUTS} ways, too many for design points", "system")
+        raise TooIntricateError(f"the system can fail in more than {MAX_CUTS} ways")
     return minimal(
         [component for cut in cuts for component in cut]
         for chosen in combinations(parts, event.least)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sfer.errors import ModelError
 from sfer.expressions import Expression
+from sfer.mesh.selection import AXES
 from sfer.probability.systems import members
 from sfer.probability.tabulated import Tabulated
 from sfer.problem.analysis import Analysis
@@ -25,7 +26,7 @@ def cautions(state: State) -> list[str]:
     for name, field in state.fields.items():
         if (asked := field.resolution.terms or 0) > field.terms:
             found.append(f"field {name}: {asked} terms were asked for, but its mesh and kernel give only {field.terms}")
-    return [*found, *_unused(state), *_out_of_range(state), *_locking(state), *_unseen(state)]
+    return [*found, *_unused(state), *_out_of_range(state), *_locking(state), *_unseen(state), *_jumps(state)]
 
 
 def beyond_tables(analysis: Analysis) -> Iterator[str]:
@@ -60,6 +61,23 @@ def _unused(state: State) -> Iterator[str]:
         yield f"nothing in the analysis uses {', '.join(idle)}"
     if left_out := [name for name, number in state.functions.items() if number not in members(state.system)]:
         yield f"the system leaves out {', '.join(left_out)}"
+
+
+def _jumps(state: State) -> Iterator[str]:
+    if (borders := state.problem.borders) is None:
+        return
+    if borders.slanted:
+        yield f"{borders.slanted[0]} jumps along a line that the mesh cannot follow, so η_β may be too small"
+    if borders.threshold:
+        yield f"{borders.threshold[0]} switches when a random input passes a value; gradients cannot see a jump there"
+
+
+def misplaced_borders(state: State) -> Iterator[str]:
+    """The jumps that lie between the lines of this mesh."""
+    grid, borders = state.level.grid, state.problem.borders
+    for axis, line, own in zip(AXES, grid.lines, borders.all, strict=False) if grid and borders else ():
+        for border in own[np.abs(own[:, None] - line).min(axis=1) > 1e-9 * line[-1]][:3]:
+            yield f"a property or load jumps at {axis} = {border:g}, where the mesh has no line; refining adds one"
 
 
 def _unseen(state: State) -> Iterator[str]:

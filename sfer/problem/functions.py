@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sfer.deck import Deck
-from sfer.errors import InputError
 from sfer.expressions import Expression, Program
 from sfer.expressions.branches import MAX_BRANCHES, Junction, TooManyBranchesError, split
 from sfer.probability.systems import Event, Gate
@@ -27,14 +26,14 @@ class Functions:
         self.evidence: Event | None = Gate(len(observed), observed) if observed else None
         self.numbers = {name: index for index, name in enumerate(deck.performance)}
         self.system: Event = Gate(1, tuple(self.numbers.values())) if deck.system is None else deck.system
+        self.blind_spot = ""
         self.branches: list[Event] = []
         for index, name in enumerate(list(self.names)):
             try:
                 tree = split(self.expressions[index], self._sign)
             except TooManyBranchesError:
-                raise InputError(
-                    f"its abs, min, max and where make more than {MAX_BRANCHES} branches", "performance", name
-                ) from None
+                tree = self.expressions[index]
+                self.blind_spot = f"the abs, min, max and where of {name} make more than {MAX_BRANCHES} branches"
             smooth = tree is self.expressions[index]
             self.branches.append(index if smooth else self._number(tree, name, len(self.names)))
 

@@ -1,7 +1,8 @@
 """What a deck means, whatever its meshes; and the meshes, as a `Level`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from sfer.fields.law import Law
 from sfer.fields.resolution import Resolution, starting_resolution
 from sfer.mechanics.coefficients import FieldUse
 from sfer.mechanics.model import Model
-from sfer.mechanics.settings import Load, Part, Support
+from sfer.mechanics.settings import Load, Support
 from sfer.mesh.grid import Grid
 from sfer.mesh.selection import AXES, Box
 from sfer.mesh.sites import Sites
@@ -89,6 +90,8 @@ class Problem:
         )
         # Without `at`, a field's region is where it is read.
         regions, read = regions_of(deck, self._whole), self.stage(grid).sites
+        model = self.stage(grid).model
+        self.borders = model.layout.borders if model else None
         laws = [Law(name, deck.fields[name], regions[name] or sites.box) for name, sites in read.items()]
         links = [(index, link.first, link.second, link.rho) for index, link in enumerate(deck.correlations)]
         self.groups = groups_of(laws, links)
@@ -112,12 +115,19 @@ class Problem:
             self._kept = stage
         return stage
 
-    @property
+    @cached_property
     def landmarks(self) -> list[Array]:
         """For each axis, the coordinates that the deck names: where the mesh should have its lines."""
         deck, model = self.deck, self.deck.structure
-        blocks: list[Part | Support | Load] = [*model.parts, *model.supports, *model.loads] if model else []
-        places = [block.at for block in blocks if block.at] + [own.at for own in deck.probes.values()]
+        blocks: list[Support | Load] = [*model.supports, *model.loads] if model else []
+        places = [block.at for block in blocks] + [own.at for own in deck.probes.values()]
         places += [own.at for own in deck.fields.values() if own.at]
-        axes = AXES[: self.start.grid.dimension if self.start.grid else 0]
-        return [np.unique([value for place in places for value in getattr(place, axis) or ()]) for axis in axes]
+        return [
+            np.unique([*borders, *(value for place in places for value in getattr(place, axis) or ())])
+            for axis, borders in zip(AXES, self.borders.all if self.borders else (), strict=False)
+        ]
+
+    def finer(self, grid: Grid, marked: Sequence[Array] | None = None) -> Grid:
+        """The mesh with the marked intervals halved, or all of them, and with a line wherever something jumps."""
+        assert self.borders is not None
+        return grid.bisect(self.landmarks, marked).aligned(self.borders.all, self.landmarks)

@@ -55,6 +55,12 @@ class State(Space):
         return 0.0
 
     @property
+    def blind_spot(self) -> str:
+        if self.model and (keys := self.model.layout.borders.random):
+            return f"{keys[0]} jumps at a random place, which has no gradient on a fixed mesh"
+        return self.stage.functions.blind_spot
+
+    @property
     def side_by_side(self) -> int:
         return self.engine.width if self.work >= _WORTH_SENDING else 1
 

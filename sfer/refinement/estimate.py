@@ -7,6 +7,7 @@ import numpy as np
 from sfer.arrays import Array
 from sfer.deck.schema import AXES
 from sfer.errors import InputError, ModelError
+from sfer.fields.discrete import MOST_MIXED
 from sfer.fields.methods import METHODS
 from sfer.problem import Problem, State
 from sfer.problem.analysis import Analysis, first_order
@@ -76,17 +77,14 @@ class Estimator:
     def _fill(self, analysis: Analysis, estimate: Estimate) -> None:
         state, errors = analysis.state, estimate.errors
         estimate.all_terms = analysis
-        if errors["terms"] is not None or errors["field_mesh"] is not None:
-            all_terms = analysis.result.system.beta if errors["terms"] is not None else self.meshes.full_beta(analysis)
-        else:
-            # An expansion without a mesh has all its terms only in full; a correlated one takes its group along.
+        if errors["terms"] is None:
             whole = {
-                name: replace(own.resolution, terms=None, method=self._untruncated(state, name))
+                name: replace(own.resolution, terms=None, method=_untruncated(state, name))
                 for name, own in state.fields.items()
             }
             found = first_order(State(self.problem, state.level.with_fields(whole), state.stage), analysis.anchors)
             estimate.all_terms = answered(found, "with all terms")
-            all_terms = found.result.system.beta
+        all_terms = estimate.all_terms.result.system.beta
         errors["terms"] = abs(estimate.beta - all_terms)
         full = self.meshes.full_beta(analysis)
         errors["field_mesh"] = abs(all_terms - full)
@@ -101,10 +99,13 @@ class Estimator:
         else:
             estimate.extrapolated = full - mesh.error
 
-    @staticmethod
-    def _untruncated(state: State, name: str) -> str:
-        methods = [state.fields[other].resolution.method for other in state.fields[name].request.group.laws]
-        return "full" if "kl" in methods else state.fields[name].resolution.method
+
+def _untruncated(state: State, name: str) -> str:
+    """An expansion without a mesh has all its terms only in full. If it is large, it takes its whole group along."""
+    group = {other: state.fields[other] for other in state.fields[name].request.group.laws}
+    endless = [other for other, own in group.items() if own.resolution.method == "kl"]
+    in_full = name in endless or any(len(group[other].points) > MOST_MIXED for other in endless)
+    return "full" if in_full else state.fields[name].resolution.method
 
 
 def overlong(state: State) -> dict[str, Array]:

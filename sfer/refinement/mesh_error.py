@@ -75,7 +75,6 @@ class MeshStudy:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.landmarks = problem.landmarks
         self._runs: dict[bytes, _Run] = {}
         self._errors: dict[bytes, MeshError] = {}
 
@@ -100,7 +99,7 @@ class MeshStudy:
             return self._errors[_key(level)]
         runs, coarse = [self._here(analysis)], grid
         while len(runs) < 5 and not is_regular([run.beta for run in runs], runs[0].noise):
-            fine = coarse.bisect(self.landmarks)
+            fine = self.problem.finer(coarse)
             if self._work(fine) > (_AT_MOST if len(runs) == 1 else _FURTHER):
                 if len(runs) > 1:
                     break
@@ -114,7 +113,7 @@ class MeshStudy:
             coarse = fine
         betas = [run.beta for run in runs]
         series = betas
-        if len(runs) == 2 and (halved := grid.halve(self.landmarks)):
+        if len(runs) == 2 and (halved := grid.halve(self.problem.landmarks)):
             series = [self._run(replace(level, grid=halved), runs[0], None).beta, *betas]
         tail = remaining(series, runs[0].noise)
         error = size = None

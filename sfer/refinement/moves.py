@@ -75,7 +75,7 @@ class Mover:
             index = np.unravel_index(grid.locate(state.fields[name].points), grid.shape)
             for axis, own in enumerate(marked):
                 own[index[axis][axes[:, axis]]] = True
-        finer = grid.bisect(state.problem.landmarks, grid.graded(marked))
+        finer = state.problem.finer(grid, grid.graded(marked))
         return Move(replace(state.level, grid=finer), {"displacement_mesh": "bisect"})
 
     @property
@@ -114,14 +114,14 @@ class Mover:
         return bisected(all_terms, "error", *how), "bisect by error"
 
     def _elements(self, level: Level) -> Move:
-        axis, grid, landmarks = "displacement_mesh", level.grid, self.analysis.state.problem.landmarks
+        axis, grid, problem = "displacement_mesh", level.grid, self.analysis.state.problem
         assert grid is not None
         if self._may_relocate(axis) and level.fields:
-            return Move(replace(level, grid=relocated_grid(self.analysis, grid, landmarks)), {axis: "relocate"})
+            return Move(replace(level, grid=relocated_grid(self.analysis, grid, problem.landmarks)), {axis: "relocate"})
         marked = largest(np.concatenate(self.estimate.local), 0.85)
         # Local refinement pays only if it spares many elements, and only for as long as it lowers the error.
         stalled = any(not self._fell(axis, step, 0.7) for step in self._steps_along(axis)[-1:])
         if self.settings.indicator == "uniform" or stalled or not 0 < marked.mean() < 0.6:
-            return Move(replace(level, grid=grid.bisect(landmarks)), {axis: "bisect"})
+            return Move(replace(level, grid=problem.finer(grid)), {axis: "bisect"})
         by_axis = grid.graded(np.split(marked, np.cumsum(grid.shape)[:-1]))
-        return Move(replace(level, grid=grid.bisect(landmarks, by_axis)), {axis: "bisect locally"})
+        return Move(replace(level, grid=problem.finer(grid, by_axis)), {axis: "bisect locally"})

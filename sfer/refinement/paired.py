@@ -53,7 +53,7 @@ def _fill(estimate: Estimate, guide: Analysis, estimator: Estimator) -> None:
     levels: dict[str, Level] = {
         "terms": estimate.all_terms.state.level,
         "field_mesh": full,
-        "displacement_mesh": replace(full, grid=full.grid.bisect(problem.landmarks)),
+        "displacement_mesh": replace(full, grid=problem.finer(full.grid)),
     }
     coarse, extrapolated = guide, estimate.beta
     for axis, level in levels.items():

@@ -138,6 +138,9 @@ class Locator:
         for start in self.starts.get(names, ()):
             self._keep(surface, self._search(surface, names, start, radius), names, minima, self.thorough)
         warm = bool(minima)
+        # Another problem's design point may have become a distant one. The slope at the origin shows it.
+        if warm and self.thorough and not any(self._lies_downhill(surface, found) for found in minima):
+            self._keep(surface, self._search(surface, names, starts[0], radius), names, minima, check=True)
         failures: list[Search] = []
         for start in self._candidates(starts, radius, failures) if not warm else ():
             found = self._search(surface, names, start, radius)
@@ -158,6 +161,11 @@ class Locator:
                 "too low; raise reliability.design_points"
             )
         return minima[:wanted]
+
+    def _lies_downhill(self, surface: Components, found: Search) -> bool:
+        slope, point = -surface.sign * self.origin[surface.components[0]].gradients[0], found.last.point
+        lengths = norm(self.state, slope) * norm(self.state, point)
+        return len(surface.components) == 1 and bool(self.state.dual(slope) @ point > 0.9 * lengths)
 
     def _candidates(self, starts: list[Array], radius: float, failures: list[Search]) -> Iterator[Array]:
         """The given starts; then random ones, unless a costly branch is only being screened and seemed harmless."""

@@ -106,7 +106,10 @@ class FirstOrder:
             if plane.normal.any() or plane.component in own
         ]
         points = joint.points[:1] if active else tuple(point for found in own.values() for point in found.points)
-        return [self._mode(planes, points)]
+        mode = self._mode(planes, points)
+        # Two sides of one surface meet only within the search's tolerance.
+        is_sliver = len(planes) == 2 and active and mode.pf < 1e-7 * normal.probability_of(joint.points[0].beta)
+        return [] if is_sliver else [mode]
 
     def _single(self, found: Located) -> list[Mode]:
         if found.sign > 0:

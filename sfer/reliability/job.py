@@ -9,7 +9,7 @@ import numpy as np
 
 from sfer.arrays import Array
 from sfer.errors import OutOfCallsError
-from sfer.probability.systems import Event
+from sfer.probability.systems import Event, TooIntricateError
 from sfer.reliability.design_points import Locator, SearchFailedError, Starts
 from sfer.reliability.form import FirstOrder
 from sfer.reliability.limit_state import Coarse, LimitState
@@ -54,7 +54,11 @@ class Job:
 
     def form(self, event: Event) -> Outcome:
         try:
+            if self.state.blind_spot:
+                raise TooIntricateError(self.state.blind_spot)
             outcome = self._first_order.outcome(event)
+        except TooIntricateError as error:
+            return Outcome(cause=f"design points cannot be used: {error}; use the method monte_carlo, subset or auto")
         except SearchFailedError as error:
             return Outcome(cause=str(error))
         return outcome if outcome.pf else replace(outcome, cause=NO_FAILURE)
@@ -62,7 +66,8 @@ class Job:
     def search_side_by_side(self, events: Iterable[Event]) -> None:
         """Have the first search of each event made at once, where there are workers for it."""
         if self.state.side_by_side > 1 and self.state.allowed_calls == np.inf:
-            self._first_order.search_side_by_side(events)
+            with suppress(TooIntricateError):
+                self._first_order.search_side_by_side(() if self.state.blind_spot else events)
 
     def rng(self) -> np.random.Generator:
         """A new stream of random numbers. Its number depends only on what the job has done so far."""
@@ -83,18 +88,14 @@ class Job:
             self.result.undefined
         )
 
-    def draw(self, terms: Terms, calls_each: float = 1, target: float | None = None, most: float = np.inf) -> Tally:
-        """Add seeded blocks of terms until the target cov, `samples`, `most` terms or the end of the calls."""
+    def draw(self, terms: Terms, calls_each: float = 1, target: float | None = None, calls: float = np.inf) -> Tally:
+        """Add seeded blocks of terms until the target cov, `samples`, or the end of the run's or of these `calls`."""
         state, exactly = self.state, None if target else self.settings.samples
         target, tally, self.stream = target or self.settings.target, Tally(), self.stream + 1
         if not (exactly or self.settings.max_calls):
-            most = min(
-                most, max(_PATIENCE / max(state.work, 3000), 100_000 if state.work >= 1e9 else 0) / calls_each + 1000
-            )
-        most, first = (
-            min(exactly or np.inf, most),
-            max(int(np.clip(2e7 / state.work, 100, 2000) / calls_each), fewest_at_once(state)),
-        )
+            calls = min(calls, max(_PATIENCE / max(state.work, 3000), 100_000 if state.work >= 1e9 else 2000))
+        last_call, most = state.calls + calls, exactly or np.inf
+        first = max(int(np.clip(2e7 / state.work, 100, 2000) / calls_each), fewest_at_once(state))
         with suppress(OutOfCallsError):
             for block in range(1 << 62):
                 cov = tally.cov(0) if tally.count else np.inf
@@ -102,14 +103,14 @@ class Job:
                     break
                 missing = exactly or max(tally.count, 1) * (cov / target) ** 2
                 wanted = exactly or max(first, min(tally.count, 0.7 * (missing - tally.count)) if tally.count else 0)
-                room = (state.allowed_calls - state.calls) / calls_each
+                room = (min(state.allowed_calls, np.inf if exactly else last_call) - state.calls) / calls_each
                 count = int(
                     min(wanted, most - tally.count, room, block_size(state), block_size(state) * 4 / calls_each + 1)
                 )
                 if count < 1:
                     break
                 tally.add(terms(np.random.default_rng([self.settings.seed, self.stream, block]), count))
-                self.context.advance(tally.count, int(min(most, missing if missing > tally.count else most, 1e15)))
+                self.context.advance(tally.count, int(min(most, tally.count + room, max(missing, 1))))
         return tally
 
     def conclude(self, tally: Tally, method: str, guide: Outcome | None = None, survivals: bool = False) -> Outcome:

@@ -55,6 +55,10 @@ class LimitState(Protocol):
         """The relative error of a gradient: 0 unless it comes from differences of rounded numbers."""
 
     @property
+    def blind_spot(self) -> str:
+        """Why a search by gradients would give a wrong answer; empty if nothing is known against it."""
+
+    @property
     def side_by_side(self) -> int:
         """How many searches it pays to run at once, each on a `fork`."""
 

@@ -82,7 +82,12 @@ def search(
         if not outside and np.isfinite(there.gradients).all():
             curvature.learn(here, there)
         here = there
-    return end("iterations")
+    # Constraints that never stopped contradicting each other have no common point to converge to.
+    return end(
+        "beyond"
+        if not crossed and np.isinf([row[2] for row in history[-10:]]).all() and len(history) > 10
+        else "iterations"
+    )
 
 
 class _Local:

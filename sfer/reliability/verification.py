@@ -63,7 +63,7 @@ def _judgement(found: Outcome, claimed: Outcome, calls: int) -> list[str]:
             f"(β = {found.beta:.3f}) against {claimed.pf:.3g} (β = {claimed.beta:.3f}), "
             f"so the result errs on the {'unsafe' if found.beta < claimed.beta else 'safe'} side"
         ]
-    if error > 0.2 * share:
+    if error > 0.2 * share > 0:
         return [
             f"the verification is rough (cov {error / share:.2f} from {calls} samples); reliability.verify sets more"
         ]

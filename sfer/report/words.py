@@ -54,7 +54,10 @@ def verdict(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "Reached, not an answer", numbers
     elif curve:
         yield "Result", f"the distribution of {curve['response']} by {summary['method']}"
-        yield "Checked at", f"{curve['checked_at']:.6g}; β and pf below are those of the tail beyond it"
+        yield (
+            "Checked at",
+            f"{', '.join(figure(check['value']) for check in curve['checks'])}; below, the tail beyond the last",
+        )
     else:
         if design := summary.get("design"):
             yield "Design", f"{design['path']} = {design['value']:.7g} reaches β = {design['target']:g}"

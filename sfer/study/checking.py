@@ -5,7 +5,7 @@ from pathlib import Path
 from sfer.deck import Case
 from sfer.expressions import Program
 from sfer.problem import Problem
-from sfer.problem.cautions import cautions
+from sfer.problem.cautions import cautions, misplaced_borders
 from sfer.problem.echo import understood
 from sfer.problem.findings import nominal
 from sfer.reliability.analysis import refuse_unsuitable
@@ -33,6 +33,6 @@ def check(case: Case) -> Summary:
                 "inputs": understood(state),
                 "nominal": responses,
                 "margins": {name: margin.item() for name, margin in zip(deck.performance, margins, strict=True)},
-                "warnings": cautions(state),
+                "warnings": [*cautions(state), *misplaced_borders(state)],
             }
         )

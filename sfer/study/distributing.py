@@ -26,12 +26,22 @@ QUANTILES = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
 def distribution(
     case: Case, name: str, at: Sequence[float], options: Options, store: Unsaved, progress: Progress
 ) -> Record:
-    """The error estimate and the verification are made once, for the highest value given or about the 98% point."""
+    """The error estimate and the verification are made at the lowest, middle and highest of the values given, or
+    else at about the 2%, 50% and 98% points. The summary's own are those of the highest."""
     curve = _Curve(case, name, store, options, progress)
     checked = max(at) if at else curve.median + 2 * curve.spread
     record = curve.series.run(checked, options.estimate)
     curve.keep_meshes_of(record)
     values = list(at) or curve.march()
+    others = (
+        [min(at), sorted(at)[len(at) // 2]]
+        if at
+        else [min(values, key=lambda value: abs((curve.image(value) or 0) - z)) for z in (-2, 0) if values]
+    )
+    checks = {
+        value: curve.series.run(value, True).summary for value in sorted({*others} - {checked}) if options.estimate
+    }
+    checks[checked] = dict(record.summary)
     images = np.array([curve.image(value) for value in values], dtype=float)
     if at:
         slopes = np.array([curve.slope(value) for value in values], dtype=float)
@@ -48,17 +58,35 @@ def distribution(
         "pdf": (np.exp(normal.log_density(images)) * slopes.clip(0)).tolist(),
     }
     quantiles = {} if at or cause else _quantiles(values, images.tolist())
-    warnings = [*record.summary["warnings"], *curve.warnings]
+    warnings = [*_warnings(checks, name), *curve.warnings]
     record.summary |= curve.series.totals | plain(
         {
             "status": "not_converged" if cause else "converged",
             "cause": cause,
             **dict.fromkeys(("beta", "pf", "pf_cov")),
             "warnings": warnings,
-            "distribution": {"response": name, **table, "quantiles": quantiles, "checked_at": checked},
+            "distribution": {
+                "response": name,
+                **table,
+                "quantiles": quantiles,
+                "checks": [
+                    {"value": value} | {key: own[key] for key in ("beta", "pf", "eta_beta", "verification")}
+                    for value, own in checks.items()
+                ],
+            },
         }
     )
     return record
+
+
+def _warnings(checks: dict[float, Summary], name: str) -> list[str]:
+    """Each once, and with its value unless all have it."""
+    found = [
+        text if all(text in other["warnings"] for other in checks.values()) else f"at {name} = {value:.6g}: {text}"
+        for value, own in checks.items()
+        for text in own["warnings"]
+    ]
+    return list(dict.fromkeys(found))
 
 
 def as_csv(summary: Summary) -> str:

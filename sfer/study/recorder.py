@@ -11,7 +11,7 @@ from sfer.deck import Case
 from sfer.errors import OutOfTimeError
 from sfer.problem import Anchors, Level, State
 from sfer.problem.analysis import Analysis
-from sfer.problem.cautions import beyond_tables, cautions, solver_troubles, unfelt_variance
+from sfer.problem.cautions import beyond_tables, cautions, misplaced_borders, solver_troubles, unfelt_variance
 from sfer.problem.echo import understood
 from sfer.problem.findings import nominal
 from sfer.refinement.estimate import Estimate
@@ -95,6 +95,7 @@ class Recorder:
             *analysis.result.warnings,
             *beyond_tables(analysis),
             *solver_troubles(analysis),
+            *misplaced_borders(analysis.state),
             *self._estimate.warnings,
             *warnings,
         ]

@@ -35,6 +35,6 @@ METHODS: dict[str, Method] = {
     "line": Method(line.estimate, design_points=6),
     "response_surface": Method(response_surface.estimate, approximate=True, most_variables=200),
     "kriging": Method(kriging.estimate, None, approximate=True, most_variables=30),
-    "control_variate": Method(control_variate.estimate, None),
+    "control_variate": Method(control_variate.estimate, None, design_points=6),
     "auto": Method(auto.estimate, design_points=8),
 }

@@ -28,7 +28,7 @@ def estimate(job: Job, event: Event) -> Outcome:
     if guide.cause or guide.pf > 0.2:
         say("failure is too rare for plain Monte Carlo, and there are no design points to trust: subset simulation")
         return subset.estimate(job, event)
-    sampled = importance.sample_around(job, event, guide, most=max(budget / 10, 20 / job.settings.target**2))
+    sampled = importance.sample_around(job, event, guide, calls=max(budget / 10, 20 / job.settings.target**2))
     say(f"failure is too rare for plain Monte Carlo; importance sampling at the design points gave {_figures(sampled)}")
     if sampled.cause:
         say("that did not converge, so subset simulation was used")
@@ -39,7 +39,7 @@ def estimate(job: Job, event: Event) -> Outcome:
     if job.state.allowed_calls - job.state.calls < 2e4:
         job.result.warnings.append("auto had too few calls left to check importance sampling by subset simulation")
         return sampled
-    return _checked(job, event, sampled, _CHECK_COV if budget >= 1e5 else 2 * _CHECK_COV)
+    return _checked(job, event, sampled, _CHECK_COV if budget >= 1e5 else 2 * _CHECK_COV, max(budget / 5, 1e5))
 
 
 def _plain_samples_suffice(job: Job, event: Event, guide: Outcome, budget: float) -> bool:
@@ -55,14 +55,14 @@ def _plain_samples_suffice(job: Job, event: Event, guide: Outcome, budget: float
     return hits >= 5 and (drawn - hits) / hits / target**2 < budget
 
 
-def _checked(job: Job, event: Event, sampled: Outcome, cov: float) -> Outcome:
-    say, check = job.result.notes.append, subset.estimate(job, event, max(cov, job.settings.target))
+def _checked(job: Job, event: Event, sampled: Outcome, cov: float, calls: float) -> Outcome:
+    say, check = job.result.notes.append, subset.estimate(job, event, max(cov, job.settings.target), calls)
     say(f"subset simulation, as a check, gave {_figures(check)}")
     gap = np.log(check.pf / sampled.pf) if check.pf > 0 else -np.inf
     if gap < 2.5 * np.hypot(check.pf_cov or 0, sampled.pf_cov or 0):
         say("that is not significantly more, so importance sampling stands")
         return sampled
-    again = subset.estimate(job, event)
+    again = subset.estimate(job, event, calls=10 * calls)
     if again.pf > 0 and np.log(again.pf / sampled.pf) < 2 * np.hypot(again.pf_cov or 0, sampled.pf_cov or 0):
         say(f"a longer run gave {_figures(again)}, which is not significantly more, so importance sampling stands")
         return sampled

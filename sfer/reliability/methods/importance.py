@@ -20,7 +20,7 @@ def estimate(job: Job, event: Event) -> Outcome:
     return guide if guide.cause else sample_around(job, event, guide)
 
 
-def sample_around(job: Job, event: Event, guide: Outcome, method: str = "importance", most: float = np.inf) -> Outcome:
+def sample_around(job: Job, event: Event, guide: Outcome, method: str = "importance", calls: float = np.inf) -> Outcome:
     """Sample around the design points of `guide`; without any, plainly."""
     density, survivals = Mixture.around(guide, job.state.size), is_safe_side(guide)
     functions = list(job.state.functions.values()) if len(job.state.functions) > 1 else []
@@ -30,7 +30,7 @@ def sample_around(job: Job, event: Event, guide: Outcome, method: str = "importa
         values = job.values(points)
         return (weights * np.vstack([(margin(event, values) > 0) == survivals, values.T[functions] <= 0])).T
 
-    tally = job.draw(terms, most=most)
+    tally = job.draw(terms, calls=calls)
     tally.largest_weight = density.largest_weight
     outcome = job.conclude(tally, method, guide, survivals)
     # The mixture is aimed at the event. Another function's estimate is only kept where it is sharp all the same.

@@ -26,7 +26,7 @@ class _Level:
     step: float
 
 
-def estimate(job: Job, event: Event, target: float | None = None) -> Outcome:
+def estimate(job: Job, event: Event, target: float | None = None, calls: float = np.inf) -> Outcome:
     size, rng = job.state.size, job.rng()
     count = int(np.clip(2e7 / size, 200, 2000 if job.state.work <= 3e4 else 500))
     points = rng.standard_normal((count, size))
@@ -46,14 +46,17 @@ def estimate(job: Job, event: Event, target: float | None = None) -> Outcome:
 
     def terms(rng: np.random.Generator, count: int) -> Array:
         points, roots = rng.standard_normal((count, size)), np.arange(count)
-        values = margins(points)
+        values, weight = margins(points), float(_CHAIN) ** -len(levels)
         for level in levels:
             inside = values <= level.threshold
+            # Where the pilot misjudged a level the chains multiply. Thinning them at random keeps the mean.
+            if (excess := inside.sum() / max(count, 100)) > 1:
+                inside, weight = inside & (rng.uniform(size=len(inside)) * excess < 1), weight * excess
             points, values, _ = _chains(margins, points[inside], values[inside], level, rng)
             roots = np.tile(roots[inside], _CHAIN)
-        return np.bincount(roots[values <= 0], minlength=count)[:, None] * float(_CHAIN) ** -len(levels)
+        return np.bincount(roots[values <= 0], minlength=count)[:, None] * weight
 
-    tally = job.draw(terms, 1 + len(levels) * (_CHAIN - 1) / _CHAIN, target)
+    tally = job.draw(terms, 1 + len(levels) * (_CHAIN - 1) / _CHAIN, target, calls)
     tally.largest_weight = 1.0
     return job.conclude(tally, "subset")
 

@@ -1,0 +1,72 @@
+"""Where a property or a load jumps. Until the mesh has a line there, halving it may change nothing and prove nothing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.expressions import Expression, Program
+from sfer.expressions.operations import COMPARISONS
+from sfer.expressions.tree import walk
+from sfer.linalg.roots import bisect
+from sfer.mechanics.settings import LOADS, ModelSettings, Vector
+from sfer.mesh.selection import AXES, Box
+
+_SCAN = 20_000
+
+
+@dataclass(frozen=True)
+class Borders:
+    """Coordinates by axis: of the jumps in `properties`, and of `all` jumps. The lists name the keys whose jumps
+    no grid line can follow: along a `slanted` or curved line, at a `random` place, or when an input passes a `threshold`."""
+
+    properties: list[Array]
+    all: list[Array]
+    slanted: list[str]
+    random: list[str]
+    threshold: list[str]
+
+
+def borders_of(settings: ModelSettings, box: Box) -> Borders:
+    axes = AXES[: len(box.low)]
+    found = {kind: {axis: list[float]() for axis in axes} for kind in ("parts", "loads")}
+    slanted, random, threshold = list[str](), list[str](), list[str]()
+    for part in settings.parts:
+        for axis in axes:
+            found["parts"][axis] += getattr(part.at, axis, None) or ()
+    for kind, key, expression in _expressions(settings):
+        for test in (node for node in walk([expression]) if node.operator in COMPARISONS):
+            places = sorted(test.names & set(axes))
+            if test.names - set(axes):
+                (random if places else threshold).append(key)
+            elif len(places) > 1:
+                slanted.append(key)
+            else:
+                index = axes.index(places[0])
+                found[kind][places[0]] += _changes(test, places[0], box.low[index], box.high[index])
+
+    def inside(*kinds: str) -> list[Array]:
+        values = [np.unique([at for kind in kinds for at in found[kind][axis]]) for axis in axes]
+        ends = zip(values, box.low + box.tolerance, box.high - box.tolerance, strict=True)
+        return [own[(own > low) & (own < high)] for own, low, high in ends]
+
+    return Borders(inside("parts"), inside("parts", "loads"), slanted, random, threshold)
+
+
+def _expressions(settings: ModelSettings) -> Iterator[tuple[str, str, Expression]]:
+    for index, part in enumerate(settings.parts):
+        yield from (("parts", f"model.parts.{index}.{name}", value) for name, value in part.properties.items())
+    for index, load in enumerate(settings.loads):
+        value = getattr(load, kind := load.one_of(*LOADS))
+        values = [getattr(value, axis) for axis in value.given(*AXES)] if isinstance(value, Vector) else [value]
+        yield from (("loads", f"model.loads.{index}.{kind}", each) for each in values)
+
+
+def _changes(test: Expression, axis: str, low: float, high: float) -> list[float]:
+    """The coordinates at which a comparison changes its answer."""
+    program, scan = Program([test]), np.linspace(low, high, _SCAN)
+    answers = program({axis: scan})[0] == 1
+    at = np.flatnonzero(answers[:-1] != answers[1:])
+    roots = bisect(lambda x: 1.0 * ((program({axis: x})[0] == 1) != answers[at]), 0.5, scan[at], scan[at + 1])
+    return [float(f"{root:.13g}") for root in roots]
