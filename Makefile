@@ -26,6 +26,7 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/adaptivity.py
 	$(BIN)/python benchmarks/memory.py
+	$(BIN)/python benchmarks/workers.py
 	$(BIN)/python benchmarks/calls.py
 	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/estimator.py

@@ -1,6 +1,7 @@
 """Decks and short cuts that the tests share."""
 
 import json
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -27,7 +28,12 @@ def text_of(deck):
 
 
 def case(deck, *settings):
-    return load(text_of(deck), "case.yaml", settings)
+    return load(
+        text_of(deck),
+        "case.yaml",
+        settings,
+        folder=ROOT / "cases" if isinstance(deck, str) and ":" not in deck else None,
+    )
 
 
 def run(deck, *settings, **options):
@@ -60,6 +66,10 @@ def refusal(deck, *settings):
     with pytest.raises(InputError) as caught:
         run(deck, *settings)
     return str(caught.value)
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"the program {program} is not installed")
 
 
 def formula(g, count=2, **more):

@@ -31,7 +31,9 @@ def summary(result):
     return json.loads(line)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "cases").glob("*.yaml")))
+@pytest.mark.parametrize(
+    "name", sorted(path.stem for path in (ROOT / "cases").glob("*.yaml") if "calculix" not in path.stem)
+)
 def test_every_shipped_case_runs(name, sfer):
     assert name in sfer("new").stdout
     sfer("new", name)

@@ -155,8 +155,15 @@ def new(
             return
         if (name := example.removesuffix(".yaml")) not in examples:
             raise InputError(f"there is no example '{name}'; {suggestion(name, examples)}")
-        files.write_new(target := output or Path(f"{name}.yaml"), examples[name])
-        say(f"wrote {target}")
+        target, source = output or Path(f"{name}.yaml"), files.examples()[name]
+        companions = {
+            target.with_name(path.name): path.read_text(encoding="utf-8") for path in source.parent.glob(f"{name}.*.*")
+        }
+        files.write_new(target, examples[name])
+        for path, text in companions.items():
+            if not path.exists():
+                files.write_new(path, text)
+        say(f"wrote {', '.join(map(str, [target, *companions]))}")
 
 
 @app.command()

@@ -64,6 +64,7 @@ def running(
         # All ranks but the first only work, and must come before anything is read or written.
         engine = stack.enter_context(launching.mpi()) if machinery.mpi else None
         if machinery.mpi and engine is None:
+            stack.close()
             raise typer.Exit
         if cores.granted():
             cores.limit_threads(cores.usable())

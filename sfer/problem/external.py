@@ -14,7 +14,8 @@ from sfer.problem.state import Evaluation, State
 from sfer.reliability.design_points import SearchFailedError
 
 _WORK = 1e9
-_PROBE, _SHORTEST, _LONGEST = 0.01, 1e-4, 1.0
+# The first step is no round number, or a format that drops trailing zeros would seem to have few digits.
+_PROBE, _SHORTEST, _LONGEST = np.pi / 300, 1e-4, 1.0
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class ExternalState(State):
 
     def _input_rounding(self) -> float:
         """The coarsest rounding of a placeholder, in standard deviations of what it writes."""
-        images = np.random.default_rng(0).choice([-1.0, 1.0], (6, self.width))
+        images = np.random.default_rng(0).standard_normal((6, self.width))
         drawn = [list(self.solver.preparer.placeholders(sample)) for sample in self.samples_of(self.inputs(images))]
         worst = 0.0
         for versions in zip(*drawn, strict=True):

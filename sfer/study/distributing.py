@@ -1,6 +1,7 @@
 """`sfer distribution`: a response's CDF, from one reliability analysis for each value."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy.special import ndtr, ndtri
 from sfer.deck import Case
 from sfer.errors import InputError, OutOfTimeError, suggestion
 from sfer.probability import normal
+from sfer.problem import State
 from sfer.problem.findings import nominal
+from sfer.reliability.limit_state import norm
 from sfer.reliability.methods import METHODS
 from sfer.reliability.search import HORIZON
 from sfer.results.record import Record
@@ -104,6 +107,19 @@ def _quantiles(values: list[float], images: list[float]) -> dict[str, float]:
     return {str(share): float(curve(ndtri(share))) for share in QUANTILES}
 
 
+def _scale(state: State, name: str) -> tuple[float, float]:
+    """The response at the median, and about its standard deviation."""
+    nominal(state)
+    found = state.linearise(np.zeros(state.size), [0])
+    median, spread = float(found.values[0]), float(norm(state, found.gradients[0]))
+    if not spread > 1e-12 * abs(median):
+        away = [state.values(state.direction(np.random.default_rng(seed)), [0])[0] for seed in range(8)]
+        spread = float(np.fmax.reduce(np.abs(np.array(away) - median)))
+    if not spread > 1e-12 * abs(median):
+        raise InputError(f"--response: {name} has no distribution: it is {median:g} whatever the inputs")
+    return median, spread
+
+
 class _Curve:
     """The response's Gaussian image, Φ⁻¹(CDF). Each tail is analysed as a failure, so both keep their accuracy."""
 
@@ -117,18 +133,11 @@ class _Curve:
         self.is_sharp = method in ("form", "sorm")
         self.reach = 3.2 if method in ("monte_carlo", "auto", "kriging") or not METHODS[method].for_functions else 4.5
         self.series = Series(self._case_at, store, options, _Quiet(progress))
-        with self.case.located():
-            problem = problem_of(self.case, replace(options.engine, deadline=None), store.journal)
-            state = state_for(problem, problem.start)
-            nominal(state)
-        found = state.linearise(np.zeros(state.size), [0])
-        self.median = float(found.values[0])
-        self.spread = float(np.sqrt(state.dual(found.gradients[0]) @ found.gradients[0]))
-        if not self.spread > 1e-12 * abs(self.median):
-            away = [state.values(state.direction(np.random.default_rng(seed)), [0])[0] for seed in range(8)]
-            self.spread = float(np.nanmax(np.abs(np.array([*away, self.median]) - self.median), initial=0))
-        if not self.spread > 1e-12 * abs(self.median):
-            raise InputError(f"--response: {name} has no distribution: it is {self.median:g} whatever the inputs")
+        self.median, self.spread = 0.0, 1.0
+        # Once the time is up, every run says so at once, and the scale does not matter.
+        with self.case.located(), suppress(OutOfTimeError):
+            problem = problem_of(self.case, options.engine, store.journal)
+            self.median, self.spread = _scale(state_for(problem, problem.start), name)
 
     def _case_at(self, value: float) -> Case:
         g = f"{value!r} - {self.name}" if value >= self.median else f"{self.name} - {value!r}"
