@@ -12,6 +12,8 @@ from sfer.arrays import Array
 from sfer.errors import InputError, suggestion
 
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+# A spreadsheet's #N/A or #DIV/0! in the first cell is a faulty row, and no comment.
+_COMMENT = re.compile(r"\s*#(?!N/A|NV|[A-Z/0]+[!?]|#{3,}\s*[,;\t|])")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -84,7 +86,7 @@ class Table:
 def read_table(name: str, content: bytes) -> Table:
     """The table in a file. Title rows above the header, blank rows and `#` comments are passed over."""
     lines = decode(content).replace("\u00a0", " ").replace("\u2212", "-").splitlines()
-    kept = {at: line for at, line in enumerate(lines, 1) if line.strip(' \t,;"') and not line.lstrip().startswith("#")}
+    kept = {at: line for at, line in enumerate(lines, 1) if line.strip(' \t,;"') and not _COMMENT.match(line)}
     delimiter = next((mark for mark in "\t;|" if 2 * sum(mark in line for line in kept.values()) > len(kept)), ",")
     rows = {}
     for at, line in kept.items():
@@ -103,7 +105,7 @@ def read_table(name: str, content: bytes) -> Table:
     # The header is the fullest row of text above the data. A title row may hold a number too, but is narrower.
     width = Counter(len(rows[at]) for at in reversed(numeric)).most_common(1)[0][0]
     body = next(at for at in numeric if len(rows[at]) >= width)
-    top = max((at for at in rows if at < body and at not in numeric), key=lambda at: (len(rows[at]), at), default=0)
+    top = max((at for at in rows if at < body and at not in numeric), key=lambda at: (len(rows[at]), -at), default=0)
     header, data = rows.get(top, []), {at: cells for at, cells in rows.items() if at > top}
     for at, cells in data.items():
         if header and len(cells) > len(header):

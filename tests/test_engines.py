@@ -153,10 +153,13 @@ def test_a_killed_dask_worker_costs_only_its_call(cluster, sfer):
         [*COMMAND, "run", *SAMPLED, "--json", "--fresh", "--scheduler", "dask.json"], stdout=subprocess.PIPE, text=True
     ) as running:
         wait_until(lambda: len(calls()) > needed + 60)
+        returned = Path("case.h5.journal").read_bytes().count(b"\n") - 1
         cluster[0].kill()
+        cluster[0].wait()
+        in_flight = len(calls()) - needed - returned
         assert answer(running.stdout.read()) == undisturbed
-    # Beside the call that it was making, a result that it still held is in flight too.
-    assert len(calls()) <= 2 * needed + 3
+    # Beside the call that it was making, results that had not yet come back are in flight too.
+    assert len(calls()) - 2 * needed <= in_flight + 1
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])

@@ -268,7 +268,7 @@ def test_an_input_that_the_solver_ignores_is_named():
 
 def test_the_journal_is_replayed_until_a_file_of_the_model_changes(sfer):
     Path("case.yaml").write_text(text_of(shell_solver(files=["extra.dat"])))
-    Path("extra.dat").write_text("1")
+    Path("extra.dat").write_text("1 2")
 
     def new_calls(*options):
         before = len(calls())
@@ -279,10 +279,8 @@ def test_the_journal_is_replayed_until_a_file_of_the_model_changes(sfer):
     assert new_calls() == 0
     assert 0 < new_calls("--set", "limit=2.1") < whole
     for name in ("in.tpl", "solver.sh", "extra.dat"):
-        Path(name).write_text(Path(name).read_text() + ("\n" if name != "in.tpl" else " "))
-        before = len(calls())
-        sfer("run")
-        assert len(calls()) - before == whole
+        Path(name).write_text(Path(name).read_text().replace(" ", "  ", 1))
+        assert new_calls() == whole
     assert new_calls("--fresh") == whole
 
 
@@ -326,7 +324,10 @@ def test_questions_around_a_solver(sfer):
 
 
 def test_an_abaqus_mesh_keeps_its_ids_and_sets():
-    text = "*Node\n1,0,0\n2,2,0\n7,2,2\n** note\n*NODE\n9,0,2\n*Element, type=CPS3, elset=A\n50,1,2,7\n20,1,7,9,\n*Elset, elset=B, generate\n20,20\n*ELSET,ELSET=C\nb\n*Node Print\nU\n"
+    text = (
+        "*Node\n1,0,0\n2,2,0\n7,2,2\n** note\n*NODE\n9,0,2\n*Element, type=CPS3, elset=A\n50,1,2,7\n20,1,7,9,\n"
+        "*Elset, elset=B, generate\n20,20\n*ELSET,ELSET=C\nb\n*Node Print\nU\n"
+    )
     placement = read_abaqus("m.inp", text)
     assert placement.sites.points == pytest.approx(np.array([[4, 2], [2, 4]]) / 3)
     assert {name: placement.ids[rows].tolist() for name, rows in placement.groups.items()} == {
@@ -353,7 +354,11 @@ def test_calculix_with_variables_matches_the_closed_form(sfer):
 def test_calculix_with_a_field_matches_sfers_own_bar(sfer):
     sfer("new", "calculix_field")
     found = json.loads(sfer("run", "--json", "--set", "fields.modulus.correlation.length=[40, 1e9, 1e9]").stdout)
-    model = "{mesh: {line: 80, divisions: 8}, parts: [{element: bar, E: modulus, A: 100}], supports: [{at: {x: 0}, fix: all}], loads: [{force: {x: pull}, at: {x: 80}}]}"
+    model = bar({})["model"] | {
+        "mesh": {"line": 80, "divisions": 8},
+        "loads": [{"force": {"x": "pull"}, "at": {"x": 80}}],
+    }
+    model["parts"] = [{"element": "bar", "E": "modulus", "A": 100}]
     own = run(
         "calculix_field",
         f"model={model}",

@@ -114,6 +114,8 @@ def test_a_file_gives_the_same_as_readings_in_the_deck(content, keys, folder):
     ("content", "said"),
     [
         ("x,value\n1,2\n2,n/a\n", "t.csv:3: expected a number"),
+        ("x,value\n# a note\n1,2\n#N/A,#N/A\n", "t.csv:4: expected a number"),
+        ("x,value\nm,MPa\n1,2\n", "t.csv:2: expected a number"),
         ("x,value\n1,2\n2,\n", "t.csv:3: expected a number"),
         ("x,value\n0,25,0,85\n", "semicolons"),
         ('x,value\n0.5,"1,250"\n', "thousands"),

@@ -95,7 +95,7 @@ def _field(group: Group, name: str, resolution: Resolution, sites: Sites, mixed:
 
 
 def _complete(request: Request) -> Expansion:
-    """A `full` field that is correlated with a discretised one needs variables: those of EOLE with a node at each site."""
+    """Beside a discretised field, a `full` one needs variables too: those of EOLE with a node at each site."""
     if len(request.sites) > MOST_MIXED:
         raise TooLargeError(
             f"a 'full' field of more than {MOST_MIXED} points can be correlated only with other 'full' fields",

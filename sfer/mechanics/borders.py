@@ -1,4 +1,4 @@
-"""Where a property or a load jumps. Until the mesh has a line there, halving it may change nothing and prove nothing."""
+"""Where a property or a load jumps. Until the mesh has a line there, halving it may change and prove nothing."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,8 +18,11 @@ _SCAN = 20_000
 
 @dataclass(frozen=True)
 class Borders:
-    """Coordinates by axis: of the jumps in `properties`, and of `all` jumps. The lists name the keys whose jumps
-    no grid line can follow: along a `slanted` or curved line, at a `random` place, or when an input passes a `threshold`."""
+    """Coordinates by axis: of the jumps in `properties`, and of `all` jumps.
+
+    The lists name the keys whose jumps no grid line can follow: along a `slanted` or curved line, at a `random`
+    place, or when an input passes a `threshold`.
+    """
 
     properties: list[Array]
     all: list[Array]

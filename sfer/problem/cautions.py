@@ -104,7 +104,7 @@ def solver_troubles(analysis: Analysis) -> Iterator[str]:
     if state.idle:
         yield f"{', '.join(state.idle)} reached the solver, but changed nothing in its responses"
     if state.solver.diverged and not analysis.result.undefined:
-        yield f"some runs diverged, and the search went round them, so β does not count them: {state.solver.last_failure}"
+        yield f"the search went round runs that diverged, and β does not count them: {state.solver.last_failure}"
 
 
 def _properties(state: State) -> list[Expression]:
