@@ -222,3 +222,15 @@ def test_the_error_of_each_correlated_field_goes_to_its_own_axis(method):
     assert eta["terms"] < 0.1 * eta["field_mesh"]
     alone = estimated(bar({"p": field(method="kl", terms=1)}, load="p"), f"reliability.method={method}")["eta_beta"]
     assert alone["field_mesh"] == 0 < alone["terms"]
+
+
+def test_a_support_that_ends_between_the_mesh_lines_is_an_error_that_shows():
+    deck = bar(
+        {},
+        load="P",
+        divisions=4,
+        limit=1.3 * 0.74**2 / 2,
+        variables={"P": {"distribution": "normal", "mean": 1, "std": 0.1}},
+    )
+    deck["model"]["supports"][0]["at"]["x"] = [0, 0.26]
+    assert estimated(deck)["beta_extrapolated"] == pytest.approx(3)

@@ -41,7 +41,7 @@ class Link:
 
 
 def _format(value: object) -> int:
-    if isinstance(value, bool) or value != FORMAT:
+    if isinstance(value, bool) or value not in (FORMAT, str(FORMAT)):
         raise InputError(f"this version of sfer reads decks of format {FORMAT}, not {described(value)}")
     return FORMAT
 

@@ -1,4 +1,4 @@
-"""Where a property or a load jumps. Until the mesh has a line there, halving it may change and prove nothing."""
+"""Where a property or a load jumps, or a support ends. Without a mesh line there, halving may prove nothing."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -38,6 +38,9 @@ def borders_of(settings: ModelSettings, box: Box) -> Borders:
     for part in settings.parts:
         for axis in axes:
             found["parts"][axis] += getattr(part.at, axis, None) or ()
+    for support in settings.supports:
+        for axis in axes:
+            found["loads"][axis] += ends if len(ends := getattr(support.at, axis) or ()) == 2 else ()
     for kind, key, expression in _expressions(settings):
         for test in (node for node in walk([expression]) if node.operator in COMPARISONS):
             places = sorted(test.names & set(axes))

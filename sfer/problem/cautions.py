@@ -77,7 +77,7 @@ def misplaced_borders(state: State) -> Iterator[str]:
     grid, borders = state.level.grid, state.problem.borders
     for axis, line, own in zip(AXES, grid.lines, borders.all, strict=False) if grid and borders else ():
         for border in own[np.abs(own[:, None] - line).min(axis=1) > 1e-9 * line[-1]][:3]:
-            yield f"a property or load jumps at {axis} = {border:g}, where the mesh has no line; refining adds one"
+            yield f"a property, load or support changes at {axis} = {border:g}, where the mesh has no line; refining adds one"
 
 
 def _unseen(state: State) -> Iterator[str]:
