@@ -4,14 +4,13 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, WithJsonSchema
-from pydantic import model_validator as _model_validator
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
 from sfer.errors import InputError, suggestion, unavailable
 from sfer.expressions import Expression
 from sfer.expressions.scope import Scope, described
 
-_SCALAR = {"type": ["number", "string"]}
+SCALAR_SCHEMA = {"type": ["number", "string"]}
 _LARGEST = 1e50
 
 
@@ -29,7 +28,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
     reserved: ClassVar[tuple[str, ...]] = ()
 
-    @_model_validator(mode="before")
+    @model_validator(mode="before")
     @classmethod
     def _mark_unknown_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
@@ -123,8 +122,8 @@ class Choice:
         return {"enum": list(self.options)}
 
 
-SCALAR = WithJsonSchema(_SCALAR)
-SCALARS = WithJsonSchema({"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]})
+SCALAR = WithJsonSchema(SCALAR_SCHEMA)
+SCALARS = WithJsonSchema({"anyOf": [SCALAR_SCHEMA, {"type": "array", "items": SCALAR_SCHEMA}]})
 
 Number = Annotated[float, PlainValidator(number), SCALAR]
 Positive = Annotated[float, PlainValidator(positive), SCALAR]

@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -104,6 +105,44 @@ def test_the_step_suits_the_digits_that_are_written():
     assert run(deck)["beta"] == pytest.approx(run(twin(deck))["beta"], abs=0.02)
 
 
+@pytest.mark.parametrize("mean", [100, 100.2])
+def test_the_step_suits_the_coarsest_response(mean):
+    deck = shell_solver("a - b / 2", before="""awk -v b="$b" 'BEGIN { printf "%.2e", b }' > coarse.txt""")
+    deck["variables"] = {"a": UNIT | {"mean": 200, "std": 20}, "b": UNIT | {"mean": mean, "std": 30}}
+    deck["responses"]["s"], deck["performance"] = {"file": "coarse.txt", "column": 0}, {"g": "r - s / 2"}
+    assert run(deck)["beta"] == pytest.approx((200 - mean) / 1300**0.5, abs=0.015)
+
+
+def test_a_response_that_is_constant_does_not_coarsen_the_step():
+    deck = shell_solver(before="echo 0.0 > zero.txt")
+    exact = run(twin(deck))["beta"]
+    deck["responses"]["s"], deck["performance"] = {"file": "zero.txt", "column": 0}, {"g": "limit - r + s"}
+    assert run(deck)["beta"] == pytest.approx(exact, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "value", ["np.float32(200 + 20 * a) - np.float32(180)", "20 + 20 * a + 1e-4 * np.sin(1e9 * (a + b))"]
+)
+def test_noise_that_the_digits_hide_is_measured(value):
+    deck = python_solver(f"import numpy as np\ndef solve(a, b):\n    return float({value})")
+    summary = run(deck, "limit=80", "reliability.method=sorm")
+    assert summary["beta"] == pytest.approx(3, abs=0.01)
+    assert summary["model_calls"] < 60
+
+
+@pytest.mark.parametrize("script", [False, True])
+def test_a_changed_module_that_the_model_imports_is_not_replayed(script, sfer):
+    deck = python_solver("from my_factor import K\ndef solve(a):\n    return K * a")
+    if script:
+        deck = shell_solver(command=[sys.executable, "main.py", "{{a}}"], env={"PYTHONDONTWRITEBYTECODE": 1})
+        Path("main.py").write_text("import sys, my_factor\nprint(my_factor.K * float(sys.argv[1]))")
+        deck["responses"]["r"] = {"file": "stdout", "column": 0}
+    Path("case.yaml").write_text(text_of(deck))
+    for factor in (1, 2):
+        Path("my_factor.py").write_text(f"K = {factor}")
+        assert json.loads(sfer("run", "--json").stdout)["beta"] == pytest.approx(2 / factor, abs=1e-5)
+
+
 def test_a_given_step_and_scheme_are_used():
     run(shell_solver(gradient={"scheme": "central", "step": 0.25}))
     assert calls()[:5] == ["0 1", "0.25 1", "0 1.25", "-0.25 1", "0 0.75"]
@@ -185,7 +224,7 @@ def test_diverged_runs_are_never_dropped(rule, upper):
     deck = shell_solver("a", DIVERGES, on_failure=rule, keep="none")
     summary = run(deck, "limit=1", "reliability={method: monte_carlo, samples: 300}")
     inputs = np.array([line.split() for line in calls()[1:]], float)
-    assert len(inputs) == 300
+    assert len(inputs) == summary["model_calls"] == 300
     assert summary["pf"] == pytest.approx(np.mean((inputs[:, 0] >= 1) | (inputs[:, 1] > 2)))
     assert "count as failures" in summary["warnings"][0]
     assert upper or summary["pf_bounds"] == pytest.approx(
@@ -200,6 +239,7 @@ def test_by_default_a_diverged_run_stops_everything():
 
 def test_a_search_that_diverged_runs_block_is_no_answer():
     assert "the solver failed" in run(shell_solver("b / 2", DIVERGES, on_failure="failure"))["cause"]
+    assert "on samples only" in run(shell_solver("a + b / 9", DIVERGES, on_failure="failure"))["warnings"][0]
 
 
 @pytest.mark.parametrize(

@@ -169,3 +169,10 @@ def test_the_verification_takes_the_samples_asked_for_and_is_seeded():
     )
     assert first["model_calls"] == 333
     assert first == again != other
+
+
+def test_a_saddle_that_cannot_be_left_is_not_taken_for_the_absence_of_failure():
+    """Off the line b = 0 the first function soon has no value, and the second alone would give a calm β of 5."""
+    summary = run(formula({"p": "3 - a - b**2 + 0 * sqrt(0.01 - b**2)", "q": "5 - a"}))
+    assert summary["beta"] is None
+    assert "not nearest" in summary["cause"]

@@ -14,21 +14,19 @@ from pydantic import (
     model_validator,
 )
 
-from sfer.errors import Faults, InputError, nearest, suggestion, within
-from sfer.expressions import Expression
+from sfer.deck.failure import Observation, Performance, System
+from sfer.deck.refining import RefineSettings
+from sfer.errors import Faults, InputError, nearest
 from sfer.expressions.scope import described
 from sfer.external.settings import ExternalModel, Output
 from sfer.fields.settings import FieldSettings
 from sfer.mechanics.settings import ModelSettings, Response
 from sfer.probability.settings import Variable
-from sfer.probability.systems import Event, Gate
 from sfer.reliability.settings import ReliabilitySettings
-from sfer.settings import SCALAR, Choice, Settings, Whole, chosen, count, number, positive, scope_of
+from sfer.settings import SCALAR, SCALAR_SCHEMA, Settings, number, scope_of
 
 FORMAT = 1
 NOT_REFINABLE = "sfer cannot refine the model of an external solver; compare its meshes with 'sfer sweep'"
-AXES = ("field_mesh", "terms", "displacement_mesh", "time_step")
-_SCALAR = {"type": ["number", "string"]}
 
 
 @dataclass(frozen=True)
@@ -65,89 +63,11 @@ def _link(value: object, info: ValidationInfo) -> Link:
     return Link(first, second, rho)
 
 
-def _performance(value: object, info: ValidationInfo) -> Expression:
-    if isinstance(value, dict):
-        for key in value:
-            with within(key):
-                chosen(key, ("g",), ("over",))
-        value = value.get("g")
-    tree = scope_of(info).read(value, ("variable", "response"))
-    if tree.operator in ("<", "<=", ">", ">=", "==", "!="):
-        raise InputError("a comparison is only 0 or 1; write a margin that is not positive at failure, such as R - S")
-    return tree
-
-
-def _observation(value: object, info: ValidationInfo) -> Expression:
-    """Positive where the observation holds. An inequality says the same."""
-    tree = scope_of(info).read(value, ("variable", "response"))
-    if tree.operator in ("==", "!="):
-        raise InputError("an equality has no probability; state a range, or give a field its measurements")
-    if tree.operator in ("<", "<=", ">", ">="):
-        left, right = tree.arguments
-        return left - right if tree.operator.startswith(">") else right - left
-    return tree
-
-
-def _system(value: object, info: ValidationInfo) -> Event:
-    names = scope_of(info).functions
-    if not isinstance(value, dict | list):
-        if str(value) not in names:
-            raise InputError(f"{described(value)} is not a performance function; {suggestion(str(value), names)}")
-        return names.index(str(value))
-    for key in value if isinstance(value, dict) else ():
-        with within(key):
-            chosen(key, ("series", "parallel", "at_least", "of"))
-    if not isinstance(value, dict) or set(value) not in ({"series"}, {"parallel"}, {"at_least", "of"}):
-        raise InputError("expected {series: […]}, {parallel: […]} or {at_least: k, of: […]}")
-    key = "of" if "of" in value else next(iter(value))
-    if not isinstance(value[key], list) or not value[key]:
-        raise InputError("expected a list of performance functions or systems", key)
-    parts = []
-    with Faults() as faults:
-        for index, part in enumerate(value[key]):
-            with faults.at(key, index):
-                parts.append(_system(part, info))
-    with within("at_least"):
-        least = count(value["at_least"], info) if key == "of" else 1 if key == "series" else len(parts)
-        if least > len(parts):
-            raise InputError(f"cannot exceed the {len(parts)} parts of the system")
-    return Gate(least, tuple(parts))
-
-
-def tolerance(value: object, info: ValidationInfo) -> float:
-    """Percent, with or without the sign."""
-    return positive(value.strip().removesuffix("%") if isinstance(value, str) else value, info)
-
-
-class RefineSettings(Settings):
-    """The refinement loop. `until` is the tolerance on η_β, in percent."""
-
-    until: Annotated[float, PlainValidator(tolerance), SCALAR] | None = None
-    adapt: Annotated[list[Annotated[str, Choice(AXES)]], Field(min_length=1)] | None = None
-    indicator: Annotated[str, Choice(("gim", "error", "uniform"))] = "gim"
-    strategy: Annotated[str, Choice(("bisect", "relocate"))] = "bisect"
-    coarsen: bool = Field(default=False, strict=True)
-    max_steps: Whole = 60
-    reference: Annotated[float, PlainValidator(number), SCALAR] | None = None
-
-
-_SYSTEM_PARTS = {"type": "array", "minItems": 1, "items": {"type": ["string", "object"]}}
-_SYSTEM = {
-    "type": ["object", "string"],
-    "properties": {"series": _SYSTEM_PARTS, "parallel": _SYSTEM_PARTS, "at_least": _SCALAR, "of": _SYSTEM_PARTS},
-    "additionalProperties": False,
-}
 _LINK = {
     "type": "array",
-    "prefixItems": [{"type": "string"}, {"type": "string"}, _SCALAR],
+    "prefixItems": [{"type": "string"}, {"type": "string"}, SCALAR_SCHEMA],
     "minItems": 3,
     "maxItems": 3,
-}
-_PERFORMANCE = {
-    "type": ["number", "string", "object"],
-    "properties": {"g": _SCALAR},
-    "required": ["g"],
-    "additionalProperties": False,
 }
 
 
@@ -186,13 +106,9 @@ class Deck(Settings):
     model: _Model | None = None
     responses: dict[str, _Response] = Field(default_factory=dict)
     definitions: dict[str, Annotated[Any, SCALAR]] = Field(default_factory=dict)
-    performance: dict[str, Annotated[Expression, PlainValidator(_performance), WithJsonSchema(_PERFORMANCE)]] = Field(
-        min_length=1
-    )
-    system: Annotated[Any, PlainValidator(_system), WithJsonSchema(_SYSTEM)] = None
-    observations: list[Annotated[Expression, PlainValidator(_observation), SCALAR]] = Field(
-        default_factory=list, alias="given"
-    )
+    performance: dict[str, Performance] = Field(min_length=1)
+    system: System = None
+    observations: list[Observation] = Field(default_factory=list, alias="given")
     reliability: ReliabilitySettings = Field(default_factory=ReliabilitySettings.model_construct)
     refine: RefineSettings | None = None
 

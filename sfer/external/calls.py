@@ -1,6 +1,6 @@
 """One call of the solver, complete in itself so that any worker can make it."""
 
-import importlib.util
+import importlib
 import inspect
 import shlex
 import shutil
@@ -18,6 +18,7 @@ from typing import Any, Literal
 
 from sfer.execution.processes import run_program
 from sfer.external.reading import Extraction, UnreadableError, number_of, pick
+from sfer.external.sources import module_file, with_local_imports
 from sfer.tables import decode
 
 _LOG_LINES = 12
@@ -115,6 +116,7 @@ class FunctionCall:
 
     target: str
     folder: Path
+    version: str
     inputs: dict[str, Any]
     parameters: dict[str, float]
     paths: dict[str, str]
@@ -123,7 +125,7 @@ class FunctionCall:
         # Whatever the function prints is not part of sfer's output.
         with redirect_stdout(sys.stderr):
             try:
-                function = _load(self.target, self.folder, source_of(self.target, self.folder))
+                function = _load(self.target, self.folder, self.version)
                 arguments, keywords = self._arguments(function)
                 inspect.signature(function).bind(*arguments, **keywords)
             except (Exception, SystemExit) as error:
@@ -152,29 +154,23 @@ class FunctionCall:
         return [], (self.inputs if takes_all else {}) | {name: known[name] for name in wanted if name in known}
 
 
-def source_of(target: str, folder: Path) -> bytes:
-    """The text of the function's module. Modules beside the deck come first."""
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
-    beside = folder / (target.partition(":")[0].replace(".", "/") + ".py")
-    if beside.is_file():
-        return beside.read_bytes()
-    spec = importlib.util.find_spec(target.partition(":")[0])
-    if spec is None:
-        raise ModuleNotFoundError(f"there is no module '{target.partition(':')[0]}' beside the deck or installed")
-    return Path(spec.origin).read_bytes() if spec.origin and Path(spec.origin).is_file() else b""
-
-
 @cache
-def _load(target: str, folder: Path, source: bytes) -> Callable[..., Any]:
-    """A module beside the deck is made from its present text: a worker may have outlived an earlier version of it."""
+def _load(target: str, folder: Path, version: str) -> Callable[..., Any]:
+    """Modules beside the deck are made from their present text: a worker may have outlived another `version`."""
     name, _, function = target.partition(":")
-    beside = folder / f"{name}.py"
-    if not beside.is_file() or not (spec := importlib.util.spec_from_file_location(name, beside)):
+    sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
+    importlib.invalidate_caches()
+    if beside := module_file(name, folder):
+        own = {str(path) for path in with_local_imports(beside, folder)}
+        for key, module in list(sys.modules.items()):
+            if key == name or getattr(module, "__dict__", {}).get("__file__") in own:
+                del sys.modules[key]
+    # Cached byte code is judged by size and by the second, which can miss a quick edit.
+    before, sys.dont_write_bytecode = sys.dont_write_bytecode, bool(beside)
+    try:
         return getattr(importlib.import_module(name), function)
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    exec(compile(source, beside, "exec"), vars(module))
-    return getattr(module, function)
+    finally:
+        sys.dont_write_bytecode = before
 
 
 def attempt(task: tuple[ProgramCall | FunctionCall, int, float | None]) -> Reply:

@@ -11,9 +11,10 @@ from sfer.arrays import Array, point_text
 from sfer.errors import Faults, InputError, ModelError, suggestion
 from sfer.execution.cores import THREAD_VARIABLES
 from sfer.execution.journal import key_of
-from sfer.external.calls import FunctionCall, ProgramCall, source_of
+from sfer.external.calls import FunctionCall, ProgramCall
 from sfer.external.reading import Extraction
 from sfer.external.settings import ExternalModel, Output
+from sfer.external.sources import sources_of, with_local_imports
 from sfer.external.templates import Template
 from sfer.mesh.selection import Box, coordinates
 from sfer.mesh.sites import Sites
@@ -97,7 +98,9 @@ class Preparer:
         yield from settings.files.values()
         if settings.python:
             try:
-                yield source_of(settings.python, settings.folder)
+                yield from (
+                    path.read_bytes() for path in sources_of(settings.python.partition(":")[0], settings.folder)
+                )
             except (ImportError, ValueError) as error:
                 raise InputError(str(error), "model", "external", "python") from None
             yield repr(settings.parameters)
@@ -106,6 +109,8 @@ class Preparer:
             if (path := Path(name)).is_absolute() and path.is_file():
                 status = path.stat()
                 yield path.read_bytes() if status.st_size < 1 << 20 else f"{status.st_size} {status.st_mtime_ns}"
+                if path.suffix == ".py":
+                    yield from (other.read_bytes() for other in with_local_imports(path, path.parent)[1:])
 
     def placeholders(self, sample: Sample) -> Iterator[tuple[Template, Array]]:
         """Every template with its numbers [rows, placeholders]: the command's words, `env`, files, then tables."""
@@ -131,7 +136,9 @@ class Preparer:
             }
             paths = {name: output.path or name for name, output in self.outputs.items()}
             key = key_of(self._constant, *self.names, *(sample[name] for name in self.names))
-            return key, FunctionCall(settings.python, settings.folder, inputs, settings.parameters, paths)
+            return key, FunctionCall(
+                settings.python, settings.folder, self._constant, inputs, settings.parameters, paths
+            )
         texts = []
         for template, numbers in self.placeholders(sample):
             if not np.isfinite(numbers).all():

@@ -57,11 +57,13 @@ def by_the_decks_method(
     context = Context(_starts(state, anchors), coarse=Coupling(coarse, state) if coarse else None, advance=advance)
     result = analyse(state, deck.reliability, context)
     if deck.external and deck.external.external.on_failure == "bound" and not result.cause:
-        # The journal has most of these calls already.
-        hopeful = (
-            analyse(state, deck.reliability, replace(context, undefined_fails=False)) if result.undefined else result
-        )
-        result.extras["pf_bounds"] = {"lower": min(hopeful.system.pf, result.system.pf), "upper": result.system.pf}
+        lower, first = result.system.pf, state.calls
+        if result.undefined:
+            # The second pass replays the calls of the first, and adds only those that it needs beyond them.
+            state.calls = before
+            lower = min(analyse(state, deck.reliability, replace(context, undefined_fails=False)).system.pf, lower)
+            state.calls = max(first, state.calls)
+        result.extras["pf_bounds"] = {"lower": lower, "upper": result.system.pf}
     state.release()
     return Analysis(state, result, state.calls - before)
 

@@ -77,7 +77,7 @@ def misplaced_borders(state: State) -> Iterator[str]:
     grid, borders = state.level.grid, state.problem.borders
     for axis, line, own in zip(AXES, grid.lines, borders.all, strict=False) if grid and borders else ():
         for border in own[np.abs(own[:, None] - line).min(axis=1) > 1e-9 * line[-1]][:3]:
-            yield f"a property, load or support changes at {axis} = {border:g}, where the mesh has no line; refining adds one"
+            yield f"the model changes abruptly at {axis} = {border:g}, where the mesh has no line; refining adds one"
 
 
 def _unseen(state: State) -> Iterator[str]:
@@ -101,9 +101,13 @@ def solver_troubles(analysis: Analysis) -> Iterator[str]:
     state = analysis.state
     if not isinstance(state, ExternalState):
         return
+    if state.noise > 0.005:
+        yield f"the solver's digits or noise make its gradients uncertain by {100 * state.noise:.1f}%, and so blur β"
     if state.idle:
-        yield f"{', '.join(state.idle)} reached the solver, but changed nothing in its responses"
-    if state.solver.diverged and not analysis.result.undefined:
+        yield f"{', '.join(state.idle)} reached the solver, but changed nothing in its responses as they are printed"
+    if state.solver.settings.on_failure != "stop" and not analysis.result.system.pf_cov:
+        yield "on_failure acts on samples only: a search follows g alone, and β misses any region where runs diverge"
+    elif state.solver.diverged and not analysis.result.undefined:
         yield f"the search went round runs that diverged, and β does not count them: {state.solver.last_failure}"
 
 

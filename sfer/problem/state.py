@@ -1,7 +1,8 @@
 """A problem at one level, as a limit state: inputs → model → g, and gradients back."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
 
@@ -82,17 +83,20 @@ class State(Space):
             values |= dict(zip(self.model.responses.probes.names, probes.T, strict=True))
         return values
 
-    def _count(self, calls: int) -> None:
+    @contextmanager
+    def _counting(self, calls: int) -> Iterator[None]:
+        """Calls count once they are made."""
         self.engine.check_time()
         if self.calls + calls > self.allowed_calls:
             limit = self.problem.deck.reliability.max_calls
             raise OutOfCallsError(f"the run needs more than the {limit} model calls of reliability.max_calls")
+        yield
         self.calls += calls
 
     def sample(self, points: Array) -> Array:
-        self._count(len(points))
-        inputs = self.inputs(self.expand(points))
-        probes = self._probes(inputs, len(points))
+        with self._counting(len(points)):
+            inputs = self.inputs(self.expand(points))
+            probes = self._probes(inputs, len(points))
         results = self.stage.functions.program(range(len(self.branches)))(self.scalars(inputs, probes))
         values = np.array([np.broadcast_to(result, len(points)) for result in results]).T
         if probes is not None and len(unsolved := np.flatnonzero(np.isnan(probes).any(axis=1))):
@@ -122,9 +126,9 @@ class State(Space):
 
     def _evaluate(self, point: Array) -> Evaluation:
         if self._last is None or not np.array_equal(self._last.point, point):
-            self._count(1)
             self.release()
-            self._last = self._evaluation(point, self.expand(point[None]))
+            with self._counting(1):
+                self._last = self._evaluation(point, self.expand(point[None]))
         return self._last
 
     def release(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sfer.arrays import Array
-from sfer.deck.schema import AXES
+from sfer.deck.refining import AXES
 from sfer.errors import InputError, ModelError
 from sfer.fields.discrete import MOST_MIXED
 from sfer.fields.methods import METHODS

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sfer.deck.schema import RefineSettings
+from sfer.deck.refining import RefineSettings
 from sfer.fields.resolution import Resolution
 from sfer.mesh.boxes import BoxMesh
 from sfer.problem import Level

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sfer.deck.schema import AXES, RefineSettings
+from sfer.deck.refining import AXES, RefineSettings
 from sfer.problem.analysis import Analysis
 from sfer.refinement.estimate import Estimate
 from sfer.refinement.moves import Move, Mover, Past

@@ -16,14 +16,11 @@ from sfer.reliability.result import DesignPoint, Names, Plane, Result
 from sfer.reliability.search import HORIZON, Search, Surface, search
 from sfer.reliability.settings import ReliabilitySettings
 from sfer.reliability.surfaces import Bulged, Components
+from sfer.reliability.verdict import SearchFailedError, judge
 
 Starts = Mapping[Names, Sequence[Array]]
 _CHEAP = 4e3
 """Below this work a call, extra calls are not worth saving."""
-
-
-class SearchFailedError(Exception):
-    """No design point was found, although there may be one."""
 
 
 @dataclass(frozen=True)
@@ -121,6 +118,7 @@ class Locator:
         names = tuple(self.state.names[component] for component in cut)
         # A stream of its own makes a search the same whatever was searched before it.
         self.rng = np.random.default_rng([self.settings.seed, 1, *cut])
+        self._met_a_saddle = False
         try:
             minima = self._minima(surface, names, radius, starts)
         except SearchFailedError as error:
@@ -149,7 +147,7 @@ class Locator:
                 break
             failures.append(found)
         if not minima:
-            self._explain(names, failures, radius)
+            judge(self.state, names, failures, radius, self._met_a_saddle)
             return []
         wanted = self.settings.design_points
         if len(names) == 1 and (self.thorough or not warm):
@@ -203,6 +201,7 @@ class Locator:
             if not self._is_crossed(surface, found):
                 return
             if (down := Bending(state, surface, found.last, found.multipliers).way_down(self.rng)) is not None:
+                self._met_a_saddle = True
                 for side in (1, -1) if depth < 3 else ():
                     lower = self._search(surface, names, point + 0.4 * side * distance * down, HORIZON)
                     if norm(state, lower.last.point) < distance:
@@ -233,33 +232,6 @@ class Locator:
             if rough.status == "converged" or rough.crossed:
                 self._keep(surface, self._search(surface, names, rough.last.point, radius), names, minima, check=True)
             misses = 0 if len(minima) > len(known) else misses + 1
-
-    def _explain(self, names: Names, failures: list[Search], radius: float) -> None:
-        """Return if the searches show that there is nothing to find; otherwise raise with the reason."""
-        what = f"the search for the design point of {' and '.join(names)}"
-        statuses = {found.status for found in failures}
-        crossed = any(found.crossed for found in failures)
-        if "iterations" in statuses:
-            error = next(found for found in failures if found.status == "iterations").history[-1, 2]
-            raise SearchFailedError(
-                f"{what} did not converge in {self.settings.max_iterations} iterations (its last step would have "
-                f"been {error:.2g}); raise reliability.max_iterations"
-            )
-        if (
-            not crossed
-            and (statuses & {"beyond", "flat", "stalled", "converged"})
-            and failures[0].status != "undefined"
-        ):
-            return
-        if failures[0].status == "undefined":
-            distance = norm(self.state, failures[0].last.point)
-            if not crossed and radius < HORIZON and distance > radius - 2.5:
-                return
-            if failure := self.state.model_failure():
-                raise type(failure)(f"{what} cannot get beyond β = {distance:.3g}, where {failure}")
-            raise SearchFailedError(f"{what} cannot get beyond β = {distance:.3g}, where the function is undefined")
-        reason = "found only points that are not nearest" if "converged" in statuses else "stalled off the surface"
-        raise SearchFailedError(f"{what} {reason}; the function may have a kink, a jump or no slope there")
 
     def _planes(self, surface: Components, found: Linearisation) -> tuple[Plane, ...]:
         planes = []

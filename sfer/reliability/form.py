@@ -9,10 +9,11 @@ import numpy as np
 from sfer.linalg.polyhedra import directions_of
 from sfer.probability import normal
 from sfer.probability.systems import Cut, Event, Gate, HalfSpaces, cut_sets
-from sfer.reliability.design_points import Located, Locator, SearchFailedError
+from sfer.reliability.design_points import Located, Locator
 from sfer.reliability.limit_state import LimitState, norm
 from sfer.reliability.result import DesignPoint, Mode, Outcome, Plane
 from sfer.reliability.search import HORIZON
+from sfer.reliability.verdict import SearchFailedError
 
 SCREENED = 1e-6
 """The largest share of pf that the modes which are not searched to the end may have together."""

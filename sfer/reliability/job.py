@@ -10,13 +10,14 @@ import numpy as np
 from sfer.arrays import Array
 from sfer.errors import OutOfCallsError
 from sfer.probability.systems import Event, TooIntricateError
-from sfer.reliability.design_points import Locator, SearchFailedError, Starts
+from sfer.reliability.design_points import Locator, Starts
 from sfer.reliability.form import FirstOrder
 from sfer.reliability.limit_state import Coarse, LimitState
 from sfer.reliability.result import DesignPoint, Outcome, Result
 from sfer.reliability.sampling import Tally, block_size, fewest_at_once
 from sfer.reliability.search import HORIZON
 from sfer.reliability.settings import ReliabilitySettings
+from sfer.reliability.verdict import SearchFailedError
 
 NO_FAILURE = f"no failure was found within β = {HORIZON:g}: it may be impossible"
 _PATIENCE = 3e11

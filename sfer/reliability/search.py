@@ -62,7 +62,8 @@ def search(
         step, multipliers = local.step(lambda vectors: vectors)
         error = np.inf if step is None else norm(state, step)
         history.append((distance, here.values[np.argmax(local.gaps)], error))
-        if error <= tolerance:
+        # An error in the gradient's direction moves the point in proportion to its distance.
+        if error <= max(tolerance, min(3 * state.noise * distance, 0.5)):
             return end("converged" if distance <= radius else "beyond")
         outside = step is None or norm(state, here.point + step) > radius
         if outside and distance > 0.999 * radius and not crossed:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sfer.deck import Case
-from sfer.deck.schema import NOT_REFINABLE, RefineSettings
+from sfer.deck.refining import RefineSettings
+from sfer.deck.schema import NOT_REFINABLE
 from sfer.errors import InputError, OutOfTimeError, TooLargeError
 from sfer.execution.engine import Engine
 from sfer.problem import Anchors, Level

@@ -1,0 +1,82 @@
+"""How a deck states what counts as failure, and what was observed."""
+
+from typing import Annotated, Any
+
+from pydantic import (
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+from sfer.errors import Faults, InputError, suggestion, within
+from sfer.expressions import Expression
+from sfer.expressions.scope import described
+from sfer.probability.systems import Event, Gate
+from sfer.settings import SCALAR, SCALAR_SCHEMA, chosen, count, scope_of
+
+
+def _performance(value: object, info: ValidationInfo) -> Expression:
+    if isinstance(value, dict):
+        for key in value:
+            with within(key):
+                chosen(key, ("g",), ("over",))
+        value = value.get("g")
+    tree = scope_of(info).read(value, ("variable", "response"))
+    if tree.operator in ("<", "<=", ">", ">=", "==", "!="):
+        raise InputError("a comparison is only 0 or 1; write a margin that is not positive at failure, such as R - S")
+    return tree
+
+
+def _observation(value: object, info: ValidationInfo) -> Expression:
+    """Positive where the observation holds. An inequality says the same."""
+    tree = scope_of(info).read(value, ("variable", "response"))
+    if tree.operator in ("==", "!="):
+        raise InputError("an equality has no probability; state a range, or give a field its measurements")
+    if tree.operator in ("<", "<=", ">", ">="):
+        left, right = tree.arguments
+        return left - right if tree.operator.startswith(">") else right - left
+    return tree
+
+
+def _system(value: object, info: ValidationInfo) -> Event:
+    names = scope_of(info).functions
+    if not isinstance(value, dict | list):
+        if str(value) not in names:
+            raise InputError(f"{described(value)} is not a performance function; {suggestion(str(value), names)}")
+        return names.index(str(value))
+    for key in value if isinstance(value, dict) else ():
+        with within(key):
+            chosen(key, ("series", "parallel", "at_least", "of"))
+    if not isinstance(value, dict) or set(value) not in ({"series"}, {"parallel"}, {"at_least", "of"}):
+        raise InputError("expected {series: […]}, {parallel: […]} or {at_least: k, of: […]}")
+    key = "of" if "of" in value else next(iter(value))
+    if not isinstance(value[key], list) or not value[key]:
+        raise InputError("expected a list of performance functions or systems", key)
+    parts = []
+    with Faults() as faults:
+        for index, part in enumerate(value[key]):
+            with faults.at(key, index):
+                parts.append(_system(part, info))
+    with within("at_least"):
+        least = count(value["at_least"], info) if key == "of" else 1 if key == "series" else len(parts)
+        if least > len(parts):
+            raise InputError(f"cannot exceed the {len(parts)} parts of the system")
+    return Gate(least, tuple(parts))
+
+
+_SYSTEM_PARTS = {"type": "array", "minItems": 1, "items": {"type": ["string", "object"]}}
+_SYSTEM = {
+    "type": ["object", "string"],
+    "properties": {"series": _SYSTEM_PARTS, "parallel": _SYSTEM_PARTS, "at_least": SCALAR_SCHEMA, "of": _SYSTEM_PARTS},
+    "additionalProperties": False,
+}
+_PERFORMANCE = {
+    "type": ["number", "string", "object"],
+    "properties": {"g": SCALAR_SCHEMA},
+    "required": ["g"],
+    "additionalProperties": False,
+}
+
+Performance = Annotated[Expression, PlainValidator(_performance), WithJsonSchema(_PERFORMANCE)]
+System = Annotated[Any, PlainValidator(_system), WithJsonSchema(_SYSTEM)]
+Observation = Annotated[Expression, PlainValidator(_observation), SCALAR]

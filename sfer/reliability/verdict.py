@@ -1,0 +1,33 @@
+"""What searches that found no design point mean: that there is none, or that it was missed."""
+
+from collections.abc import Sequence
+
+from sfer.reliability.limit_state import LimitState, norm
+from sfer.reliability.result import Names
+from sfer.reliability.search import HORIZON, Search
+
+
+class SearchFailedError(Exception):
+    """No design point was found, although there may be one."""
+
+
+def judge(state: LimitState, names: Names, searches: Sequence[Search], radius: float, met_a_saddle: bool) -> None:
+    """Return if the searches show that there is nothing to find within the radius; else raise with the reason."""
+    what, first = f"the search for the design point of {' and '.join(names)}", searches[0]
+    for history in (found.history for found in searches if found.status == "iterations"):
+        raise SearchFailedError(
+            f"{what} did not converge in {len(history) - 1} iterations (its last step would have been "
+            f"{history[-1, 2]:.2g}); raise reliability.max_iterations"
+        )
+    # A search may come up to the surface from the safe side without ever crossing it.
+    close = any(found.status == "stalled" and found.history[-1, 2] < 0.5 for found in searches)
+    is_there = met_a_saddle or close or any(found.crossed for found in searches)
+    if first.status == "undefined":
+        distance = norm(state, first.last.point)
+        if not is_there and radius < HORIZON and distance > radius - 2.5:
+            return
+        failure = state.model_failure() or SearchFailedError("the function is undefined")
+        raise type(failure)(f"{what} is blocked {distance:.3g} standard deviations out, where {failure}")
+    if is_there:
+        reason = "found only points that are not nearest" if met_a_saddle else "stalled off the surface"
+        raise SearchFailedError(f"{what} {reason}; the function may have a kink, a jump or no slope there")
