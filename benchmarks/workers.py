@@ -1,6 +1,7 @@
 """What workers gain, and what sfer adds to a solver's call. It needs CalculiX, and two idle cores."""
 
 import json
+import logging
 import shutil
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from common import CASES, conclude, print_table
 
-SLEEPERS, SLEEPS = 32, 768
+SLEEPERS, SLEEPS = 32, 2048
 
 
 def seconds(folder: Path, deck: Path, samples: int, *options: str) -> float:
@@ -60,7 +61,7 @@ def busy_share(folder: Path) -> float:
     from distributed import Client, LocalCluster
 
     shape = {"n_workers": SLEEPERS, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(**shape) as cluster, Client(cluster) as client:
+    with LocalCluster(**shape, silence_logs=logging.ERROR) as cluster, Client(cluster) as client:
         # A cluster's workers import sfer once, each on its own core; here 32 of them would share two.
         client.run(exec, "import sfer.external.calls")
         wall = seconds(folder, shell_deck(folder, "sleep 1;"), SLEEPS, "--scheduler", cluster.scheduler_address)
@@ -83,7 +84,7 @@ def main() -> None:
         added, busy = overhead(folder), busy_share(folder)
     rows += [
         ["Added to a solver's call", f"{added:.1f} ms"],
-        [f"32 Dask workers, {SLEEPS} calls of 1 s", f"{100 * busy:.0f}% busy"],
+        [f"32 Dask workers, {SLEEPS:,} calls of 1 s", f"{100 * busy:.0f}% busy"],
     ]
     print_table(["Job", "Measured"], rows)
     conclude(

@@ -73,7 +73,8 @@ def is_safe_side(outcome: Outcome) -> bool:
 def block_size(state: LimitState) -> int:
     """The most points to hold at once; fewer where each takes long, so that progress shows."""
     room = (1 << 20) // max(state.size, len(state.branches))
-    return int(np.clip(min(room, max(1e9 / state.work, fewest_at_once(state))), 1, 1 << 15))
+    least = 1024 if state.work >= 1e8 else 100  # workers idle at the end of each block, so costly calls get long ones
+    return int(np.clip(min(room, max(1e9 / state.work, least)), 1, 1 << 15))
 
 
 def fewest_at_once(state: LimitState) -> int:
