@@ -8,10 +8,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from common import CASES, conclude, print_table
 
 SLEEPERS, SLEEPS = 32, 2048
+ROUNDS = 3
 
 
 def seconds(folder: Path, deck: Path, samples: int, *options: str) -> float:
@@ -33,6 +35,12 @@ def seconds(folder: Path, deck: Path, samples: int, *options: str) -> float:
     started = time.perf_counter()
     subprocess.run([*command, *options], check=True, capture_output=True)
     return time.perf_counter() - started
+
+
+def speed_ups(folder: Path, deck: Path, samples: int, *options: str) -> list[float]:
+    """Two workers against one, in alternating rounds: a single pair moves by a fifth with the machine's speed."""
+    pairs = [[seconds(folder, deck, samples, *options, "--workers", n) for n in "12"] for _ in range(ROUNDS)]
+    return [one / two for one, two in pairs]
 
 
 def shell_deck(folder: Path, before: str) -> Path:
@@ -78,9 +86,10 @@ def main() -> None:
             ("CalculiX, 2,500 calls", "calculix_field", 2500, ("--set", "limit=0.18")),
             ("Built-in plate of 4,096 elements, 3,000 solves", "plate_cantilever", 3000, ("--set", "n=32")),
         ):
-            one, two = (seconds(folder, CASES / f"{deck}.yaml", samples, *more, "--workers", n) for n in "12")
-            ratios.append(one / two)
-            rows.append([f"{label}: two workers against one", f"{ratios[-1]:.2f} times ({one:.1f} s, {two:.1f} s)"])
+            rounds = speed_ups(folder, CASES / f"{deck}.yaml", samples, *more)
+            ratios.append(median(rounds))
+            spread = f"{min(rounds):.2f} to {max(rounds):.2f}"
+            rows.append([f"{label}: two workers against one", f"{ratios[-1]:.2f} times ({spread})"])
         added, busy = overhead(folder), busy_share(folder)
     rows += [
         ["Added to a solver's call", f"{added:.1f} ms"],
