@@ -18,6 +18,12 @@ Settings = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as one line of JSON.")]
 NoEstimate = Annotated[bool, typer.Option("--no-estimate", help="Skip the error estimate and the sampling check.")]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Start over instead of continuing from stored work.")]
+Workers = Annotated[int, typer.Option(min=1, max=4096, metavar="N", help="Use so many local processes.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS_OR_FILE", help="Use this Dask cluster.")]
+Mpi = Annotated[bool, typer.Option("--mpi", help="Use the ranks of the MPI launcher.")]
+MaxTime = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Save and stop after so long: 90, 90s, 45m, 2h or 01:30:00.")
+]
 
 
 def numbers(text: str, separator: str, option: str, expected: str, count: int | None = None) -> list[float]:
@@ -29,11 +35,3 @@ def numbers(text: str, separator: str, option: str, expected: str, count: int | 
     if not all(map(math.isfinite, values)) or len(values) != (count or len(values)):
         raise InputError(f"{option} takes {expected}, not '{text}'")
     return values
-
-
-Workers = Annotated[int, typer.Option(min=1, max=4096, metavar="N", help="Use so many local processes.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS_OR_FILE", help="Use this Dask cluster.")]
-Mpi = Annotated[bool, typer.Option("--mpi", help="Use the ranks of the MPI launcher.")]
-MaxTime = Annotated[
-    str | None, typer.Option(metavar="TIME", help="Save and stop after so long: 90, 90s, 45m, 2h or 01:30:00.")
-]

@@ -11,6 +11,8 @@ from sfer.reliability.limit_state import LimitState
 from sfer.reliability.result import Outcome
 
 _WIDE_SHARE = 0.15
+_COSTLY = 1e8
+"""From this work a call, blocks are sized for many workers, which idle at the end of each."""
 
 
 @dataclass(frozen=True)
@@ -73,13 +75,13 @@ def is_safe_side(outcome: Outcome) -> bool:
 def block_size(state: LimitState) -> int:
     """The most points to hold at once; fewer where each takes long, so that progress shows."""
     room = (1 << 20) // max(state.size, len(state.branches))
-    least = 1024 if state.work >= 1e8 else 100  # workers idle at the end of each block, so costly calls get long ones
+    least = 1024 if state.work >= _COSTLY else 100
     return int(np.clip(min(room, max(1e9 / state.work, least)), 1, 1 << 15))
 
 
 def fewest_at_once(state: LimitState) -> int:
     """Costly calls come in blocks that can keep many workers busy. The workers themselves must not change a result."""
-    return 256 if state.work >= 1e8 else 100
+    return 256 if state.work >= _COSTLY else 100
 
 
 class Tally:
