@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import typer
 
 import sfer
-from sfer.cli import files, questions
+from sfer.cli import files, questions, reporting
 from sfer.cli.exits import handled, say, show
 from sfer.cli.options import Deck, Fresh, Json, MaxTime, Mpi, NoEstimate, Output, Scheduler, Settings, Workers, numbers
-from sfer.cli.output import conclude, formatted
+from sfer.cli.output import conclude
 from sfer.cli.running import Machinery, running
-from sfer.errors import InputError, suggestion, unavailable
+from sfer.errors import InputError, suggestion
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -94,38 +94,8 @@ def _study(
     conclude(summary, as_json, job.shown)
 
 
-for command in (questions.sweep, questions.design, questions.distribution):
+for command in (questions.sweep, questions.design, questions.distribution, reporting.report):
     app.command()(command)
-
-
-@app.command()
-def report(
-    results: Annotated[list[Path] | None, typer.Argument(help="Results files. Default: the one here.")] = None,
-    style: Annotated[str, typer.Option("--format", help="text or json.")] = "text",
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write to this file.")] = None,
-    as_json: Json = False,
-) -> None:
-    """Print the convergence summary and findings from results files alone."""
-    with handled():
-        if style in ("csv", "markdown", "html", "vtu"):
-            raise InputError(f"--format: {unavailable(style)}")
-        if style not in ("text", "json"):
-            raise InputError(f"--format: unknown format '{style}'; {suggestion(style, ('text', 'json'))}")
-        if output and output.exists() and output.suffix.lower() in files.DECKS + files.RESULTS:
-            raise InputError(f"-o: a report does not overwrite {output}")
-        from sfer.report.words import missing_points
-        from sfer.results.opening import read_summary
-
-        paths = results or files.of_one_sweep() or [files.choose(None, files.RESULTS)]
-        paths = [path.with_suffix(".h5") if path.suffix in files.DECKS else path for path in paths]
-        summaries = sorted(map(read_summary, paths), key=lambda own: own.get("index", -1))
-        text = formatted(summaries, "json" if as_json else style)
-        if missing := missing_points(summaries):
-            say(f"warning: the sweep's points {', '.join(map(str, missing))} are missing")
-        if output:
-            files.write_new(output, text + "\n", overwrite=True)
-        else:
-            show(text)
 
 
 @app.command()
