@@ -41,6 +41,8 @@ class State(Space):
         self.model, functions, self.engine = self.stage.model, self.stage.functions, problem.resources.engine
         self.names, self.functions = functions.names, functions.numbers
         self.system, self.evidence, self.branches = functions.system, functions.evidence, functions.branches
+        self.leading = self._inputs[0].stop
+        self.barriers: Mapping[int, int] = {}
         self.calls, self.allowed_calls = 0, np.inf
         self._spread = Spread(self.model, problem.resources) if self.model else None
         self._remote_probes: list[int] | None = None
@@ -94,10 +96,13 @@ class State(Space):
         self.calls += calls
 
     def sample(self, points: Array) -> Array:
+        return self.survey(points, range(len(self.branches)))
+
+    def survey(self, points: Array, components: Sequence[int]) -> Array:
         with self._counting(len(points)):
             inputs = self.inputs(self.expand(points))
             probes = self._probes(inputs, len(points))
-        results = self.stage.functions.program(range(len(self.branches)))(self.scalars(inputs, probes))
+        results = self.stage.functions.program(components)(self.scalars(inputs, probes))
         values = np.array([np.broadcast_to(result, len(points)) for result in results]).T
         if probes is not None and len(unsolved := np.flatnonzero(np.isnan(probes).any(axis=1))):
             values[unsolved] = np.nan

@@ -34,6 +34,8 @@ class LimitState(Protocol):
     size: int
     """Numbers in a point. Unless it equals `dimension`, lengths and angles must be taken through `dual`."""
     dimension: int
+    leading: int
+    """The first so many coordinates of a point are scalar variables."""
     calls: int
     allowed_calls: float
     """One more raises `OutOfCallsError`."""
@@ -45,6 +47,8 @@ class LimitState(Protocol):
     """What was observed, if failure is conditional on something."""
     branches: Sequence[Event]
     """Each of the deck's functions as an event of smooth components."""
+    barriers: Mapping[int, int]
+    """For a component of a nonlinear model, the limit point's, which is in series with it. Beyond that it is NaN."""
 
     @property
     def work(self) -> float:
@@ -67,6 +71,9 @@ class LimitState(Protocol):
 
     def sample(self, points: Array) -> Array:
         """The deck's functions at many points, as [points, functions]."""
+
+    def survey(self, points: Array, components: Sequence[int]) -> Array:
+        """Any components at many points, as [points, components]. Each point is a call."""
 
     def values(self, point: Array, components: Sequence[int]) -> Array: ...
 
