@@ -1,0 +1,74 @@
+"""Symmetric matrices that are assembled from elements: set up once a mesh, then refilled and factorised."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+
+from sfer.arrays import Array
+from sfer.linalg.band import Band
+from sfer.linalg.factor import Factor, Triangle
+from sfer.linalg.memory import require
+from sfer.linalg.sparse import Sparse
+from sfer.linalg.supernodal import Supernodal
+
+__all__ = ["Factor", "Pattern"]
+
+
+class Pattern:
+    """The sparsity of a matrix of `size` unknowns. Its values are those of one triangle, [samples, entries].
+
+    Each of `blocks` holds the unknowns [elements, n] of one kind of element. -1 is left out, and an unknown may occur
+    twice in an element. `motions()` gives the rigid motions [size, m], which multigrid needs.
+    """
+
+    def __init__(self, blocks: Sequence[Array], size: int, motions: Callable[[], Array] | None = None) -> None:
+        pairs = sum(block.size * (block.shape[1] + 1) // 2 for block in blocks)
+        require(4 * pairs, f"assembling {size} unknowns", "use a coarser mesh")
+        self._blocks = [np.asarray(block, np.int32) for block in blocks]
+        self._triangle = Triangle.of(self._blocks, size)
+        self.size, self.entries = size, len(self._triangle.rows)
+        band, supernodal = Band(self._triangle), Supernodal(self._triangle)
+        self._solver = band if band.work <= supernodal.work else supernodal
+        self.work = self._solver.work
+        require(self._solver.numbers, f"factorising {size} unknowns", "use a coarser mesh")
+
+    def assembler(self, block: int, units: Array | None) -> Callable[[Array], Array]:
+        """The map to values from moduli [samples, elements, j], for the matrices `units` [elements or 1, j, n, n].
+
+        Without units, the map from element matrices [samples, elements, n, n].
+        """
+        unknowns = self._blocks[block]
+        i, j = np.tril_indices(unknowns.shape[1])
+        first, second = unknowns[:, i], unknowns[:, j]
+        places = self._triangle.places(np.maximum(first, second), np.minimum(first, second))
+        # An entry off an element's diagonal that lands on the matrix's brings its mirror image with it.
+        tied = (first == second) & (i != j)
+        if units is None:
+            summing = self._summing(places.reshape(-1, 1), 1.0 + tied.reshape(-1, 1))
+            return lambda matrices: summing(matrices[:, :, i, j])
+        shape = (len(unknowns), units.shape[1], len(i))
+        weights = units[:, :, i, j] * (1.0 + tied[:, None]) if tied.any() else units[:, :, i, j]
+        return self._summing(*(np.broadcast_to(a, shape).reshape(-1, len(i)) for a in (places[:, None], weights)))
+
+    def _summing(self, places: Array, weights: Array) -> Callable[[Array], Array]:
+        """Input c adds `weights[c]` times itself at `places[c]`. What is left out falls in a last row."""
+        starts = np.arange(0, places.size + 1, places.shape[1], dtype=np.int32 if places.size < 2**31 else np.int64)
+        matrix = csc_array((weights.ravel(), places.ravel(), starts), (self.entries + 1, len(places)))
+        return lambda inputs: (matrix @ inputs.reshape(len(inputs), matrix.shape[1]).T)[:-1].T
+
+    def matrix(self, values: Array) -> Sparse:
+        """The whole matrix of `values` [entries]."""
+        whole = self._triangle.whole
+        return csr_array((values[whole.data], whole.indices.copy(), whole.indptr.copy()), whole.shape)
+
+    def dense(self, values: Array) -> Array:
+        """[samples, size, size]."""
+        result = np.zeros((len(values), self.size, self.size))
+        rows, columns = self._triangle.rows, self._triangle.columns
+        result[:, rows, columns] = result[:, columns, rows] = values
+        return result
+
+    def factorise(self, values: Array, direct: bool = False) -> Factor:
+        """One matrix a row of `values`. `direct`: many solves will follow, or definiteness must be known."""
+        return self._solver.factorise(values)
