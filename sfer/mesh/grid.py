@@ -1,4 +1,4 @@
-"""The displacement mesh: lines or rectangles between grid lines that need not be evenly spaced."""
+"""The displacement mesh: lines, rectangles or boxes between grid lines that need not be evenly spaced."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,10 @@ import numpy as np
 
 from sfer.arrays import Array, tensor_points
 from sfer.linalg.memory import require
-from sfer.mesh.selection import Box, MeshSettings
+from sfer.mesh.mesh import Cells, Mesh
+from sfer.mesh.selection import MeshSettings
+from sfer.mesh.shapes import SHAPES
+from sfer.mesh.space import Box
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,16 @@ class Grid:
         first = tensor_points([np.arange(n) for n in self.shape])
         corners = first[:, None] + tensor_points([np.arange(2)] * self.dimension)
         return self.numbers[tuple(np.moveaxis(corners, -1, 0))]
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """The same nodes and cells under the same numbers. Ids count from 1, with x running fastest."""
+        shape = SHAPES[("line", "quad", "hexahedron")[self.dimension - 1]]
+        order = np.ravel_multi_index(tuple(shape.nodes.T.astype(int)), (2,) * self.dimension)
+        node_ids = np.empty(self.numbers.size, dtype=int)
+        node_ids[self.numbers.ravel("F")] = 1 + np.arange(self.numbers.size)
+        cell_ids = 1 + np.arange(self.size).reshape(self.shape, order="F").ravel()
+        return Mesh.undivided(self.nodes, (Cells(shape, self.cells[:, order], 0),), node_ids, cell_ids, {}, self)
 
     @cached_property
     def whole(self) -> Pieces:

@@ -1,62 +1,60 @@
 """How a deck names a mesh and a place on it."""
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Mapping
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from sfer.arrays import Array
-from sfer.errors import InputError
-from sfer.settings import Counts, Numbers, Positive, Positives, Settings
+from sfer.errors import InputError, within
+from sfer.expressions import Expression
+from sfer.expressions.scope import described
+from sfer.expressions.tree import constant
+from sfer.mesh.files import read_mesh
+from sfer.mesh.listing import Listing, assemble, listed
+from sfer.mesh.members import divide
+from sfer.mesh.mesh import Mesh
+from sfer.mesh.space import AXES, Box, coordinates
+from sfer.settings import (
+    SCALAR,
+    SCALARS,
+    Count,
+    Counts,
+    Numbers,
+    Positive,
+    Positives,
+    Settings,
+    Whole,
+    formula,
+    one_or_list,
+    scope_of,
+    whole,
+)
 
-AXES = ("x", "y", "z")
-
-
-@dataclass(frozen=True, eq=False)
-class Box:
-    """The points between two corners [dimension]. It is flat along an axis where they agree."""
-
-    low: Array
-    high: Array
-
-    @property
-    def extent(self) -> Array:
-        return self.high - self.low
-
-    @property
-    def tolerance(self) -> float:
-        return 1e-9 * float(max(np.abs(self.low).max(), np.abs(self.high).max()))
-
-    @property
-    def spans(self) -> Array:
-        """Whether it is more than flat, by axis."""
-        return self.extent > self.tolerance
-
-    def contains(self, points: Array) -> Array:
-        inside = (points >= self.low - self.tolerance) & (points <= self.high + self.tolerance)
-        return np.asarray(inside.all(axis=-1))
-
-    def __str__(self) -> str:
-        return ", ".join(
-            f"{axis} = {low:g} to {high:g}" if spans else f"{axis} = {low:g}"
-            for axis, low, high, spans in zip(AXES, self.low, self.high, self.spans, strict=False)
-        )
+__all__ = ["AXES", "At", "Box", "MeshSettings", "coordinates"]
 
 
-def coordinates(points: Array) -> dict[str, Array]:
-    """The columns of `points` [..., dimension] under the names that expressions use."""
-    return {axis: points[..., index] for index, axis in enumerate(AXES[: points.shape[-1]])}
+def _name(value: object, info: ValidationInfo) -> str:
+    # A group that has no name in its file goes by its number.
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"expected the name of a group, not {described(value)}")
+    return str(value)
+
+
+Ids = Annotated[tuple[int, ...], one_or_list(whole), SCALARS]
+Names = Annotated[tuple[str, ...], one_or_list(_name), SCALARS]
+Coordinate = Annotated[Expression, formula("variable"), SCALAR]
 
 
 class At(Settings):
-    """A place: each coordinate is a value or a range [lo, hi], and several intersect."""
-
-    reserved = ("node", "element", "group")
+    """A place. A coordinate is a value or a range [lo, hi]; the other keys take one or a list. Keys intersect."""
 
     x: Numbers | None = None
     y: Numbers | None = None
     z: Numbers | None = None
+    node: Ids | None = None
+    element: Ids | None = None
+    group: Names | None = None
 
     @model_validator(mode="after")
     def _holds_ranges(self) -> Self:
@@ -66,36 +64,133 @@ class At(Settings):
                 raise InputError("expected one value, or a range [lo, hi] with the lower end first", axis)
         return self
 
-    def within(self, whole: Box) -> Box:
-        """The part of `whole` that this selects."""
-        low, high = whole.low.copy(), whole.high.copy()
+    @property
+    def is_box(self) -> bool:
+        return not self.given("node", "element", "group")
+
+    def ranges(self, dimension: int) -> Box:
+        """The coordinates as they are given. The box is endless along the other axes."""
+        low, high = np.full(dimension, -np.inf), np.full(dimension, np.inf)
         for axis in self.given(*AXES):
             index, values = AXES.index(axis), getattr(self, axis)
-            if index >= len(low):
+            if index >= dimension:
                 raise InputError(f"the mesh has no coordinate {axis}", axis)
-            if values[0] > high[index] + whole.tolerance or values[-1] < low[index] - whole.tolerance:
-                raise InputError(f"selects nothing: the mesh covers {whole}", axis)
-            low[index], high[index] = np.clip([values[0], values[-1]], low[index], high[index])
+            low[index], high[index] = values[0], values[-1]
         return Box(low, high)
+
+    def within(self, whole: Box) -> Box:
+        """The part of `whole` that the coordinates select."""
+        own = self.ranges(len(whole.low))
+        for index in np.flatnonzero(
+            (own.low > whole.high + whole.tolerance) | (own.high < whole.low - whole.tolerance)
+        ):
+            raise InputError(f"selects nothing: the mesh covers {whole}", AXES[index])
+        return Box(*np.clip([own.low, own.high], whole.low, whole.high))
 
 
 class MeshSettings(Settings):
-    """A line or a rectangle from the origin, split into `divisions`."""
-
-    reserved = ("box", "nodes", "elements", "file")
+    """A shape from the origin, `nodes` with groups of `elements`, or a `file`. `divisions` splits it or its members."""
 
     line: Positive | None = None
     rectangle: Positives | None = None
+    box: Positives | None = None
+    nodes: dict[str, Annotated[list[Coordinate], Field(min_length=1, max_length=3)]] | None = None
+    elements: dict[str, list[list[Whole]]] | None = None
+    file: str | None = None
     divisions: Counts = (1,)
+    axes: Annotated[Count, Field(ge=2, le=3)] | None = Field(default=None, alias="dimension")
+
+    _read: Mesh | None = PrivateAttr(None)
+    _dimension: int = PrivateAttr(0)
 
     @model_validator(mode="after")
-    def _is_one_shape(self) -> Self:
-        if self.one_of("line", "rectangle") == "rectangle" and len(self.size) != 2:
-            raise InputError("expected [width, height]", "rectangle")
+    def _is_one_mesh(self, info: ValidationInfo) -> Self:
+        kind = self.one_of("line", "rectangle", "box", "nodes", "file")
+        if (kind == "nodes") != (self.elements is not None):
+            raise InputError("'nodes' and 'elements' go together")
+        if self.axes and kind != "file":
+            raise InputError("applies to members from a 'file'", "dimension")
+        if kind in ("rectangle", "box") and len(self.size) != 2 + (kind == "box"):
+            raise InputError("expected [width, height" + ", depth" * (kind == "box") + "]", kind)
         if len(self.divisions) not in (1, len(self.size)):
-            raise InputError(f"expected one number, or one for each of the {len(self.size)} axes", "divisions")
+            each = f", or one for each of the {len(self.size)} axes" if len(self.size) > 1 else ""
+            raise InputError(f"expected one number{each}", "divisions")
+        self._dimension = len(self.size)
+        if not self.is_generated:
+            self._take(info)
         return self
+
+    def _take(self, info: ValidationInfo) -> None:
+        if self.file is not None:
+            with within("file"):
+                self._read = read_mesh(self.file, scope_of(info).read_file, self.axes)
+            self._dimension = self._read.dimension
+            kinds = [block.shape.name for block in self._read.blocks]
+            if self.axes not in (None, self._dimension):
+                raise InputError(f"the mesh in this file has {self._dimension} dimensions", "dimension")
+        else:
+            self._dimension = len(next(iter(self._points.values()), ()))
+            for key, point in (self.nodes or {}).items():
+                if len(point) != self._dimension:
+                    raise InputError(
+                        f"has {len(point)} coordinate(s), and the first node {self._dimension}", "nodes", key
+                    )
+            # Any values of the variables show which shapes there are.
+            listing = self._listing(None)
+            kinds = [block.kind for block in listing.blocks]
+            if self._dimension == 3 and set(kinds) != {"line"} and not np.ptp(listing.points[:, 2]):
+                self._dimension = 2
+        if self.divisions != (1,) and (others := [kind for kind in kinds if kind != "line"]):
+            raise InputError(f"splits members only, and this mesh has {others[0]} elements; see 'refine'", "divisions")
+
+    @property
+    def _points(self) -> dict[int, list[Expression]]:
+        points = {}
+        for key, point in (self.nodes or {}).items():
+            if not key.isdecimal() or len(key) > 18 or int(key) in points:
+                raise InputError("a node's id is a whole number that no other node has", "nodes", key)
+            points[int(key)] = point
+        return points
+
+    def _listing(self, means: Mapping[str, float] | None) -> Listing:
+        values = {name: constant(mean) for name, mean in (means or {}).items()}
+        numbers = {
+            key: [own.replace(values).number if means is not None or own.is_constant else np.nan for own in point]
+            for key, point in self._points.items()
+        }
+        with within("elements"):
+            return listed(numbers, self.elements or {})
+
+    @property
+    def is_generated(self) -> bool:
+        return self.nodes is None and self.file is None
 
     @property
     def size(self) -> tuple[float, ...]:
-        return self.rectangle or (self.line or 0.0,)
+        """The lengths of a generated mesh."""
+        return self.box or self.rectangle or (self.line or 0.0,)
+
+    @property
+    def dimension(self) -> int:
+        return self._dimension
+
+    @property
+    def random_nodes(self) -> bool:
+        return any(not own.is_constant for point in (self.nodes or {}).values() for own in point)
+
+    def build(self, means: Mapping[str, float]) -> Mesh:
+        """The listed mesh or the file's, divided, with the variables in its coordinates at these values."""
+        mesh = self._read
+        if mesh is None:
+            listing = self._listing(means)
+            with within("elements"):
+                mesh = assemble(listing)
+        with within("divisions"):
+            return mesh if self.divisions == (1,) else divide(mesh, self.divisions[0])
+
+    def coordinates(self, given: Mesh) -> list[list[Expression]]:
+        """Those of each node of the undivided mesh."""
+        given, points = given.given or given, self._points
+        if not points:
+            return [list(map(constant, point)) for point in given.nodes.tolist()]
+        return [points[key][: given.dimension] for key in given.node_ids.tolist()]

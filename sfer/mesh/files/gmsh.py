@@ -1,0 +1,214 @@
+"""Gmsh's formats 2 and 4.1, as text or binary, after the section "MSH file format" of its reference manual."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.errors import InputError
+from sfer.mesh.listing import NONE, Elements, Listing, rows_of
+from sfer.mesh.topology import number_sets
+
+# By Gmsh's number: the name, the dimension and the number of nodes.
+_TYPES = {
+    1: ("line", 1, 2),
+    2: ("triangle", 2, 3),
+    3: ("quad", 2, 4),
+    4: ("tetra", 3, 4),
+    5: ("hexahedron", 3, 8),
+    6: ("wedge", 3, 6),
+    7: ("pyramid", 3, 5),
+    8: ("line3", 1, 3),
+    9: ("triangle6", 2, 6),
+    10: ("quad9", 2, 9),
+    11: ("tetra10", 3, 10),
+    12: ("hexahedron27", 3, 27),
+    13: ("wedge18", 3, 18),
+    14: ("pyramid14", 3, 14),
+    15: ("vertex", 0, 1),
+    16: ("quad8", 2, 8),
+    17: ("hexahedron20", 3, 20),
+    18: ("wedge15", 3, 15),
+    19: ("pyramid13", 3, 13),
+}
+_HEXAHEDRON = [*range(8), 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15, 22, 23, 21, 24, 20, 25, 26]
+_TO_VTK = {"tetra10": [*range(8), 9, 8], "hexahedron20": _HEXAHEDRON[:20], "hexahedron27": _HEXAHEDRON}
+
+Tags = dict[tuple[int, int], list[int]]
+Block = tuple[int, Array, Array]
+"""Gmsh's type, the ids [k] and the nodes' ids [k, n]."""
+Members = dict[tuple[int, int], list[Array]]
+"""The ids of the elements in each physical group, by its dimension and number."""
+
+
+class _Numbers:
+    """The numbers of a section, one after the other. Kinds are `i` (int), `s` (size_t) and `d` (double)."""
+
+    def __init__(self, data: bytes, types: dict[str, str] | None) -> None:
+        self._types, self._data, self._at = types, data, 0
+        if not types:
+            self._values = np.array(data.split(), dtype=float)
+
+    def take(self, kind: str, count: int) -> Array:
+        if count < 0:
+            raise ValueError("a count is negative")
+        if self._types:
+            found = np.frombuffer(self._data, self._types[kind], count, self._at)
+            self._at += found.nbytes
+        else:
+            found, self._at = self._values[self._at : self._at + count], self._at + count
+            if len(found) < count or (kind != "d" and (found != found.round()).any()):
+                raise ValueError("its counts do not match its contents")
+        return found.astype(float if kind == "d" else int)
+
+    def one(self, kind: str) -> int:
+        return int(self.take(kind, 1)[0])
+
+
+def read_gmsh(name: str, data: bytes) -> Listing:
+    head = re.search(rb"\$MeshFormat\s+(\S+) +([01]) +([48])[ \r]*\n", data)
+    if not head:
+        raise InputError(f"{name} is not a Gmsh mesh: it has no sound $MeshFormat")
+    version = head[1].decode(errors="replace")
+    if version != "4.1" and not version.startswith("2"):
+        raise InputError(f"{name} has Gmsh's format {version}; save it as version 4.1 or 2.2")
+    order = "<" if data[head.end() : head.end() + 1] == b"\1" else ">"
+    types = {"i": f"{order}i4", "s": f"{order}u{int(head[3])}", "d": f"{order}f8"} if head[2] == b"1" else None
+    sections = _sections(name, data, head.start())
+    for needed in ("Nodes", "Elements"):
+        if needed not in sections:
+            raise InputError(f"{name} has no ${needed}: it is cut short, or was saved before it was meshed")
+    if "PartitionedEntities" in sections:
+        raise InputError(f"{name} is partitioned; save the mesh without partitions")
+    try:
+        with np.errstate(invalid="raise"):
+            if version == "4.1":
+                tags = _entities(_Numbers(sections["Entities"], types)) if "Entities" in sections else {}
+                node_ids, points = _nodes_4(_Numbers(sections["Nodes"], types))
+                blocks, members = _elements_4(_Numbers(sections["Elements"], types), tags)
+            else:
+                node_ids, points = _nodes_2(sections["Nodes"], types)
+                blocks, members = _elements_2(sections["Elements"], types)
+    except InputError:
+        raise
+    except (ValueError, IndexError, ArithmeticError) as error:
+        raise InputError(f"{name} is damaged and cannot be read as Gmsh {version} ({error})") from None
+    elements = []
+    for number, ids, nodes in blocks:
+        kind = _TYPES[number][0]
+        elements.append(Elements(kind, ids, nodes[:, _TO_VTK.get(kind, slice(None))]))
+    return _listing(node_ids, points, elements, members, sections.get("PhysicalNames", b""))
+
+
+def _listing(node_ids: Array, points: Array, blocks: list[Elements], members: Members, names: bytes) -> Listing:
+    joined = []
+    for kind in dict.fromkeys(block.kind for block in blocks):
+        ids = np.concatenate([block.ids for block in blocks if block.kind == kind])
+        nodes = np.vstack([block.nodes for block in blocks if block.kind == kind])
+        joined.append(Elements(kind, ids, rows_of(node_ids, nodes, "node", ids)))
+    lines = re.findall(r'^\s*(\d+)\s+(\d+)\s+"(.*)"', names.decode(errors="replace"), re.MULTILINE)
+    named = {(int(dimension), int(tag)): text for dimension, tag, text in lines if text}
+    ids, sets = np.concatenate([NONE, *(block.ids for block in joined)]), dict[str, Array]()
+    for key in dict.fromkeys([*named, *members]):
+        # Numbers count for each dimension by itself, so one alone may not tell which group is meant.
+        is_clear = sum(other[1] == key[1] and other not in named for other in members) == 1
+        name = named.get(
+            key, str(key[1]) if is_clear else f"{('point', 'curve', 'surface', 'volume')[key[0]]} {key[1]}"
+        )
+        own = rows_of(ids, np.concatenate([NONE, *members.get(key, ())]), "element")
+        sets[name] = np.append(sets.get(name, NONE), own)
+    return Listing(points, node_ids, joined, sets)
+
+
+def _sections(name: str, data: bytes, at: int) -> dict[str, bytes]:
+    sections: dict[str, bytes] = {}
+    while start := re.compile(rb"\$(\w+)[ \r]*\n").search(data, at):
+        title, end = start[1].decode(), data.find(b"$End" + start[1], start.end())
+        if end < 0:
+            raise InputError(f"{name} is cut short: ${title} has no end")
+        if title in sections and title in ("Nodes", "Elements"):
+            raise InputError(f"{name} has ${title} twice; open it in Gmsh and save it again")
+        sections[title], at = data[start.end() : end], end + 4
+    return sections
+
+
+def _width(number: int) -> int:
+    if number not in _TYPES:
+        raise InputError(f"elements of Gmsh's type {number} are not supported; mesh with an order of 1 or 2")
+    return _TYPES[number][2]
+
+
+def _entities(numbers: _Numbers) -> Tags:
+    """The physical groups of each entity, by its dimension and number."""
+    tags = {}
+    for dimension, count in enumerate(numbers.take("s", 4)):
+        for _ in range(count):
+            entity = numbers.one("i")
+            numbers.take("d", 6 if dimension else 3)
+            tags[dimension, entity] = np.abs(numbers.take("i", numbers.one("s"))).tolist()
+            if dimension:
+                numbers.take("i", numbers.one("s"))
+    return tags
+
+
+def _nodes_4(numbers: _Numbers) -> tuple[Array, Array]:
+    ids, points = [NONE], [np.zeros((0, 3))]
+    for _ in range(numbers.take("s", 4)[0]):
+        (dimension, _, is_parametric), count = numbers.take("i", 3).tolist(), numbers.one("s")
+        width = 3 + dimension * is_parametric
+        ids.append(numbers.take("s", count))
+        points.append(numbers.take("d", count * width).reshape(count, width)[:, :3])
+    return np.concatenate(ids), np.vstack(points)
+
+
+def _elements_4(numbers: _Numbers, tags: Tags) -> tuple[list[Block], Members]:
+    blocks: list[Block] = []
+    members: Members = defaultdict(list)
+    for _ in range(numbers.take("s", 4)[0]):
+        (dimension, entity, number), count = numbers.take("i", 3).tolist(), numbers.one("s")
+        rows = numbers.take("s", count * (1 + _width(number))).reshape(count, 1 + _width(number))
+        blocks.append((number, rows[:, 0], rows[:, 1:]))
+        for tag in tags.get((dimension, entity), ()):
+            members[dimension, tag].append(rows[:, 0])
+    return blocks, members
+
+
+def _nodes_2(section: bytes, types: dict[str, str] | None) -> tuple[Array, Array]:
+    count, _, data = section.partition(b"\n")
+    if types:
+        records = np.frombuffer(data, [("id", types["i"]), ("point", types["d"], 3)], int(count))
+        return records["id"].astype(int), records["point"].astype(float)
+    rows = np.array(data.split(), dtype=float).reshape(int(count), 4)
+    return rows[:, 0].astype(int), rows[:, 1:]
+
+
+def _elements_2(section: bytes, types: dict[str, str] | None) -> tuple[list[Block], Members]:
+    """This format writes an element once for each of its groups, under a new id. The first is kept."""
+    total, _, data = section.partition(b"\n")
+    values = np.frombuffer(data, types["i"], len(data) // 4).tolist() if types else list(map(int, data.split()))
+    rows: dict[int, list[list[int]]] = defaultdict(list)
+    at = left = 0
+    for _ in range(int(total)):
+        if not types:
+            element, number, tags = values[at : at + 3]
+            at += 3
+        else:
+            if not left:
+                number, left, tags = values[at : at + 3]
+                at += 3
+            element, at, left = values[at], at + 1, left - 1
+        end = at + tags + _width(number)
+        rows[number].append([element, abs(values[at]) if tags else 0, *values[at + tags : end]])
+        at = end
+    if at != len(values):
+        raise ValueError("its counts do not match its contents")
+    blocks: list[Block] = []
+    members: Members = defaultdict(list)
+    for number, own in rows.items():
+        table = np.array(own)
+        first, same = number_sets(table[:, 2:])
+        blocks.append((number, table[first, 0], table[first, 2:]))
+        for tag in np.setdiff1d(table[:, 1], 0).tolist():
+            members[_TYPES[number][1], tag].append(table[first[same[table[:, 1] == tag]], 0])
+    return blocks, members

@@ -1,0 +1,150 @@
+"""The cells that hold given points, and the points' local coordinates in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfer.arrays import Array, blocks, point_text, tensor_points
+from sfer.errors import InputError
+from sfer.mesh.mesh import Cells, Mesh
+from sfer.mesh.shapes import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """Each `point` [h] lies in a `cell` [h] at `local` [h, 3], padded with zeros. Sorted by point, then by cell."""
+
+    point: Array
+    cell: Array
+    local: Array
+
+    def __getitem__(self, rows: Array) -> "Hits":
+        return Hits(self.point[rows], self.cell[rows], self.local[rows])
+
+
+def locate(mesh: Mesh, points: Array, among: Array | None = None) -> Hits:
+    """Every cell, out of those `among`, that holds each of the points [p, d].
+
+    A point that misses by under 1% of a cell as it was given (0.1% of a member) moves onto the nearest.
+    """
+    allowed = np.ones(mesh.size, dtype=bool) if among is None else np.bincount(among, minlength=mesh.size) > 0
+    if mesh.grid:
+        hits = _on_grid(mesh, points)
+        hits = hits[allowed[hits.cell]]
+    else:
+        hits, gaps, _ = _near(mesh, points, allowed, np.full(mesh.size, mesh.tolerance))
+        if len(lost := np.setdiff1d(np.arange(len(points)), hits.point)):
+            reach = 0.01 * (mesh.given or mesh).widths[mesh.origin]
+            for block in (block for block in mesh.blocks if block.shape.dimension == 1):
+                reach[block.first : block.first + block.size] /= 10
+            near, gaps, images = _near(mesh, points[lost], allowed, reach)
+            order = np.lexsort([gaps, near.point])
+            best = order[np.unique(near.point[order], return_index=True)[1]]
+            moved = _near(mesh, images[best], allowed, np.full(mesh.size, mesh.tolerance))[0]
+            hits = _joined([hits, Hits(lost[near.point[best]][moved.point], moved.cell, moved.local)])
+    if len(lost := np.setdiff1d(np.arange(len(points)), hits.point)):
+        where = "in no element" if among is None else "in none of these elements"
+        nearest = nearest_node(mesh, points[lost[0]], points[lost[0]], mesh.nodes_of(np.flatnonzero(allowed)))
+        raise InputError(f"selects nothing: the point {point_text(points[lost[0]])} lies {where}{nearest}")
+    return hits[np.lexsort([hits.cell, hits.point])]
+
+
+def nearest_node(mesh: Mesh, low: Array, high: Array, among: Array) -> str:
+    """The end of a message: which of these nodes is nearest to the box between two corners."""
+    if not len(among):
+        return ""
+    points = mesh.nodes[among]
+    node = among[np.linalg.norm(points - np.clip(points, low, high), axis=1).argmin()]
+    name = f"{mesh.node_ids[node]}, " if mesh.node_ids[node] >= 0 else ""
+    return f"; the nearest node is {name}at {point_text(mesh.nodes[node])}"
+
+
+def _joined(parts: list[Hits]) -> Hits:
+    parts = [Hits(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros((0, 3))), *parts]
+    return Hits(*(np.concatenate([getattr(part, key) for part in parts]) for key in ("point", "cell", "local")))
+
+
+def _padded(local: Array) -> Array:
+    return np.pad(local, ((0, 0), (0, 3 - local.shape[1])))
+
+
+def _on_grid(mesh: Mesh, points: Array) -> Hits:
+    grid, parts = mesh.grid, []
+    assert grid is not None
+    left, right = (np.array(np.unravel_index(grid.locate(points, side), grid.shape)).T for side in ("left", "right"))
+    inside = grid.box.contains(points)
+    for step in tensor_points([np.arange(2)] * grid.dimension):
+        rows = np.flatnonzero(inside & (left + step <= right).all(axis=1))
+        cells = np.ravel_multi_index(tuple((left[rows] + step).T), grid.shape)
+        parts.append(Hits(rows, cells, _padded(grid.local(cells, points[rows]).clip(0, 1))))
+    return _joined(parts)
+
+
+def _near(mesh: Mesh, points: Array, allowed: Array, reach: Array) -> tuple[Hits, Array, Array]:
+    """The cells within their `reach` [cells] of each point, the distances, and the places in the cells [h, d]."""
+    parts, gaps, images = [], [np.zeros(0)], [points[:0]]
+    for block in mesh.blocks:
+        point, cell = _candidates(mesh, block, points, allowed, reach)
+        for rows in blocks(len(point), 3 * len(block.shape.nodes)):
+            nodes = mesh.nodes[block.nodes[cell[rows] - block.first]] - points[point[rows], None]
+            local = _invert(block.shape, nodes)
+            offset = np.einsum("hn,hnd->hd", block.shape.values(local), nodes)
+            gap = np.linalg.norm(offset, axis=1)
+            held = gap <= reach[cell[rows]]
+            parts.append(Hits(point[rows], cell[rows], _padded(local))[held])
+            gaps.append(gap[held])
+            images.append((points[point[rows]] + offset)[held])
+    return _joined(parts), np.concatenate(gaps), np.vstack(images)
+
+
+def _candidates(mesh: Mesh, block: Cells, points: Array, allowed: Array, reach: Array) -> tuple[Array, Array]:
+    """Pairs of a point and a cell whose bounding box holds it."""
+    from scipy.spatial import cKDTree
+
+    cells = block.first + np.flatnonzero(allowed[block.first : block.first + block.size])
+    if not len(cells) or not len(points):
+        return cells[:0], cells[:0]
+    low, high = (own[cells] for own in mesh.bounds)
+    centres, halves = (low + high) / 2, (high - low) / 2 + reach[cells, None]
+    if block.shape.order == 2:
+        # A curved side bulges beyond its nodes, by less than they stand off the straight cell.
+        nodes = mesh.nodes[block.nodes[cells - block.first]]
+        straight = block.shape.linear.values(block.shape.nodes) @ nodes[:, : block.shape.corners]
+        halves = halves + block.shape.dimension * np.abs(nodes - straight).max(axis=1)
+    if len(points) <= 8:
+        point, cell = np.nonzero((np.abs(points[:, None] - centres) <= halves).all(axis=2))
+        return point, cells[cell]
+    # Cells of like size are searched together, so that a few large ones do not widen the search for all.
+    classes, found = np.log2(halves.max(axis=1)).round(), []
+    for size in np.unique(classes):
+        own = np.flatnonzero(classes == size)
+        scale = halves[own].max(axis=0)
+        trees = [cKDTree(each / scale, balanced_tree=False) for each in (points, centres[own])]
+        pairs = trees[0].sparse_distance_matrix(trees[1], 1 + 1e-9, p=np.inf, output_type="ndarray")
+        point, cell = pairs["i"], own[pairs["j"]]
+        found.append(
+            np.stack([point, cells[cell]])[:, (np.abs(points[point] - centres[cell]) <= halves[cell]).all(axis=1)]
+        )
+    point, cell = np.hstack(found)
+    return point, cell
+
+
+def _invert(shape: Shape, nodes: Array) -> Array:
+    """The local coordinates of the origin in cells with these nodes [h, n, d], or of a place near it, by Newton."""
+    local, active = np.tile(shape.centre, (len(nodes), 1)), np.arange(len(nodes))
+    for _ in range(1 if shape.order == 1 and shape.corners == shape.dimension + 1 else 30):
+        own = nodes[active].transpose(0, 2, 1)
+        jacobian, residual = own @ shape.slopes(local[active]), own @ shape.values(local[active])[..., None]
+        if shape.dimension < nodes.shape[2]:
+            jacobian, residual = jacobian.mT @ jacobian, jacobian.mT @ residual
+        jacobian[np.linalg.det(jacobian) == 0] = np.eye(shape.dimension)
+        # Far outside a cell its map may fold, so the search stays close.
+        moved = local[active] - np.linalg.solve(jacobian, residual)[..., 0]
+        inside = shape.clamp(moved)
+        moved = inside + (moved - inside).clip(-0.1, 0.1)
+        change = np.abs(moved - local[active]).max(axis=1)
+        local[active] = moved
+        active = active[change > np.maximum(1e-10, 0.01 * np.abs(moved - inside).max(axis=1))]
+        if not len(active):
+            break
+    return shape.clamp(local)

@@ -1,0 +1,65 @@
+"""Line cells: dividing them, and the stretch of them that lies in a box."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import eye_array, vstack
+
+from sfer.arrays import Array
+from sfer.linalg.memory import require
+from sfer.linalg.sparse import Sparse, sparse_rows
+from sfer.mesh.mesh import Cells, Mesh
+from sfer.mesh.space import Box
+
+
+def divide(mesh: Mesh, counts: int | Array) -> Mesh:
+    """A mesh of members with each in so many equal pieces: one number, or one a cell. Old nodes keep their numbers."""
+    (block,), counts = mesh.blocks, np.broadcast_to(counts, mesh.size)
+    if (counts == 1).all():
+        return mesh
+    total = counts.sum(dtype=float)
+    require(1000 * total, f"a mesh of {total:.0f} elements", "use fewer divisions")
+    parent = np.repeat(np.arange(mesh.size), counts)
+    step = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
+    along = (step[:, None] + np.arange(2)) / counts[parent, None]
+    inner = np.flatnonzero(step)
+    nodes = block.nodes[parent]
+    weights = sparse_rows(nodes[inner], np.column_stack([1 - along[inner, 0], along[inner, 0]]), len(mesh.nodes))
+    nodes[inner, 0] = nodes[inner - 1, 1] = len(mesh.nodes) + np.arange(len(inner))
+    groups = {}
+    for name, group in mesh.groups.items():
+        cells = np.flatnonzero(np.isin(parent, group.cells))
+        # Two supports in one node set do not hold the member between them.
+        covered = np.isin(block.nodes[parent[cells]], group.nodes).all(axis=1)
+        groups[name] = replace(group, cells=cells, nodes=np.union1d(group.nodes, nodes[cells[covered]]))
+    return replace(offspring(mesh, weights, (Cells(block.shape, nodes, 0),), parent, along), groups=groups)
+
+
+def offspring(mesh: Mesh, weights: Sparse, blocks: tuple[Cells, ...], parent: Array, along: Array) -> Mesh:
+    """The mesh, without groups, with new nodes at `weights` @ nodes, and cells `along` [cells, 2] their parents."""
+    spread = vstack([eye_array(len(mesh.nodes)), weights], format="csr")
+    start, end = mesh.shares[parent, :1], mesh.shares[parent, 1:]
+    return Mesh(
+        nodes=spread @ mesh.nodes,
+        blocks=blocks,
+        node_ids=np.append(mesh.node_ids, np.full(weights.shape[0], -1)),
+        cell_ids=mesh.cell_ids[parent],
+        groups={},
+        origin=mesh.origin[parent],
+        shares=start * (1 - along) + end * along,
+        given=mesh.given or mesh,
+        spread=spread if mesh.spread is None else spread @ mesh.spread,
+        warnings=mesh.warnings,
+    )
+
+
+def stretch_in(box: Box, ends: Array, tolerance: float) -> tuple[Array, Array]:
+    """Whether each straight line between `ends` [k, 2, d] meets the box, and from where to where [k, 2], in 0 to 1."""
+    start, step = ends[:, 0], ends[:, 1] - ends[:, 0]
+    moves = np.abs(step) > tolerance
+    crossings = np.sort((np.stack([box.low, box.high])[:, None] - start) / np.where(moves, step, 1), axis=0)
+    first = np.where(moves, crossings[0], 0).max(axis=1).clip(0, 1)
+    last = np.where(moves, crossings[1], 1).min(axis=1).clip(0, 1)
+    shares = np.column_stack([np.minimum(first, last), last])
+    middle = start + step * shares.mean(axis=1, keepdims=True)
+    return ((middle >= box.low - tolerance) & (middle <= box.high + tolerance)).all(axis=1), shares

@@ -1,0 +1,139 @@
+"""What an `at` selects on a mesh."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.errors import InputError, nearest
+from sfer.mesh.locating import Hits, locate, nearest_node
+from sfer.mesh.members import stretch_in
+from sfer.mesh.mesh import Group, Mesh
+from sfer.mesh.selection import At
+from sfer.mesh.space import AXES, Box
+
+__all__ = ["Hits", "cells_at", "group_box", "group_named", "locate", "named_nodes", "nodes_at", "nothing"]
+
+
+def group_named(mesh: Mesh, name: str) -> Group:
+    """The group of exactly this name, or else the only one that differs in letter case."""
+    found = [name] if name in mesh.groups else [own for own in mesh.groups if own.lower() == name.lower()]
+    if len(found) > 1:
+        raise InputError(f"'{name}' could be any of {', '.join(found)}", "group")
+    if not found:
+        names = ", ".join(list(mesh.groups)[:40]) + (", …" if len(mesh.groups) > 40 else "")
+        hint = f" (did you mean '{match}'?)" if (match := nearest(name, mesh.groups)) else ""
+        raise InputError(f"the mesh has no group '{name}'{hint}; it has {names or 'none at all'}", "group")
+    if not len(mesh.groups[found[0]].nodes) and not len(mesh.groups[found[0]].cells):
+        raise InputError(f"the group '{found[0]}' is empty: it holds no element, and no node that one uses", "group")
+    return mesh.groups[found[0]]
+
+
+def cells_at(mesh: Mesh, at: At) -> Array:
+    """The cells in the groups, with the ids, at the nodes, and with their centroids within the coordinates."""
+    cells = np.arange(mesh.size)
+    if at.group:
+        for name in at.group:
+            if not len(group_named(mesh, name).cells):
+                raise InputError(f"the group '{name}' holds only nodes or sides, and elements are needed here", "group")
+        cells = np.unique(np.concatenate([group_named(mesh, name).cells for name in at.group]))
+    if at.element:
+        cells = _with_ids(mesh, at, cells)
+    if at.node:
+        nodes = named_nodes(mesh, at)
+        touches = np.concatenate([np.isin(block.nodes, nodes).any(axis=1) for block in mesh.blocks])
+        cells = cells[touches[cells]]
+    found = cells[_inside(mesh, at, mesh.centroids[cells])]
+    return found if len(found) else nothing(mesh, at, "no element has its centre there")
+
+
+def nodes_at(mesh: Mesh, at: At) -> Array:
+    nodes = named_nodes(mesh, at)
+    found = nodes[_inside(mesh, at, mesh.nodes[nodes])]
+    return found if len(found) else nothing(mesh, at, "no node lies there")
+
+
+def named_nodes(mesh: Mesh, at: At) -> Array:
+    """The nodes that the keys other than the coordinates select."""
+    nodes = np.arange(len(mesh.nodes))
+    if at.group:
+        nodes = np.unique(np.concatenate([group_named(mesh, name).nodes for name in at.group]))
+    if at.element:
+        touches = np.concatenate([np.isin(block.nodes, nodes).any(axis=1) for block in mesh.blocks])
+        nodes = np.intersect1d(nodes, mesh.nodes_of(_with_ids(mesh, at, np.flatnonzero(touches))))
+    if at.node:
+        _require_ids(at.node, mesh.node_ids, "node")
+        nodes = nodes[np.isin(mesh.node_ids[nodes], at.node)]
+        ids, counts = np.unique(mesh.node_ids[nodes], return_counts=True)
+        if (counts > 1).any():
+            raise InputError(f"several instances have a node {ids[counts.argmax()]}; name one as 'group' too", "node")
+    if not len(nodes):
+        raise InputError(
+            f"selects nothing: {' and '.join(at.given('group', 'element', 'node'))} have nothing in common"
+        )
+    return nodes
+
+
+def group_box(mesh: Mesh, at: At) -> Box:
+    """The bounding box of what is selected. Lines are cut exactly at the coordinates, other cells by their bounds."""
+    if at.is_box and (mesh.grid or not at.given(*AXES)):
+        return at.within(mesh.box)
+    box, nodes = at.ranges(mesh.dimension), named_nodes(mesh, at)
+    if at.is_box and (box.low == box.high).all():
+        locate(mesh, box.low[None])
+        return box
+    points = [mesh.nodes[nodes[_inside(mesh, at, mesh.nodes[nodes])]]]
+    for rows in _extents(mesh, at) if at.given(*AXES) else ():
+        own = mesh.nodes[rows[np.isin(rows, nodes).all(axis=1)]]
+        if rows.shape[1] == 2:
+            meets, shares = stretch_in(box, own, mesh.tolerance)
+            points.append((own[:, :1] + np.diff(own, axis=1) * shares[..., None])[meets].reshape(-1, mesh.dimension))
+        else:
+            low, high = own.min(axis=1), own.max(axis=1)
+            meets = ((low <= box.high + mesh.tolerance) & (high >= box.low - mesh.tolerance)).all(axis=1)
+            points += [low[meets], high[meets]]
+    found = np.vstack(points).clip(box.low, box.high)
+    if not len(found):
+        nothing(mesh, at, "the mesh has nothing there")
+    low, high = found.min(axis=0), found.max(axis=0)
+    return Box(low, np.where(high - low > 2 * mesh.tolerance, high, low))
+
+
+def nothing(mesh: Mesh, at: At, why: str) -> NoReturn:
+    box = at.ranges(mesh.dimension)
+    raise InputError(f"selects nothing: {why}{nearest_node(mesh, box.low, box.high, named_nodes(mesh, at))}")
+
+
+def _extents(mesh: Mesh, at: At) -> list[Array]:
+    """The nodes [k, n] of the cells, facets and edges that the named places may consist of."""
+    if at.node:
+        return []
+    if not at.group:
+        return mesh.node_rows(_with_ids(mesh, at, np.arange(mesh.size)) if at.element else np.arange(mesh.size))
+    groups = [group_named(mesh, name) for name in at.group]
+    return [rows for group in groups for rows in mesh.node_rows(group.cells, group.facets, group.edges)]
+
+
+def _inside(mesh: Mesh, at: At, points: Array) -> Array:
+    box = at.ranges(mesh.dimension)
+    return np.asarray(((points >= box.low - mesh.tolerance) & (points <= box.high + mesh.tolerance)).all(axis=1))
+
+
+def _require_ids(wanted: tuple[int, ...], ids: Array, key: str) -> None:
+    if len(missing := np.setdiff1d(wanted, ids)):
+        known, used = ids[ids >= 0], " that an element uses" * (key == "node")
+        raise InputError(
+            f"the mesh has no {key} {missing[0]}{used}; its ids lie in {known.min()} to {known.max()}", key
+        )
+
+
+def _with_ids(mesh: Mesh, at: At, cells: Array) -> Array:
+    _require_ids(at.element or (), mesh.cell_ids, "element")
+    cells, given = cells[np.isin(mesh.cell_ids[cells], at.element or ())], mesh.given or mesh
+    origins = np.unique(mesh.origin[cells])
+    ids, counts = np.unique(given.cell_ids[origins], return_counts=True)
+    for repeated in ids[counts > 1]:
+        # The halves of a bent member share an id too, and have three nodes in all.
+        if len(given.nodes_of(origins[given.cell_ids[origins] == repeated])) > 3:
+            raise InputError(f"several instances have an element {repeated}; name one as 'group' too", "element")
+    return cells
