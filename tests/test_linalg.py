@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import skfem
+from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 from sfer.errors import TooLargeError
-from sfer.linalg import memory
+from sfer.linalg import iterative, memory, supernodal
 from sfer.linalg.band import MANY, Across, Band
 from sfer.linalg.supernodal import Supernodal
 from sfer.linalg.symmetric import Pattern
@@ -52,14 +54,18 @@ def test_assembly_sums_blocks_ties_and_left_out_unknowns(shared):
 @pytest.mark.parametrize(
     ("solver", "shape", "shuffled", "samples"),
     [
-        (Band, (6, 5), False, 7),
-        (Band, (20, 3), True, 7),
-        (Band, (9, 1), False, MANY),
-        (Band, (30, 1), True, MANY),
-        (Supernodal, (12, 9), True, 7),
+        ("band", (6, 5), False, 7),
+        ("band", (20, 3), True, 7),
+        ("band", (9, 1), False, MANY),
+        ("band", (30, 1), True, MANY),
+        ("rslab", (12, 9), True, 7),
+        ("superlu", (12, 9), True, 7),
     ],
 )
-def test_solvers_match_dense_algebra_and_bad_samples_spoil_no_others(solver, shape, shuffled, samples):
+def test_solvers_match_dense_algebra_and_bad_samples_spoil_no_others(solver, shape, shuffled, samples, monkeypatch):
+    if solver == "rslab":
+        pytest.importorskip("rslab", reason="it has no wheel for this processor")
+    monkeypatch.setattr(supernodal, "is_fast", lambda: solver == "rslab")
     rng = np.random.default_rng(2)
     unknowns, size = lattice(shape, shuffled)
     pattern = Pattern([unknowns], size)
@@ -68,7 +74,7 @@ def test_solvers_match_dense_algebra_and_bad_samples_spoil_no_others(solver, sha
     values = pattern.assembler(0, definite(rng, len(unknowns), 1, 8))(moduli)
     right = rng.normal(size=(samples, size))
     right[5, 0] = np.nan
-    chosen = solver(pattern._triangle)
+    chosen = Band(pattern._triangle) if solver == "band" else Supernodal(pattern._triangle, 20)
     factor = chosen.factorise(values)
     assert isinstance(factor, Across) == (samples == MANY)
     assert np.flatnonzero(factor.failed).tolist() == [1, 2, 3, 4]
@@ -97,3 +103,66 @@ def test_a_matrix_that_cannot_fit_is_refused_when_it_is_set_up(monkeypatch):
     unknowns, size = lattice((60, 60))
     with pytest.raises(TooLargeError, match=rf"{size} unknowns would need about .* GB.*coarser mesh"):
         Pattern([unknowns], size)
+
+
+def solid(nu, cells=(12, 5, 5)):
+    """A cantilever of cubes with scikit-fem's element: its pattern, the map from moduli, and its rigid motions."""
+    element = skfem.ElementVector(skfem.ElementHex1())
+    one = skfem.Basis(skfem.MeshHex.init_tensor(*[np.arange(2.0)] * 3), element, intorder=3)
+    unit = linear_elasticity(*lame_parameters(1, nu)).assemble(one).toarray()
+    mesh = skfem.MeshHex.init_tensor(*(np.arange(n + 1.0) for n in cells))
+    free = np.repeat(mesh.p[0] > 0, 3)
+    unknowns = np.where(free, np.cumsum(free) - 1, -1)[(3 * mesh.t.T[:, :, None] + np.arange(3)).reshape(-1, 24)]
+    motions = [np.tile(axis, mesh.nvertices) for axis in np.eye(3)]
+    motions += [np.cross(axis, mesh.p.T).ravel() for axis in np.eye(3)]
+    pattern, order = Pattern([unknowns], free.sum()), one.element_dofs[:, 0]
+    assemble = pattern.assembler(0, unit[np.ix_(order, order)][None, None])
+    return pattern, assemble, iterative.Iterative(Supernodal(pattern._triangle, 130), lambda: np.array(motions).T[free])
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """The steps of each attempt at an iteration, negative if it failed."""
+    counts, plain = [], iterative.conjugate_gradients
+
+    def counted(matrix, right, start, inverse, most):
+        calls = []
+        found = plain(matrix, right, start, lambda residual: calls.append(1) or inverse(residual), most)
+        counts.append(len(calls) if found is not None else -len(calls))
+        return found
+
+    monkeypatch.setattr(iterative, "conjugate_gradients", counted)
+    return counts
+
+
+@pytest.mark.parametrize("coarsest", [1000, 20])
+def test_multigrid_matches_the_band_and_is_kept_for_later_matrices(steps, coarsest, monkeypatch):
+    monkeypatch.setattr("sfer.linalg.multigrid._COARSEST", coarsest)
+    (pattern, assemble, solver), rng = solid(0.3), np.random.default_rng(3)
+    moduli = rng.lognormal(0, 0.3, (6, 300, 1)) * np.array([1, 1e9, 1, 1, 1, 1])[:, None, None]
+    moduli[2, 150], moduli[4] = -2.5, moduli[3]
+    values, right = assemble(moduli), np.tile(rng.normal(size=pattern.size), (6, 1))
+    right[5] = 0
+    found, expected = solver.factorise(values).solve(right), pattern.factorise(values, direct=True).solve(right)
+    assert np.isnan(expected[2]).all() and np.isnan(found[2]).all() and not found[5].any()
+    for row in (0, 1, 3, 4):
+        assert found[row] == pytest.approx(expected[row], abs=1e-8 * np.abs(expected[row]).max())
+    first, second, kept, fresh, after, repeated = steps
+    assert 5 < min(first, second, after) <= max(first, second, after) < 35
+    assert kept < 0 and fresh < 0 and repeated < 5
+
+
+def test_where_multigrid_fails_a_factorisation_answers_and_preconditions_the_next(steps):
+    (pattern, assemble, solver), rng = solid(0.49999), np.random.default_rng(4)
+    values, right = assemble(rng.lognormal(0, 0.1, (2, 300, 1))), rng.normal(size=(2, pattern.size))
+    expected = pattern.factorise(values, direct=True).solve(right)
+    assert solver.factorise(values).solve(right) == pytest.approx(expected, abs=1e-6 * np.abs(expected).max())
+    assert len(steps) == 2 and steps[0] < 0 < steps[1] < 20
+
+
+def test_an_iteration_that_fails_with_no_room_to_factorise_is_an_error(monkeypatch):
+    pattern, assemble, solver = solid(0.3)
+    monkeypatch.setattr(iterative, "conjugate_gradients", lambda *_: None)
+    monkeypatch.setattr(memory, "available", lambda: 1e6)
+    with pytest.raises(TooLargeError, match="does not converge"):
+        solver.factorise(assemble(np.ones((1, 300, 1)))).solve(np.ones((1, pattern.size)))

@@ -18,7 +18,7 @@ Substitution = Callable[[Array], Array]
 class Factor(Protocol):
     @property
     def failed(self) -> Array:
-        """[samples]: the matrices that are not positive definite."""
+        """[samples]: the matrices that are known not to be positive definite. An iteration learns it as it solves."""
 
     def solve(self, right: Array) -> Array:
         """Row i of [k, size] with matrix i, or every row with the only matrix. NaN where the matrix failed."""
@@ -90,6 +90,10 @@ class Triangle:
         whole = upper.maximum(upper.T)
         whole.data -= 1
         return whole
+
+    def matrix(self, values: Array) -> Sparse:
+        whole = self.whole
+        return csr_array((values[whole.data], whole.indices.copy(), whole.indptr.copy()), whole.shape)
 
     def places(self, rows: Array, columns: Array) -> Array:
         """Where entries are stored; one past the last place for those whose column is -1."""

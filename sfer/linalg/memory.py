@@ -20,9 +20,13 @@ def available() -> float:
     return float(min(limits, default=16e9))
 
 
+def fits(numbers: float) -> bool:
+    """Whether this many double-precision numbers fit, with room to spare."""
+    return 8 * numbers <= 0.7 * available()
+
+
 def require(numbers: float, what: str, remedy: str) -> None:
-    """Raise unless this many double-precision numbers fit, with room to spare."""
-    if 8 * numbers > 0.7 * available():
+    if not fits(numbers):
         raise TooLargeError(
             f"{what} would need about {8 * numbers / 1e9:.3g} GB of memory, "
             f"and this machine has {available() / 1e9:.3g} GB; {remedy}"

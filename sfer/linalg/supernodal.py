@@ -1,4 +1,9 @@
-"""Sparse factorisation, for matrices whose band is too wide."""
+"""Sparse factorisation, for matrices whose band is too wide: RSLAB's supernodal L D Lᵀ, or else SciPy's SuperLU."""
+
+from functools import cached_property
+from importlib.util import find_spec
+from math import log2
+from typing import Any
 
 import numpy as np
 
@@ -6,23 +11,57 @@ from sfer.arrays import Array
 from sfer.linalg.factor import Factor, Substitution, Triangle, separately
 
 
+def is_fast() -> bool:
+    """RSLAB has no wheels for some processors. SuperLU takes several times as long as a band, but less memory."""
+    return find_spec("rslab") is not None
+
+
 class Supernodal:
-    def __init__(self, triangle: Triangle) -> None:
+    """`width` is that of the band, and so the size of a cross-section.
+
+    Fill and work are fits to plane and solid grids, so that they are known before the matrix is analysed.
+    """
+
+    def __init__(self, triangle: Triangle, width: int) -> None:
         self.triangle = triangle
-        self.numbers = 40.0 * len(triangle.rows)
-        self.work = 1e6 + 4000.0 * len(triangle.rows)
+        size, entries = triangle.size, len(triangle.rows)
+        # Plane elements couple an unknown to at most 16 later ones, and solid ones to 20 or more.
+        self.is_spatial = entries > 18 * size
+        self.fill = entries + (0.4 * size * width if self.is_spatial else 1.2 * entries * log2(width))
+        self.numbers = 6 * entries + 2 * self.fill
+        self.work = 1e6 + 320 * entries + size * (width**2 / 70 if self.is_spatial else 3 * width)
+
+    @cached_property
+    def _analysis(self) -> Any:
+        if not is_fast():
+            return None
+        import rslab
+        from threadpoolctl import threadpool_info
+
+        # As many threads as the dense algebra was allowed.
+        rslab.set_threads(min((pool["num_threads"] for pool in threadpool_info()), default=1))
+        lower = self.triangle.upper(np.ones(len(self.triangle.rows))).T
+        return rslab.analyze(lower, "ldlt", ordering="metis" if self.is_spatial else "amd")
 
     def factorise(self, values: Array) -> Factor:
         return separately(self.single, values)
 
     def single(self, values: Array) -> Substitution | None:
-        from scipy.sparse import csc_array
+        if self._analysis is None:
+            return self._by_superlu(values)
+        try:
+            factor = self._analysis.factor(np.ascontiguousarray(values))
+        except RuntimeError:
+            return None
+        if factor.inertia[0] < self.triangle.size:
+            return None
+        return lambda right: factor.solve_many(np.ascontiguousarray(right.T, float)).T
+
+    def _by_superlu(self, values: Array) -> Substitution | None:
         from scipy.sparse.linalg import splu
 
-        whole = self.triangle.whole
-        matrix = csc_array((values[whole.data], whole.indices, whole.indptr), whole.shape)
         try:
-            factor = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            factor = splu(self.triangle.matrix(values).T, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
         except RuntimeError:
             return None
         if not np.array_equal(factor.perm_r, factor.perm_c) or not (factor.U.diagonal() > 0).all():

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csc_array
 
 from sfer.arrays import Array
 from sfer.linalg.band import Band
 from sfer.linalg.factor import Factor, Triangle
-from sfer.linalg.memory import require
+from sfer.linalg.iterative import Iterative
+from sfer.linalg.memory import fits, require
 from sfer.linalg.sparse import Sparse
-from sfer.linalg.supernodal import Supernodal
+from sfer.linalg.supernodal import Supernodal, is_fast
 
 __all__ = ["Factor", "Pattern"]
 
@@ -28,10 +29,16 @@ class Pattern:
         self._blocks = [np.asarray(block, np.int32) for block in blocks]
         self._triangle = Triangle.of(self._blocks, size)
         self.size, self.entries = size, len(self._triangle.rows)
-        band, supernodal = Band(self._triangle), Supernodal(self._triangle)
-        self._solver = band if band.work <= supernodal.work else supernodal
-        self.work = self._solver.work
-        require(self._solver.numbers, f"factorising {size} unknowns", "use a coarser mesh")
+        band = Band(self._triangle)
+        supernodal = Supernodal(self._triangle, band.width)
+        self.work = min(band.work, supernodal.work)
+        """About how many nanoseconds an assembly and a solve take on a laptop, from the sizes alone."""
+        in_band = band.work == self.work or (fits(band.numbers) and not is_fast())
+        self._direct: Band | Supernodal = band if in_band else supernodal
+        self._solver: Band | Supernodal | Iterative = self._direct
+        if motions and supernodal.is_spatial and 2 * (iterative := Iterative(supernodal, motions)).work < self.work:
+            self._solver, self.work = iterative, iterative.work
+        require(self._solver.numbers, f"solving for {size} unknowns", "use a coarser mesh")
 
     def assembler(self, block: int, units: Array | None) -> Callable[[Array], Array]:
         """The map to values from moduli [samples, elements, j], for the matrices `units` [elements or 1, j, n, n].
@@ -59,8 +66,7 @@ class Pattern:
 
     def matrix(self, values: Array) -> Sparse:
         """The whole matrix of `values` [entries]."""
-        whole = self._triangle.whole
-        return csr_array((values[whole.data], whole.indices.copy(), whole.indptr.copy()), whole.shape)
+        return self._triangle.matrix(values)
 
     def dense(self, values: Array) -> Array:
         """[samples, size, size]."""
@@ -71,4 +77,6 @@ class Pattern:
 
     def factorise(self, values: Array, direct: bool = False) -> Factor:
         """One matrix a row of `values`. `direct`: many solves will follow, or definiteness must be known."""
-        return self._solver.factorise(values)
+        solver = self._direct if direct else self._solver
+        require(len(values) * solver.numbers, f"factorising {self.size} unknowns", "use a coarser mesh")
+        return solver.factorise(values)
