@@ -1,5 +1,7 @@
 """The failures that are the input's or the model's fault, as opposed to sfer's own."""
 
+import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -46,6 +48,10 @@ class SolverError(ModelError):
     """The solver or a worker broke down. That is never a sign of what the structure does."""
 
 
+class NotConvergedError(Exception):
+    """A number was asked of a run that has no answer."""
+
+
 class OutOfCallsError(Exception):
     """The run has used the model calls that it was allowed."""
 
@@ -88,6 +94,20 @@ class Faults:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         if kind is None and self.found:
             raise InputError(self.found)
+
+
+def folded(name: str) -> str:
+    """A name without its letter case, and with spaces, hyphens and underscores alike."""
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
+
+
+def respelt(word: str, choices: Iterable[str]) -> str:
+    """The one choice that `word` is, apart from letter case and spaces; else the word as it stands."""
+    choices = list(choices)
+    if word in choices:
+        return word
+    same = {choice for choice in choices if folded(choice) == folded(word)}
+    return same.pop() if len(same) == 1 else word
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

@@ -2,24 +2,35 @@
 
 import codecs
 import csv
+import io
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sfer.arrays import Array
-from sfer.errors import InputError, suggestion
+from sfer.errors import InputError, folded, suggestion
 
-_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+UTF_16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+
+_PLAIN = r"([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?"
+_THOUSANDS = r"[1-9][0-9]{0,2}(?P<mark>[.,'’\u00a0\u202f])[0-9]{3}((?P=mark)[0-9]{3})*((?!(?P=mark))[.,][0-9]+)?"
+_NUMBER = re.compile(rf"[-+]?({_PLAIN}|{_THOUSANDS})")
+_EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 # A spreadsheet's #N/A or #DIV/0! in the first cell is a faulty row, and no comment.
-_COMMENT = re.compile(r"\s*#(?!N/A|NV|[A-Z/0]+[!?]|#{3,}\s*[,;\t|])")
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_ERROR = r"#(N/A|NV|[A-Z/0]+[!?]|#{3,}\s*[,;\t|])"
+_PASSED_OVER = re.compile(rf"\s*(?!{_ERROR})(#|```|sep=.$)")
+_FAILED_VALUE = re.compile(rf"{_ERROR}|^(?i:n[/.]?a\.?|nan|-?inf|-+)$|(^|\s)[<>~]?[0-9]")
+_TOTAL = re.compile(r"((grand |sub)?total|sum(me)?|mean|average|mittelwert):?", re.IGNORECASE)
+
+Rows = dict[int, list[str]]
 
 
 def decode(content: bytes) -> str:
     """Text in UTF-8, in UTF-16 with its byte-order mark, or else in Windows' Western encoding."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if content.startswith(UTF_16):
         return content.decode("utf-16", errors="replace")
     try:
         return content.decode("utf-8-sig")
@@ -33,7 +44,7 @@ class Table:
 
     name: str
     header: list[str]
-    rows: dict[int, list[str]]
+    rows: Rows
     delimiter: str
 
     @property
@@ -41,72 +52,86 @@ class Table:
         return len(self.header) or max(map(len, self.rows.values()))
 
     def has(self, title: str) -> bool:
-        return _folded(title) in map(_folded, self.header)
+        return folded(title) in map(folded, self.header)
 
     def column(self, title: str | int) -> Array:
         """The numbers under a title, in any letter case, or at a position."""
         index = title if isinstance(title, int) else self._index(title)
-        cells = {line: row[index] if index < len(row) else "" for line, row in self.rows.items()}
-        for line, cell in cells.items():
+        first, label = min(self.rows), self.header[index] if index < len(self.header) else index
+        for line, cell in self._texts(index).items():
+            if total := next(filter(_TOTAL.fullmatch, self.rows[line]), None):
+                raise InputError(f"{self.name}:{line}: a row of '{total}' is not data; start it with # to leave it out")
             if not _NUMBER.fullmatch(cell):
-                raise InputError(f"{self.name}:{line}: expected a number in column '{title}' but found '{cell}'")
-        self._refuse_ambiguous(cells)
-        values = np.array([float(cell.replace(",", ".")) for cell in cells.values()])
-        if not np.isfinite(values).all():
-            raise InputError(f"{self.name}: column '{title}' holds a number that is too large")
-        return values
+                units = line == first and not _has_number(self.rows[line])
+                raise InputError(
+                    f"{self.name}:{line}: expected a number in column '{label}' but found '{cell[:40]}'"
+                    + "; start a row of units or remarks with #" * units
+                )
+        return np.array(self.cells(index))
 
     def cells(self, index: int) -> list[float | str]:
-        """A column as numbers if it holds nothing else, and otherwise as text."""
-        texts = [row[index] if index < len(row) else "" for row in self.rows.values()]
-        return self.column(index).tolist() if all(map(_NUMBER.fullmatch, texts)) else list(texts)
+        """A column's numbers as numbers, and the rest as text."""
+        for line, cell in self._texts(index).items():
+            if cell.startswith("#"):
+                raise InputError(f"{self.name}:{line}: '{cell[:40]}' is a spreadsheet's error, and no value")
+        return [self._number(c, line) if _NUMBER.fullmatch(c) else c for line, c in self._texts(index).items()]
+
+    def _texts(self, index: int) -> dict[int, str]:
+        return {line: row[index] if index < len(row) else "" for line, row in self.rows.items()}
 
     def _index(self, title: str) -> int:
-        matches = [index for index, name in enumerate(self.header) if _folded(name) == _folded(title)]
+        matches = [index for index, name in enumerate(self.header) if folded(name) == folded(title)]
+        matches = [index for index in matches if self.header[index] == title] or matches
         if not matches:
             raise InputError(f"{self.name} has no column '{title}'; {suggestion(title, self.header)}")
         if len(matches) > 1:
             raise InputError(f"{self.name} has {len(matches)} columns named '{title}'")
         return matches[0]
 
-    def _refuse_ambiguous(self, cells: dict[int, str]) -> None:
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """Those that the file's numbers show beyond doubt."""
+        numbers = (c for row in self.rows.values() for c in row if _NUMBER.fullmatch(c) and not _EITHER.fullmatch(c))
+        return set(map(_decimal_mark, numbers)) - {""} or (set() if self.delimiter == ";" else {"."})
+
+    def _number(self, cell: str, line: int) -> float:
         """1,250 may be a decimal or a thousand. The rest of the file decides; if it does not, the user must."""
-        numbers = [cell for row in self.rows.values() for cell in row if _NUMBER.fullmatch(cell)]
-        marks = {mark for cell in numbers for mark in ".," if mark in cell and not _GROUPED.fullmatch(cell)}
-        if not marks and self.delimiter != ";":
-            marks = {"."}
-        for line, cell in cells.items():
-            if _GROUPED.fullmatch(cell) and marks != {"." if "." in cell else ","}:
-                raise InputError(
-                    f"{self.name}:{line}: '{cell}' may be a decimal or have a thousands separator; "
-                    "save the file with commas between cells, decimal points and no separators"
-                )
+        mark = _decimal_mark(cell)
+        if _EITHER.fullmatch(cell) and self._decimal_marks != {mark}:
+            raise InputError(
+                f"{self.name}:{line}: '{cell}' may be a decimal or have a thousands separator; "
+                "save the file with commas between cells, decimal points and no separators"
+            )
+        value = float(re.sub(rf"[^-+0-9eE{mark}]", "", cell).replace(",", "."))
+        if not np.isfinite(value):
+            raise InputError(f"{self.name}:{line}: '{cell[:40]}' is too large")
+        return value
+
+
+def _decimal_mark(number: str) -> str:
+    """The last point or comma, unless it is repeated and so groups thousands."""
+    marks = re.findall("[.,]", number)
+    return marks[-1] if marks and marks.count(marks[-1]) == 1 else ""
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(map(_NUMBER.fullmatch, cells))
 
 
 def read_table(name: str, content: bytes) -> Table:
     """The table in a file. Title rows above the header, blank rows and `#` comments are passed over."""
-    lines = decode(content).replace("\u00a0", " ").replace("\u2212", "-").splitlines()
-    kept = {at: line for at, line in enumerate(lines, 1) if line.strip(' \t,;"') and not _COMMENT.match(line)}
-    delimiter = next((mark for mark in "\t;|" if 2 * sum(mark in line for line in kept.values()) > len(kept)), ",")
-    rows = {}
-    for at, line in kept.items():
-        try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-        except csv.Error as error:
-            raise InputError(f"{name}:{at}: {error}") from None
-        while cells and not cells[-1]:
-            cells.pop()
-        rows[at] = cells
-    numeric = [at for at, cells in rows.items() if any(map(_NUMBER.fullmatch, cells))]
-    if not numeric:
-        if len(rows) < 2:
-            raise InputError(f"{name} holds no numbers")
-        return Table(name, rows.pop(min(rows)), rows, delimiter)
-    # The header is the fullest row of text above the data. A title row may hold a number too, but is narrower.
-    width = Counter(len(rows[at]) for at in reversed(numeric)).most_common(1)[0][0]
-    body = next(at for at in numeric if len(rows[at]) >= width)
-    top = max((at for at in rows if at < body and at not in numeric), key=lambda at: (len(rows[at]), -at), default=0)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{name} is a workbook; save its sheet as CSV")
+    lines = [
+        "\n" if not line.strip(' \t,;"\n') or _PASSED_OVER.match(line) else line
+        for line in io.StringIO(decode(content).replace("\u2212", "-"), newline=None)
+    ]
+    delimiter = _delimiter([line for line in lines if line != "\n"])
+    rows = _split(name, lines, delimiter)
+    top = _header_line(rows)
     header, data = rows.get(top, []), {at: cells for at, cells in rows.items() if at > top}
+    if not data:
+        raise InputError(f"{name} holds no numbers")
     for at, cells in data.items():
         if header and len(cells) > len(header):
             hint = ", and decimal commas need semicolons between the cells" * (delimiter == ",")
@@ -114,5 +139,52 @@ def read_table(name: str, content: bytes) -> Table:
     return Table(name, header, data, delimiter)
 
 
-def _folded(title: str) -> str:
-    return re.sub(r"[\s_]+", " ", title).strip().casefold()
+def _delimiter(lines: list[str]) -> str:
+    """That of most lines, or of the last two where title rows outnumber the data."""
+    for mark in "\t;|":
+        if any(2 * sum(mark in line for line in part) > len(part) for part in (lines, lines[-2:])):
+            return mark
+    # A single column is saved without any semicolon, so only its one title tells that its commas are decimal.
+    others = [line for line in lines if not re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", line.strip())]
+    is_one_column = others and "," not in others[-1] and any("," in line for line in lines[len(others) :])
+    return ";" if is_one_column else ","
+
+
+def _split(name: str, lines: list[str], delimiter: str) -> Rows:
+    """Each row that holds anything, by the line on which it starts."""
+    reader, rows, at = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), {}, 1
+    try:
+        for cells in reader:
+            # A quote that is never closed would take the rows below it into one cell.
+            if reader.line_num > at and "".join(lines[at - 1 : reader.line_num]).count('"') % 2:
+                raise csv.Error("a quote is not closed")
+            cells = [cell.strip() for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows[at] = cells
+            at = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}:{at}: {error}") from None
+    return rows
+
+
+def _header_line(rows: Rows) -> int:
+    """The fullest row of text above the data, or 0. A title row may hold a number too, but is narrower or a label."""
+    unlabelled = {at: cells for at, cells in rows.items() if not cells[0].endswith(":")}
+    rows = unlabelled if any(map(_has_number, unlabelled.values())) else rows
+    numeric = [at for at, cells in rows.items() if _has_number(cells)]
+    if not numeric:
+        return min(rows, default=0)
+    width = Counter(len(rows[at]) for at in reversed(numeric)).most_common(1)[0][0]
+    body = next(at for at in numeric if len(rows[at]) >= width)
+    texts = [at for at in rows if at < body and not _has_number(rows[at])]
+    most = min(max((len(rows[at]) for at in texts), default=0), width)
+    fullest = [at for at in texts if len(rows[at]) >= most]
+    top = min(fullest, default=0)
+    # Of rows equally full, the first is the header, unless it is set apart, is a phrase, or stands over one column.
+    for at in fullest[1:]:
+        is_title = at - 1 not in rows or re.search(r"\w \w", rows[top][0]) or width == 1
+        if is_title and not any(map(_FAILED_VALUE.search, rows[at])):
+            top = at
+    return top

@@ -28,6 +28,11 @@ MaxTime = Annotated[
 
 def numbers(text: str, separator: str, option: str, expected: str, count: int | None = None) -> list[float]:
     """The finite numbers in an option's text."""
+    if separator == "," and "," in text:
+        from sfer.deck.document import parse_yaml
+
+        # As a list of a deck, so that a decimal comma is not taken for a separator.
+        parse_yaml(f"[{text.strip('[] ')}]", option)
     try:
         values = [float(part) for part in text.strip("[] ").split(separator)]
     except ValueError:

@@ -1,17 +1,21 @@
 """YAML as plain data that remembers the line of every key. Scalars follow YAML 1.2, and keys are text."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import yaml
 
 from sfer.errors import Fault, InputError, Key
+from sfer.expressions.commas import advice, doubtful, joined
 
 MAX_CHARACTERS = 20_000_000
 MAX_DEPTH = 60
 MAX_VALUES = 2_000_000
+TOO_LARGE = f"a deck may have at most {MAX_CHARACTERS} characters and {MAX_VALUES} values, with its aliases written out"
 
 _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
@@ -40,17 +44,20 @@ class _Node:
     value: Any
     line: int
     size: int = 1
+    characters: int = 0
     depth: int = 1
     lines: dict[str, int] = field(default_factory=dict)
 
 
 def parse_yaml(text: str, name: str) -> Document:
     document = Document(name)
-    if len(text) > MAX_CHARACTERS:
-        raise InputError([Fault(f"a deck may have at most {MAX_CHARACTERS} characters", place=name)])
+    if len(text) > MAX_CHARACTERS or text.count(",") + text.count("\n") > 2 * MAX_VALUES:
+        raise InputError([Fault(TOO_LARGE, place=name)])
+    # Text from a web page has no-break spaces, which YAML does not take for spaces.
+    text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
     try:
-        events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        document.data = _plain(_Reader(events, document).only_document(), (), document)
+        reader = _Reader(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), document)
+        root = reader.only_document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         context = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
@@ -58,6 +65,9 @@ def parse_yaml(text: str, name: str) -> Document:
         raise InputError([Fault(f"not valid YAML: {error.problem}{context}{hint}", place=f"{name}:{line}")]) from None
     except (yaml.YAMLError, UnicodeError):
         raise InputError([Fault("not a text file: it holds control characters", place=name)]) from None
+    if reader.commas:
+        raise InputError(reader.commas)
+    document.data = _plain(root, (), document)
     return document
 
 
@@ -67,6 +77,8 @@ class _Reader:
     def __init__(self, events: Iterator[Any], document: Document) -> None:
         self.events, self.document = events, document
         self.anchors: dict[str, _Node] = {}
+        self.commas: list[Fault] = []
+        self.size = self.characters = 0
 
     def fail(self, message: str, line: int) -> InputError:
         return InputError([Fault(message, place=f"{self.document.name}:{line}")])
@@ -81,7 +93,7 @@ class _Reader:
         return roots[0]
 
     def node(self, event: Any, key: Key) -> _Node:
-        line = event.start_mark.line + 1
+        line, size, characters = event.start_mark.line + 1, self.size, self.characters
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self.fail(f"*{event.anchor} refers to no earlier anchor", line)
@@ -91,32 +103,53 @@ class _Reader:
         elif event.tag not in (None, "!", "tag:yaml.org,2002:str"):
             raise self.fail(f"tags such as {event.tag} are not part of a deck", line)
         elif isinstance(event, yaml.ScalarEvent):
-            node = _Node(event.value if event.style or event.tag else _scalar(event.value), line)
+            node = _Node(event.value if event.style or event.tag else _scalar(event.value), line, 1, len(event.value))
         else:
-            node = (self.sequence if isinstance(event, yaml.SequenceStartEvent) else self.mapping)(key, line)
-            children = list(node.value.values()) if isinstance(node.value, dict) else node.value
-            node.size += sum(child.size for child in children)
+            node = (self.sequence if isinstance(event, yaml.SequenceStartEvent) else self.mapping)(event, key)
+            children = node.value.values() if isinstance(node.value, dict) else node.value
+            node.size, node.characters = 1 + self.size - size, self.characters - characters
             node.depth += max((child.depth for child in children), default=0)
-        if node.size > MAX_VALUES or len(key) + node.depth > MAX_DEPTH:
-            raise self.fail(f"a deck may hold at most {MAX_VALUES} values, nested at most {MAX_DEPTH} deep", line)
+        self.size, self.characters = size + node.size, characters + node.characters
+        if self.size > MAX_VALUES or self.characters > MAX_CHARACTERS:
+            raise self.fail(TOO_LARGE, line)
+        if len(key) + node.depth > MAX_DEPTH:
+            raise self.fail(f"a deck may be nested at most {MAX_DEPTH} deep", line)
         if event.anchor:
             self.anchors[event.anchor] = node
         return node
 
-    def sequence(self, key: Key, line: int) -> _Node:
-        items: list[_Node] = []
+    def sequence(self, start: Any, key: Key) -> _Node:
+        items, events = list[_Node](), []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self.node(event, (*key, len(items))))
-        return _Node(items, line)
+            events.append(event)
+        if start.flow_style and len(events) > 1:
+            texts = list(map(_bare, events))
+            if number := doubtful(texts, [_gap(*pair) for pair in pairwise(events)]):
+                self.refuse_comma(number, texts, key, start)
+        return _Node(items, start.start_mark.line + 1)
 
-    def mapping(self, key: Key, line: int) -> _Node:
-        node = _Node({}, line)
+    def refuse_comma(self, number: str | None, texts: list[str], key: Key, event: Any) -> None:
+        is_call = any(text.count("(") > text.count(")") for text in texts)
+        if is_call or number:
+            message = "inside [] or {}, an expression with commas needs quotes" if is_call else advice(number or "")
+            self.commas.append(Fault(message, key, f"{self.document.name}:{event.start_mark.line + 1}"))
+
+    def mapping(self, start: Any, key: Key) -> _Node:
+        node, last, before = _Node({}, start.start_mark.line + 1), "", start
         merged: list[_Node] = []
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             at = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.fail("a key must be a name or a number", at)
-            name, value = event.value, self.node(next(self.events), (*key, event.value))
+            name, written = event.value, next(self.events)
+            self.characters += len(name)
+            value = self.node(written, (*key, name))
+            # What follows a comma inside a value arrives as a key without one.
+            if start.flow_style and value.value is None and not _bare(written):
+                number = None if _gap(before, event) else joined(_bare(before), name)
+                self.refuse_comma(number, [_bare(before)], (*key, last), event)
+            last, before = name, written
             if name == "<<":
                 merged += value.value if isinstance(value.value, list) else [value]
             elif name in node.value:
@@ -131,6 +164,17 @@ class _Reader:
                 node.lines[name] = other.lines[name]
             node.value = other.value | node.value
         return node
+
+
+def _bare(event: Any) -> str:
+    """The text of a scalar that has no quotes."""
+    return event.value if isinstance(event, yaml.ScalarEvent) and not event.style else ""
+
+
+def _gap(left: Any, right: Any) -> str:
+    """What stands beside the comma between two entries: nothing, a space or a line's end."""
+    end, start = left.end_mark, right.start_mark
+    return "\n" if end.line != start.line else " " * (start.column > end.column + 1)
 
 
 def _scalar(text: str) -> Any:

@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NoReturn
 
 from sfer.errors import InputError, suggestion
+from sfer.expressions.commas import advice, doubtful, joined
 from sfer.expressions.operations import COMPARISONS, FUNCTIONS
 from sfer.expressions.tree import Expression, apply, constant, symbol
 
@@ -15,12 +17,13 @@ MAX_DEPTH = 60
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
+_TYPESET = str.maketrans("−–×·", "--**")
 
 
 def parse(text: str) -> Expression:
     if len(text) > MAX_LENGTH:
         raise InputError(f"an expression may have at most {MAX_LENGTH} characters")
-    parser = _Parser(text)
+    parser = _Parser(text.translate(_TYPESET))
     tree = parser.comparison()
     if parser.token == ",":
         parser.fail("an operator (decimals take a point, not a comma)")
@@ -103,13 +106,25 @@ class _Parser:
     def call(self, name: str) -> Expression:
         if name not in FUNCTIONS:
             raise InputError(f"unknown function '{name}'; {suggestion(name, FUNCTIONS)}")
-        self.take()
-        arguments = [self.comparison()]
-        while self.token == ",":
+        arguments, texts = list[Expression](), []
+        while not arguments or self.token == ",":
+            start = self.position + 1
             self.take()
             arguments.append(self.comparison())
+            texts.append(self.text[start : self.position])
         self.close()
         arity = FUNCTIONS[name].arity
+        if len(arguments) > (arity or 2):
+            _refuse_decimal_commas(texts, not arity and all(own.is_constant for own in arguments))
         if len(arguments) != (arity or max(len(arguments), 2)):
             raise InputError(f"'{name}' takes {arity or 'two or more'} argument(s), not {len(arguments)}")
         return apply(name, *arguments)
+
+
+def _refuse_decimal_commas(texts: list[str], all_constant: bool) -> None:
+    """`max(a,0,5)` would be valid, but nobody means it: beside a variable, one number would do."""
+    pairs = list(pairwise(texts))
+    gaps = [" " * (left[-1].isspace() or right[0].isspace()) for left, right in pairs]
+    found = [doubtful(texts, gaps)] if all_constant else [joined(*pair) for pair in pairs]
+    if number := next(filter(None, found), None):
+        raise InputError(advice(number))

@@ -14,6 +14,9 @@ from sfer.tables import decode
 _NUMBER = re.compile(
     r"([-+]?(?:[0-9]+\.?|(?=\.[0-9])\.)([0-9]*))(?:[eEdDqQ]([-+]?[0-9]{1,4})|([-+][0-9]{3})(?![.0-9]))?"
 )
+_NO_NUMBER = re.compile(r"[-+]?(nan|inf|infinity)|\*{3,}", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"(?<![\w.,])[-+]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?(?![\w.,])")
+_COMMA_ADVICE = "has a decimal comma; make the solver print points, for example with env: {LC_ALL: C}"
 
 
 class UnreadableError(Exception):
@@ -47,7 +50,7 @@ class Extraction:
 
     def _by_regex(self, text: str) -> list[str]:
         pattern = re.compile(self.regex or "", re.MULTILINE)
-        if not (found := [match.group(min(pattern.groups, 1)) or "" for match in pattern.finditer(text)]):
+        if not (found := [_captured(match) for match in pattern.finditer(text)]):
             raise UnreadableError(f"nothing matches '{self.regex}'")
         return found
 
@@ -59,18 +62,30 @@ class Extraction:
         return [str(pick(data, self.json or ""))]
 
     def _by_column(self, text: str) -> list[str]:
-        rows = [cells_of(line) for line in text.splitlines()]
-        index, start = self.column, 0
+        index, start, lines = self.column, 0, text.splitlines()
+        rows = [cells_of(line) for line in lines]
         if not isinstance(index, int):
             titled = [at for at, row in enumerate(rows) if index in row]
             if not titled:
                 raise UnreadableError(f"no column is titled '{index}'")
             index, start = rows[titled[0]].index(index or ""), titled[0] + 1
+            rows = [cells_of(line, commas="," in lines[titled[0]]) for line in lines]
         # A row of data starts with a number. What stands in the column may still be none, and is then reported.
-        data = [row for row in rows[start:] if len(row) > index and any(map(_NUMBER.fullmatch, (row[0], row[index])))]
+        data = [row for row in rows[start:] if len(row) > index and any(map(_is_datum, (row[0], row[index])))]
         if not data:
             raise UnreadableError(f"no row of numbers has the column {self.column}")
         return [row[index] for row in data]
+
+
+def _captured(match: re.Match[str]) -> str:
+    """The group's text, or the whole number where the pattern stops at a decimal comma in it."""
+    text, group, end = match.string, min(match.re.groups, 1), match.end()
+    whole = _DECIMAL_COMMA.match(text, match.start(group)) if match.end(group) == end else None
+    return whole[0] if whole and text[end : end + 1] == "," else match[group] or ""
+
+
+def _is_datum(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in (_NUMBER, _NO_NUMBER, _DECIMAL_COMMA))
 
 
 def pick(data: Any, path: str) -> Any:
@@ -91,9 +106,12 @@ def pick(data: Any, path: str) -> Any:
     return data
 
 
-def cells_of(line: str) -> list[str]:
+def cells_of(line: str, commas: bool | None = None) -> list[str]:
+    """Unless the titles have told whether `commas` separate, they do not in a row of numbers such as `1,5 2,5`."""
     line = line.strip().lstrip("#").strip()
-    if mark := next((mark for mark in ";," if mark in line), None):
+    if commas is None:
+        commas = len(line.split()) == 1 or "," in _DECIMAL_COMMA.sub("", line)
+    if mark := next((mark for mark in (";," if commas else ";") if mark in line), None):
         return [cell.strip().strip('"') for cell in line.split(mark)]
     return [cell for word in line.split() for cell in _touching(word)]
 
@@ -106,6 +124,8 @@ def _touching(word: str) -> list[str]:
 
 def number_of(text: str) -> tuple[float, float]:
     """The first of any numbers that touch, and one unit of its last digit."""
+    if _DECIMAL_COMMA.fullmatch(text.strip()):
+        raise UnreadableError(f"'{text.strip()[:40]}' {_COMMA_ADVICE}")
     match = _NUMBER.fullmatch(_touching(text.strip())[0])
     exponent = int(match.group(3) or match.group(4) or 0) if match else 0
     if not match or not math.isfinite(value := float(f"{match.group(1)}e{exponent}")):

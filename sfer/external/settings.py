@@ -20,7 +20,7 @@ from sfer.expressions.scope import described
 from sfer.external.placement import Placement, read_abaqus
 from sfer.external.templates import Template
 from sfer.settings import SCALAR, Choice, Count, Counts, Numbers, Positive, Positives, Settings, Whole, scope_of
-from sfer.tables import decode
+from sfer.tables import UTF_16, decode
 
 ROW_ID = "element number"
 
@@ -40,8 +40,9 @@ def _word(value: object, info: ValidationInfo) -> Template:
 def _template(value: object, info: ValidationInfo) -> Template:
     if not isinstance(value, str):
         raise InputError(f"expected the name of a file, not {described(value)}")
-    # Bytes that are not UTF-8 pass through unchanged.
-    text = scope_of(info).read_file(value).decode("utf-8-sig", errors="surrogateescape")
+    # Bytes of other encodings pass through unchanged, but no solver reads UTF-16.
+    content = scope_of(info).read_file(value)
+    text = decode(content) if content.startswith(UTF_16) else content.decode("utf-8-sig", errors="surrogateescape")
     return Template.parse(text, scope_of(info), ("variable",), value)
 
 

@@ -12,6 +12,7 @@ from sfer.errors import Fault, InputError
 
 FORMAT = 1
 PROGRAM = "sfer"
+_ALWAYS = ("case", "method", "status", "cause", "beta", "pf", "eta_beta", "warnings")
 
 
 @contextmanager
@@ -32,10 +33,13 @@ def opened(path: Path) -> Iterator[Any]:
             yield file
     except InputError:
         raise
-    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError) as error:
         raise refusal(f"not a results file, or a damaged one ({error})") from None
 
 
 def read_summary(path: Path) -> dict[str, Any]:
     with opened(path) as file:
-        return json.loads(file["summary"][()]) | {"results": str(path)}
+        summary = json.loads(file["summary"][()]) | {"results": str(path)}
+        if missing := [key for key in _ALWAYS if key not in summary]:
+            raise LookupError(f"its summary has no '{missing[0]}'")
+        return summary
