@@ -1,3 +1,7 @@
-"""Stochastic finite element reliability analysis. The command line is the public interface."""
+"""Stochastic finite element reliability analysis. The names in `__all__` are public; the modules are not."""
 
+from sfer.api import Case, Results, load, read, refine, run
+from sfer.errors import InputError, ModelError, NotConvergedError
+
+__all__ = ["Case", "InputError", "ModelError", "NotConvergedError", "Results", "load", "read", "refine", "run"]
 __version__ = "0.1.0"

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sfer.errors import Fault, InputError, nearest
+from sfer.errors import Fault, InputError
 
 if TYPE_CHECKING:
     from sfer.deck import Case
 
 DECKS, RESULTS = (".yaml", ".yml"), (".h5", ".hdf5")
-_HDF5 = b"\x89HDF"
 
 
 def choose(given: Path | None, *kinds: Sequence[str]) -> Path:
@@ -37,33 +36,13 @@ def of_one_sweep() -> list[Path]:
     return found if numbered and len({Path(path.stem).stem for path in found}) == 1 else []
 
 
-def read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        match = nearest(path.name, (other.name for other in path.parent.glob("*") if other.suffix in DECKS + RESULTS))
-        hint = f"; did you mean '{path.with_name(match)}'?" if match and match != path.name else ""
-        raise InputError([Fault(f"cannot read this file ({error.strerror}){hint}", place=str(path))]) from None
-
-
 def open_case(path: Path, settings: Sequence[str], results_too: bool = False) -> tuple["Case", Path]:
     """The case in a deck, on standard input or in a results file, and where its results belong."""
-    from sfer.deck.loading import files_in, load
-    from sfer.tables import decode
+    from sfer.study import sources
 
     if str(path) == "-":
-        return load(decode(sys.stdin.buffer.read()), "<stdin>", settings), Path("stdin.h5")
-    content = read(path)
-    beside = files_in(path.parent)
-    if not content.startswith(_HDF5) and path.suffix.lower() not in RESULTS:
-        return load(decode(content), str(path), settings, folder=path.parent), path.with_suffix(".h5")
-    if not results_too:
-        raise InputError([Fault("this is a results file, and this command needs a deck", place=str(path))])
-    from sfer.results.layout import read_record
-
-    record = read_record(path, steps=False)
-    case = load(record.deck, str(path), settings, lambda name: record.files.get(name) or beside(name), path.parent)
-    return case, path.with_name(path.name.removesuffix(".partial"))
+        return sources.case_in(sys.stdin.buffer.read(sources.MAX_BYTES), "<stdin>", settings), Path("stdin.h5")
+    return sources.open_case(path, settings, results_too)
 
 
 def write_new(path: Path, text: str, overwrite: bool = False) -> None:

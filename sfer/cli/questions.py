@@ -32,12 +32,13 @@ def sweep(
     with handled():
         summaries = []
         with running(deck, settings, Machinery(workers, scheduler, mpi, max_time)) as job:
+            from sfer.deck.paths import read_bytes
             from sfer.report.text import render_sweep
             from sfer.study import sweeping
             from sfer.study.pipeline import Options
             from sfer.tables import read_table
 
-            points = sweeping.points_of(vary or (), read_table(str(table), files.read(table)) if table else None)
+            points = sweeping.points_of(vary or (), read_table(str(table), read_bytes(table)) if table else None)
             if index is not None and not 0 <= index < len(points):
                 raise InputError(f"--index {index}: the points are numbered from 0 to {len(points) - 1}")
             chosen = [(point, sweeping.file_of(output or job.results, point.index)) for point in points]
