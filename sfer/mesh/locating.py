@@ -12,7 +12,7 @@ from sfer.mesh.shapes import Shape
 
 @dataclass(frozen=True, eq=False)
 class Hits:
-    """Each `point` [h] lies in a `cell` [h] at `local` [h, 3], padded with zeros. Sorted by point, then by cell."""
+    """Each `point` [h] lies in a `cell` [h] at `local` [h, 3], padded with zeros."""
 
     point: Array
     cell: Array
@@ -23,7 +23,7 @@ class Hits:
 
 
 def locate(mesh: Mesh, points: Array, among: Array | None = None) -> Hits:
-    """Every cell, out of those `among`, that holds each of the points [p, d].
+    """Every cell, out of those `among`, that holds each of the points [p, d], sorted by point and then by cell.
 
     A point that misses by under 1% of a cell as it was given (0.1% of a member) moves onto the nearest.
     """
@@ -32,7 +32,7 @@ def locate(mesh: Mesh, points: Array, among: Array | None = None) -> Hits:
         hits = _on_grid(mesh, points)
         hits = hits[allowed[hits.cell]]
     else:
-        hits, gaps, _ = _near(mesh, points, allowed, np.full(mesh.size, mesh.tolerance))
+        hits = holding(mesh, points, allowed)
         if len(lost := np.setdiff1d(np.arange(len(points)), hits.point)):
             reach = 0.01 * (mesh.given or mesh).widths[mesh.origin]
             for block in (block for block in mesh.blocks if block.shape.dimension == 1):
@@ -40,13 +40,18 @@ def locate(mesh: Mesh, points: Array, among: Array | None = None) -> Hits:
             near, gaps, images = _near(mesh, points[lost], allowed, reach)
             order = np.lexsort([gaps, near.point])
             best = order[np.unique(near.point[order], return_index=True)[1]]
-            moved = _near(mesh, images[best], allowed, np.full(mesh.size, mesh.tolerance))[0]
-            hits = _joined([hits, Hits(lost[near.point[best]][moved.point], moved.cell, moved.local)])
+            moved = holding(mesh, images[best], allowed)
+            hits = joined([hits, Hits(lost[near.point[best]][moved.point], moved.cell, moved.local)])
     if len(lost := np.setdiff1d(np.arange(len(points)), hits.point)):
         where = "in no element" if among is None else "in none of these elements"
         nearest = nearest_node(mesh, points[lost[0]], points[lost[0]], mesh.nodes_of(np.flatnonzero(allowed)))
         raise InputError(f"selects nothing: the point {point_text(points[lost[0]])} lies {where}{nearest}")
     return hits[np.lexsort([hits.cell, hits.point])]
+
+
+def holding(mesh: Mesh, points: Array, allowed: Array) -> Hits:
+    """The cells, of those `allowed` [cells], that hold the points, unsorted. A point outside has no hit."""
+    return _near(mesh, points, allowed, np.full(mesh.size, mesh.tolerance))[0]
 
 
 def nearest_node(mesh: Mesh, low: Array, high: Array, among: Array) -> str:
@@ -59,12 +64,13 @@ def nearest_node(mesh: Mesh, low: Array, high: Array, among: Array) -> str:
     return f"; the nearest node is {name}at {point_text(mesh.nodes[node])}"
 
 
-def _joined(parts: list[Hits]) -> Hits:
+def joined(parts: list[Hits]) -> Hits:
     parts = [Hits(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros((0, 3))), *parts]
     return Hits(*(np.concatenate([getattr(part, key) for part in parts]) for key in ("point", "cell", "local")))
 
 
-def _padded(local: Array) -> Array:
+def in_three(local: Array) -> Array:
+    """Local coordinates [h, dimension] padded with zeros."""
     return np.pad(local, ((0, 0), (0, 3 - local.shape[1])))
 
 
@@ -76,8 +82,8 @@ def _on_grid(mesh: Mesh, points: Array) -> Hits:
     for step in tensor_points([np.arange(2)] * grid.dimension):
         rows = np.flatnonzero(inside & (left + step <= right).all(axis=1))
         cells = np.ravel_multi_index(tuple((left[rows] + step).T), grid.shape)
-        parts.append(Hits(rows, cells, _padded(grid.local(cells, points[rows]).clip(0, 1))))
-    return _joined(parts)
+        parts.append(Hits(rows, cells, in_three(grid.local(cells, points[rows]).clip(0, 1))))
+    return joined(parts)
 
 
 def _near(mesh: Mesh, points: Array, allowed: Array, reach: Array) -> tuple[Hits, Array, Array]:
@@ -91,10 +97,10 @@ def _near(mesh: Mesh, points: Array, allowed: Array, reach: Array) -> tuple[Hits
             offset = np.einsum("hn,hnd->hd", block.shape.values(local), nodes)
             gap = np.linalg.norm(offset, axis=1)
             held = gap <= reach[cell[rows]]
-            parts.append(Hits(point[rows], cell[rows], _padded(local))[held])
+            parts.append(Hits(point[rows], cell[rows], in_three(local))[held])
             gaps.append(gap[held])
             images.append((points[point[rows]] + offset)[held])
-    return _joined(parts), np.concatenate(gaps), np.vstack(images)
+    return joined(parts), np.concatenate(gaps), np.vstack(images)
 
 
 def _candidates(mesh: Mesh, block: Cells, points: Array, allowed: Array, reach: Array) -> tuple[Array, Array]:

@@ -19,13 +19,7 @@ def divide(mesh: Mesh, counts: int | Array) -> Mesh:
         return mesh
     total = counts.sum(dtype=float)
     require(1000 * total, f"a mesh of {total:.0f} elements", "use fewer divisions")
-    parent = np.repeat(np.arange(mesh.size), counts)
-    step = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
-    along = (step[:, None] + np.arange(2)) / counts[parent, None]
-    inner = np.flatnonzero(step)
-    nodes = block.nodes[parent]
-    weights = sparse_rows(nodes[inner], np.column_stack([1 - along[inner, 0], along[inner, 0]]), len(mesh.nodes))
-    nodes[inner, 0] = nodes[inner - 1, 1] = len(mesh.nodes) + np.arange(len(inner))
+    parent, along, nodes, weights = cut(block, counts, len(mesh.nodes))
     groups = {}
     for name, group in mesh.groups.items():
         cells = np.flatnonzero(np.isin(parent, group.cells))
@@ -33,6 +27,17 @@ def divide(mesh: Mesh, counts: int | Array) -> Mesh:
         covered = np.isin(block.nodes[parent[cells]], group.nodes).all(axis=1)
         groups[name] = replace(group, cells=cells, nodes=np.union1d(group.nodes, nodes[cells[covered]]))
     return replace(offspring(mesh, weights, (Cells(block.shape, nodes, 0),), parent, along), groups=groups)
+
+
+def cut(block: Cells, counts: Array, first_node: int) -> tuple[Array, Array, Array, Sparse]:
+    """The pieces of lines: their parents in the block, their shares, their nodes, and the new nodes' weights."""
+    parent = np.repeat(np.arange(block.size), counts)
+    step = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
+    along = (step[:, None] + np.arange(2)) / counts[parent, None]
+    inner, nodes = np.flatnonzero(step), block.nodes[parent]
+    weights = sparse_rows(nodes[inner], np.column_stack([1 - along[inner, 0], along[inner, 0]]), first_node)
+    nodes[inner, 0] = nodes[inner - 1, 1] = first_node + np.arange(len(inner))
+    return parent, along, nodes, weights
 
 
 def offspring(mesh: Mesh, weights: Sparse, blocks: tuple[Cells, ...], parent: Array, along: Array) -> Mesh:

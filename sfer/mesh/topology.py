@@ -39,14 +39,16 @@ class Sides:
     corners: Array
 
     @classmethod
-    def of(cls, mesh: Mesh, dimension: int) -> "Sides":
+    def of(cls, mesh: Mesh, dimension: int, near: Array | None = None) -> "Sides":
+        """All of them, or those with a node that is `near` [nodes]."""
         owners, corners = [np.zeros((0, 2), dtype=int)], [np.zeros((0, 4), dtype=int)]
+        near = np.ones(len(mesh.nodes), dtype=bool) if near is None else near
         for block in mesh.blocks:
             if block.shape.dimension > dimension > 0:
                 shape, parts = block.shape.parts(dimension)
-                cells, sides = np.divmod(np.arange(block.size * len(parts)), len(parts))
+                cells, sides = np.nonzero(near[block.nodes][:, parts].any(axis=2))
                 owners.append(np.column_stack([block.first + cells, sides]))
-                corners.append(padded(block.nodes[:, parts[:, : shape.corners]].reshape(-1, shape.corners)))
+                corners.append(padded(block.nodes[cells[:, None], parts[sides, : shape.corners]]))
         return cls(np.vstack(owners), np.vstack(corners))
 
     @cached_property

@@ -1,0 +1,137 @@
+"""Which cells, faces or edges an `at` names for a load, before ranges of coordinates cut them."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from sfer.arrays import Array, point_text
+from sfer.errors import InputError
+from sfer.mesh.locating import holding
+from sfer.mesh.mesh import Mesh
+from sfer.mesh.places import cells_at, group_named, named_nodes, nothing
+from sfer.mesh.selection import At
+from sfer.mesh.space import AXES
+from sfer.mesh.topology import Sides
+
+EXTENTS = ("a single point", "a length", "an area", "a volume")
+
+
+def wrong_dimension(needed: int, selected: str) -> NoReturn:
+    raise InputError(f"this load acts on {EXTENTS[needed]}, but this selects {selected}")
+
+
+def carriers(mesh: Mesh, at: At, dimension: int) -> tuple[Array, Array]:
+    """Their owners [k, 2] as (cell, side or edge), each once, and whether they are facets on the boundary."""
+    box = at.ranges(mesh.dimension)
+    is_flat, is_solid = box.extent <= mesh.tolerance, _is_solid(mesh)
+    if dimension == mesh.dimension:
+        if is_flat.any() or at.node:
+            wrong_dimension(dimension, "nodes" if at.node else EXTENTS[dimension - is_flat.sum()])
+        cells = cells_at(mesh, at.model_copy(update=dict.fromkeys(AXES)))
+        cells = cells[is_solid[cells]]
+        return np.column_stack([cells, 0 * cells]), np.zeros(len(cells), dtype=bool)
+    is_level = np.asarray((np.abs(mesh.nodes - box.low)[:, is_flat] <= mesh.tolerance).all(axis=1))
+    is_named = _mask(named_nodes(mesh, at), len(mesh.nodes))
+    if at.node and mesh.given and mesh.spread is not None:
+        # Nodes made by splitting have no ids, and belong with those that they lie between.
+        is_named = abs(mesh.spread) @ ~is_named[: len(mesh.given.nodes)] == 0
+    sides = Sides.of(mesh, dimension, is_named & is_level)
+    chosen = np.zeros(len(sides.owners), dtype=bool)
+    for name in at.group or (None,):
+        chosen |= _chosen(mesh, at, name, sides, dimension, is_named, is_level)
+    rows = np.flatnonzero(chosen)
+    if not len(rows):
+        nothing(mesh, at, f"no {('edge', 'face')[dimension - 1]} of an element lies there")
+    rows = rows[np.unique(sides.numbers[rows], return_index=True)[1]]
+    return sides.owners[rows], sides.is_single[rows] & (dimension == mesh.dimension - 1)
+
+
+def _is_solid(mesh: Mesh) -> Array:
+    return np.concatenate([np.full(block.size, block.shape.dimension > 1) for block in mesh.blocks])
+
+
+def _mask(members: Array, size: int) -> Array:
+    return np.bincount(members, minlength=size) > 0
+
+
+def _chosen(
+    mesh: Mesh, at: At, name: str | None, sides: Sides, dimension: int, is_named: Array, is_level: Array
+) -> Array:
+    """Which of the sides one group, or the whole mesh, has in the planes of the coordinates."""
+    group, top = group_named(mesh, name) if name else None, mesh.dimension
+    flat = int((at.ranges(top).extent <= mesh.tolerance).sum())
+    if group:
+        is_named = is_named & _mask(group.nodes, len(mesh.nodes))
+    chosen = np.empty(len(sides.owners), dtype=bool)
+    for block, rows in mesh.by_block(sides.owners[:, 0]):
+        nodes = block.nodes[
+            sides.owners[rows, :1] - block.first, block.shape.parts(dimension)[1][sides.owners[rows, 1]]
+        ]
+        chosen[rows] = (is_named & is_level)[nodes].all(axis=1)
+    if at.element:
+        chosen &= np.isin(mesh.cell_ids[sides.owners[:, 0]], at.element)
+    if group and len(own := group.facets if dimension == top - 1 else group.edges):
+        is_listed = np.isin(sides.owners @ [12, 1], own @ [12, 1])
+        # The cell that `element` names may be the other one at that side.
+        return chosen & (np.isin(sides.numbers, sides.numbers[is_listed]) if at.element else is_listed)
+    if at.node or (group and group.is_node_set):
+        if not flat:
+            return _covered(mesh, sides, chosen, is_named, dimension)
+    else:
+        extent = top if not group or len(group.cells) else top - 1 if len(group.facets) else int(len(group.edges) > 0)
+        if extent - flat != dimension:
+            wrong_dimension(dimension, EXTENTS[max(extent - flat, 0)])
+        if group and len(group.cells):
+            chosen &= np.isin(sides.owners[:, 0], group.cells)
+    _refuse_gaps(mesh, at, is_named, _mask(sides.corners[chosen].ravel() + 1, len(mesh.nodes) + 1)[1:])
+    return chosen
+
+
+def _covered(mesh: Mesh, sides: Sides, chosen: Array, is_named: Array, dimension: int) -> Array:
+    """The sides that a set of nodes stands for: on the boundary, or else inside, but with no node left over."""
+    is_corner = np.zeros(len(mesh.nodes), dtype=bool)
+    for block in mesh.blocks:
+        is_corner[block.nodes[:, : block.shape.corners]] = True
+    if is_named.all():
+        wrong_dimension(dimension, "all nodes of the mesh")
+    is_facet = dimension == mesh.dimension - 1
+    for own in (chosen & sides.is_single, chosen & ~sides.is_single) if is_facet else (chosen,):
+        uses = np.bincount(sides.corners[own][np.unique(sides.numbers[own], return_index=True)[1]].ravel() + 1)[1:]
+        if (
+            own.any()
+            and np.isin(np.flatnonzero(is_named & is_corner & (mesh.node_ids >= 0)), np.flatnonzero(uses)).all()
+        ):
+            # Edges that branch, or facets that fill the inside, belong to something of a higher dimension.
+            if (dimension == 1 and uses.max() > 2) or (dimension == 2 and _fills_a_cell(mesh, sides, own, is_named)):
+                break
+            return own
+    raise InputError(
+        f"these nodes do not make up {EXTENTS[dimension]} of element {('edges', 'faces')[dimension - 1]} for this "
+        "load to act on; name the surface in the mesh file, or add coordinates"
+    )
+
+
+def _fills_a_cell(mesh: Mesh, sides: Sides, own: Array, is_named: Array) -> bool:
+    cells = sides.owners[own & ~sides.is_single, 0]
+    return any(is_named[rows].all(axis=1).any() for rows in mesh.node_rows(cells))
+
+
+def _refuse_gaps(mesh: Mesh, at: At, is_named: Array, is_loaded: Array) -> None:
+    """Where the plane or the line of the coordinates passes through cells, part of the load would be lost."""
+    box = at.ranges(mesh.dimension)
+    low, high = np.maximum(mesh.bounds[0], box.low), np.minimum(mesh.bounds[1], box.high)
+    least = np.where(box.extent <= mesh.tolerance, -mesh.tolerance, 4 * mesh.tolerance)
+    meets = (high - low > least).all(axis=1) & _is_solid(mesh)
+    points = (low + high)[meets] / 2
+    hits = holding(mesh, points, meets)
+    for block, rows in mesh.by_block(hits.cell):
+        shape = block.shape.linear
+        nodes = block.nodes[hits.cell[rows] - block.first, : shape.corners]
+        is_away = shape.values(hits.local[rows, : shape.dimension]) < 0.01
+        is_lost = (is_named[nodes] | is_away).all(axis=1) & ~(is_loaded[nodes] | is_away).all(axis=1)
+        for row in rows[is_lost][:1]:
+            place = point_text(points[hits.point[row]])
+            raise InputError(
+                f"this passes through element {mesh.cell_ids[hits.cell[row]]} at {place}, "
+                "and a load must follow the sides of elements; narrow it with a range, or name a group"
+            )
