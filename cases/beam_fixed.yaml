@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # Example 1, Study 1 of Manjuprasad and Manohar. Units: kip and ft.
 # As it stands this gives the first row of their Table 1a, beta = 2.0126.
 format: 1

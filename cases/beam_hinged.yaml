@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # Example 1, Studies 4 and 5 of Manjuprasad and Manohar. Units: kip and ft.
 # Their Table 5 needs reliability.multinormal: pcm, which overstates pf here by 28%.
 format: 1

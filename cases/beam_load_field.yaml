@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # The example in section 5.1 of Czmoch. Units: N and m. The parameters span the paper's Table 2.
 format: 1
 title: Bending moment in a beam under a random load field

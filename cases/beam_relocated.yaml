@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # Example 1, Study 2 of Manjuprasad and Manohar. Units: kip and ft.
 # The field is resolved from the start, and the eight elements move to where GIM is high before any are added.
 format: 1

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # Example 1, Study 3 of Manjuprasad and Manohar. Units: kip and ft.
 # Their Table 3 does not follow from their data; docs/verification.md compares the two.
 format: 1

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # A timber prism in tension, solved by CalculiX. Units: N and mm. This deck runs the program `ccx`.
 format: 1
 title: A random field carried into CalculiX through a table

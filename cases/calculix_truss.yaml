@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # Two bars under a load at their crown, solved by CalculiX. Units: N and mm. This deck runs the program `ccx`.
 format: 1
 title: Random variables in a CalculiX template

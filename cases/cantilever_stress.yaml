@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # The cantilever of Beck and da Rosa. Units: kg and cm. A deck without a model is a formula.
 format: 1
 title: First yield of a cantilever under a uniform load

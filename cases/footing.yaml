@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # A flexible strip, 4 m wide, on 10 m of soil over rock. Units: MN and m.
 # The field's mesh starts far too coarse on purpose: try `sfer refine --until 2.5`.
 format: 1

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # A strip footing on two layers, with readings from one sounding. Units: MN and m. The data are invented.
 format: 1
 title: Footing on two soil layers with measurements

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # A deep cantilever under a shear load at its end, in consistent units. The speed benchmark runs this deck.
 format: 1
 title: Cantilever plate whose modulus is a two-dimensional field

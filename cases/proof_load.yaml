@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # A girder in service for fifty years after a load test. Units: kN and m. The data are invented.
 format: 1
 title: Girder that has passed a proof load, with partial factors

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/deck.schema.json
 # The 13-bar truss of Beck and da Rosa, by its load factors. Units: lb and in.
 format: 1
 title: Thirteen bars in series under one load

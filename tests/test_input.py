@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from sfer.deck.document import MAX_CHARACTERS, MAX_VALUES, parse_yaml
 from sfer.errors import InputError
+from sfer.execution.extras import install_command
 from sfer.expressions import Program, parse
 from sfer.external.reading import Extraction, UnreadableError
 from sfer.results.layout import read_record
@@ -254,3 +255,25 @@ def test_results_with_another_summary(summary, sfer):
         del file["summary"]
         file["summary"] = summary
     assert "damaged" in sfer("report", code=2).stderr
+
+
+def test_an_example_points_its_editor_at_the_schema(sfer, folder):
+    (folder / "new place").mkdir()
+    sfer("new", "Beam Fixed", "-o", "new place/beam.yaml")
+    for deck in (folder / "new place" / "beam.yaml", ROOT / "cases" / "beam_fixed.yaml"):
+        pointer = deck.read_text().splitlines()[0].removeprefix("# yaml-language-server: $schema=")
+        assert json.loads((deck.parent / pointer).read_text()) == json.loads(sfer("schema").stdout)
+
+
+@pytest.mark.parametrize(
+    ("origin", "said"),
+    [
+        ({"url": "file:///a.whl", "archive_info": {}}, "pip install 'sfer[mpi] @ file:///a.whl'"),
+        ({"url": "file:///a", "vcs_info": {"vcs": "git", "commit_id": "f0"}}, "'sfer[mpi] @ git+file:///a@f0'"),
+        ({"url": "file:///a", "dir_info": {"editable": True}}, "pip install '.[mpi]'"),
+        ({}, "pip install '.[mpi]'"),
+    ],
+)
+def test_an_extra_is_installed_from_where_sfer_came(origin, said, monkeypatch):
+    monkeypatch.setattr("importlib.metadata.PathDistribution.read_text", lambda *_: json.dumps(origin))
+    assert install_command("mpi").endswith(said)

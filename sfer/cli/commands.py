@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import typer
 
 import sfer
-from sfer.cli import files, questions, reporting
+from sfer.cli import examples, files, questions, reporting
 from sfer.cli.exits import handled, say, show
 from sfer.cli.options import Deck, Fresh, Json, MaxTime, Mpi, NoEstimate, Output, Scheduler, Settings, Workers, numbers
 from sfer.cli.output import conclude
 from sfer.cli.running import Machinery, running
-from sfer.errors import InputError, suggestion
+from sfer.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -118,22 +118,10 @@ def new(
 ) -> None:
     """List the shipped cases, or copy one into this folder."""
     with handled():
-        examples = {name: path.read_text(encoding="utf-8") for name, path in files.examples().items()}
         if example is None:
-            titles = {name: text.partition("title: ")[2].splitlines()[0] for name, text in examples.items()}
-            show("\n".join(f"{name:20}{title}" for name, title in titles.items()))
-            return
-        if (name := example.removesuffix(".yaml")) not in examples:
-            raise InputError(f"there is no example '{name}'; {suggestion(name, examples)}")
-        target, source = output or Path(f"{name}.yaml"), files.examples()[name]
-        companions = {
-            target.with_name(path.name): path.read_text(encoding="utf-8") for path in source.parent.glob(f"{name}.*.*")
-        }
-        files.write_new(target, examples[name])
-        for path, text in companions.items():
-            if not path.exists():
-                files.write_new(path, text)
-        say(f"wrote {', '.join(map(str, [target, *companions]))}")
+            show(examples.listing())
+        else:
+            say(f"wrote {', '.join(map(str, examples.copy(example, output)))}")
 
 
 @app.command()

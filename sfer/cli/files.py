@@ -53,10 +53,3 @@ def write_new(path: Path, text: str, overwrite: bool = False) -> None:
         raise InputError([Fault("exists already; choose another name with -o", place=str(path))]) from None
     except OSError as error:
         raise InputError([Fault(f"cannot write this file ({error.strerror})", place=str(path))]) from None
-
-
-def examples() -> dict[str, Path]:
-    """The shipped cases: inside the package when it is installed, beside it in a checkout."""
-    package = Path(__file__).parents[1]
-    folder = package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}

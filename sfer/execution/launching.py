@@ -1,6 +1,5 @@
 """The three executors: local processes, a Dask cluster, and the ranks of an MPI launcher."""
 
-import importlib
 import logging
 import multiprocessing
 import os
@@ -10,11 +9,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from sfer.errors import InputError
 from sfer.execution import cores
 from sfer.execution.engine import Engine
+from sfer.execution.extras import imported
 from sfer.execution.processes import end_all
 
 
@@ -65,7 +64,7 @@ def _start_worker(threads: int) -> None:
 @contextmanager
 def dask(scheduler: str) -> Iterator[Engine]:
     """`scheduler` is an address, or the file that `dask scheduler --scheduler-file` writes."""
-    distributed = _extra("distributed", "dask", "--scheduler")
+    distributed = imported("distributed", "dask", "--scheduler")
     is_file = Path(scheduler).is_file()
     if not is_file and ":" not in scheduler:
         raise InputError(f"--scheduler: there is no file '{scheduler}', and an address looks like tcp://HOST:PORT")
@@ -82,18 +81,9 @@ def dask(scheduler: str) -> Iterator[Engine]:
 @contextmanager
 def mpi() -> Iterator[Engine | None]:
     """On rank 0 the engine. The other ranks work for it inside this call, and then get None."""
-    world, futures = _extra("mpi4py.MPI", "mpi", "--mpi").COMM_WORLD, _extra("mpi4py.futures", "mpi", "--mpi")
+    world, futures = imported("mpi4py.MPI", "mpi", "--mpi").COMM_WORLD, imported("mpi4py.futures", "mpi", "--mpi")
     if world.size == 1:
         raise InputError("--mpi needs a launcher with two or more ranks, as in: mpiexec -n 8 sfer run --mpi")
     cores.limit_threads(cores.usable() if "SLURM_CPUS_PER_TASK" in os.environ else 1)
     with futures.MPICommExecutor(world) as executor:
         yield executor and Engine(executor, 2 * world.size)
-
-
-def _extra(module: str, extra: str, option: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"{option} needs an extra ({error}); in sfer's checkout, run: pip install '.[{extra}]'"
-        ) from None
