@@ -1,1 +1,1 @@
-"""Summaries for people. They are made from the summary alone, so a stored result reads like a fresh one."""
+"""Reports for people and other programs. They are made from stored results alone, so an old one reads like a new."""

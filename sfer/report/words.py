@@ -1,5 +1,6 @@
 """Numbers and findings in words, whatever they are printed on."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -11,11 +12,12 @@ AXES = {
     "displacement_mesh": "displacement mesh",
     "time_step": "time step",
 }
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+NOT_CONVERGED = "NOT CONVERGED"
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: object) -> str:
-    """Users' text without the characters that a terminal would obey."""
+    """Users' text without the characters that a terminal would obey, that reverse a line, or that XML forbids."""
     return _CONTROL.sub("\ufffd", str(text))
 
 
@@ -29,6 +31,38 @@ def percent(value: float | None) -> str:
     return "–" if value is None else "0" if value < 5e-7 else f"{value:.2g}" if value < 1 else f"{value:.2f}"
 
 
+def written(value: Any) -> str:
+    """A piece of a deck on one line, about as it is typed."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {written(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(written, value))}]"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def rounded(value: Any) -> str:
+    return written(float(f"{value:.9g}") if isinstance(value, float) else value)
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def is_answer(summary: Summary) -> bool:
+    return summary["status"] == "converged"
+
+
+def point_values(point: Summary) -> str:
+    """The values of a sweep's point."""
+    return ", ".join(f"{path} = {rounded(value)}" for path, value in point.items())
+
+
+def nearest_design_point(summary: Summary) -> tuple[str, Summary] | None:
+    """With the name of its performance function."""
+    points = [(name, point) for name, own in summary["performance"].items() for point in own["design_points"][:1]]
+    return min(points, key=lambda item: item[1]["beta"], default=None)
+
+
 def step_line(row: Summary) -> str:
     fields = "".join(f", {name} {own['nodes']} nodes {own['terms']} terms" for name, own in row["fields"].items())
     return (
@@ -37,21 +71,31 @@ def step_line(row: Summary) -> str:
     )
 
 
+def reached(summary: Summary) -> str:
+    beta, cov = summary["beta"], summary["pf_cov"]
+    numbers = "failure is certain, pf = 1" if beta is None else f"β = {beta:.5f}, pf = {figure(summary['pf'], '.4g')}"
+    return numbers if cov is None else f"{numbers} (cov {cov:.2g})"
+
+
+def by_axis(eta: Summary) -> str:
+    return ", ".join(f"{words} {percent(eta[axis])}%" for axis, words in AXES.items() if eta[axis])
+
+
+def met(refine: Summary) -> str:
+    axes = " and ".join(AXES[axis] for axis in refine["adapt"] or ())
+    return f"{refine['until']:g}% is met" + f" for the {axes} only" * bool(axes)
+
+
 def verdict(summary: Summary) -> Iterator[tuple[str, str]]:
     """The result, each line with a label. What is not an answer is never laid out like one."""
-    beta, pf, eta = summary["beta"], summary["pf"], summary["eta_beta"]
-    numbers = (
-        f"β = {figure(beta, '.5f')}, pf = {figure(pf, '.4g')}" if beta is not None else "failure is certain, pf = 1"
-    )
-    if summary["pf_cov"] is not None:
-        numbers += f" (cov {summary['pf_cov']:.2g})"
+    eta = summary["eta_beta"]
     yield from (("Method", note) for note in summary["notes"])
     curve = summary.get("distribution")
-    if summary["status"] != "converged":
-        yield "NOT CONVERGED", summary["cause"]
-        if pf is None:
+    if not is_answer(summary):
+        yield NOT_CONVERGED, summary["cause"]
+        if summary["pf"] is None:
             return
-        yield "Reached, not an answer", numbers
+        yield "Reached, not an answer", reached(summary)
     elif curve:
         yield "Result", f"the distribution of {curve['response']} by {summary['method']}"
         yield (
@@ -61,16 +105,15 @@ def verdict(summary: Summary) -> Iterator[tuple[str, str]]:
     else:
         if design := summary.get("design"):
             yield "Design", f"{design['path']} = {design['value']:.7g} reaches β = {design['target']:g}"
-        yield "Result", f"{numbers} by {summary['method']}"
-    parts = ", ".join(f"{words} {percent(eta[axis])}%" for axis, words in AXES.items() if eta[axis])
+        yield "Result", f"{reached(summary)} by {summary['method']}"
+    parts = by_axis(eta)
     if eta["total"] is None:
         yield "Discretisation error", "not estimated" + f" in full ({parts})" * bool(parts)
     elif summary["steps"][-1]["elements"]:
         limit = f"; extrapolated β = {figure(summary['beta_extrapolated'], '.5f')}"
         yield "Discretisation error", f"η_β = {percent(eta['total'])}%" + f" ({parts})" * bool(parts) + limit
-    if (refine := summary["refine"]) and summary["status"] == "converged":
-        axes = " and ".join(AXES[axis] for axis in refine["adapt"] or ())
-        yield "Tolerance", f"{refine['until']:g}% is met" + f" for the {axes} only" * bool(axes)
+    if summary["refine"] and is_answer(summary):
+        yield "Tolerance", met(summary["refine"])
     checked = summary["verification"]
     if checked and checked["pf"] is not None:
         yield (
@@ -82,6 +125,11 @@ def verdict(summary: Summary) -> Iterator[tuple[str, str]]:
         )
     elif summary["pf_cov"] is None:
         yield "Sampling check", "none: the result is unverified"
+    yield from asides(summary)
+
+
+def asides(summary: Summary) -> Iterator[tuple[str, str]]:
+    """What only some results have to say beside pf."""
     if (both := summary.get("pf_bounds")) and both["lower"] != both["upper"]:
         yield (
             "Diverged runs",
@@ -101,7 +149,14 @@ def missing_points(summaries: Sequence[Summary]) -> list[int]:
 
 def input_details(entry: Summary) -> str:
     """What `inputs` says of an input, beyond its distribution and moments."""
-    details = [f"{key} {figure(value)}" for key, value in entry["parameters"].items() if value or key != "location"]
+    parameters = entry.get("parameters", {})
+    details = [f"{key} {figure(value)}" for key, value in parameters.items() if value or key != "location"]
+    if "per" in entry:
+        details += [f"one for each of the {entry['members']} members of {entry['per']}"]
+        details += [f"ρ = {entry['rho']:g} between them" if entry.get("rho") else "independent of each other"]
+    if "spectrum" in entry:
+        details += [f"spectrum {written(entry['spectrum'])}", f"band {figure(entry['band'])} rad/s"]
+        details += [f"{entry['terms']} terms"]
     if "region" in entry:
         lengths, scales = (", ".join(map(figure, entry[key])) for key in ("length", "scale_of_fluctuation"))
         details += [

@@ -2,17 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-
 from sfer.deck import Case
 from sfer.errors import Fault, InputError, ModelError
-from sfer.probability import normal
 from sfer.reliability.search import HORIZON
 from sfer.results.record import Record
 from sfer.results.store import Unsaved
 from sfer.study.pipeline import Options
 from sfer.study.progress import Progress
-from sfer.study.series import Series, index_of
+from sfer.study.series import Series, index_of, sampling_error
 from sfer.study.summary import Summary
 
 _MOST_TRIALS = 60
@@ -41,7 +38,9 @@ def design(
     nearest = min(search.misses, key=lambda at: abs(search.misses[at]), default=next(iter(series.records)))
     record = series.run(nearest if value is None else value, options.estimate and value is not None)
     cause = cause or record.summary["cause"]
-    trials = [{"value": at, "beta": own.summary["beta"]} for at, own in series.records.items()]
+    trials = [
+        {"value": at} | {key: own.summary[key] for key in ("beta", "cause")} for at, own in series.records.items()
+    ]
     record.summary |= series.totals | {
         "status": "not_converged" if cause else "converged",
         "cause": cause,
@@ -130,6 +129,5 @@ def _blur(summary: Summary) -> float:
     """How sharply the run knows β: by half its sampling error, and by what another path of refinement might change."""
     if summary["beta"] is None:
         return 0.0
-    sampling = (summary["pf_cov"] or 0) * summary["pf"] / np.exp(normal.log_density(summary["beta"])) / 2
     refined = summary["refine"] and summary["refine"]["until"] / 1000 * max(abs(summary["beta"]), 1)
-    return float(max(1e-6, sampling, refined or 0))
+    return float(max(1e-6, sampling_error(summary) / 2, refined or 0))

@@ -1,9 +1,13 @@
 """Runs of one case with one number changed, each starting from the design points of the nearest earlier one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from sfer.deck import Case
+from sfer.probability import normal
 from sfer.reliability.search import HORIZON
 from sfer.results.record import Record
 from sfer.results.store import Unsaved
@@ -47,3 +51,9 @@ def index_of(summary: Summary) -> float | None:
     if summary["pf"] == 1:
         return -HORIZON
     return HORIZON if summary["no_failure_found"] else None
+
+
+def sampling_error(summary: Mapping[str, Any]) -> float:
+    """The standard error of β, from that of pf: dβ = dpf / φ(β)."""
+    cov = summary["pf_cov"]
+    return float(cov * summary["pf"] / np.exp(normal.log_density(summary["beta"]))) if cov else 0.0

@@ -16,10 +16,12 @@ import sfer
 from sfer.deck import Case
 from sfer.deck.document import Document, parse_yaml
 from sfer.deck.loading import checked
+from sfer.deck.refining import AXES
 from sfer.errors import Fault, InputError, ModelError, OutOfTimeError
 from sfer.execution.engine import Engine
 from sfer.problem import Anchors
 from sfer.results.layout import read_record
+from sfer.results.opening import read_summary
 from sfer.results.record import Record
 from sfer.results.store import Store
 from sfer.study import pipeline
@@ -153,12 +155,30 @@ def _analyse(task: _Task, progress: Progress | None = None) -> tuple[Summary, An
     try:
         options.engine.check_time()
         with Store(task.path, options.fresh, progress.note) as store:
-            record = _finished_before(task) or pipeline.run(case, store, options, progress)
+            record = _finished_before(task) or _run(case, store, options, progress)
     except (ModelError, OutOfTimeError) as error:
-        nothing = dict.fromkeys(("beta", "pf", "pf_cov", "results")) | {"eta_beta": {"total": None}, "warnings": []}
-        failed = {"model_failed": True} if isinstance(error, ModelError) else {}
-        return heading(case, case.deck.reliability.method, str(error)) | options.labels | nothing | failed, {}
+        return _unanswered(case, options, error), {}
     return record.summary | {"results": str(task.shown)}, record.steps[-1].anchors
+
+
+def _run(case: Case, store: Store, options: pipeline.Options, progress: Progress) -> Record:
+    """A failure of the model is stored too, so that a report can tell it from a point that has yet to run."""
+    try:
+        return pipeline.run(case, store, options, progress)
+    except ModelError as error:
+        if not store.path.is_file() or not store.path.stat().st_size or not read_summary(store.path)["steps"]:
+            summary = _unanswered(case, options, error)
+            store.finish(Record(case.text, case.files, case.fingerprint, case.deck.reliability.seed, [], summary))
+        raise
+
+
+def _unanswered(case: Case, options: pipeline.Options, error: Exception) -> Summary:
+    """A summary without steps."""
+    nothing = dict.fromkeys(("beta", "pf", "pf_cov", "beta_extrapolated", "verification", "refine", "results"))
+    empty: Summary = {key: {} for key in ("performance", "nominal", "inputs", "fields")}
+    empty |= {key: [] for key in ("steps", "notes", "warnings")} | {"eta_beta": dict.fromkeys((*AXES, "total"))}
+    failed = {"model_failed": True} if isinstance(error, ModelError) else {}
+    return heading(case, case.deck.reliability.method, str(error)) | options.labels | nothing | empty | failed
 
 
 def _finished_before(task: _Task) -> Record | None:

@@ -1,0 +1,117 @@
+"""A field's mesh over its GIM, and the field at the design point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.mesh.boxes import BoxMesh
+from sfer.report.figures.canvas import BLUE, GREY, INK, MOST_SHAPES, label, legend
+from sfer.report.figures.view import View, colour_bar, colour_scale, view_of
+from sfer.report.shape import Shape, in_space, on_cells, spanned
+from sfer.report.words import Summary
+from sfer.results.record import Step
+
+_GIM = "GIM in percent"
+
+
+def meshes(name: str, steps: Sequence[Step], shape: Shape | None, figure: Any) -> None:
+    """One plot a step. A mesh in space is cut, in its last step, by three planes through its most important cell."""
+    own = [(step.level.fields[name].mesh, 100 * step.fields[name]["gim"], _title(name, step)) for step in steps]
+    corners = in_space(np.vstack([own[-1][0].low, own[-1][0].high]))
+    axes = spanned(corners)
+    if len(axes) < 2:
+        figure.set_figheight(1.9)
+        for panel, (mesh, gim, title) in zip(figure.subplots(1, len(own), squeeze=False)[0], own, strict=True):
+            _along_a_line(panel, mesh, gim, title, axes[0] if len(axes) else 0)
+    elif len(axes) == 3:
+        _sections(figure, *own[-1])
+    else:
+        view = View.of(corners)
+        for panel, (mesh, gim, title) in zip(view.panels(figure, corners, len(own)), own, strict=True):
+            scale = colour_scale(gim, "YlOrBr", 0.0)
+            view.draw(panel, Shape.of_boxes(mesh.low, mesh.high), scale.to_rgba(gim))
+            if shape and set(shape.cells) == {"line"}:
+                view.draw(panel, shape, BLUE, alpha=0.6)
+            if len(mesh.nodes) <= MOST_SHAPES:
+                panel.plot(*view(in_space(mesh.nodes)).T, ".", ms=2, color=INK)
+            panel.set_title(title)
+            colour_bar(figure, scale, [panel], _GIM)
+
+
+def _title(name: str, step: Step) -> str:
+    sizes = step.row["fields"][name]
+    return f"step {step.row['step']}: {sizes['nodes']} nodes, {sizes['terms']} terms"
+
+
+def _along_a_line(axes: Any, mesh: BoxMesh, gim: Array, title: str, axis: int) -> None:
+    order, is_large = np.argsort(mesh.low[:, axis]), mesh.size > MOST_SHAPES / 3
+    edges = np.append(mesh.low[order, axis], mesh.high[:, axis].max())
+    axes.stairs(gim[order], edges, fill=True, color="#f3c98b", rasterized=is_large)
+    axes.stairs(gim[order], edges, color="#8c4a10", lw=0.7, rasterized=is_large)
+    if not is_large:
+        axes.vlines(edges[:-1], 0, gim[order], color="#8c4a10", lw=0.5)
+        axes.plot(mesh.nodes[:, axis], np.zeros(len(mesh.nodes)), "o", ms=3, color=INK, clip_on=False)
+    axes.set(title=title, xlabel="xyz"[axis], ylabel=_GIM)
+    axes.set_ylim(bottom=0)
+
+
+def _sections(figure: Any, mesh: BoxMesh, gim: Array, title: str) -> None:
+    through, scale, panels = mesh.centres[gim.argmax()], colour_scale(gim, "YlOrBr", 0.0), figure.subplots(1, 3)
+    figure.suptitle(title, x=0.01, ha="left", size=8.5)
+    figure.set_figheight(2.2)
+    for panel, across in zip(panels, (2, 1, 0), strict=True):
+        cut = (mesh.low[:, across] <= through[across]) & (through[across] < mesh.high[:, across])
+        flat = np.arange(3) != across
+        section = Shape.of_boxes(mesh.low[cut] * flat, mesh.high[cut] * flat)
+        View.of(section.nodes).draw(panel, section, scale.to_rgba(gim[cut]))
+        first, second = np.array([*"xyz"])[flat]
+        panel.set(title=f"{'xyz'[across]} = {through[across]:.4g}", xlabel=first, ylabel=second, xmargin=0, ymargin=0)
+        panel.autoscale()
+    colour_bar(figure, scale, list(panels), _GIM)
+
+
+def at_design_point(name: str, arrays: dict[str, Array], entry: Summary, shape: Shape | None, figure: Any) -> None:
+    """`entry` is the field among the summary's inputs."""
+    sites, values = in_space(arrays["sites"]), arrays["design_values"][0]
+    if len(axes := spanned(sites)) < 2:
+        _profile(figure, name, sites, values, entry, axes[0] if len(axes) else 0)
+        return
+    view, scale = view_of(shape) if shape else View.of(sites), colour_scale(values)
+    site = shape.site_of_cells(sites) if shape else None
+    is_cut = bool(shape and shape.is_solid and site is not None)
+    panels = view.panels(figure, shape.nodes if shape else sites, 1 + is_cut, 0.02 if shape else 0.08)
+    if shape and site is not None:
+        colours = scale.to_rgba(on_cells(values, site))
+        view.draw(panels[0], shape, colours)
+        if is_cut:
+            # The corner that faces the reader is taken away, down to the value that is farthest from the usual one.
+            inner = shape.centres[site == np.abs(values - np.median(values)).argmax()][0]
+            side = np.abs(view.basis[2] * (np.abs(view.basis[1]) < 0.8)).argmax()
+            ahead = (shape.centres[:, side] - inner[side]) * np.sign(view.basis[2, side])
+            view.draw(panels[1], shape, colours, kept=ahead <= 1e-6 * np.ptp(shape.nodes))
+            panels[0].set_title("the surface")
+            panels[1].set_title(f"cut at {'xyz'[side]} = {inner[side]:.4g}")
+    else:
+        if shape:
+            view.draw(panels[0], shape, "#e9ecef", alpha=0.5)
+        order, size = np.argsort(sites @ view.basis[2]), np.clip(2e4 / len(sites), 2, 60)
+        style = {"s": size, "lw": 0, "zorder": 3, "rasterized": len(sites) > MOST_SHAPES}
+        panels[0].scatter(*view(sites[order]).T, c=scale.to_rgba(values[order]), **style)
+    colour_bar(figure, scale, panels, label(name))
+
+
+def _profile(figure: Any, name: str, sites: Array, values: Array, entry: Summary, axis: int) -> None:
+    figure.set_figheight(2.0)
+    axes, order = figure.subplots(), np.argsort(sites[:, axis])
+    style = {"marker": "o" if len(sites) < 150 else "", "ms": 2.5, "rasterized": len(sites) > 5 * MOST_SHAPES}
+    handles = axes.plot(sites[order, axis], values[order], color=BLUE, label="at the design point", **style)
+    usual = [entry[key] for key in ("mean", "fractile_5", "fractile_95")]
+    if all(isinstance(value, float) for value in usual):
+        before = ", before the measurements" * bool(entry["measurements"])
+        handles.append(axes.axhline(usual[0], color=GREY, ls="--", lw=1, label=f"mean{before}"))
+        handles.append(axes.axhspan(*usual[1:], color="#eef1f4", zorder=0, label="5% to 95%"))
+    axes.set(xlabel="xyz"[axis], ylabel=label(name, 24))
+    axes.use_sticky_edges = False
+    legend(figure, handles)

@@ -1,0 +1,129 @@
+"""A structure on paper: flat as it is, or in an orthographic view with the nearer faces drawn last."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.report.figures.canvas import GREY, INK, MOST_SHAPES, WIDTH
+from sfer.report.shape import Shape, spanned
+
+_UNUSED = "#e9ecef"
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The rows of `basis` point right, up and towards the reader. `axes` are the first two, if they are x, y or z."""
+
+    basis: Array
+    axes: tuple[int, int] | None
+
+    @classmethod
+    def of(cls, points: Array, *vectors: Array, up: int = 2) -> "View":
+        """Flat if the points, and the vectors at them, lie in a plane of two axes."""
+        used = {*spanned(points).tolist()}
+        for own in vectors:
+            used |= {*np.flatnonzero(np.abs(own).max(axis=0) > 1e-6 * np.abs(own).max()).tolist()}
+        if len(used) < 3:
+            first, second = sorted([*used, *({0, 1} - used)][:2])
+            return cls(np.eye(3)[[first, second, 3 - first - second]], (first, second))
+        turn, tilt = np.radians([32, 24])
+        right = np.array([np.cos(turn), np.sin(turn), 0])
+        near = np.array([np.sin(turn) * np.cos(tilt), -np.cos(turn) * np.cos(tilt), np.sin(tilt)])
+        basis = np.array([right, np.cross(near, right), near])
+        return cls(basis if up == 2 else basis[:, [0, 2, 1]] * [1, 1, -1], None)
+
+    def __call__(self, points: Array) -> Array:
+        return points @ self.basis[:2].T
+
+    def panels(self, figure: Any, points: Array, count: int = 1, margin: float = 0.02) -> list[Any]:
+        """So many plots of these points to one scale: side by side, or one under another if they are wide."""
+        flat = self(points)
+        middle, extent = (flat.min(axis=0) + flat.max(axis=0)) / 2, np.ptp(flat, axis=0)
+        extent = np.maximum(extent, 0.06 * extent.max()) + 2 * margin * extent.max() if extent.any() else np.ones(2)
+        rows, columns = (count, 1) if extent[0] > 3.5 * extent[1] else (1, count)
+        figure.set_figheight(rows * (0.65 + min((WIDTH - 1.2) / columns * extent[1] / extent[0], 3.4 / rows)))
+        figure.set_layout_engine("compressed")
+        panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+        for axes in panels:
+            (left, bottom), (right, top) = middle - extent / 2, middle + extent / 2
+            axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", autoscale_on=False)
+            if self.axes is None:
+                self._triad(axes)
+                continue
+            axes.set(xlabel="xyz"[self.axes[0]], ylabel="xyz"[self.axes[1]])
+        return panels
+
+    def _triad(self, axes: Any) -> None:
+        axes.set_axis_off()
+        origin = {"xy": (0, 0), "xycoords": "axes fraction", "textcoords": "offset points", "annotation_clip": False}
+        for name, tip in zip("xyz", 24 * self.basis[:2].T, strict=True):
+            line = {"arrowstyle": "-", "color": GREY, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate(name, xytext=tip, ha="center", va="center", arrowprops=line, zorder=9, **origin)
+
+    def draw(
+        self,
+        axes: Any,
+        shape: Shape,
+        colours: Array | str,
+        nodes: Array | None = None,
+        kept: Array | None = None,
+        alpha: float = 1.0,
+    ) -> None:
+        """The cells in one colour or in one each [cells, 4], on moved `nodes`. A transparent colour means no value."""
+        from matplotlib.collections import LineCollection, PolyCollection
+        from matplotlib.colors import to_rgba
+
+        colours = np.tile(to_rgba(colours), (len(shape.centres), 1)) if isinstance(colours, str) else colours
+        colours = np.where(colours[:, 3:] > 0, colours, to_rgba(_UNUSED if "line" not in shape.cells else GREY))
+        polygons, shades, depths = [], [], []
+        style: dict[str, Any]
+        for outlines, owners in shape.faces(kept):
+            corners = (shape.nodes if nodes is None else nodes)[outlines]
+            if outlines.shape[1] == 2:
+                width, is_large = 2.4 if len(owners) < 200 else 1.2, len(owners) > MOST_SHAPES
+                order = np.argsort(corners.mean(axis=1) @ self.basis[2])
+                style = {"lw": width, "capstyle": "round", "alpha": alpha, "rasterized": is_large, "zorder": 1.5}
+                axes.add_collection(LineCollection(list(self(corners[order])), colors=colours[owners[order]], **style))
+                continue
+            polygons += list(self(corners))
+            shades.append(colours[owners, :3] * self._light(corners)[:, None])
+            depths.append(corners.mean(axis=1) @ self.basis[2])
+        if polygons:
+            order, count = np.argsort(np.concatenate(depths), kind="stable"), len(polygons)
+            faces = np.vstack(shades)[order]
+            # The edges of a fine mesh would hide its colours.
+            edges = faces if count > 6000 else 0.6 * faces + 0.4 * np.array(to_rgba(INK)[:3])
+            style = {"lw": 0.4 if count < 800 else 0.15, "alpha": alpha, "rasterized": count > MOST_SHAPES}
+            axes.add_collection(PolyCollection([polygons[at] for at in order], fc=faces, ec=edges, **style))
+
+    def _light(self, corners: Array) -> Array:
+        """Slight, so that the faces of a solid can be told apart and their colours still read."""
+        if self.axes:
+            return np.ones(len(corners))
+        normals = np.cross(corners - corners[:, :1], np.roll(corners, -1, axis=1) - corners[:, :1]).sum(axis=1)
+        lamp = np.array([-0.3, 0.75, 0.59]) @ self.basis
+        return 0.84 + 0.16 * np.abs(normals @ lamp) / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+
+
+def view_of(shape: Shape, *vectors: Array) -> View:
+    """Up is z, unless the loads act more along y."""
+    load = np.abs(shape.data["forces"][:, :3].sum(axis=0)) if "forces" in shape.data else np.zeros(3)
+    return View.of(shape.nodes, *vectors, up=1 if load[1] > load[2] and shape.is_solid else 2)
+
+
+def colour_scale(values: Array, colours: str = "viridis", least: float | None = None) -> Any:
+    """Its `to_rgba` makes NaN transparent."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    low, high = float(np.nanmin(values)) if least is None else least, float(np.nanmax(values))
+    if high - low <= 1e-9 * abs(high):
+        low, high = low - (least is None) * (0.01 * abs(low) or 1), high + (0.01 * abs(high) or 1)
+    return ScalarMappable(Normalize(low, high), colours)
+
+
+def colour_bar(figure: Any, scale: Any, panels: list[Any], title: str) -> None:
+    figure.set_figheight(figure.get_figheight() + 0.55)
+    figure.colorbar(scale, ax=panels, label=title, location="bottom", aspect=45, fraction=0.2, shrink=0.8, pad=0.04)
