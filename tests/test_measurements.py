@@ -101,6 +101,7 @@ def test_faulty_readings_are_refused(readings, said):
             "Name,Länge,qc (MPa)\nA,0.25,8.5\nB,0.6,11\n".encode("cp1252"),
             {"columns": {"x": "länge", "qc": "qc (MPa)"}, "value": "qc / 10", "std": 0.03},
         ),
+        (b"depth,E\n0.75,0.85\n0.4,1.1\n", {"x": "1 - depth", "value": "E", "std": 0.03}),
         (b"pos,E\n0.25,0.85\n0.6,1.1\n", {"columns": ["pos"], "value": "E", "std": 0.03}),
         (b"0.25,0.85,0.03\n0.6,1.1,0.03\n", {"columns": ["x", "value", "std"]}),
     ],

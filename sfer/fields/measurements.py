@@ -47,10 +47,13 @@ class Measurement(Settings):
 
 
 class MeasurementFile(Settings):
-    """A reading a row. `columns` names the file's columns; `value`, `std` and `cov` are columns or expressions."""
+    """A reading a row. `columns` names the file's columns; each other key is a column or an expression in them."""
 
     file: str
     columns: dict[str, str] | list[str] = {}  # noqa: RUF012
+    x: float | str | None = None
+    y: float | str | None = None
+    z: float | str | None = None
     value: str = "value"
     std: float | str | None = None
     cov: float | str | None = None
@@ -65,7 +68,7 @@ class MeasurementFile(Settings):
         columns = self._titles(table)
         data = {}
         for key in (*AXES, "value", "std", "cov"):
-            stated = getattr(self, key, None)
+            stated = getattr(self, key)
             if stated is not None or key in columns or (table.has(key) and key not in columns.values()):
                 with within(key if stated is not None and key in self.model_fields_set else "file"):
                     data[key] = _column(key if stated is None else stated, table, columns, scope)
