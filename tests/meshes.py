@@ -100,7 +100,7 @@ def integration(mesh, dimension, **keys):
     found = []
     for patch in patches(mesh, at(**keys), dimension):
         nodes, shape = mesh.nodes[patch.block.nodes[patch.cells - patch.block.first]], patch.block.shape
-        spans = np.einsum("pnd,pqnk,ptk->pqtd", nodes, shape.slopes(patch.local), patch.tangents)
+        spans = patch.tangents[:, None] @ (shape.slopes(patch.local).mT @ nodes[:, None])
         measures = patch.weights * np.sqrt(np.linalg.det(spans @ spans.mT))
         normals = (
             spans[..., 0, ::-1] * [1, -1] if mesh.dimension == 2 else np.cross(spans[..., 0, :], spans[..., -1, :])

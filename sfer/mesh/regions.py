@@ -7,12 +7,12 @@ import numpy as np
 
 from sfer.arrays import Array, gauss
 from sfer.errors import InputError
-from sfer.mesh.clipping import clipped
+from sfer.mesh.clipping import clipped, cut_squarely
 from sfer.mesh.grid import Grid
 from sfer.mesh.mesh import Cells, Mesh
 from sfer.mesh.places import nothing
 from sfer.mesh.selection import At
-from sfer.mesh.shapes import SHAPES, Shape
+from sfer.mesh.shapes import SHAPES
 from sfer.mesh.sites import LOAD_ORDER
 from sfer.mesh.space import Box
 from sfer.mesh.surfaces import carriers, wrong_dimension
@@ -97,7 +97,11 @@ def _in_block(mesh: Mesh, block: Cells, owners: Array, boundary: Array, box: Box
     whole, count = np.flatnonzero(is_within.all(axis=1)), max(LOAD_ORDER[dimension], shape.order + 1)
     yield patch(whole, *shape.gauss(count), low[whole], high[whole])
     cut = np.flatnonzero((is_within | overlaps).all(axis=1) & ~is_within.all(axis=1))
-    is_bent = ((_bends(shape, points[cut]) > tolerance) & ~is_within[cut]).any(axis=1)
+    is_bent, is_square, start, end = cut_squarely(shape, points[cut], box, ~is_within[cut], tolerance)
+    rows, (places, weights) = cut[is_square], shape.gauss(count)
+    start, step = start[is_square, None], (end - start)[is_square, None]
+    images = shape.values(start + step * shape.linear.nodes) @ points[rows]
+    yield patch(rows, start + step * places, step.prod(axis=2) * weights, images.min(axis=1), images.max(axis=1))
     if dimension == 3 and is_bent.any():
         raise InputError(
             f"this range cuts element {mesh.cell_ids[cells[cut[is_bent][0]]]}, which is distorted or curved; "
@@ -105,15 +109,9 @@ def _in_block(mesh: Mesh, block: Cells, owners: Array, boundary: Array, box: Box
         )
     simplex = SHAPES[("line", "triangle", "tetra")[dimension - 1]]
     places, weights = simplex.gauss(max(count, shape.powers.sum(axis=1).max() // 2 + 1))
-    for rows, panels in ((cut[~is_bent], 1), (cut[is_bent], 4)):
+    for rows, panels in ((cut[~is_bent & ~is_square], 1), (cut[is_bent], 4)):
         if len(rows):
             own, vertices = clipped(shape, points[rows], box, tolerance, panels)
             sizes, images = np.linalg.det(vertices[:, 1:] - vertices[:, :1]), shape.values(vertices) @ points[rows[own]]
             local = simplex.values(places) @ vertices
             yield patch(rows[own], local, np.outer(np.abs(sizes), weights), images.min(axis=1), images.max(axis=1))
-
-
-def _bends(shape: Shape, points: Array) -> Array:
-    """How far each coordinate [k, d] of these nodes [k, n, d] is from an affine map of the local ones."""
-    basis = np.column_stack([np.ones(len(shape.nodes)), shape.nodes])
-    return np.abs(points - basis @ np.linalg.pinv(basis) @ points).max(axis=1)
