@@ -15,9 +15,10 @@ from solvers import calls, shell_solver, twin
 
 from sfer.errors import InputError, ModelError
 from sfer.expressions.scope import Scope
-from sfer.external.placement import read_abaqus
+from sfer.external.placement import Placement
 from sfer.external.reading import Extraction, UnreadableError, number_of
 from sfer.external.templates import Template
+from sfer.mesh.files import read_listing
 from sfer.reliability.methods import METHODS
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -368,7 +369,7 @@ def test_an_abaqus_mesh_keeps_its_ids_and_sets():
         "*Node\n1,0,0\n2,2,0\n7,2,2\n** note\n*NODE\n9,0,2\n*Element, type=CPS3, elset=A\n50,1,2,7\n20,1,7,9,\n"
         "*Elset, elset=B, generate\n20,20\n*ELSET,ELSET=C\nb\n*Node Print\nU\n"
     )
-    placement = read_abaqus("m.inp", text)
+    placement = Placement.listed(read_listing("m.inp", lambda name: text.encode()))
     assert placement.sites.points == pytest.approx(np.array([[4, 2], [2, 4]]) / 3)
     assert {name: placement.ids[rows].tolist() for name, rows in placement.groups.items()} == {
         "a": [50, 20],
@@ -376,7 +377,7 @@ def test_an_abaqus_mesh_keeps_its_ids_and_sets():
         "c": [20],
     }
     with pytest.raises(InputError, match=r"m\.inp:2"):
-        read_abaqus("m.inp", "*NODE\none, 0\n")
+        read_listing("m.inp", lambda name: b"*NODE\none, 0\n")
 
 
 @needs("ccx")

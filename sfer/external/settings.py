@@ -17,8 +17,10 @@ from pydantic import (
 
 from sfer.errors import Faults, InputError, within
 from sfer.expressions.scope import described
-from sfer.external.placement import Placement, read_abaqus
+from sfer.external.placement import Placement
 from sfer.external.templates import Template
+from sfer.mesh.files import read_listing
+from sfer.mesh.listing import listed
 from sfer.settings import SCALAR, Choice, Count, Counts, Numbers, Positive, Positives, Settings, Whole, scope_of
 from sfer.tables import UTF_16, decode
 
@@ -148,7 +150,7 @@ class SolverSettings(Settings):
 
 
 class PlacementSettings(Settings):
-    """The solver's elements: a shape from the origin, `nodes` with groups of `elements`, or an Abaqus `file`."""
+    """The solver's elements: a shape from the origin, `nodes` with groups of `elements`, or a `file`."""
 
     line: Positives | None = None
     rectangle: Positives | None = None
@@ -186,19 +188,11 @@ class PlacementSettings(Settings):
     def _list(self) -> Placement:
         if not all(key.isdecimal() and len(point) <= 3 for key, point in (self.nodes or {}).items()):
             raise InputError("expected whole numbers as ids, each with up to three coordinates")
-        listed = [(group, own) for group, members in (self.elements or {}).items() for own in members]
-        groups = {
-            name: {at for at, (group, _) in enumerate(listed, 1) if group == name} for name in self.elements or ()
-        }
         nodes = {int(key): point for key, point in (self.nodes or {}).items()}
-        return Placement.listed(nodes, {at: own for at, (_, own) in enumerate(listed, 1)}, groups)
+        return Placement.listed(listed(nodes, self.elements or {}), by_id=True)
 
     def _read(self, info: ValidationInfo) -> Placement:
-        if not (name := self.file or "").lower().endswith(".inp"):
-            raise InputError(
-                "this version reads the mesh of an external solver from Abaqus or CalculiX .inp files only"
-            )
-        return read_abaqus(name, decode(scope_of(info).read_file(name)))
+        return Placement.listed(read_listing(self.file or "", scope_of(info).read_file))
 
     @property
     def placement(self) -> Placement:

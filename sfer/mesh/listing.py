@@ -1,6 +1,6 @@
 """A mesh as a file or a deck lists it, and the sound `Mesh` that is made of that."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -41,6 +41,7 @@ class Listing:
     """Whether members have three coordinates even if z is the same for all."""
     objections: Sequence[str] = ()
     """What the file says that a model of ours would ignore."""
+    warnings: Sequence[str] = ()
 
     @property
     def ids(self) -> Array:
@@ -65,6 +66,12 @@ def rows_of(ids: Array, wanted: Array, what: str, users: Array | None = None) ->
         user = "it" if users is None else f"element {users[missing[0, 0]]}"
         raise InputError(f"{user} names {what} {wanted[tuple(missing[0])]}, which the mesh has not")
     return order[found]
+
+
+def numbered_name(key: tuple[int, int], keys: Collection[tuple[int, int]]) -> str:
+    """The name of a group that has only a dimension and a number. Each dimension counts for itself."""
+    is_clear = sum(number == key[1] for _, number in keys) <= 1
+    return str(key[1]) if is_clear else f"{('point', 'curve', 'surface', 'volume')[key[0]]} {key[1]}"
 
 
 def assemble(listing: Listing) -> Mesh:
@@ -115,7 +122,7 @@ def assemble(listing: Listing) -> Mesh:
         is_node_set = len(listing.node_sets.get(name, NONE)) > 0
         groups[name] = Group(cells, facets, listing.node_sets[name] if is_node_set else nodes, edges, is_node_set)
     mesh = _without_loose_nodes(replace(mesh, groups=dict(sorted(groups.items()))))
-    return replace(mesh, warnings=cautions(mesh))
+    return replace(mesh, warnings=(*listing.warnings, *cautions(mesh)))
 
 
 def _space(listing: Listing) -> tuple[Array, int]:

@@ -3,32 +3,41 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 from sfer.errors import InputError
+from sfer.mesh.files.abaqus import read_abaqus
+from sfer.mesh.files.cards import passages
+from sfer.mesh.files.foreign import read_foreign, with_companions
 from sfer.mesh.files.gmsh import read_gmsh
 from sfer.mesh.listing import Listing, assemble
 from sfer.mesh.mesh import Mesh
 
-Contents = tuple[tuple[str, bytes], ...]
-
 
 def read_listing(name: str, read_file: Callable[[str], bytes]) -> Listing:
-    return _listing(((name, read_file(name)),))
+    """Every file is asked for each time, so that results keep them all; parsing is cached by their contents."""
+    data = read_file(name)
+    if not data.strip():
+        raise InputError(f"{name} is empty")
+    if name.lower().endswith((".geo", ".step", ".stp", ".iges", ".igs", ".brep")):
+        raise InputError(f"{name} is a geometry and not a mesh; mesh it first, with Gmsh for instance")
+    if name.lower().endswith(".inp"):
+        return _parsed(read_abaqus, tuple(passages(name, read_file)))
+    if name.lower().endswith(".msh") or data.startswith(b"$MeshFormat"):
+        return _parsed(read_gmsh, name, data)
+    return _parsed(read_foreign, with_companions(name, read_file))
 
 
 def read_mesh(name: str, read_file: Callable[[str], bytes], dimension: int | None = None) -> Mesh:
     """`dimension` says whether members that all have the same z stand in the plane or in space."""
-    return _mesh(read_listing(name, read_file), dimension)
+    return _assembled(read_listing(name, read_file), dimension)
 
 
 @lru_cache(maxsize=2)
-def _listing(contents: Contents) -> Listing:
-    name, data = contents[0]
-    if not data.strip():
-        raise InputError(f"{name} is empty")
-    return read_gmsh(name, data)
+def _parsed(reader: Callable[..., Listing], *contents: Any) -> Listing:
+    return reader(*contents)
 
 
 @lru_cache(maxsize=2)
-def _mesh(listing: Listing, dimension: int | None) -> Mesh:
+def _assembled(listing: Listing, dimension: int | None) -> Mesh:
     return assemble(replace(listing, is_spatial=dimension == 3) if dimension else listing)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sfer.arrays import Array
 from sfer.errors import InputError
-from sfer.mesh.listing import NONE, Elements, Listing, rows_of
+from sfer.mesh.listing import NONE, Elements, Listing, numbered_name, rows_of
 from sfer.mesh.topology import number_sets
 
 # By Gmsh's number: the name, the dimension and the number of nodes.
@@ -111,11 +111,7 @@ def _listing(node_ids: Array, points: Array, blocks: list[Elements], members: Me
     named = {(int(dimension), int(tag)): text for dimension, tag, text in lines if text}
     ids, sets = np.concatenate([NONE, *(block.ids for block in joined)]), dict[str, Array]()
     for key in dict.fromkeys([*named, *members]):
-        # Numbers count for each dimension by itself, so one alone may not tell which group is meant.
-        is_clear = sum(other[1] == key[1] and other not in named for other in members) == 1
-        name = named.get(
-            key, str(key[1]) if is_clear else f"{('point', 'curve', 'surface', 'volume')[key[0]]} {key[1]}"
-        )
+        name = named.get(key) or numbered_name(key, members.keys() - named.keys())
         own = rows_of(ids, np.concatenate([NONE, *members.get(key, ())]), "element")
         sets[name] = np.append(sets.get(name, NONE), own)
     return Listing(points, node_ids, joined, sets)

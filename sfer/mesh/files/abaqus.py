@@ -1,0 +1,177 @@
+"""The nodes and elements of an Abaqus or CalculiX input file, with its parts placed as instances."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.errors import InputError
+from sfer.mesh.files.cards import Card, Passage, cards, number
+from sfer.mesh.files.sets import Sets
+from sfer.mesh.listing import NONE, Elements, Listing, rows_of
+from sfer.mesh.shapes import SHAPES
+
+_CONSTRAINTS = {
+    *("BOUNDARY", "EQUATION", "MPC", "TIE", "RIGIDBODY", "EMBEDDEDELEMENT", "FASTENER", "RELEASE", "TRANSFORM"),
+    *("COUPLING", "KINEMATICCOUPLING", "DISTRIBUTINGCOUPLING", "SHELLTOSOLIDCOUPLING", "CONTACT", "CONTACTPAIR"),
+    *("CYCLICSYMMETRYMODEL", "PRE-TENSIONSECTION", "FOUNDATION", "SUBMODEL", "MODELCHANGE"),
+}
+_GENERATORS = {"SYSTEM", "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT"}
+_LOADS = {"CLOAD", "DLOAD", "DSLOAD", "TEMPERATURE", "INITIALCONDITIONS"}
+# The shapes of each family of elements, by the number in their type.
+_FAMILIES = {
+    r"[DA]?C3D(\d+)": {4: "tetra", 10: "tetra10", 8: "hexahedron", 20: "hexahedron20", 27: "hexahedron27"}
+    | {5: "pyramid", 6: "wedge", 15: "wedge15"},
+    r"(?:CPS|CPEG?|[DA]C2D|M3D|STRI|S)(\d)": {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8", 9: "quad9"},
+    r"T[23]D(\d)": {2: "line", 3: "line3"},
+    r"(?:B|PIPE|FRAME)[23](\d|D)": {1: "line", 3: "line", 2: "line3"},
+}
+_TO_VTK = {"line3": [0, 2, 1], "hexahedron27": [*range(20), 26, 24, 23, 25, 21, 22, 20]}
+
+
+def read_abaqus(parts: tuple[Passage, ...]) -> Listing:
+    missing = [part.fault for part in parts if part.fault]
+    try:
+        listing = _read(cards(parts))
+    except InputError as error:
+        raise InputError("; ".join([*missing, str(error)])) from None
+    return replace(listing, objections=[*missing, *listing.objections])
+
+
+def _read(deck: list[Card]) -> Listing:
+    objections, warnings = list[str](), list[str]()
+    for card in deck:
+        is_polar = card.keyword == "NODE" and card.options.get("SYSTEM", "R").upper() != "R"
+        if is_polar or (card.keyword in _GENERATORS and (card.lines or card.options)):
+            what = "*NODE with a SYSTEM" if is_polar else f"*{card.title}"
+            raise InputError(f"{card.place}: {what} is not followed; list all nodes and elements in global coordinates")
+        if card.keyword in _CONSTRAINTS:
+            objections.append(f"{card.place}: *{card.title} would be ignored; take it out, and state it in the deck")
+        if card.keyword in _LOADS and not warnings:
+            warnings.append(f"{card.place}: *{card.title} is ignored, like all loads in a mesh file")
+    sets, points, blocks = Sets(), list[Array](), list[Elements]()
+    bodies = _bodies(deck)
+    for name, placing, own in bodies:
+        first = sum(map(len, points))
+        ids, found = _nodes(own, sets, name)
+        points.append(_placed(found, placing))
+        for card in (card for card in own if card.keyword == "ELEMENT"):
+            for block in _elements(card):
+                try:
+                    blocks.append(replace(block, nodes=first + rows_of(ids, block.nodes, "node", block.ids)))
+                except InputError as error:
+                    raise InputError(f"{card.place}: {error}") from None
+                sets.add_elements(name, card, blocks[-1])
+    for name, _, own in bodies:
+        sets.read(name, own)
+    width = max(own.shape[1] for own in points)
+    types = [card.options.get("TYPE", "").upper() for card in deck if card.keyword == "ELEMENT"]
+    return Listing(
+        np.vstack([np.pad(own, ((0, 0), (0, width - own.shape[1]))) for own in points]),
+        sets.node_ids,
+        blocks,
+        *sets.named(),
+        structural=np.concatenate([NONE, *sets.structural]),
+        is_spatial=any(re.match(r"(T|B|PIPE|FRAME)3", own) for own in types),
+        objections=[*objections, *sets.objections],
+        warnings=[*warnings, *sets.warnings[:3]],
+    )
+
+
+def _bodies(deck: list[Card]) -> list[tuple[str, Card | None, list[Card]]]:
+    """Each instance's name, its card and those of its mesh; at last, without a name, what stands outside them."""
+    parts: dict[str, list[Card]] = {}
+    bodies: list[tuple[str, Card | None, list[Card]]] = []
+    outside: list[Card] = []
+    current, opened = outside, None
+    for card in deck:
+        name = card.options.get("NAME", "")
+        if card.keyword == "PART":
+            current, opened = parts.setdefault(name.lower(), []), card
+        elif card.keyword == "INSTANCE":
+            if (part := card.options.get("PART", "")).lower() not in parts:
+                raise InputError(f"{card.place}: this instance names the part '{part}', which the file has not")
+            if not name or any(name.lower() == body[0].lower() for body in bodies):
+                raise InputError(f"{card.place}: an instance needs a name of its own")
+            current, opened = list(parts[part.lower()]), card
+            bodies.append((name, card, current))
+        elif card.keyword in ("ENDPART", "ENDINSTANCE"):
+            current, opened = outside, None
+        else:
+            current.append(card)
+    if opened:
+        raise InputError(f"{opened.place}: this *{opened.title} has no end; is the file cut short?")
+    if not bodies and len(parts) > 1:
+        raise InputError("the file has several parts, and no *INSTANCE that places them")
+    return [*bodies, ("", None, outside if bodies else [*next(iter(parts.values()), []), *outside])]
+
+
+def _nodes(body: list[Card], sets: Sets, name: str) -> tuple[Array, Array]:
+    points: dict[int, list[float]] = {}
+    named = []
+    for card in (card for card in body if card.keyword == "NODE"):
+        with card.reading():
+            ids = []
+            for row in card.rows():
+                ids.append(int(np.int64(row[0])))
+                point = list(map(number, row[1:4]))
+                if points.setdefault(ids[-1], point) != point:
+                    raise ValueError(f"node {ids[-1]} is defined twice, at different places")
+        named.append((card.options.get("NSET", ""), np.array(ids, dtype=int)))
+    width = max(map(len, points.values()), default=1)
+    sets.add_nodes(name, np.array(list(points), dtype=int), named)
+    found = np.array([point + [0.0] * (width - len(point)) for point in points.values()])
+    return np.array(list(points), dtype=int), found.reshape(len(points), width)
+
+
+def _placed(points: Array, instance: Card | None) -> Array:
+    """An instance is first moved, and then turned by degrees about the line through two points."""
+    if not instance or not instance.lines:
+        return points
+    from scipy.spatial.transform import Rotation
+
+    moved = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    with instance.reading():
+        for index, row in enumerate(instance.rows()):
+            values = np.array(list(map(number, row)))
+            if index == 0 and len(values) <= 3:
+                moved = moved + np.pad(values, (0, 3 - len(values)))
+            elif index == 1 and len(values) == 7 and (length := np.linalg.norm(axis := values[3:6] - values[:3])):
+                turn = Rotation.from_rotvec(axis / length * values[6], degrees=True)
+                moved = values[:3] + turn.apply(moved - values[:3])
+            else:
+                raise ValueError("expected a translation, and then two points of an axis and an angle")
+    return moved if points.shape[1] == 3 or moved[:, 2].any() else moved[:, :2]
+
+
+def _kind(name: str) -> str:
+    for pattern, shapes in _FAMILIES.items():
+        if match := re.match(pattern, name):
+            return shapes.get(1 if match[1] == "D" else int(match[1]), name)
+    return f"{name} (axisymmetric)" if name.startswith("CAX") else name or "shape without a TYPE"
+
+
+def _elements(card: Card) -> list[Elements]:
+    kind = _kind(card.options.get("TYPE", "").upper())
+    needed = 1 + len(SHAPES[kind].nodes) if kind in SHAPES else 0
+    found: dict[int, list[list[int]]] = {}
+    carried: list[int] = []
+    with card.reading():
+        for row, (_, _, text) in zip(card.rows(), card.lines, strict=True):
+            carried += map(int, row)
+            # Of a type that we do not know, only a full line is continued by its closing comma.
+            is_full = len(row) > 9
+            if (len(carried) < needed and (is_full or text.endswith(","))) or (
+                not needed and is_full and text[-1] == ","
+            ):
+                continue
+            # A beam may name one more node, which only turns its section.
+            if len(carried) < max(needed, 2) or (needed and len(carried) > needed + kind.startswith("line")):
+                raise ValueError(f"element {carried[0]} has {len(carried) - 1} nodes")
+            found.setdefault(needed or len(carried), []).append(carried[: needed or None])
+            carried = []
+        if carried:
+            raise ValueError(f"element {carried[0]} ends after {len(carried) - 1} nodes")
+        tables = [np.array(rows, dtype=int) for rows in found.values()]
+    return [Elements(kind, table[:, 0], table[:, 1:][:, _TO_VTK.get(kind, slice(None))]) for table in tables]

@@ -1,0 +1,161 @@
+"""Whatever else meshio reads."""
+
+import io
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.errors import InputError
+from sfer.mesh.listing import NONE, Elements, Listing, numbered_name
+from sfer.mesh.shapes import SHAPES
+
+Files = tuple[tuple[str, bytes], ...]
+_MOST_TAGS = 200
+
+
+class _Finite(io.BufferedReader):
+    """Some of meshio's readers would wait for ever at the end of a file that is cut short."""
+
+    _attempts = 0
+
+    def _counted(self, found: bytes) -> bytes:
+        self._attempts += not found
+        if self._attempts > 100:
+            raise EOFError("it is cut short")
+        return found
+
+    def readline(self, size: int | None = -1) -> bytes:
+        return self._counted(super().readline(size))
+
+    def read1(self, size: int = -1) -> bytes:
+        return self._counted(super().read1(size))
+
+
+def with_companions(name: str, read_file: Callable[[str], bytes]) -> Files:
+    """The file, and those beside it that hold part of the mesh, by their names without the folder."""
+    path, data = PurePosixPath(name.replace("\\", "/")), read_file(name)
+    others = {path.stem + own for own in (".node", ".ele") if path.suffix in (".node", ".ele")}
+    if path.suffix.lower() in (".xdmf", ".xmf"):
+        others = set(re.findall(r">\s*([^<>]+?):/[^<>]*<", data.decode(errors="replace")))
+    if any(set(other) & set("/\\:") for other in others):
+        raise InputError(f"{name} keeps its data in another folder; put those files beside it")
+    return (path.name, data), *((other, read_file(str(path.parent / other))) for other in sorted(others - {path.name}))
+
+
+def read_foreign(files: Files) -> Listing:
+    import meshio
+
+    name, data = files[0]
+    # Its pattern for WKT takes exponential time over a damaged file, and it cannot read SVG.
+    known = {suffix: own for suffix, own in meshio.extension_to_filetypes.items() if suffix not in (".wkt", ".svg")}
+    if not (formats := [known[suffix][0] for suffix in known if name.lower().endswith(suffix)]):
+        raise InputError(f"cannot tell the format of {name} from its name; expected one of {', '.join(sorted(known))}")
+    said = io.StringIO()
+    # meshio prints its complaints, and answers a damaged file with any exception or an exit.
+    with TemporaryDirectory() as folder, redirect_stdout(said), redirect_stderr(said), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            for own, content in files:
+                Path(folder, own).write_bytes(content)
+            return _listing(_read(Path(folder, name), formats[0], files), _objections(name, formats[0], data), said)
+        except ImportError as error:
+            raise InputError(f"reading {name} needs the package '{error.name}', which is not installed") from None
+        except (Exception, SystemExit) as error:
+            cause = "" if isinstance(error, SystemExit) else str(error)[:200]
+            raise InputError(f"{name} cannot be read as a {formats[0]} mesh" + f" ({cause})" * bool(cause)) from None
+
+
+def _read(path: Path, kind: str, files: Files) -> Any:
+    import meshio
+
+    if kind in ("mdpa", "off", "tecplot"):
+        with _Finite(io.FileIO(path)) as file:
+            return meshio.read(file if kind == "mdpa" else io.TextIOWrapper(file), kind)
+    if kind == "tetgen" and not all(re.search(rb"^\s*\d", data, re.MULTILINE) for _, data in files):
+        raise EOFError("it is cut short")
+    mesh = meshio.read(path, kind)
+    stated = re.search(rb"NELEM *= *(\d+)", files[0][1]) if kind == "su2" else None
+    if stated and sum(len(block.data) for block in mesh.cells if block.dim == mesh.points.shape[1]) < int(stated[1]):
+        raise EOFError("it is cut short")
+    return mesh
+
+
+def _objections(name: str, kind: str, data: bytes) -> list[str]:
+    cards = rb"(RBE[123]|RBAR1?|RROD|RSPLINE|MPC|SPC1?|CELAS[1-4]|CORD[12][RCS])\*?(?![A-Z\d]| *=)"
+    return [
+        f"{name}:{number}: {match[1].decode()} would be ignored; take it out, and state it in the deck"
+        for number, line in enumerate(data.upper().splitlines() if kind == "nastran" else (), 1)
+        if (match := re.match(cards, line))
+    ]
+
+
+def _listing(mesh: Any, objections: list[str], said: io.StringIO) -> Listing:
+    starts = np.cumsum([0, *(len(block.data) for block in mesh.cells)])
+    positions = list(map(np.arange, starts[:-1], starts[1:]))
+    ids, blocks = getattr(mesh, "cells_id", [1 + own for own in positions]), []
+    for block, own in zip(mesh.cells, ids, strict=True):
+        nodes = np.asarray(block.data, dtype=int) if block.type in (*SHAPES, "vertex") else np.zeros((len(own), 0), int)
+        if block.type in SHAPES and nodes.shape != (len(own), len(SHAPES[block.type].nodes)):
+            raise ValueError(f"its {block.type} elements have the wrong number of nodes")
+        if ((nodes < 0) | (nodes >= len(mesh.points))).any():
+            raise ValueError("an element names a node that the mesh has not")
+        blocks.append(Elements(block.type, np.asarray(own), nodes))
+    element_sets = {
+        name: np.concatenate(
+            [
+                NONE,
+                *(own[rows] for own, rows in zip(positions, parts, strict=True) if np.size(rows) and rows is not None),
+            ]
+        )
+        for name, parts in mesh.cell_sets.items()
+    }
+    node_sets = {name: np.arange(len(mesh.points))[rows] for name, rows in mesh.point_sets.items()}
+    if hasattr(mesh, "cell_tags"):
+        element_sets |= _families(mesh.cell_tags, np.concatenate(mesh.cell_data.get("cell_tags", [NONE])))
+        node_sets |= _families(mesh.point_tags, mesh.point_data.get("point_tags", NONE))
+    else:
+        element_sets |= _tagged(mesh, positions)
+    points = np.asarray(mesh.points, dtype=float).reshape(len(mesh.points), -1)
+    node_ids = getattr(mesh, "points_id", 1 + np.arange(len(points)))
+    remarks = [f"meshio: {' '.join(said.getvalue().split())[:300]}"] if said.getvalue().strip() else []
+    return Listing(points, node_ids, blocks, element_sets, node_sets, objections=objections, warnings=remarks)
+
+
+def _families(names: dict[int, list[str]], tags: Array) -> dict[str, Array]:
+    """In MED, each tag stands for a list of groups."""
+    return {
+        name: np.flatnonzero(np.isin(tags, [tag for tag, own in names.items() if name in own]))
+        for own in names.values()
+        for name in own
+    }
+
+
+def _tagged(mesh: Any, positions: list[Array]) -> dict[str, Array]:
+    """A group for each value of whole-numbered data on the elements; as NAME=VALUE if there are several kinds."""
+    tables = {key: own for key, own in mesh.cell_data.items() if all(_is_tag(part) for part in own)}
+    tables = {
+        key: own
+        for key, own in tables.items()
+        if len(np.unique(np.concatenate([NONE, *map(np.ravel, own)]))) <= _MOST_TAGS
+    }
+    sets = {}
+    for key, parts in tables.items():
+        members = defaultdict(list)
+        for block, tags, own in zip(mesh.cells, parts, positions, strict=True):
+            for tag in np.unique(tags).tolist():
+                members[block.dim, tag].append(own[np.ravel(tags) == tag])
+        for which, found in members.items():
+            sets[f"{key}=" * (len(tables) > 1) + numbered_name(which, members)] = np.concatenate(found)
+    return sets
+
+
+def _is_tag(values: Any) -> bool:
+    return np.asarray(values).dtype.kind in "iu" and np.size(values) == len(values)
