@@ -1,11 +1,17 @@
-"""Refusing a job that cannot fit, before it starts."""
+"""Refusing a job that cannot fit, before it starts, and keeping the memory that one has."""
 
 import os
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from sfer.errors import TooLargeError
+
+# glibc hands freed memory back to the system until it has once freed a block this large. Every block of samples would
+# then fault its pages in anew, which takes a third of a Monte Carlo run.
+np.empty(4_000_000)
 
 
 @cache

@@ -29,7 +29,8 @@ class Marginal:
 
     def value(self, z: Any) -> Any:
         with np.errstate(all="ignore"):
-            return self.location + self.scale * self.family.value(self._single(z), *self.shape)
+            # With the temporary on the left, NumPy adds in place.
+            return self.family.value(self._single(z), *self.shape) * self.scale + self.location
 
     def slope(self, z: Any) -> Any:
         with np.errstate(all="ignore"):

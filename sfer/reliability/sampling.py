@@ -45,11 +45,15 @@ class Mixture:
             return cls.standard(size)
         return cls.at(*map(np.array, zip(*points, strict=True)))
 
+    @property
+    def is_standard(self) -> bool:
+        return not self.centres.any() and bool((self.spreads == 1).all())
+
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Points [count, size] and their weights, the standard normal density over this one."""
         size = self.centres.shape[1]
         points = rng.standard_normal((size, count)).T
-        if not self.centres.any() and (self.spreads == 1).all():
+        if self.is_standard:
             return points, np.ones(count)
         chosen = rng.choice(len(self.shares), count, p=self.shares)
         points = self.centres[chosen] + self.spreads[chosen, None] * points
@@ -97,15 +101,15 @@ class Tally:
         self._scale: Any = 0.0
 
     def add(self, terms: Array) -> None:
-        """`terms` is [samples, columns]."""
+        """`terms` is [samples, columns]. Truth values are only counted."""
+        hits, counted = np.array([np.count_nonzero(column) for column in terms.T]), terms.dtype == bool
         # Squares are kept relative to the largest term, or they would underflow beyond β = 26.
-        scale = np.maximum(self._scale, np.abs(terms).max(axis=0))
+        scale = np.maximum(self._scale, hits > 0 if counted else np.abs(terms).max(axis=0))
         divisor = np.where(scale > 0, scale, 1)
-        self._squares = self._squares * (self._scale / divisor) ** 2 + ((terms / divisor) ** 2).sum(axis=0)
-        self._scale = scale
-        self._sums = self._sums + terms.sum(axis=0)
-        self.hits = self.hits + np.count_nonzero(terms, axis=0)
-        self.count += len(terms)
+        squares = hits / divisor**2 if counted else ((terms / divisor) ** 2).sum(axis=0)
+        self._squares, self._scale = self._squares * (self._scale / divisor) ** 2 + squares, scale
+        self._sums = self._sums + (hits if counted else terms.sum(axis=0))
+        self.hits, self.count = self.hits + hits, self.count + len(terms)
 
     def mean(self, column: int) -> float:
         return float(self._sums[column] / self.count)

@@ -28,7 +28,8 @@ def sample_around(job: Job, event: Event, guide: Outcome, method: str = "importa
     def terms(rng: np.random.Generator, count: int) -> Array:
         points, weights = density.draw(rng, count)
         values = job.values(points)
-        return (weights * np.vstack([(margin(event, values) > 0) == survivals, values.T[functions] <= 0])).T
+        hits = np.vstack([(margin(event, values) > 0) == survivals, values.T[functions] <= 0])
+        return (hits if density.is_standard else weights * hits).T
 
     tally = job.draw(terms, calls=calls)
     tally.largest_weight = density.largest_weight
