@@ -1,6 +1,7 @@
 """Files as people save them: each gives the clean file's result or names its cause. None ends in a traceback."""
 
 import json
+import re
 import shutil
 from contextlib import suppress
 
@@ -12,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sfer.deck.document import MAX_CHARACTERS, MAX_VALUES, parse_yaml
+from sfer.deck.schema import json_schema
 from sfer.errors import InputError
 from sfer.execution.extras import install_command
 from sfer.expressions import Program, parse
@@ -90,6 +92,40 @@ def test_decimal_commas_on_the_command_line(sfer):
 def test_a_deck_however_it_is_saved(saved):
     text = text_of("beam_fixed").replace("span", "Länge")
     assert case(decode(saved(text))).document.data == case(text).document.data
+
+
+@pytest.mark.parametrize("name", ["beam_fixed", "footing_measured", "truss_series"])
+@pytest.mark.parametrize("spelt", [str.upper, lambda word: word.title().replace("_", " ")])
+def test_keys_and_keywords_in_any_letter_case(name, spelt):
+    clean = case(name)
+    own = {word for block in clean.document.data.values() if isinstance(block, dict) for word in block}
+    words = set(re.findall(r'"([a-z_]+)"', json.dumps(json_schema()))) - own - {"x", "y", "true", "false"}
+    text = re.sub(r'"(\w+)"', lambda match: f'"{spelt(match[1])}"' if match[1] in words else match[0], clean.text)
+    assert text != clean.text
+    assert case(text).fingerprint == clean.fingerprint
+
+
+def test_respelling_leaves_names_lines_and_duplicates():
+    deck = (
+        "Parameters: {Mean: 2}\nVariables:\n  File: {Distribution: Normal, Mean: Mean, Std: 1}\nPerformance: {G: File}"
+    )
+    assert case(deck, "mean=3").document.data == {
+        "parameters": {"Mean": 3},
+        "variables": {"File": {"distribution": "normal", "mean": "Mean", "std": 1}},
+        "performance": {"G": "File"},
+    }
+    assert "case.yaml:3: variables.File.std: must be positive" in refusal(deck.replace("Std: 1", "Std: -1"))
+    assert "unknown key 'Std'" in refusal(deck.replace("Std: 1", "Std: 1, std: 2"))
+
+
+def test_a_file_named_as_on_windows(sfer, folder):
+    (folder / "data").mkdir()
+    (folder / "data" / "cubes 1.csv").write_text("value,cdf\n0,0\n10,1\n")
+    deck = "variables: {a: {distribution: table, file: 'Data\\Cubes 1.CSV'}}\nperformance: {g: a - 1}"
+    (folder / "case.yaml").write_text(deck)
+    assert json.loads(sfer("run", "--json").stdout)["pf"] == pytest.approx(0.1, rel=1e-3)
+    (folder / "case.yaml").write_text(deck.replace("Cubes 1.CSV", "cube 1.csv"))
+    assert "did you mean 'data/cubes 1.csv'?" in sfer("run", code=2).stderr
 
 
 def test_typeset_signs_in_an_expression():

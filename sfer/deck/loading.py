@@ -15,7 +15,9 @@ from sfer.deck.document import Document, parse_yaml
 from sfer.deck.messages import faults_of
 from sfer.deck.names import build_scope, declare_returned
 from sfer.deck.overrides import apply_setting, assign
-from sfer.deck.schema import KEYS, Deck
+from sfer.deck.paths import found, read_bytes
+from sfer.deck.schema import KEYS, Deck, json_schema
+from sfer.deck.spelling import respell
 from sfer.errors import Fault, Faults, InputError
 from sfer.expressions.scope import Scope, described
 
@@ -73,13 +75,7 @@ class Case:
 
 
 def files_in(folder: Path) -> Callable[[str], bytes]:
-    def read(name: str) -> bytes:
-        try:
-            return (folder / name.replace("\\", "/")).read_bytes()
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot read {folder / name}: {getattr(error, 'strerror', error)}") from None
-
-    return read
+    return lambda name: read_bytes(found(folder, name))
 
 
 def load(
@@ -114,8 +110,11 @@ def checked(document: Document, read_file: Callable[[str], bytes], folder: Path)
         deck = Deck.model_validate(data, context=scope)
     except ValidationError as error:
         faults.found += faults_of(error)
-    if found := document.faults + faults.found:
-        raise InputError(sorted(dict.fromkeys(map(document.locate, found)), key=_line))
+    # The schema takes time to make, so a sound deck is spared it.
+    if faults.found and respell(document, json_schema()):
+        return checked(document, read_file, folder)
+    if wrong := document.faults + faults.found:
+        raise InputError(sorted(dict.fromkeys(map(document.locate, wrong)), key=_line))
     return Case(deck, document, scope, files)
 
 

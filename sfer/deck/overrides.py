@@ -25,7 +25,7 @@ def assign(document: Document, path: str, value: Any, place: str, top_level: Col
     Keys match in any letter case, except that `variables.e=…` adds a variable beside `E`.
     """
     steps = [step.strip() for step in path.split(".")]
-    parameters = document.data.get("parameters")
+    parameters = document.data.get(respelt("parameters", document.data))
     names = list(parameters) if isinstance(parameters, dict) else []
     if len(steps) == 1:
         steps = [respelt(steps[0], [*names, *top_level])]
