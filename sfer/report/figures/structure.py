@@ -30,7 +30,7 @@ def structure(shape: Shape, figure: Any) -> None:
         axes.plot(*view(shape.nodes).T, "o", ms=2.5, mfc="white", mec=INK, mew=0.5)
     parts = np.unique(part)
     handles = [Patch(color=palette[own % len(palette)], label=f"part {own}") for own in parts]
-    handles = handles * (len(parts) > 1 and parts.max() < len(palette)) + _supports(axes, view, shape)
+    handles = handles * (len(parts) > 1 and int(parts.max()) < len(palette)) + _supports(axes, view, shape)
     if len(loaded):
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.011, "headwidth": 5}
         axes.quiver(*view(shape.nodes[loaded]).T, *view(arrows).T, pivot="tip", color=RED, zorder=4, **style)

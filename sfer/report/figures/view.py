@@ -10,6 +10,7 @@ from sfer.report.figures.canvas import GREY, INK, MOST_SHAPES, WIDTH
 from sfer.report.shape import Shape, spanned
 
 _UNUSED = "#e9ecef"
+_MOST_NODES, _MOST_EDGES = 8, 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +88,22 @@ class View:
                 style = {"lw": width, "capstyle": "round", "alpha": alpha, "rasterized": is_large, "zorder": 1.5}
                 axes.add_collection(LineCollection(list(self(corners[order])), colors=colours[owners[order]], **style))
                 continue
-            polygons += list(self(corners))
+            # Repeating the last node gives all polygons one length, and so one array.
+            polygons.append(self(corners)[:, np.minimum(np.arange(_MOST_NODES), outlines.shape[1] - 1)])
             shades.append(colours[owners, :3] * self._light(corners)[:, None])
             depths.append(corners.mean(axis=1) @ self.basis[2])
         if polygons:
-            order, count = np.argsort(np.concatenate(depths), kind="stable"), len(polygons)
-            faces = np.vstack(shades)[order]
+            order = np.argsort(np.concatenate(depths), kind="stable")
+            faces, count = np.vstack(shades)[order], len(order)
             # The edges of a fine mesh would hide its colours.
-            edges = faces if count > 6000 else 0.6 * faces + 0.4 * np.array(to_rgba(INK)[:3])
-            style = {"lw": 0.4 if count < 800 else 0.15, "alpha": alpha, "rasterized": count > MOST_SHAPES}
-            axes.add_collection(PolyCollection([polygons[at] for at in order], fc=faces, ec=edges, **style))
+            edges = faces if count > _MOST_EDGES else 0.6 * faces + 0.4 * np.array(to_rgba(INK)[:3])
+            style = {
+                "lw": 0.4 if count < 800 else 0.15,
+                "alpha": alpha,
+                "aa": count <= _MOST_EDGES,
+                "rasterized": count > MOST_SHAPES,
+            }
+            axes.add_collection(PolyCollection(np.vstack(polygons)[order], fc=faces, ec=edges, **style))
 
     def _light(self, corners: Array) -> Array:
         """Slight, so that the faces of a solid can be told apart and their colours still read."""
