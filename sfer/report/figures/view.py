@@ -103,7 +103,8 @@ class View:
                 "aa": count <= _MOST_EDGES,
                 "rasterized": count > MOST_SHAPES,
             }
-            axes.add_collection(PolyCollection(np.vstack(polygons)[order], fc=faces, ec=edges, **style))
+            ordered: Any = np.vstack(polygons)[order]
+            axes.add_collection(PolyCollection(ordered, fc=faces, ec=edges, **style))
 
     def _light(self, corners: Array) -> Array:
         """Slight, so that the faces of a solid can be told apart and their colours still read."""
