@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri, owens_t
 
 from sfer.arrays import Array, gauss
 from sfer.linalg.polyhedra import nearest_multipliers
@@ -35,19 +35,19 @@ def exact(normals: Array, levels: Array, points: int = 1 << 14) -> float:
     return float(weights @ _condition(stages, levels, np.column_stack([shares, np.full(len(shares), 0.5)]))[0])
 
 
-def pairs(level: float, others: Array, correlations: Array) -> Array:
-    """P(Z ≥ level and Zₖ ≥ others[k]) for each k, accurate beside P(Z ≥ level) if that is the smaller probability."""
-    shares, weights = _rule(1, 0)
-    z = normal.between(level, np.inf, np.log(shares), np.log1p(-shares))
-    spread = np.sqrt(np.maximum(1 - correlations**2, 1e-20))
-    return normal.probability_of(level) * weights @ ndtr((correlations * z - others) / spread)
+def pairs(first: Array | float, second: Array | float, correlation: Array) -> Array:
+    """P(Z₁ ≥ first and Z₂ ≥ second) by Owen's T function, accurate beside the larger of their two probabilities."""
+    h, k = (np.where(np.abs(level) < 1e-12, 1e-12, level) for level in (first, second))
+    spread = np.sqrt(np.maximum(1 - correlation**2, 1e-20))
+    wedges = owens_t(h, (k - correlation * h) / h / spread) + owens_t(k, (h - correlation * k) / k / spread)
+    return np.clip((ndtr(-h) + ndtr(-k) - (h * k < 0)) / 2 - wedges, 0, ndtr(-np.maximum(h, k)))
 
 
 def sample(normals: Array, levels: Array, points: int) -> tuple[Array, Array]:
     """Weights [points], whose mean is the probability, and quasi-random points [points, space] of the polyhedron."""
     stages = _stages(normals, levels)
     rank, space = stages.basis.shape
-    shares = _sobol(rank + space, points)
+    shares = sobol(rank + space, points)
     weights, coordinates = _condition(stages, levels, shares[:, :rank])
     free = ndtri(shares[:, rank:])
     return weights, free + (coordinates - free @ stages.basis.T) @ stages.basis
@@ -103,14 +103,14 @@ def _condition(stages: _Stages, levels: Array, shares: Array) -> tuple[Array, Ar
 @lru_cache(maxsize=4)
 def _rule(dimension: int, points: int) -> tuple[Array, Array]:
     if dimension > 2:
-        return _sobol(dimension, points), np.full(points, 1 / points)
+        return sobol(dimension, points), np.full(points, 1 / points)
     t, weights = gauss(5, dimension, 400 if dimension == 1 else 30)
     # This substitution flattens the integrand at both ends, where the normal quantile is singular.
     shares = np.clip(t**3 * (10 - 15 * t + 6 * t * t), 1e-15, 1 - 1e-15)
     return shares, weights * (30 * (t * (1 - t)) ** 2).prod(axis=1)
 
 
-def _sobol(dimension: int, points: int) -> Array:
+def sobol(dimension: int, points: int, seed: int = 0) -> Array:
     from scipy.stats import qmc
 
-    return np.clip(qmc.Sobol(dimension, rng=np.random.default_rng(0)).random(points), 1e-12, 1 - 1e-12)
+    return np.clip(qmc.Sobol(dimension, rng=np.random.default_rng(seed)).random(points), 1e-12, 1 - 1e-12)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import combinations, groupby, product
 from math import comb, prod
 
 import numpy as np
+from scipy.special import ndtr
 
 from sfer.arrays import Array
 from sfer.probability import normal, orthant
@@ -13,6 +14,7 @@ from sfer.probability import normal, orthant
 Cut = tuple[int, ...]
 MAX_CUTS = 2000
 _MAX_TERMS = 300
+_CLOSEST = 32
 
 
 class TooIntricateError(Exception):
@@ -41,7 +43,10 @@ def margin(event: Event, values: Array) -> Array:
 
 
 def members(event: Event) -> set[int]:
-    return {event} if isinstance(event, int) else set().union(*map(members, event.parts))
+    if isinstance(event, int):
+        return {event}
+    gates = [part for part in event.parts if isinstance(part, Gate)]
+    return {part for part in event.parts if isinstance(part, int)}.union(*map(members, gates))
 
 
 def cut_sets(event: Event) -> list[Cut]:
@@ -49,11 +54,15 @@ def cut_sets(event: Event) -> list[Cut]:
     if isinstance(event, int):
         return [(event,)]
     parts = [cut_sets(part) for part in event.parts]
-    if event.least > 1 and (
-        comb(len(parts), event.least) > MAX_CUTS
-        or sum(prod(map(len, chosen)) for chosen in combinations(parts, event.least)) > MAX_CUTS
+    if event.least == 1:
+        return minimal(cut for part in parts for cut in part)
+    # A long series may be joined with one or two other cut sets, as it is with evidence.
+    most = max(MAX_CUTS, 2 * max(map(len, parts)))
+    if (
+        comb(len(parts), event.least) > most
+        or sum(prod(map(len, chosen)) for chosen in combinations(parts, event.least)) > most
     ):
-        raise TooIntricateError(f"the system can fail in more than {MAX_CUTS} ways")
+        raise TooIntricateError(f"the system can fail in more than {most} ways")
     return minimal(
         [component for cut in cuts for component in cut]
         for chosen in combinations(parts, event.least)
@@ -62,11 +71,19 @@ def cut_sets(event: Event) -> list[Cut]:
 
 
 def minimal(cuts: Iterable[Iterable[int]]) -> list[Cut]:
-    kept: list[frozenset[int]] = []
-    for cut in sorted(dict.fromkeys(map(frozenset, cuts)), key=len):
-        if not any(other <= cut for other in kept):
-            kept.append(cut)
-    return [tuple(sorted(cut)) for cut in kept]
+    """Without those that contain another. Each is compared only with the shorter ones that begin with a member."""
+    kept: list[Cut] = []
+    shorter: dict[int, list[Cut]] = {}
+    for _, alike in groupby(sorted(dict.fromkeys(tuple(sorted(set(cut))) for cut in cuts), key=len), key=len):
+        new = [
+            cut
+            for cut in alike
+            if not shorter or not any(set(other) <= set(cut) for first in cut for other in shorter.get(first, ()))
+        ]
+        for cut in new:
+            shorter.setdefault(cut[0], []).append(cut)
+        kept += new
+    return kept
 
 
 @dataclass(frozen=True)
@@ -100,31 +117,44 @@ class HalfSpaces:
 
     def _count_overlaps(self, cuts: Sequence[Cut]) -> float:
         """Σ P(cut)·E[1 / the number of cut sets that fail | cut] (Karp and Luby), where terms would be too many."""
-        members = np.zeros((len(self.levels), len(cuts)), dtype=np.float32)
-        for column, cut in enumerate(cuts):
-            members[list(cut), column] = 1
+        longest = max(map(len, cuts))
+        members = np.array([cut + cut[:1] * (longest - len(cut)) for cut in cuts])
         total, count = 0.0, 1 << (12 if len(cuts) < 200 else 10)
         for rows in map(list, cuts):
             weights, points = orthant.sample(self.normals[rows], self.levels[rows], count)
-            holding = (points @ self.normals.T < self.levels - 1e-9).astype(np.float32)
-            total += float(np.mean(weights / np.maximum((holding @ members == 0).sum(axis=1), 1)))
+            failing = self.normals @ points.T >= self.levels[:, None] - 1e-9
+            total += float(np.mean(weights / np.maximum(failing[members].all(axis=1).sum(axis=0), 1)))
         return total
 
     def bounds(self, rows: Sequence[int]) -> tuple[float, float]:
         """Ditlevsen's bimodal bounds on the probability that any of these components fails."""
         rows = sorted(rows, key=lambda row: self.levels[row])
+        normals, levels = self.normals[rows], self.levels[rows]
         lower = upper = 0.0
-        for rank, row in enumerate(rows):
-            alone = normal.probability_of(self.levels[row])
+        for rank, level in enumerate(levels):
+            alone, links = normal.probability_of(level), normals[:rank] @ normals[rank]
             if alone < 1e-8 * upper:
                 upper += alone
                 continue
-            both = orthant.pairs(
-                self.levels[row], self.levels[rows[:rank]], self.normals[rows[:rank]] @ self.normals[row]
-            )
+            # The planes that this one's nearest point passes farthest overlap it most, and often settle both terms.
+            closest = np.argsort((levels[:rank] - links * level) / np.sqrt(np.maximum(1 - links**2, 1e-20)))
+            both = orthant.pairs(level, levels[closest[:_CLOSEST]], links[closest[:_CLOSEST]])
+            if both.sum() < alone:
+                both = np.append(both, orthant.pairs(level, levels[closest[_CLOSEST:]], links[closest[_CLOSEST:]]))
             lower += max(alone - both.sum(), 0.0)
             upper += alone - both.max(initial=0.0)
-        return lower, min(upper, 1.0)
+        return lower, min(upper, _along_a_tree(normals, levels) if len(rows) > _CLOSEST else 1.0, 1.0)
+
+
+def _along_a_tree(normals: Array, levels: Array) -> float:
+    """Hunter's upper bound, on the tree that joins the most correlated planes. It needs no lucky order."""
+    links, parents, waiting = normals @ normals[0], np.zeros(len(levels), dtype=int), np.arange(1, len(levels))
+    while len(waiting):
+        row = waiting[np.argmax(links[waiting])]
+        waiting = waiting[waiting != row]
+        closer = waiting[(own := normals @ normals[row])[waiting] > links[waiting]]
+        links[closer], parents[closer] = own[closer], row
+    return float(ndtr(-levels).sum() - orthant.pairs(levels, levels[parents], links)[1:].sum())
 
 
 def _disjoint(cuts: Sequence[Cut]) -> list[tuple[Cut, Cut]] | None:

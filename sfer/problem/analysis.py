@@ -1,20 +1,28 @@
 """A reliability analysis at one level."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sfer.arrays import Array
+from sfer.probability.systems import Event
+from sfer.probability.unions import Union
 from sfer.problem.coupling import Coupling
-from sfer.problem.space import Anchors
+from sfer.problem.space import Anchor, Anchors
 from sfer.problem.state import State
 from sfer.reliability.analysis import analyse
 from sfer.reliability.design_points import Starts
-from sfer.reliability.form import plane_weights
 from sfer.reliability.job import Context
-from sfer.reliability.result import Plane, Result
+from sfer.reliability.planes import plane_weights
+from sfer.reliability.result import Names, Plane, Result
+
+
+class _Carried(dict[Names, Sequence[Anchor]]):
+    """Anchors, with the integrals over many modes of their level. A comparison with it then has next to no noise."""
+
+    unions: Mapping[Event, Union]
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,9 @@ class Analysis:
 
     @cached_property
     def anchors(self) -> Anchors:
-        return {names: [self.state.anchor(point) for point in points] for names, points in self.result.found.items()}
+        found = _Carried({names: list(map(self.state.anchor, points)) for names, points in self.result.found.items()})
+        found.unions = self.result.unions
+        return found
 
     @cached_property
     def weights(self) -> dict[Plane, float]:
@@ -44,7 +54,8 @@ def first_order(state: State, anchors: Anchors, thorough: bool = True) -> Analys
     """FORM, whatever the deck's method, starting from the design points of another level. Its calls are not limited."""
     settings = state.problem.deck.reliability.model_copy(update={"method": "form"})
     state.allowed_calls, before = np.inf, state.calls
-    result = analyse(state, settings, Context(_starts(state, anchors), thorough))
+    unions = anchors.unions if isinstance(anchors, _Carried) else {}
+    result = analyse(state, settings, Context(_starts(state, anchors), thorough, unions=unions, system_only=True))
     state.release()
     return Analysis(state, result, state.calls - before)
 

@@ -1,5 +1,6 @@
 """Results in the deck's own terms: nominal responses, and what each input does at a design point."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from sfer.problem.external import ExternalState
 from sfer.problem.influence import MOMENTS, Influence
 from sfer.problem.state import State
 from sfer.reliability.limit_state import norm
-from sfer.reliability.result import DesignPoint
+from sfer.reliability.result import DesignPoint, Plane
 
 
 def nominal(state: State) -> dict[str, float]:
@@ -29,10 +30,15 @@ def nominal(state: State) -> dict[str, float]:
     return {name: float(value[0]) for name, value in zip(responses, values, strict=True)}
 
 
+def name_of(state: State, planes: Sequence[Plane]) -> str:
+    return " and ".join(dict.fromkeys(state.names[plane.component] for plane in planes))
+
+
 def describe(influence: Influence, design: DesignPoint) -> dict[str, Any]:
     """α is the sensitivity to an input's own Gaussian image, so with correlated inputs it has no order in it.
 
-    A field counts as a whole: its value is the mean weighted by sensitivity, and its α has the sign of their sum.
+    A field, a process or a variable with copies counts as a whole: its value is the mean weighted by sensitivity, and
+    its α has the sign of their sum.
     """
     state = influence.state
     loads = -design.unit_shares @ np.array([plane.detail / plane.slope for plane in design.planes])
@@ -41,13 +47,14 @@ def describe(influence: Influence, design: DesignPoint) -> dict[str, Any]:
     for name, own in state.columns.items():
         weights = np.abs(loads[own]) if loads[own].any() else None
         values[name], effects[name] = float(np.average(inputs[name][0], weights=weights)), float(loads[own].sum())
-        if name in state.fields:
+        if name in state.fields or own.stop - own.start > 1:
             alone = np.zeros_like(loads)
             alone[own] = loads[own]
             effects[name] = float(np.copysign(norm(state, state.contract(alone[None])[0]), effects[name]))
     total = float(np.hypot.reduce([0.0, *effects.values()])) or 1.0
     variables = {name: own for name, own in state.problem.deck.variables.items() if own.characteristic}
     return {
+        "component": name_of(state, design.planes),
         "beta": design.beta,
         "value": values,
         "alpha": {name: effect / total + 0.0 for name, effect in effects.items()},

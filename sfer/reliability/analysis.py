@@ -8,10 +8,12 @@ import numpy as np
 
 from sfer.errors import InputError, OutOfCallsError
 from sfer.probability.systems import Event, Gate, members
-from sfer.reliability.form import half_spaces
+from sfer.reliability.barriers import limit_point_warnings
+from sfer.reliability.design_points import MANY
 from sfer.reliability.job import NO_FAILURE, Context, Job
 from sfer.reliability.limit_state import LimitState
 from sfer.reliability.methods import METHODS, Estimator
+from sfer.reliability.planes import half_spaces
 from sfer.reliability.result import Outcome, Result
 from sfer.reliability.settings import ReliabilitySettings
 
@@ -54,10 +56,12 @@ def analyse(state: LimitState, settings: ReliabilitySettings, context: Context) 
         evidence = plain(estimate, state.evidence)
         return plain(estimate, Gate(2, (event, state.evidence))).given(evidence)
 
+    brief = context.system_only and any(len(members(event)) > MANY for event in state.branches)
+    functions = state.functions if method.for_functions and not brief else {}
     try:
-        if method.for_functions and state.evidence is None:
-            job.search_side_by_side(state.functions.values())
-        for name, function in state.functions.items() if method.for_functions else ():
+        if functions and state.evidence is None:
+            job.search_side_by_side(functions.values())
+        for name, function in functions.items():
             result.functions[name] = found = conditional(method.for_functions or Job.form, function)
             if found.cause == NO_FAILURE and len(state.functions) > 1:
                 result.warnings.append(f"no failure of {name} was found: it may be impossible")
@@ -75,7 +79,11 @@ def analyse(state: LimitState, settings: ReliabilitySettings, context: Context) 
     except OutOfCallsError as error:
         result.cause = str(error)
     result.warnings += job.undefined_warning()
-    if not result.cause and state.evidence is None:
+    if rows := result.system.history:
+        result.extras["sampling_history"] = [dict(zip(("samples", "pf", "pf_cov"), row, strict=True)) for row in rows]
+    for name, outcome in result.functions.items():
+        result.warnings += limit_point_warnings(state, name, outcome)
+    if not result.cause and state.evidence is None and not brief:
         result.extras |= _bounds(state, result.system) | _correlations(state, result)
     return result
 
@@ -92,7 +100,7 @@ def _bounds(state: LimitState, system: Outcome) -> dict[str, Any]:
     if not system.modes or any(len(mode.planes) != 1 for mode in system.modes):
         return {}
     lower, upper = half_spaces(state, [mode.planes[0] for mode in system.modes]).bounds(range(len(system.modes)))
-    alone = [mode.pf for mode in system.modes]
+    alone = [mode.alone for mode in system.modes]
     return {
         "bounds": {"lower": lower, "upper": upper, "unimodal_lower": max(alone), "unimodal_upper": min(sum(alone), 1)}
     }

@@ -1,6 +1,6 @@
 """Design points that can be trusted: searches, their restarts, and the checks on what they find."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,16 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from sfer.arrays import Array
-from sfer.probability.systems import Cut
+from sfer.probability.systems import Cut, members
+from sfer.reliability.barriers import fenced_search
 from sfer.reliability.curvature import Bending
 from sfer.reliability.limit_state import LimitState, Linearisation, norm
 from sfer.reliability.result import DesignPoint, Names, Plane, Result
-from sfer.reliability.search import HORIZON, Search, Surface, search
+from sfer.reliability.search import HORIZON, Search, Surface
 from sfer.reliability.settings import ReliabilitySettings
 from sfer.reliability.surfaces import Bulged, Components
-from sfer.reliability.verdict import SearchFailedError, judge
+from sfer.reliability.verdict import BarredError, SearchFailedError, judge
 
 Starts = Mapping[Names, Sequence[Array]]
+MANY = 30
+"""A series of more components than this is screened, and a union of more planes is integrated along rays."""
 _CHEAP = 4e3
 """Below this work a call, extra calls are not worth saving."""
 
@@ -36,6 +39,26 @@ class Located:
     planes: tuple[Plane, ...] = ()
 
 
+class _Origin(dict[int, Linearisation]):
+    """The components' linearisations at the origin: all at once, except those of long series."""
+
+    def __init__(self, state: LimitState) -> None:
+        self.state = state
+
+    @cached_property
+    def _few(self) -> list[int]:
+        return sorted({each for own in map(members, self.state.branches) if len(own) <= MANY for each in own})
+
+    def fetch(self, components: Iterable[int]) -> None:
+        if wanted := [each for each in dict.fromkeys([*self._few, *components]) if each not in self]:
+            found = self.state.linearise(np.zeros(self.state.size), wanted)
+            self.update((component, found.row(row)) for row, component in enumerate(wanted))
+
+    def __missing__(self, component: int) -> Linearisation:
+        self.fetch([component])
+        return self[component]
+
+
 class Locator:
     """Finds and remembers design points, and writes its histories and warnings into `result`."""
 
@@ -43,18 +66,11 @@ class Locator:
         self, state: LimitState, settings: ReliabilitySettings, result: Result, starts: Starts, thorough: bool = True
     ) -> None:
         """Unless it is `thorough`, it takes the design points at the `starts` to be known minima."""
-        self.state, self.settings, self.result, self.starts, self.thorough = state, settings, result, starts, thorough
+        self.state, self.settings, self.result, self.thorough = state, settings, result, thorough
+        self.starts, self.origin = dict(starts), _Origin(state)
+        self.met_a_saddle = False
         self._known: dict[Cut, Located] = {}
         self._failed: dict[tuple[Cut, float], SearchFailedError] = {}
-
-    @cached_property
-    def origin(self) -> dict[int, Linearisation]:
-        state = self.state
-        smooth = [
-            index for index in range(len(state.names)) if index >= len(state.branches) or state.branches[index] == index
-        ]
-        found = state.linearise(np.zeros(state.size), smooth)
-        return {component: found.row(row) for row, component in enumerate(smooth)}
 
     def first_guess(self, component: int) -> float:
         """β from the linearisation at the origin."""
@@ -64,7 +80,11 @@ class Locator:
 
     def alone(self, component: int, radius: float) -> Located:
         origin = self.origin[component]
+        if origin.values[0] == np.inf and component in self.state.barriers.values():
+            return Located(1, HORIZON)
         if not np.isfinite(origin.values[0]):
+            if component in self.state.barriers and self.origin[self.state.barriers[component]].values[0] <= 0:
+                raise BarredError((self.state.names[component],), origin.point)
             raise self.state.model_failure() or SearchFailedError(
                 f"{self.state.names[component]} is undefined with every input at its median"
             )
@@ -88,6 +108,7 @@ class Locator:
                 twin.alone(component, HORIZON)
             return twin
 
+        self.origin.fetch(components)
         origin, threads = self.origin, ThreadPoolExecutor(self.state.side_by_side)
         try:
             for twin in threads.map(searched, components if len(components) > 1 else ()):
@@ -109,6 +130,19 @@ class Locator:
         """The joint design point of several components."""
         return self._locate(Components(self.state, cut), radius, [*hints, np.zeros(self.state.size)])
 
+    def briefly(self, component: int, sign: float, start: Array, radius: float, tolerance: float) -> Located | None:
+        """One search, with no restart and no check. None if it shows neither a design point nor that there is none."""
+        surface, iterations = Components(self.state, (component,), sign), self.settings.max_iterations
+        found = fenced_search(self.state, surface, surface.linearise(start), radius, tolerance, iterations)
+        if found.status == "barred":
+            raise BarredError((self.state.names[component],), found.last.point)
+        if found.status == "beyond":
+            return Located(sign, radius, (), planes_of(surface, found.last))
+        if found.status != "converged" or not found.multipliers.any():
+            return None
+        planes = planes_of(surface, found.last)
+        return Located(sign, radius, (self._design_point(planes, found),), planes)
+
     def _locate(self, surface: Components, radius: float, starts: list[Array]) -> Located:
         cut = tuple(surface.components)
         if (known := self._known.get(cut)) and (known.points or known.radius >= radius):
@@ -118,13 +152,13 @@ class Locator:
         names = tuple(self.state.names[component] for component in cut)
         # A stream of its own makes a search the same whatever was searched before it.
         self.rng = np.random.default_rng([self.settings.seed, 1, *cut])
-        self._met_a_saddle = False
+        self.met_a_saddle = False
         try:
             minima = self._minima(surface, names, radius, starts)
         except SearchFailedError as error:
             self._failed[cut, radius] = error
             raise
-        planes = [self._planes(surface, found.last) for found in minima]
+        planes = [planes_of(surface, found.last) for found in minima]
         points = list(map(self._design_point, planes, minima))
         if points:
             self.result.found[names] = points
@@ -147,7 +181,7 @@ class Locator:
                 break
             failures.append(found)
         if not minima:
-            judge(self.state, names, failures, radius, self._met_a_saddle)
+            judge(self.state, names, failures, radius, self.met_a_saddle)
             return []
         wanted = self.settings.design_points
         if len(names) == 1 and (self.thorough or not warm):
@@ -171,7 +205,7 @@ class Locator:
             yield start
             if failures[-1].status == "beyond":
                 break
-        if any(found.status == "iterations" for found in failures):
+        if any(found.status in ("iterations", "barred") for found in failures):
             return
         if radius < HORIZON and self.state.work > _CHEAP and all(found.status == "beyond" for found in failures):
             return
@@ -185,7 +219,7 @@ class Locator:
             first = surface.signed(self.origin[surface.components[0]])
         else:
             first = surface.linearise(start)
-        found = search(self.state, surface, first, radius, self.tolerance, self.settings.max_iterations)
+        found = fenced_search(self.state, surface, first, radius, self.tolerance, self.settings.max_iterations)
         self.result.histories.append((names, found.history))
         return found
 
@@ -201,7 +235,7 @@ class Locator:
             if not self._is_crossed(surface, found):
                 return
             if (down := Bending(state, surface, found.last, found.multipliers).way_down(self.rng)) is not None:
-                self._met_a_saddle = True
+                self.met_a_saddle = True
                 for side in (1, -1) if depth < 3 else ():
                     lower = self._search(surface, names, point + 0.4 * side * distance * down, HORIZON)
                     if norm(state, lower.last.point) < distance:
@@ -221,7 +255,7 @@ class Locator:
         """Search again with bulges over the known points. A point at a bulge's foot slides back without them."""
         misses = 0
         while len(minima) < self.settings.design_points and misses < 3:
-            known = [self._design_point(self._planes(surface, found.last), found) for found in minima]
+            known = [self._design_point(planes_of(surface, found.last), found) for found in minima]
             if min(abs(point.beta) for point in known) < 0.01:
                 return
             start = -0.5 * np.sum([point.point for point in known], axis=0)
@@ -233,16 +267,6 @@ class Locator:
                 self._keep(surface, self._search(surface, names, rough.last.point, radius), names, minima, check=True)
             misses = 0 if len(minima) > len(known) else misses + 1
 
-    def _planes(self, surface: Components, found: Linearisation) -> tuple[Plane, ...]:
-        planes = []
-        rows = zip(surface.components, found.values, found.gradients, found.details, strict=True)
-        for component, value, gradient, detail in rows:
-            slope = max(float(norm(self.state, gradient)), 1e-150)
-            normal = -surface.sign * gradient / slope
-            level = float(surface.sign * value / slope + self.state.dual(normal) @ found.point)
-            planes.append(Plane(component, found.point, normal, level, slope, detail))
-        return tuple(planes)
-
     def _design_point(self, planes: tuple[Plane, ...], found: Search) -> DesignPoint:
         if len(planes) == 1:
             return DesignPoint(found.last.point, planes[0].level, planes, (planes[0].level,))
@@ -250,3 +274,14 @@ class Locator:
         point = found.multipliers @ np.array([plane.normal for plane in planes])
         beta = float(norm(self.state, point))
         return DesignPoint(point, beta, tuple(planes[k] for k in active), tuple(found.multipliers[active]))
+
+
+def planes_of(surface: Components, found: Linearisation) -> tuple[Plane, ...]:
+    state, planes = surface.state, []
+    rows = zip(surface.components, found.values, found.gradients, found.details, strict=True)
+    for component, value, gradient, detail in rows:
+        slope = max(float(norm(state, gradient)), 1e-150)
+        normal = -surface.sign * gradient / slope
+        level = float(surface.sign * value / slope + state.dual(normal) @ found.point)
+        planes.append(Plane(component, found.point, normal, level, slope, detail))
+    return tuple(planes)

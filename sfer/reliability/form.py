@@ -1,40 +1,27 @@
 """The first-order reliability method: from an event to its modes of failure and their probability."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from sfer.linalg.polyhedra import directions_of
 from sfer.probability import normal
-from sfer.probability.systems import Cut, Event, Gate, HalfSpaces, cut_sets
-from sfer.reliability.design_points import Located, Locator
-from sfer.reliability.limit_state import LimitState, norm
+from sfer.probability.systems import Cut, Event, Gate, TooIntricateError, cut_sets, members
+from sfer.probability.unions import Union
+from sfer.reliability.crowd import DROPPED, Crowd
+from sfer.reliability.design_points import MANY, Located, Locator
+from sfer.reliability.leftovers import account_for
+from sfer.reliability.limit_state import LimitState
+from sfer.reliability.planes import distinct, half_spaces, union
 from sfer.reliability.result import DesignPoint, Mode, Outcome, Plane
 from sfer.reliability.search import HORIZON
-from sfer.reliability.verdict import SearchFailedError
+from sfer.reliability.verdict import BarredError, SearchFailedError
 
 SCREENED = 1e-6
 """The largest share of pf that the modes which are not searched to the end may have together."""
-
-
-def half_spaces(state: LimitState, planes: list[Plane], method: str = "exact") -> HalfSpaces:
-    normals = np.array([plane.normal for plane in planes])
-    directions = directions_of(state.dual(normals) @ normals.T)
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    return HalfSpaces(directions, np.array([plane.level for plane in planes]), method)
-
-
-def union(state: LimitState, modes: list[Mode], method: str) -> Outcome:
-    """The outcome of failing in any of these modes."""
-    if not modes or any(not mode.planes for mode in modes):
-        return Outcome.of(1.0 if modes else 0.0)
-    if len(modes) == 1 and len(modes[0].planes) == 1:
-        return Outcome(modes[0].planes[0].level, modes[0].pf, modes=tuple(modes))
-    planes = list(dict.fromkeys(plane for mode in modes for plane in mode.planes))
-    cuts = [tuple(planes.index(plane) for plane in mode.planes) for mode in modes]
-    return Outcome.of(half_spaces(state, planes, method).union(cuts), modes=tuple(modes))
+_MOST_JOINT = 300
 
 
 def in_branches(state: LimitState, event: Event) -> Event:
@@ -45,49 +32,144 @@ def in_branches(state: LimitState, event: Event) -> Event:
 
 
 class FirstOrder:
-    """FORM for any event of one limit state. Design points and outcomes are worked out once."""
+    """FORM for any event of one limit state. Design points and outcomes are worked out once.
 
-    def __init__(self, locator: Locator) -> None:
+    `unions` are those of another level, with which this one's are paired.
+    """
+
+    def __init__(self, locator: Locator, unions: Mapping[Event, Union]) -> None:
         self.locator, self.state, self.method = locator, locator.state, locator.settings.multinormal
+        self._unions, self._barriers = unions, set(self.state.barriers.values())
         self._outcomes: dict[frozenset[Cut], Outcome] = {}
+        self._crowds: dict[int, Crowd] = {}
+        self._screened: dict[int, float] = {}
+
+    @cached_property
+    def _long(self) -> dict[int, list[int]]:
+        """The components that are screened together, by their function. Limit points are too costly to survey."""
+        found = {}
+        for function, event in enumerate(self.state.branches):
+            if len(members(event)) > MANY:
+                with suppress(TooIntricateError):
+                    found[function] = [cut[0] for cut in cut_sets(event) if len(cut) == 1]
+        found = {function: [each for each in own if each not in self._barriers] for function, own in found.items()}
+        return {function: own for function, own in found.items() if len(own) > MANY}
+
+    def _crowd(self, function: int) -> Crowd:
+        if function not in self._crowds:
+            self._crowds[function] = Crowd(self.locator, np.array(self._long[function]))
+        return self._crowds[function]
+
+    def _guess(self, component: int) -> float:
+        return self._screened[component] if component in self._screened else self.locator.first_guess(component)
 
     def _ranked(self, cuts: list[Cut]) -> list[Cut]:
-        return sorted(cuts, key=lambda cut: max(map(self.locator.first_guess, cut)))
+        self.locator.origin.fetch(each for cut in cuts for each in cut if each not in self._screened)
+        # A limit point that is known early spares the searches that would only run into it.
+        return sorted(cuts, key=lambda cut: (not self._barriers.issuperset(cut), max(map(self._guess, cut))))
 
     def search_side_by_side(self, events: Iterable[Event]) -> None:
-        firsts = [self._ranked(cut_sets(in_branches(self.state, event)))[0] for event in events]
+        short = [event for event in events if not members(event) & self._long.keys()]
+        firsts = [self._ranked(cut_sets(in_branches(self.state, event)))[0] for event in short]
         self.locator.search_side_by_side([cut[0] for cut in firsts if len(cut) == 1])
 
     def outcome(self, event: Event) -> Outcome:
-        """Take the likeliest cut sets first, and search the others only as far out as they could matter."""
         cuts = cut_sets(in_branches(self.state, event))
-        if frozenset(cuts) not in self._outcomes:
-            modes: list[Mode] = []
-            unsolved: list[Cut] = []
+        if (key := frozenset(cuts)) not in self._outcomes:
+            functions = sorted(members(event) & self._long.keys())
+            whole = [own for own in functions if all((each,) in key for each in self._long[own])]
+            crowded = {(each,) for own in whole for each in self._long[own]}
+            # A series that fails only together with something else is ranked by what its own failure has taught.
+            for crowd in map(self._crowd, set(functions) - set(whole)):
+                crowd.gather(0.0)
+                self._screened |= dict(zip(crowd.components.tolist(), crowd.betas.tolist(), strict=True))
+            crowds = {own: self._crowd(own) for own in whole}
+            modes = self._gathered([cut for cut in cuts if cut not in crowded], key, list(crowds.values()))
+            outcome, integral = union(self.state, distinct(self.state, modes), self.method, self._unions.get(event))
+            if integral:
+                self.locator.result.unions[event] = integral
+            for function, crowd in crowds.items():
+                account_for(crowd, self.state.names[function], outcome, self.locator.result)
+            self._outcomes[key] = replace(outcome, method="form")
+        return self._outcomes[key]
 
-            def radius() -> float:
-                largest = max((mode.pf for mode in modes), default=0.0)
-                return min(normal.index_of(SCREENED * largest / len(cuts)), HORIZON)
+    def _gathered(self, cuts: list[Cut], all_cuts: frozenset[Cut], crowds: list[Crowd]) -> list[Mode]:
+        """Take the likeliest cut sets first, and search the others only as far out as they could matter."""
+        modes: list[Mode] = []
+        unsolved: list[Cut] = []
+        barred: dict[Cut, BarredError] = {}
+        largest = 0.0
 
-            for cut in self._ranked(cuts):
-                try:
-                    modes += self._modes(cut, radius())
-                except SearchFailedError:
-                    unsolved.append(cut)
-            # What could not be solved in full may yet prove negligible beside what was.
-            for cut in unsolved:
-                modes += self._modes(cut, radius())
-            self._outcomes[frozenset(cuts)] = replace(
-                union(self.state, self._distinct(modes), self.method), method="form"
+        def add(found: list[Mode]) -> None:
+            nonlocal largest
+            modes.extend(found)
+            largest = max([largest, *(mode.pf for mode in found)])
+
+        def search(cut: Cut) -> None:
+            try:
+                add(self._modes(cut, min(normal.index_of(SCREENED * largest / len(cuts)), HORIZON)))
+            except BarredError as error:
+                barred[cut] = error
+
+        ranked = self._ranked(cuts)
+        screened = [cut for cut in ranked if not self._screened.keys().isdisjoint(cut)]
+        for cut in (cut for cut in ranked if self._screened.keys().isdisjoint(cut)):
+            try:
+                search(cut)
+            except SearchFailedError:
+                unsolved.append(cut)
+        chances = [normal.probability_of(max(self._screened.get(each, -np.inf) for each in cut)) for cut in screened]
+        for count, (cut, left) in enumerate(zip(screened, np.cumsum(chances[::-1])[::-1], strict=True)):
+            if left <= DROPPED * largest:
+                self.locator.result.notes.append(
+                    f"{len(screened) - count} of {len(screened)} cut sets were screened out, with a probability of "
+                    f"at most {left:.2g}"
+                )
+                break
+            if count == _MOST_JOINT:
+                raise TooIntricateError(f"more than {_MOST_JOINT} joint failures of the components may matter")
+            search(cut)
+        for crowd in sorted(crowds, key=lambda crowd: crowd.betas.min()):
+            crowd.gather(largest)
+            for points in crowd.points.values():
+                add(self._single(Located(1 if points and points[0].beta >= 0 else -1, HORIZON, points)))
+            barred |= {(int(crowd.components[row]),): error for row, error in crowd.barred.items()}
+        # What could not be solved in full may yet prove negligible beside what was.
+        for cut in unsolved:
+            search(cut)
+        return modes + self._instead(barred, all_cuts, modes)
+
+    def _instead(self, barred: Mapping[Cut, BarredError], cuts: frozenset[Cut], modes: list[Mode]) -> list[Mode]:
+        """A limit point stands for what lies beyond it. These are its modes, if the search from the origin saw none."""
+        state, missed = self.state, list[Mode]()
+        if any(not mode.planes for mode in modes):
+            return missed
+        known = {plane.component for mode in modes for plane in mode.planes}
+        for cut, error in barred.items():
+            barriers = {state.barriers[each] for each in cut if each in state.barriers}
+            other = tuple(sorted({state.barriers.get(each, each) for each in cut}))
+            if other not in cuts and not any((barrier,) in cuts for barrier in barriers):
+                raise error
+            for barrier in (barrier for barrier in barriers - known if (barrier,) in cuts):
+                found = self.locator.briefly(barrier, 1.0, error.point, HORIZON, self.locator.tolerance)
+                if not (found and found.points):
+                    raise error
+                missed += self._single(found)
+                self.locator.result.found[state.names[barrier],] = list(found.points)
+                known.add(barrier)
+        if barred:
+            first, more = next(iter(barred.values())), len(barred) - 1
+            self.locator.result.notes.append(
+                f"{first}{f' (and so it is with {more} more)' * bool(more)}; the limit point's own mode stands for that"
             )
-        return self._outcomes[frozenset(cuts)]
+        return missed
 
     def _modes(self, cut: Cut, radius: float) -> list[Mode]:
         """The active components are linearised at their joint design point, and the others at their own."""
         if len(cut) == 1:
             return self._single(self.locator.alone(cut[0], radius))
         own: dict[int, Located] = {}
-        for component in sorted(cut, key=self.locator.first_guess, reverse=True):
+        for component in sorted(cut, key=self._guess, reverse=True):
             with suppress(SearchFailedError):
                 own[component] = self.locator.alone(component, radius)
                 if own[component].sign > 0 and not own[component].points:
@@ -124,31 +206,3 @@ class FirstOrder:
         return Mode(
             tuple(planes), points, half_spaces(self.state, planes, self.method).intersection(range(len(planes)))
         )
-
-    def _distinct(self, modes: list[Mode]) -> list[Mode]:
-        """Without the modes that cannot occur, or whose one plane another has too."""
-        kept: list[Mode] = []
-        for mode in modes:
-            if mode.pf > 0 and not any(self._same(mode, other) for other in kept):
-                kept.append(mode)
-        return kept
-
-    def _same(self, mode: Mode, other: Mode) -> bool:
-        if not len(mode.planes) == len(other.planes) == 1:
-            return False
-        first, second = mode.planes[0], other.planes[0]
-        return abs(first.level - second.level) < 1e-7 and norm(self.state, first.normal - second.normal) < 1e-4
-
-
-def plane_weights(state: LimitState, outcome: Outcome) -> dict[Plane, float]:
-    """Each plane's share in the outcome: Φ(−β) for a mode, divided within it by |∂pf/∂β|."""
-    weights: dict[Plane, float] = {}
-    for mode in outcome.modes:
-        shares = np.ones(len(mode.planes))
-        if len(shares) > 1:
-            spaces, rows = half_spaces(state, list(mode.planes)), range(len(shares))
-            moved = [replace(spaces, levels=spaces.levels - 0.01 * shift) for shift in np.eye(len(shares))]
-            shares = np.abs(np.array([each.intersection(rows) for each in moved]) - spaces.intersection(rows)) + 1e-300
-        for plane, share in zip(mode.planes, shares / shares.sum(), strict=True):
-            weights[plane] = weights.get(plane, 0.0) + share * mode.pf
-    return {plane: weight / sum(weights.values()) for plane, weight in weights.items()}

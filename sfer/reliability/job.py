@@ -1,6 +1,6 @@
 """What a method works with: the limit state, its settings, FORM on demand, and a loop that draws until it is done."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,8 +10,10 @@ import numpy as np
 from sfer.arrays import Array
 from sfer.errors import OutOfCallsError
 from sfer.probability.systems import Event, TooIntricateError
+from sfer.probability.unions import Union
 from sfer.reliability.design_points import Locator, Starts
 from sfer.reliability.form import FirstOrder
+from sfer.reliability.history import TracedTally
 from sfer.reliability.limit_state import Coarse, LimitState
 from sfer.reliability.result import DesignPoint, Outcome, Result
 from sfer.reliability.sampling import Tally, block_size, fewest_at_once
@@ -37,6 +39,10 @@ class Context:
     undefined_fails: bool = True
     coarse: Coarse | None = None
     advance: Callable[[int, int], None] = lambda *_: None
+    unions: Mapping[Event, Union] = field(default_factory=dict)
+    """The integrals over many modes at another level, with which this one's are paired."""
+    system_only: bool = False
+    """Whether a function with very many components may go without an outcome of its own."""
 
 
 @dataclass
@@ -51,7 +57,8 @@ class Job:
 
     @cached_property
     def _first_order(self) -> FirstOrder:
-        return FirstOrder(Locator(self.state, self.settings, self.result, self.context.starts, self.context.thorough))
+        locator = Locator(self.state, self.settings, self.result, self.context.starts, self.context.thorough)
+        return FirstOrder(locator, self.context.unions)
 
     def form(self, event: Event) -> Outcome:
         try:
@@ -92,7 +99,7 @@ class Job:
     def draw(self, terms: Terms, calls_each: float = 1, target: float | None = None, calls: float = np.inf) -> Tally:
         """Add seeded blocks of terms until the target cov, `samples`, or the end of the run's or of these `calls`."""
         state, exactly = self.state, None if target else self.settings.samples
-        target, tally, self.stream = target or self.settings.target, Tally(), self.stream + 1
+        target, tally, self.stream = target or self.settings.target, TracedTally(), self.stream + 1
         if not (exactly or self.settings.max_calls):
             calls = min(calls, max(_PATIENCE / max(state.work, 3000), 100_000 if state.work >= 1e9 else 2000))
         last_call, most = state.calls + calls, exactly or np.inf
@@ -124,7 +131,8 @@ class Job:
             upper = tally.upper_bound()
             bound = f"; with 95% confidence pf is below {upper:.3g}" if upper else ""
             return Outcome(np.inf, 0, None, modes, method, f"none of {tally.count} samples failed{bound}", upper)
-        outcome = Outcome.of(share, error / share if share else 0.0, modes=modes, method=method)
+        history = tally.history(survivals) if isinstance(tally, TracedTally) else ()
+        outcome = Outcome.of(share, error / share if share else 0.0, modes=modes, method=method, history=history)
         if survivals:
             cov = error / (1 - share) if 0 < share < 1 else 0.0
             outcome = replace(outcome, beta=-outcome.beta, pf=max(1 - share, 0.0), pf_cov=cov)

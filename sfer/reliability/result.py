@@ -8,6 +8,8 @@ import numpy as np
 
 from sfer.arrays import Array
 from sfer.probability import normal
+from sfer.probability.systems import Event
+from sfer.probability.unions import Union
 
 Names = tuple[str, ...]
 
@@ -45,11 +47,18 @@ class DesignPoint:
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """One way to fail: the intersection of some half-spaces, around its design points."""
+    """One way to fail: the intersection of some half-spaces, around its design points.
+
+    `pf` is its probability; but among many modes it is its share of theirs, so that a cluster weighs as one.
+    """
 
     planes: tuple[Plane, ...]
     points: tuple[DesignPoint, ...]
     pf: float
+
+    @property
+    def alone(self) -> float:
+        return normal.probability_of(self.planes[0].level) if len(self.planes) == 1 else self.pf
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,8 @@ class Outcome:
     upper: float | None = None
     """Where no sample failed: the pf that can be excluded with 95% confidence."""
     functions: Mapping[int, "Outcome"] = field(default_factory=dict)
+    history: tuple[tuple[int, float, float], ...] = ()
+    """Of a sampler: the samples so far, pf and its cov, as they grew."""
 
     @classmethod
     def of(cls, pf: float, pf_cov: float | None = None, **more: Any) -> "Outcome":
@@ -79,7 +90,12 @@ class Outcome:
             return Outcome(cause=f"what 'given' states has no probability: {evidence.cause or 'it cannot happen'}")
         cov = None if self.pf_cov is None else float(np.hypot(self.pf_cov, evidence.pf_cov or 0))
         upper, cause = self.upper and self.upper / evidence.pf, self.cause or evidence.cause
-        return Outcome.of(self.pf / evidence.pf, cov, modes=self.modes, method=self.method, cause=cause, upper=upper)
+        history = tuple(
+            (count, min(pf / evidence.pf, 1), float(np.hypot(own, evidence.pf_cov or 0)))
+            for count, pf, own in self.history
+        )
+        more = {"modes": self.modes, "method": self.method, "cause": cause, "upper": upper, "history": history}
+        return Outcome.of(self.pf / evidence.pf, cov, **more)
 
     @property
     def points(self) -> list[DesignPoint]:
@@ -98,6 +114,8 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     found: dict[Names, list[DesignPoint]] = field(default_factory=dict)
     """Design points by the names of their components, from which another search can start."""
+    unions: dict[Event, Union] = field(default_factory=dict)
+    """The integrals over many modes, by their event, with which those of another level can be paired."""
     histories: list[tuple[Names, Array]] = field(default_factory=list)
     """For each search, the distance, the value of g and the distance from convergence at each iteration."""
     notes: list[str] = field(default_factory=list)

@@ -19,7 +19,7 @@ HORIZON = 37.5
 _LONGEST_STEP = 8.0
 _MEMORY = 12
 
-Status = Literal["converged", "beyond", "flat", "undefined", "stalled", "iterations"]
+Status = Literal["converged", "beyond", "flat", "undefined", "stalled", "iterations", "barred"]
 
 
 class Surface(Protocol):

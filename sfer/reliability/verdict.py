@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from sfer.arrays import Array
 from sfer.reliability.limit_state import LimitState, norm
 from sfer.reliability.result import Names
 from sfer.reliability.search import HORIZON, Search
@@ -11,9 +12,19 @@ class SearchFailedError(Exception):
     """No design point was found, although there may be one."""
 
 
+class BarredError(SearchFailedError):
+    """The model reaches a limit point first. `point` lies beyond that."""
+
+    def __init__(self, names: Names, point: Array) -> None:
+        super().__init__(f"the structure reaches a limit point before {' and '.join(names)} can fail")
+        self.point = point
+
+
 def judge(state: LimitState, names: Names, searches: Sequence[Search], radius: float, met_a_saddle: bool) -> None:
     """Return if the searches show that there is nothing to find within the radius; else raise with the reason."""
     what, first = f"the search for the design point of {' and '.join(names)}", searches[0]
+    for found in (found for found in searches if found.status == "barred"):
+        raise BarredError(names, found.last.point)
     for history in (found.history for found in searches if found.status == "iterations"):
         raise SearchFailedError(
             f"{what} did not converge in {len(history) - 1} iterations (its last step would have been "

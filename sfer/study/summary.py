@@ -10,7 +10,7 @@ from sfer.deck import Case
 from sfer.probability import normal
 from sfer.problem import State
 from sfer.problem.analysis import Analysis
-from sfer.problem.findings import describe
+from sfer.problem.findings import describe, name_of
 from sfer.problem.influence import Influence
 from sfer.refinement.estimate import Estimate
 from sfer.refinement.indicators import global_importance
@@ -20,6 +20,7 @@ from sfer.results.opening import FORMAT
 from sfer.results.record import Step
 
 Summary = dict[str, Any]
+_MOST_POINTS, _MOST_COMPONENTS = 20, 200
 
 
 def plain(value: Any) -> Any:
@@ -82,14 +83,21 @@ def step_of(number: int, analysis: Analysis, estimate: Estimate, actions: dict[s
     return Step(plain(row), state.level, fields, guide.anchors, result.histories)
 
 
+def _components(state: State, outcome: Outcome) -> Summary:
+    modes = sorted((mode for mode in outcome.modes if mode.planes), key=lambda mode: -mode.alone)[:_MOST_COMPONENTS]
+    rows = [{"name": name_of(state, own.planes), "beta": normal.index_of(own.alone), "pf": own.alone} for own in modes]
+    return {"components": rows} if len(rows) > 1 else {}
+
+
 def findings(analysis: Analysis, verification: Verification | None) -> Summary:
     influence, result = Influence(analysis.state), analysis.result
     performance = {
         name: probability(outcome)
         | {
             "method": outcome.method or None,
-            "design_points": [describe(influence, design) for design in outcome.points if design.planes],
+            "design_points": [describe(influence, at) for at in outcome.points[:_MOST_POINTS] if at.planes],
         }
+        | _components(analysis.state, outcome)
         for name, outcome in result.functions.items()
     }
     checked = (

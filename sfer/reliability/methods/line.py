@@ -33,16 +33,15 @@ def estimate(job: Job, event: Event) -> Outcome:
 
 
 def _directions(guide: Outcome) -> tuple[Array, Array, Array]:
-    kept: list[list[Array]] = []
     pairs = [(mode.pf / len(mode.points), point) for mode in guide.modes for point in mode.points]
-    for share, point in sorted(pairs, key=lambda pair: -pair[0]):
-        if twin := next((entry for entry in kept if entry[0] @ point.direction > 0.95), None):
-            twin[2] += share
-        else:
-            kept.append([point.direction, np.array(point.beta), np.array(share)])
-    directions, levels, shares = map(np.array, zip(*kept, strict=True))
-    shares = 0.9 * shares / shares.sum() + 0.1 / len(shares)
-    return directions, levels, shares
+    pairs.sort(key=lambda pair: -pair[0])
+    directions, shares, kept = np.array([point.direction for _, point in pairs]), np.zeros(len(pairs)), list[int]()
+    for row, (share, _) in enumerate(pairs):
+        twins = np.flatnonzero(directions[kept] @ directions[row] > 0.95)
+        kept += [row] * (not len(twins))
+        shares[kept[twins[0] if len(twins) else -1]] += share
+    levels = np.array([pairs[row][1].beta for row in kept])
+    return directions[kept], levels, 0.9 * shares[kept] / shares.sum() + 0.1 / len(kept)
 
 
 def _along_lines(

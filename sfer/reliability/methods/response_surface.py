@@ -1,5 +1,6 @@
 """Quadratic response surfaces at the design points, sampled in place of the model (Beck and da Rosa)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from sfer.arrays import Array
 from sfer.errors import InputError
-from sfer.probability.systems import Event, margin, members
+from sfer.probability.systems import Event, Gate, margin, members
 from sfer.reliability.form import in_branches
 from sfer.reliability.job import Job
+from sfer.reliability.limit_state import LimitState
 from sfer.reliability.result import Outcome, Plane
 from sfer.reliability.sampling import Mixture, Tally, block_size, is_safe_side
 
 _MOST_CROSSED, _USUALLY_CROSSED = 60, 12
+_MOST_SURFACES = 100
 _TESTS = 24
 _ALLOWED_ERROR = 0.15
 
@@ -45,23 +48,24 @@ def estimate(job: Job, event: Event) -> Outcome:
     if guide.cause or not guide.modes:
         return guide
     planes = list(dict.fromkeys(plane for mode in guide.modes for plane in mode.planes))
+    if len(planes) > _MOST_SURFACES:
+        cause = f"response_surface fits at most {_MOST_SURFACES} surfaces, and {len(planes)} components matter here"
+        return Outcome(modes=guide.modes, cause=cause + "; use form, importance or auto")
     fits = {plane: _fit(job, plane, state.size <= _USUALLY_CROSSED if crossed is None else crossed) for plane in planes}
     if not all(np.isfinite(fit.curvature).all() for fit in fits.values()):
         return Outcome(modes=guide.modes, cause="no response surface can be fitted: g is undefined near a design point")
-    smooth = in_branches(state, event)
-    # A component that has no design point keeps the sign that it has at the origin.
-    used = sorted(members(smooth))
-    signs = np.zeros(len(state.names))
-    signs[used] = 1e3 * np.where(state.values(np.zeros(state.size), used) <= 0, -1, 1)
+    columns = {component: at for at, component in enumerate(dict.fromkeys(plane.component for plane in planes))}
+    smooth = _of_columns(state, in_branches(state, event), columns)
 
     def surrogate(points: Array) -> tuple[Array, Array]:
         """The event's margin, and at each point the surface that decides it."""
-        values, owners = np.tile(signs, (len(points), 1)), np.zeros((len(points), len(signs)), dtype=int)
-        for component in {plane.component for plane in planes}:
+        values = np.tile([*np.zeros(len(columns)), 1e3, -1e3], (len(points), 1))
+        owners = np.zeros(values.shape, dtype=int)
+        for component, column in columns.items():
             own = [index for index, plane in enumerate(planes) if plane.component == component]
             nearest = np.argmin([((points - planes[index].point) ** 2).sum(axis=1) for index in own], axis=0)
-            values[:, component] = np.array([fits[planes[i]](points) for i in own])[nearest, np.arange(len(points))]
-            owners[:, component] = np.array(own)[nearest]
+            values[:, column] = np.array([fits[planes[i]](points) for i in own])[nearest, np.arange(len(points))]
+            owners[:, column] = np.array(own)[nearest]
         margins = margin(smooth, values)
         return margins, owners[np.arange(len(points)), np.argmax(values == margins[:, None], axis=1)]
 
@@ -88,17 +92,35 @@ def estimate(job: Job, event: Event) -> Outcome:
     )
 
 
+def _of_columns(state: LimitState, event: Event, columns: Mapping[int, int]) -> Event:
+    """The event of these columns, and of two more that stand for the components without a design point: for those that
+    hold at the origin, and for those that have failed there."""
+    rest = sorted(members(event) - columns.keys())
+    failed = state.values(np.zeros(state.size), rest or list(columns)) <= 0
+    places = {component: len(columns) + int(own) for component, own in zip(rest, failed, strict=False)} | dict(columns)
+
+    def placed(part: Event) -> Event:
+        if isinstance(part, int):
+            return places[part]
+        parts = tuple(map(placed, part.parts))
+        return Gate(part.least, tuple(dict.fromkeys(parts)) if part.least == 1 else parts)
+
+    return placed(event)
+
+
 def _fit(job: Job, plane: Plane, crossed: bool) -> _Quadratic:
     """Through the design point, the points one standard deviation along each axis, and two more for each pair."""
     size = job.state.size
     axes = np.linalg.qr(plane.normal[:, None], mode="complete")[0]
+    # A plane that was taken at a neighbour's design point does not pass through that.
+    centre = plane.point + (plane.level - plane.normal @ plane.point) * plane.normal
 
     def at(offset: Array) -> float:
-        return float(job.state.values(plane.point + offset, [plane.component])[0]) / plane.slope
+        return float(job.state.values(centre + offset, [plane.component])[0]) / plane.slope
 
     up, down = (np.array([at(side * axis) for axis in axes.T]) for side in (1, -1))
     curvature = np.diag(up + down)
     for i, j in combinations(range(size), 2) if crossed else ():
         both = at(axes[:, i] + axes[:, j]) + at(-axes[:, i] - axes[:, j])
         curvature[i, j] = curvature[j, i] = (both - curvature[i, i] - curvature[j, j]) / 2
-    return _Quadratic(plane.point, axes, (up - down) / 2, curvature)
+    return _Quadratic(centre, axes, (up - down) / 2, curvature)

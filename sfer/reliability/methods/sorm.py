@@ -1,5 +1,6 @@
 """The second-order reliability method: each mode's probability corrected for the curvature at its design points."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,10 @@ from sfer.probability import normal
 from sfer.probability.paraboloid import Paraboloid
 from sfer.probability.systems import Event
 from sfer.reliability.curvature import Bending
-from sfer.reliability.form import half_spaces, union
+from sfer.reliability.design_points import MANY
 from sfer.reliability.job import Job
 from sfer.reliability.limit_state import Linearisation
+from sfer.reliability.planes import half_spaces, union
 from sfer.reliability.result import DesignPoint, Mode, Outcome, Plane
 from sfer.reliability.surfaces import Components
 
@@ -23,10 +25,27 @@ def estimate(job: Job, event: Event) -> Outcome:
     first = job.form(event)
     if first.cause or not first.modes:
         return first
+    _carry_shifts(job, first.modes)
     modes = [_corrected(job, mode) for mode in first.modes]
     if not np.isfinite([mode.pf for mode in modes]).all():
         return Outcome(modes=first.modes, cause="SORM has no value: the surface has no curvature at a design point")
-    return replace(union(job.state, modes, job.settings.multinormal), method="sorm")
+    return replace(union(job.state, modes, job.settings.multinormal)[0], method="sorm")
+
+
+def _carry_shifts(job: Job, modes: Sequence[Mode]) -> None:
+    """Of many planes, only a sample by their shares is measured. Each of the others moves with the one most like it."""
+    single = sorted((mode for mode in modes if len(mode.planes) == len(mode.points) == 1), key=lambda mode: -mode.pf)
+    if len(single) <= MANY:
+        return
+    ends = np.cumsum([mode.pf for mode in single])
+    chosen = [single[at] for at in sorted({0, *np.searchsorted(ends, (np.arange(MANY) + 0.5) / MANY * ends[-1])})]
+    for mode in chosen:
+        _corrected(job, mode)
+    duals = job.state.dual(np.array([mode.planes[0].normal for mode in chosen]))
+    for mode in single:
+        nearest = chosen[int(np.argmax(duals @ mode.planes[0].normal))]
+        job.second_order.setdefault(mode.points[0], job.second_order[nearest.points[0]])
+    job.result.notes.append(f"SORM measured the curvatures at {len(chosen)} of {len(single)} design points")
 
 
 def _corrected(job: Job, mode: Mode) -> Mode:

@@ -1,0 +1,62 @@
+"""Limit points: a nonlinear model has no state beyond one, so a search may end there and not at its own surface."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.reliability.limit_state import LimitState, Linearisation, norm
+from sfer.reliability.result import Outcome
+from sfer.reliability.search import Search, search
+from sfer.reliability.surfaces import Bulged, Components
+
+
+class _Fenced:
+    """A surface that remembers where it was last undefined, and is undefined itself once it is clearly out of reach."""
+
+    def __init__(self, state: LimitState, surface: Components | Bulged) -> None:
+        self.state, self.surface = state, surface
+        self.gone: Array | None = None
+
+    def values(self, point: Array) -> Array:
+        values = self.surface.values(point)
+        if np.isnan(values).any():
+            self.gone = point
+        return values
+
+    def linearise(self, point: Array) -> Linearisation:
+        found = self.surface.linearise(point)
+        room = np.inf if self.gone is None else norm(self.state, self.gone - point)
+        # Up to a limit point a response goes as a square root, and so changes by twice what its slope foretells.
+        if room < 0.25 and (found.values > 3 * room * norm(self.state, found.gradients)).any():
+            return replace(found, values=found.values * np.nan)
+        return found
+
+
+def fenced_search(
+    state: LimitState,
+    surface: Components | Bulged,
+    start: Linearisation,
+    radius: float,
+    tolerance: float,
+    iterations: int,
+) -> Search:
+    """A search that ends as "barred", at a point beyond the limit point, if that is what stops it."""
+    components = surface.components if isinstance(surface, Components) else surface.plain.components
+    if not (barriers := sorted({state.barriers[each] for each in components if each in state.barriers})):
+        return search(state, surface, start, radius, tolerance, iterations)
+    fenced = _Fenced(state, surface)
+    found = search(state, fenced, start, radius, tolerance, iterations)
+    stopped = found.status in ("undefined", "stalled", "iterations")
+    if stopped and fenced.gone is not None and (state.values(fenced.gone, barriers) <= 1e-3).any():
+        return replace(found, status="barred", last=replace(found.last, point=fenced.gone))
+    return found
+
+
+def limit_point_warnings(state: LimitState, name: str, outcome: Outcome) -> list[str]:
+    barriers = set(state.barriers.values())
+    own = [mode for mode in outcome.modes if any(plane.component in barriers for plane in mode.planes)]
+    if not sum(mode.alone for mode in own) > 0.01 * min(outcome.pf, sum(mode.alone for mode in outcome.modes)):
+        return []
+    beta = min(plane.level for mode in own for plane in mode.planes if plane.component in barriers)
+    return [f"a limit point below the full load is a mode of failure of {name}, with β = {beta:.3f}"]

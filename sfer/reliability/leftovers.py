@@ -1,0 +1,44 @@
+"""What the components of a long series that have no plane may add to pf."""
+
+import numpy as np
+
+from sfer.probability import normal
+from sfer.probability.systems import TooIntricateError
+from sfer.probability.unions import of_subsets
+from sfer.reliability.crowd import Crowd
+from sfer.reliability.planes import half_spaces
+from sfer.reliability.result import Outcome, Result
+
+_NOTICED, _TOO_MUCH = 0.01, 0.2
+
+
+def account_for(crowd: Crowd, name: str, outcome: Outcome, result: Result) -> None:
+    """Say what was left out; or raise, if there was room for so few components that pf would mislead."""
+    if not 0 < outcome.pf < 1:
+        return
+    total, kept, bound = len(crowd.components), len(crowd.points), float(crowd.risks.sum())
+    said = f"of the {total} components of {name}, {kept} were linearised, after {len(crowd.searched)} searches"
+    wanted = len(crowd.wanted(max(mode.alone for mode in outcome.modes)))
+    if not wanted:
+        rest = f"; screening puts what the others add to pf below {bound:.2g}" * (kept < total)
+        result.notes.append(said + rest)
+        return
+    share = min(bound, _missing(crowd, wanted)) / outcome.pf
+    said += f"; there was no room for {wanted} more, which may add about {100 * share:.2g}% to pf"
+    if share > _TOO_MUCH:
+        raise TooIntricateError(said)
+    (result.warnings if share > _NOTICED else result.notes).append(said)
+
+
+def _missing(crowd: Crowd, wanted: int) -> float:
+    """What the last two doublings of the planes added, in the order found, is carried on until all would be held."""
+    pairs = [(row, point) for row, own in crowd.points.items() for point in own]
+    if len(pairs) < 16 or min(point.beta for _, point in pairs) <= 0:
+        return np.inf
+    spaces = half_spaces(crowd.state, [point.planes[0] for _, point in pairs])
+    found = of_subsets(spaces.normals, spaces.levels, [slice(len(pairs) // part) for part in (4, 2, 1)])[0]
+    before, last = np.diff(found.mean(axis=0))
+    ratio = np.clip(last / max(before, 1e-300), 0.5, 2)
+    doublings = np.log2(1 + wanted / len(pairs))
+    steps = np.arange(np.ceil(doublings))
+    return float(last * ratio ** (steps + 1) @ np.minimum(doublings - steps, 1))

@@ -1,0 +1,72 @@
+"""The linearised system: from modes of failure, each made of planes, to their probability."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from sfer.linalg.polyhedra import directions_of
+from sfer.probability.systems import HalfSpaces
+from sfer.probability.unions import Union, integrate
+from sfer.reliability.design_points import MANY
+from sfer.reliability.limit_state import LimitState, norm
+from sfer.reliability.result import Mode, Outcome, Plane
+
+
+def half_spaces(state: LimitState, planes: list[Plane], method: str = "exact") -> HalfSpaces:
+    normals = np.array([plane.normal for plane in planes])
+    explicit = state.size == state.dimension and len(planes) > max(state.size, MANY)
+    directions = normals if explicit else directions_of(state.dual(normals) @ normals.T)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return HalfSpaces(directions, np.array([plane.level for plane in planes]), method)
+
+
+def union(state: LimitState, modes: list[Mode], method: str, like: Union | None = None) -> tuple[Outcome, Union | None]:
+    """The outcome of failing in any of these modes; and the integral, if it is over many planes or paired."""
+    if not modes or any(not mode.planes for mode in modes):
+        return Outcome.of(1.0 if modes else 0.0), None
+    if len(modes) == 1 and len(modes[0].planes) == 1:
+        return Outcome(modes[0].planes[0].level, modes[0].pf, modes=tuple(modes)), None
+    planes = list(dict.fromkeys(plane for mode in modes for plane in mode.planes))
+    spaces, rows = half_spaces(state, planes, method), {plane: row for row, plane in enumerate(planes)}
+    cuts = [tuple(rows[plane] for plane in mode.planes) for mode in modes]
+    if method == "exact" and (like or len(modes) > MANY) and cuts == [(row,) for row in range(len(planes))]:
+        seen, names = Counter[int](), []
+        for plane in planes:
+            seen[plane.component] += 1
+            names.append((state.names[plane.component], seen[plane.component]))
+        found = integrate(names, spaces.normals, spaces.levels, like)
+        shares = np.maximum(found.shares, 1e-12 * found.pf).tolist()
+        shared = tuple(replace(mode, pf=share) for mode, share in zip(modes, shares, strict=True))
+        return Outcome.of(found.pf, modes=shared), found
+    return Outcome.of(spaces.union(cuts), modes=tuple(modes)), None
+
+
+def distinct(state: LimitState, modes: list[Mode]) -> list[Mode]:
+    """Without the modes that cannot occur, or whose one plane an earlier one has too."""
+    kept: list[Mode] = []
+    by_level: dict[int, list[Plane]] = {}
+    for mode in (mode for mode in modes if mode.pf > 0):
+        if len(mode.planes) == 1:
+            plane = mode.planes[0]
+            alike = [other for step in (-1, 0, 1) for other in by_level.get(round(1e7 * plane.level) + step, ())]
+            if alike and norm(state, np.array([other.normal for other in alike]) - plane.normal).min() < 1e-4:
+                continue
+            by_level.setdefault(round(1e7 * plane.level), []).append(plane)
+        kept.append(mode)
+    return kept
+
+
+def plane_weights(state: LimitState, outcome: Outcome) -> dict[Plane, float]:
+    """Each plane's share in the outcome: Φ(−β) for a mode, divided within it by |∂pf/∂β|."""
+    weights: dict[Plane, float] = {}
+    for mode in outcome.modes:
+        shares = np.ones(len(mode.planes))
+        if len(shares) > 1:
+            spaces, rows = half_spaces(state, list(mode.planes)), range(len(shares))
+            moved = [replace(spaces, levels=spaces.levels - 0.01 * shift) for shift in np.eye(len(shares))]
+            shares = np.abs(np.array([each.intersection(rows) for each in moved]) - spaces.intersection(rows)) + 1e-300
+        for plane, share in zip(mode.planes, shares / shares.sum(), strict=True):
+            weights[plane] = weights.get(plane, 0.0) + share * mode.pf
+    total = sum(weights.values())
+    return {plane: weight / total for plane, weight in weights.items()}
