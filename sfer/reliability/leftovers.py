@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sfer.probability import normal
 from sfer.probability.systems import TooIntricateError
 from sfer.probability.unions import of_subsets
 from sfer.reliability.crowd import Crowd
