@@ -1,5 +1,7 @@
 """Mesh files as Gmsh, Abaqus and meshio write them, and what can be wrong with one."""
 
+import re
+
 import meshio
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from sfer.external.settings import PlacementSettings
 from sfer.mesh.members import divide
 from sfer.mesh.places import cells_at, nodes_at
 from sfer.mesh.selection import MeshSettings
+from sfer.mesh.shapes import SHAPES
 from sfer.mesh.splitting import split
 
 SQUARE = "*NODE\n1,0,0\n2,1,0\n3,1,1\n4,0,1\n*ELEMENT,TYPE=CPS3,ELSET=Plate\n11,1,2,3\n12,1,3,4\n"
@@ -243,11 +246,64 @@ def test_nodes_that_coincide_give_a_warning():
     assert "nodes 2 and 4 both lie at x = 1, y = 0" in mesh.warnings[0]
 
 
+@pytest.mark.parametrize("top", [2, 3])
+def test_sides_that_touch_and_do_not_match_give_a_warning(top):
+    if top == 2:
+        mesh = listed([(0, 0), (0, 2), (-1, 1), (0, 1), (1, 1)], all=[[1, 2, 3], [1, 5, 4], [4, 5, 2]])
+    else:
+        mesh = listed([*SHAPES["hexahedron"].nodes, (0.5, 0.5, 2)], all=[[*range(1, 9)], [5, 6, 7, 9], [5, 7, 8, 9]])
+    assert re.match(r"elements (1 and [23]|[23] and 1) touch at", *mesh.warnings)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(("suffix", "version"), [("msh", 2.2), ("msh", 4.1), ("inp", 4.1)])
+def test_text_as_windows_saves_it_gives_the_same(suffix, version, encoding):
+    with gmsh_model() as gmsh:
+        draw(gmsh, "quad8")
+        data = saved(gmsh, suffix, MshFileVersion=version)
+    mesh = read(data.decode().replace("\n", "\r\n").replace("rim", "Stütze").encode(encoding), f"M.{suffix.upper()}")
+    assert content(mesh, ["body", "Stütze"]) == content(read(data, f"m.{suffix}"), ["body", "rim"])
+
+
+def test_an_abaqus_file_that_lost_its_last_elements_does_not_pass_in_silence():
+    with gmsh_model() as gmsh:
+        draw(gmsh, "triangle", size=0.15)
+        gmsh.model.removePhysicalGroups()
+        lines = saved(gmsh, "inp").decode().splitlines(keepends=True)
+    text = "".join(lines[: next(k for k, line in enumerate(lines) if "T3D2" in line)])
+    text += "".join(lines[next(k for k, line in enumerate(lines) if "CPS3" in line) :])
+    assert read(text, "m.inp").warnings == ()
+    assert "cut short?" in read("".join(text.splitlines(keepends=True)[:-150]), "m.inp").warnings[0]
+
+
+def test_a_missing_group_lists_those_that_exist():
+    with pytest.raises(
+        InputError, match=r"no group 'botom' \(did you mean 'bottom'\?\); it has body, bottom, corner, "
+    ):
+        nodes_at(meshed("triangle"), at(group="botom"))
+
+
 def test_an_external_solver_may_have_any_elements_and_constraints(folder):
-    (folder / "m.inp").write_text(SQUARE + "*ELEMENT,TYPE=SPRINGA,ELSET=S\n5,1,3\n*BOUNDARY\n1,1,2\n")
+    more = "*ELEMENT,TYPE=SPRINGA,ELSET=S\n5,1,3\n*BOUNDARY\n1,1,2\n*INCLUDE,INPUT=written_later.inp\n"
+    (folder / "m.inp").write_text(SQUARE + more)
     placement = PlacementSettings.model_validate({"file": "m.inp"}).placement
     assert placement.ids.tolist() == [11, 12, 5]
     assert placement.sites.points[placement.groups["s"]].tolist() == [[0.5, 0.5]]
+    assert "m.inp:9: cannot read gone.inp" in refusal(SQUARE + "*INCLUDE,INPUT=gone.inp\n", "m.inp")
+    wedge = np.vstack([np.eye(3), np.eye(3) + 1])
+    meshio.Mesh(wedge, [("wedge", [range(6)])]).write(folder / "m.vtu")
+    assert PlacementSettings.model_validate({"file": "m.vtu"}).placement.sites.points == pytest.approx(5 / 6)
+
+
+def test_a_table_for_an_external_solver_does_not_repeat_an_id(sfer, folder):
+    (folder / "m.inp").write_text(ASSEMBLY)
+    (folder / "case.yaml").write_text(
+        "variables: {a: {distribution: normal, mean: 1, std: 1}}\nperformance: {g: a + r}\n"
+        "model: {mesh: {file: m.inp}, external: {command: [cat, t], tables: {t: {row: '{{id}} {{x}}'}}}}\n"
+        "responses: {r: {file: stdout, regex: '^1 (\\S+)'}}"
+    )
+    assert "ids repeat" in sfer("check", code=2).output
+    assert "4.5" in sfer("check", "--set", "model.external.tables.t.group=B").output
 
 
 @pytest.mark.parametrize("suffix", ["vtu", "vtk", "xdmf", "mesh", "med", "bdf"])

@@ -67,6 +67,8 @@ class Preparer:
                             "group",
                         )
                     self._rows[written] = rows = placement.groups[group] if group else np.arange(len(points))
+                    if "id" in table.row.program.names and len(np.unique(placement.ids[rows])) < len(rows):
+                        raise InputError("ids repeat between the mesh's instances; give each a table with its 'group'")
                     known = coordinates(points[rows]) | {"id": placement.ids[rows]}
                     for name, needed in table.row.program.reads(known).items():
                         own = rows[np.broadcast_to(needed, len(rows))]

@@ -95,8 +95,10 @@ def assemble(listing: Listing) -> Mesh:
         raise InputError(f"linear and quadratic elements do not fit together, and this mesh has {names}")
     mesh = Mesh.undivided(points, tuple(blocks), listing.node_ids, cell_ids, {})
     sides = {dimension: Sides.of(mesh, dimension) for dimension in range(1, top)}
+    outer = np.zeros((0, 2), dtype=int)
     if blocks:
         refuse_folds(mesh, sides[top - 1], is_mirrored)
+        outer = sides[top - 1].owners[sides[top - 1].is_single]
     for shape in (shape for shape in SHAPES.values() if shape.dimension < top):
         positions, nodes = listing.of_kind(shape.name)
         found = sides[shape.dimension].find(nodes[:, : shape.corners])
@@ -104,7 +106,9 @@ def assemble(listing: Listing) -> Mesh:
         target = facet_of if shape.dimension == top - 1 else edge_of
         target[positions[marks]] = sides[shape.dimension].owners[found[marks]]
         if shape.dimension == 2:
-            refuse(ids[positions[~marks]], f"is a {shape.name} in space, not just a face: shells are not supported")
+            refuse(
+                ids[positions[~marks]], f"is a {shape.name} and no face of a solid element: shells are not supported"
+            )
     mesh = _with_members(mesh, listing, cell_of, (facet_of[:, 0] < 0) & (edge_of[:, 0] < 0))
     groups = {}
     vertices, marked = listing.of_kind("vertex")
@@ -122,7 +126,7 @@ def assemble(listing: Listing) -> Mesh:
         is_node_set = len(listing.node_sets.get(name, NONE)) > 0
         groups[name] = Group(cells, facets, listing.node_sets[name] if is_node_set else nodes, edges, is_node_set)
     mesh = _without_loose_nodes(replace(mesh, groups=dict(sorted(groups.items()))))
-    return replace(mesh, warnings=(*listing.warnings, *cautions(mesh)))
+    return replace(mesh, warnings=(*listing.warnings, *cautions(mesh, outer)))
 
 
 def _space(listing: Listing) -> tuple[Array, int]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from sfer.arrays import Array, blocks, point_text
 from sfer.errors import InputError
+from sfer.mesh.locating import holding
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.shapes import Shape
 from sfer.mesh.topology import Sides
@@ -50,23 +51,25 @@ def refuse_folds(mesh: Mesh, sides: Sides, is_mirrored: Array) -> None:
     refuse(mesh.cell_ids[cells[is_odd] if is_odd.any() else cells], "is tangled: it overlaps its neighbour")
 
 
-def cautions(mesh: Mesh) -> tuple[str, ...]:
-    """Where cells touch without being joined."""
+def cautions(mesh: Mesh, outer: Array) -> tuple[str, ...]:
+    """Where cells touch without being joined. `outer` [k, 2] are the facets that only one cell has."""
     from scipy.spatial import cKDTree
 
-    found = []
     if len(pairs := cKDTree(mesh.nodes).query_pairs(mesh.tolerance, output_type="ndarray")):
         one, other = min(pairs.tolist())
-        found.append(
+        return (
             f"nodes {mesh.node_ids[one]} and {mesh.node_ids[other]} both lie at {point_text(mesh.nodes[one])}"
             + (f", and {len(pairs) - 1} more pairs coincide" if len(pairs) > 1 else "")
-            + ": the mesh does not join the elements there; merge the nodes unless that is meant"
+            + ": the mesh does not join the elements there; merge the nodes unless that is meant",
         )
-    solids = [block for block in mesh.blocks if block.shape.dimension == 3]
-    for index, block in enumerate(solids):
-        found += [
-            f"{block.shape.name} and {second.shape.name} elements share nodes, but their faces do not match"
-            for second in solids[:index]
-            if np.isin(block.nodes, second.nodes).any()
-        ]
-    return tuple(found)
+    centres = np.empty((len(outer), mesh.dimension))
+    for block, rows in mesh.by_block(outer[:, 0]):
+        values = block.shape.values(block.shape.nodes[block.shape.facets].mean(axis=1))[outer[rows, 1]]
+        centres[rows] = np.einsum("kn,knd->kd", values, mesh.nodes[block.nodes[outer[rows, 0] - block.first]])
+    hits = holding(mesh, centres, np.bincount(outer[:, 0], minlength=mesh.size) > 0)
+    hits = hits[hits.cell != outer[hits.point, 0]]
+    return tuple(
+        f"elements {mesh.cell_ids[outer[point, 0]]} and {mesh.cell_ids[cell]} touch at {point_text(centres[point])}, "
+        "but their sides do not match: the mesh is open there, as at a crack"
+        for point, cell in zip(hits.point[:1], hits.cell[:1], strict=True)
+    )

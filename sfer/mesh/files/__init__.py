@@ -1,5 +1,6 @@
 """Mesh files. Gmsh's and Abaqus's are read here, since meshio loses their ids and groups; the rest go through it."""
 
+from codecs import BOM_UTF8
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -12,19 +13,20 @@ from sfer.mesh.files.foreign import read_foreign, with_companions
 from sfer.mesh.files.gmsh import read_gmsh
 from sfer.mesh.listing import Listing, assemble
 from sfer.mesh.mesh import Mesh
+from sfer.tables import UTF_16, decode
 
 
 def read_listing(name: str, read_file: Callable[[str], bytes]) -> Listing:
     """Every file is asked for each time, so that results keep them all; parsing is cached by their contents."""
     data = read_file(name)
-    if not data.strip():
+    if not data.removeprefix(BOM_UTF8).strip():
         raise InputError(f"{name} is empty")
     if name.lower().endswith((".geo", ".step", ".stp", ".iges", ".igs", ".brep")):
         raise InputError(f"{name} is a geometry and not a mesh; mesh it first, with Gmsh for instance")
     if name.lower().endswith(".inp"):
         return _parsed(read_abaqus, tuple(passages(name, read_file)))
     if name.lower().endswith(".msh") or data.startswith(b"$MeshFormat"):
-        return _parsed(read_gmsh, name, data)
+        return _parsed(read_gmsh, name, decode(data).encode() if data.startswith(UTF_16) else data)
     return _parsed(read_foreign, with_companions(name, read_file))
 
 

@@ -27,6 +27,8 @@ _FAMILIES = {
     r"T[23]D(\d)": {2: "line", 3: "line3"},
     r"(?:B|PIPE|FRAME)[23](\d|D)": {1: "line", 3: "line", 2: "line3"},
 }
+_FEW_NODES = 10
+"""So many may well be centres of arcs and points of reference."""
 _TO_VTK = {"line3": [0, 2, 1], "hexahedron27": [*range(20), 26, 24, 23, 25, 21, 22, 20]}
 
 
@@ -65,6 +67,10 @@ def _read(deck: list[Card]) -> Listing:
                 sets.add_elements(name, card, blocks[-1])
     for name, _, own in bodies:
         sets.read(name, own)
+    # The format has no end mark, so that nodes left over are the only sign of lost elements.
+    loose = len(sets.node_ids) - len(np.unique(np.concatenate([NONE, *(block.nodes.ravel() for block in blocks)])))
+    if loose > _FEW_NODES:
+        warnings.append(f"{loose} of the {len(sets.node_ids)} nodes belong to no element; is the mesh file cut short?")
     width = max(own.shape[1] for own in points)
     types = [card.options.get("TYPE", "").upper() for card in deck if card.keyword == "ELEMENT"]
     return Listing(

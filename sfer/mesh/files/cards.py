@@ -82,6 +82,9 @@ def passages(name: str, read_file: Callable[[str], bytes], above: tuple[str, ...
             yield from list(passages(wanted, read_file, (*above, name)))
         except InputError as error:
             yield Passage(name, line, "", f"{place}: {error}")
+        except (KeyError, OSError):
+            # An external solver's input may include a file that is only written for each run.
+            yield Passage(name, line, "", f"{place}: cannot read {wanted}")
     yield Passage(name, line, text[at:])
 
 

@@ -102,7 +102,8 @@ def _listing(mesh: Any, objections: list[str], said: io.StringIO) -> Listing:
     positions = list(map(np.arange, starts[:-1], starts[1:]))
     ids, blocks = getattr(mesh, "cells_id", [1 + own for own in positions]), []
     for block, own in zip(mesh.cells, ids, strict=True):
-        nodes = np.asarray(block.data, dtype=int) if block.type in (*SHAPES, "vertex") else np.zeros((len(own), 0), int)
+        is_ragged = block.type.startswith("polyhedron")
+        nodes = np.zeros((len(own), 0), dtype=int) if is_ragged else np.asarray(block.data, dtype=int)
         if block.type in SHAPES and nodes.shape != (len(own), len(SHAPES[block.type].nodes)):
             raise ValueError(f"its {block.type} elements have the wrong number of nodes")
         if ((nodes < 0) | (nodes >= len(mesh.points))).any():
