@@ -128,6 +128,10 @@ def test_a_file_named_as_on_windows(sfer, folder):
     assert "did you mean 'data/cubes 1.csv'?" in sfer("run", code=2).stderr
 
 
+def test_a_deck_pasted_with_its_code_fence():
+    assert refusal(f"```yaml\n{text_of('beam_fixed')}```\n").endswith("leave out the code fence")
+
+
 def test_typeset_signs_in_an_expression():
     assert Program([parse("2 × 3 − 1e−1 – 4 · 1")])({})[0] == pytest.approx(1.9)
 
@@ -273,6 +277,20 @@ def test_any_printed_number_is_read_to_its_last_digit(tmp_path_factory, value, s
     (folder / "out").write_text(f"n{mark}u\r\n3{mark}{style.format(value).replace('E', 'D')}\r\n")
     found, unit = Extraction("r", "out", column="u").read(folder)
     assert abs(found - value) <= 0.51 * unit
+
+
+OUTPUT = [*'019+-.,;ED \t\n#"*[]{}:u\x00', "nan", "u ", "1.5", "-2.5E+03", '{"u":', "e9999", "-999", "null"]
+WAYS = [{"column": 0}, {"column": 1}, {"column": "u"}, {"json": "u"}, {"regex": "u(.*)"}, {"regex": r"(\S+)?$"}]
+
+
+@given(st.lists(st.sampled_from(OUTPUT), max_size=12).map("".join), st.sampled_from(WAYS))
+def test_any_output_is_a_finite_number_or_unreadable(tmp_path_factory, content, way):
+    folder = tmp_path_factory.getbasetemp()
+    (folder / "out").write_text(content)
+    try:
+        assert np.isfinite(Extraction("r", "out", match="last", **way).read(folder)).all()
+    except UnreadableError as error:
+        assert str(error).startswith("the response r is not in out: ")
 
 
 def test_results_that_are_cut_off_anywhere(folder):

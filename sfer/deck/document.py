@@ -61,7 +61,8 @@ def parse_yaml(text: str, name: str) -> Document:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         context = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
-        hint = "; indent with spaces, not tabs" * ("\t" in "".join(text.splitlines()[line - 1 : line]))
+        faulty = "".join(text.splitlines()[line - 1 : line])
+        hint = "; indent with spaces, not tabs" * ("\t" in faulty) + "; leave out the code fence" * ("```" in faulty)
         raise InputError([Fault(f"not valid YAML: {error.problem}{context}{hint}", place=f"{name}:{line}")]) from None
     except (yaml.YAMLError, UnicodeError):
         raise InputError([Fault("not a text file: it holds control characters", place=name)]) from None
