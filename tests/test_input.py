@@ -8,7 +8,7 @@ from contextlib import suppress
 import h5py
 import numpy as np
 import pytest
-from helpers import ROOT, case, formula, refusal, text_of
+from helpers import ROOT, bar, case, field, formula, refusal, text_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,6 +18,7 @@ from sfer.errors import InputError
 from sfer.execution.extras import install_command
 from sfer.expressions import Program, parse
 from sfer.external.reading import Extraction, UnreadableError
+from sfer.fields.measurements import readings_of
 from sfer.results.layout import read_record
 from sfer.results.opening import read_summary
 from sfer.tables import decode, read_table
@@ -128,8 +129,26 @@ def test_a_file_named_as_on_windows(sfer, folder):
     assert "did you mean 'data/cubes 1.csv'?" in sfer("run", code=2).stderr
 
 
-def test_a_deck_pasted_with_its_code_fence():
-    assert refusal(f"```yaml\n{text_of('beam_fixed')}```\n").endswith("leave out the code fence")
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("```yaml\ntitle: a\n```", "leave out the code fence"),
+        ("columns: {x: x [m]}", "text with [ or { in it needs quotes"),
+        ("title: Pier 3: bending", "text with a colon in it needs quotes"),
+        ("mean:3\nstd: 1", "a colon needs a space after it"),
+        ("cov: 1\nmean:3\nstd: 1", "a colon needs a space after it"),
+    ],
+)
+def test_common_slips_in_yaml_are_named(text, said):
+    assert refusal(text).endswith(said)
+
+
+def test_a_title_with_its_unit_may_stand_in_an_expression(folder):
+    (folder / "cpt.csv").write_text("Depth [m];qc (MPa);mean qc (MPa)\n0,25;4;7\n0,5;6;9\n")
+    readings = {"file": "cpt.csv", "x": "1 - depth [m]", "value": "2 * qc (MPa) / mean qc (MPa)", "cov": 0.2}
+    deck = case(bar({"k": field() | {"measurements": readings}}, E="k")).deck
+    found = [(own.position["x"], own.value) for own in readings_of(deck.fields["k"].measurements)]
+    assert found == [(0.75, 8 / 7), (0.5, 12 / 9)]
 
 
 def test_typeset_signs_in_an_expression():

@@ -21,6 +21,13 @@ _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "fals
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _INFINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
+_SLIPS = {
+    r"\t": "indent with spaces, not tabs",
+    r"```": "leave out the code fence",
+    r"\w *[\[{]": "text with [ or { in it needs quotes",
+    r"^[^{\[]*: [^{\[#]*: ": "text with a colon in it needs quotes",
+    r"^[\s-]*\w+:[^\s]": "a colon needs a space after it",
+}
 
 
 @dataclass
@@ -61,8 +68,9 @@ def parse_yaml(text: str, name: str) -> Document:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         context = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
-        faulty = "".join(text.splitlines()[line - 1 : line])
-        hint = "; indent with spaces, not tabs" * ("\t" in faulty) + "; leave out the code fence" * ("```" in faulty)
+        # The parser may notice a slip only in the line after it.
+        faulty = text.splitlines()[max(line - 2, 0) : line][::-1]
+        hint = next((f"; {say}" for own in faulty for sign, say in _SLIPS.items() if re.search(sign, own[:500])), "")
         raise InputError([Fault(f"not valid YAML: {error.problem}{context}{hint}", place=f"{name}:{line}")]) from None
     except (yaml.YAMLError, UnicodeError):
         raise InputError([Fault("not a text file: it holds control characters", place=name)]) from None

@@ -1,5 +1,6 @@
 """Readings of a field, written in the deck or in a CSV file."""
 
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -97,7 +98,13 @@ class MeasurementFile(Settings):
 def _column(source: float | str, table: Table, columns: dict[str, str | int], scope: Scope) -> Array:
     if isinstance(source, str) and (source in columns or table.has(source)):
         return table.column(columns.get(source, source))
-    tree = expression_of(source)
+    text, columns = source, dict(columns)
+    # A title with its unit, such as "Depth [m]", is no name, but may stand in the expression as it is.
+    for index, title in sorted(enumerate(table.header), key=lambda pair: -len(pair[1])):
+        if isinstance(text, str) and title.endswith((")", "]")):
+            text = re.sub(rf"(?<!\w){re.escape(title)}", name := f"_column_{index}", text, flags=re.IGNORECASE)
+            columns[name] = title
+    tree = expression_of(text)
     inputs = {
         name: scope.read(name).number
         if name in scope.bindings and name not in columns and not table.has(name)
