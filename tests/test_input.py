@@ -135,6 +135,7 @@ def test_a_file_named_as_on_windows(sfer, folder):
         ("```yaml\ntitle: a\n```", "leave out the code fence"),
         ("columns: {x: x [m]}", "text with [ or { in it needs quotes"),
         ("title: Pier 3: bending", "text with a colon in it needs quotes"),
+        (r'regex: "^9 (\S+)"', "text with a backslash needs single quotes"),
         ("mean:3\nstd: 1", "a colon needs a space after it"),
         ("cov: 1\nmean:3\nstd: 1", "a colon needs a space after it"),
     ],

@@ -24,6 +24,7 @@ _INFINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
 _SLIPS = {
     r"\t": "indent with spaces, not tabs",
     r"```": "leave out the code fence",
+    r'"[^"]*\\': "text with a backslash needs single quotes",
     r"\w *[\[{]": "text with [ or { in it needs quotes",
     r"^[^{\[]*: [^{\[#]*: ": "text with a colon in it needs quotes",
     r"^[\s-]*\w+:[^\s]": "a colon needs a space after it",
