@@ -1,11 +1,14 @@
 """Every solver of symmetric matrices against plain loops and dense algebra."""
 
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import skfem
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
-from sfer.errors import TooLargeError
+from sfer.errors import SolverError, TooLargeError
 from sfer.linalg import iterative, memory, supernodal
 from sfer.linalg.band import MANY, Across, Band
 from sfer.linalg.supernodal import Supernodal
@@ -83,6 +86,47 @@ def test_solvers_match_dense_algebra_and_bad_samples_spoil_no_others(solver, sha
     assert found[good] == pytest.approx(np.linalg.solve(pattern.dense(values[good]), right[good, :, None])[..., 0])
     several = chosen.factorise(values[:1]).solve(right[:3])
     assert several == pytest.approx(np.linalg.solve(pattern.dense(values[:1])[0], right[:3].T).T)
+
+
+def wide():
+    """A pattern whose band is too wide, with values and a right side."""
+    (unknowns, size), rng = lattice((150, 150)), np.random.default_rng(5)
+    pattern = Pattern([unknowns], size)
+    values = pattern.assembler(0, definite(rng, 1, 1, 8))(rng.lognormal(0, 3, (1, len(unknowns), 1)))
+    return pattern, values, rng.normal(size=(1, size))
+
+
+def test_where_rslab_cannot_be_imported_scipy_solves(monkeypatch, request):
+    request.addfinalizer(supernodal.is_fast.cache_clear)
+    monkeypatch.setitem(sys.modules, "rslab", None)
+    supernodal.is_fast.cache_clear()
+    pattern, values, right = wide()
+    assert pattern.matrix(values[0]) @ pattern.factorise(values).solve(right)[0] == pytest.approx(right[0], abs=1e-6)
+
+
+def test_a_wrong_solution_from_rslab_stops_the_run():
+    pytest.importorskip("rslab", reason="it has no wheel for this processor")
+    pattern, values, right = wide()
+    assert np.isfinite(pattern.factorise(values).solve(right)).all()
+    honest = pattern._solver._analysis
+    pattern._solver._analysis = SimpleNamespace(factor=lambda own: honest.factor(1.00001 * own))
+    with pytest.raises(SolverError, match="wrong solution"):
+        pattern.factorise(values).solve(right)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        ("0::/jobs/7/step", {"jobs/7/step/memory.max": "max", "jobs/7/memory.max": 4000, "jobs/8/memory.max": 1}),
+        ("3:cpu:/x\n2:memory:/jobs/7", {"memory/jobs/7/memory.limit_in_bytes": 4000}),
+        ("2:memory:/hidden/by/the/container", {"memory/memory.limit_in_bytes": 4000}),
+    ],
+)
+def test_the_memory_limit_of_a_batch_job_is_found(membership, files, tmp_path):
+    for name, text in (files | {"cgroup": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert list(memory.group_limits(tmp_path / "cgroup", tmp_path)) == [4000]
 
 
 def test_a_shuffled_strip_is_ordered_into_a_narrow_band():

@@ -1,6 +1,7 @@
 """Refusing a job that cannot fit, before it starts, and keeping the memory that one has."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -13,17 +14,30 @@ from sfer.errors import TooLargeError
 # then fault its pages in anew, which takes a third of a Monte Carlo run.
 np.empty(4_000_000)
 
+COARSER = "use a coarser mesh"
+
 
 @cache
 def available() -> float:
-    """Bytes of memory: the machine's, or the control group's where a container sets a lower limit."""
-    limits = []
+    """Bytes of memory: the machine's, or less where a container, a batch system or `ulimit -v` sets a limit."""
+    limits = list(group_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")))
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return float(min(limits, default=16e9))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return float(min((limit for limit in limits if limit > 0), default=16e9))
+
+
+def group_limits(membership: Path, root: Path) -> Iterator[int]:
+    """Those of the control groups that the process is in, and of all above them, in either version's layout."""
+    with suppress(OSError, ValueError):
+        for _, controllers, group in (line.split(":", 2) for line in membership.read_text().splitlines()):
+            own, name = Path(group.lstrip("/")), "memory.limit_in_bytes" if controllers else "memory.max"
+            for folder in (own, *own.parents) if controllers in ("", "memory") else ():
+                with suppress(OSError, ValueError):
+                    yield int((root / controllers / folder / name).read_text())
 
 
 def fits(numbers: float) -> bool:

@@ -1,19 +1,27 @@
 """Sparse factorisation, for matrices whose band is too wide: RSLAB's supernodal L D Lᵀ, or else SciPy's SuperLU."""
 
-from functools import cached_property
-from importlib.util import find_spec
+from functools import cache, cached_property
+from importlib import import_module
 from math import log2
 from typing import Any
 
 import numpy as np
 
 from sfer.arrays import Array
+from sfer.errors import SolverError
 from sfer.linalg.factor import Factor, Substitution, Triangle, separately
 
+_BACKWARD_ERROR = 1e-10
 
+
+@cache
 def is_fast() -> bool:
     """RSLAB has no wheels for some processors. SuperLU takes several times as long as a band, but less memory."""
-    return find_spec("rslab") is not None
+    try:
+        import_module("rslab")
+    except ImportError:
+        return False
+    return True
 
 
 class Supernodal:
@@ -55,7 +63,25 @@ class Supernodal:
             return None
         if factor.inertia[0] < self.triangle.size:
             return None
-        return lambda right: factor.solve_many(np.ascontiguousarray(right.T, float)).T
+        is_tested = False
+
+        def substitute(right: Array) -> Array:
+            nonlocal is_tested
+            found = factor.solve_many(np.ascontiguousarray(right.T, float)).T
+            if not is_tested and (useful := np.isfinite(right).all(axis=1) & right.any(axis=1)).any():
+                self._test(values, right[useful.argmax()], found[useful.argmax()])
+                is_tested = True
+            return found
+
+        return substitute
+
+    def _test(self, values: Array, right: Array, found: Array) -> None:
+        """RSLAB is young, so each factor is tried once. Scaled to a unit diagonal, a residual is mere rounding."""
+        upper = self.triangle.upper(values)
+        diagonal = values[self.triangle.starts[:-1]]
+        residual, scale = upper @ found + found @ upper - diagonal * found - right, np.sqrt(diagonal)
+        if not np.abs(residual / scale).max() <= _BACKWARD_ERROR * np.abs(found * scale).max():
+            raise SolverError("the library rslab gave a wrong solution; uninstall it, and SciPy's solver is used")
 
     def _by_superlu(self, values: Array) -> Substitution | None:
         from scipy.sparse.linalg import splu

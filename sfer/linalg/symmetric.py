@@ -9,7 +9,7 @@ from sfer.arrays import Array
 from sfer.linalg.band import Band
 from sfer.linalg.factor import Factor, Triangle
 from sfer.linalg.iterative import Iterative
-from sfer.linalg.memory import fits, require
+from sfer.linalg.memory import COARSER, fits, require
 from sfer.linalg.sparse import Sparse
 from sfer.linalg.supernodal import Supernodal, is_fast
 
@@ -25,7 +25,7 @@ class Pattern:
 
     def __init__(self, blocks: Sequence[Array], size: int, motions: Callable[[], Array] | None = None) -> None:
         pairs = sum(block.size * (block.shape[1] + 1) // 2 for block in blocks)
-        require(4 * pairs, f"assembling {size} unknowns", "use a coarser mesh")
+        require(4 * pairs, f"assembling {size} unknowns", COARSER)
         self._blocks = [np.asarray(block, np.int32) for block in blocks]
         self._triangle = Triangle.of(self._blocks, size)
         self.size, self.entries = size, len(self._triangle.rows)
@@ -38,7 +38,7 @@ class Pattern:
         self._solver: Band | Supernodal | Iterative = self._direct
         if motions and supernodal.is_spatial and 2 * (iterative := Iterative(supernodal, motions)).work < self.work:
             self._solver, self.work = iterative, iterative.work
-        require(self._solver.numbers, f"solving for {size} unknowns", "use a coarser mesh")
+        require(self._solver.numbers, f"solving for {size} unknowns", COARSER)
 
     def assembler(self, block: int, units: Array | None) -> Callable[[Array], Array]:
         """The map to values from moduli [samples, elements, j], for the matrices `units` [elements or 1, j, n, n].
@@ -78,5 +78,5 @@ class Pattern:
     def factorise(self, values: Array, direct: bool = False) -> Factor:
         """One matrix a row of `values`. `direct`: many solves will follow, or definiteness must be known."""
         solver = self._direct if direct else self._solver
-        require(len(values) * solver.numbers, f"factorising {self.size} unknowns", "use a coarser mesh")
+        require(len(values) * solver.numbers, f"factorising {self.size} unknowns", COARSER)
         return solver.factorise(values)
