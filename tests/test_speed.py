@@ -1,7 +1,21 @@
 """Fast paths of sampling and of fields beside their slow, plain twins."""
 
-import numpy as np
+from dataclasses import replace
 
+import numpy as np
+import pytest
+from helpers import bar, covariance_of, field, state_of
+
+from sfer.fields import hierarchy, products
+from sfer.fields.covariance import Covariance, auto_covariance
+from sfer.fields.discrete import discretise
+from sfer.fields.group import Group
+from sfer.fields.law import Law
+from sfer.fields.methods import expansion
+from sfer.fields.resolution import starting_resolution
+from sfer.fields.settings import FieldSettings
+from sfer.mesh.selection import Box
+from sfer.mesh.sites import Sites
 from sfer.reliability.sampling import Tally
 
 
@@ -12,3 +26,101 @@ def test_counting_truth_values_gives_what_summing_them_does():
         summed.add(1.0 * block)
     for column in range(3):
         assert (counted.mean(column), counted.error(column)) == (summed.mean(column), summed.error(column))
+
+
+def law_of(settings, dimension):
+    return Law("F", FieldSettings.model_validate(settings), Box(np.zeros(dimension), np.ones(dimension)))
+
+
+def crowded(count, dimension):
+    """Points that crowd into a corner. Some coincide, and some share a coordinate."""
+    points = np.random.default_rng(count).random((count, dimension)) ** 2
+    points[:20], points[20:60, 0] = points[0], 0.5
+    return points
+
+
+def scattered(model, dimension, corrected, **more):
+    settings = field(model, [0.4, 0.25, 0.6][:dimension], "full", "lognormal" if corrected else "normal", cov=0.5)
+    settings["correlation"] |= more
+    return auto_covariance(law_of(settings, dimension))
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("corrected", [False, True])
+def test_chains_along_the_axes_match_the_plain_matrix(dimension, corrected):
+    covariance, rows = (
+        replace(scattered("exponential", dimension, corrected, separable=True), weight=0.8),
+        crowded(150, dimension),
+    )
+    for columns in (rows, crowded(90, dimension)):
+        found = products._scattered(covariance, rows, columns, 1)[1]()(np.eye(len(columns)))
+        assert np.abs(found - covariance.matrix(columns, rows)).max() < (2e-7 if corrected else 1e-13)
+
+
+@pytest.mark.parametrize(
+    ("model", "dimension", "more"),
+    [
+        ("spherical", 1, {}),
+        ("exponential", 2, {}),
+        ("spherical", 2, {}),
+        ("matern", 2, {"smoothness": 1.5}),
+        ("exponential", 2, {"length": 0.01}),
+        ("gaussian", 2, {}),
+        ("exponential", 3, {"length": 30}),
+    ],
+)
+def test_interpolation_between_boxes_matches_the_plain_matrix(model, dimension, more, monkeypatch):
+    monkeypatch.setitem(hierarchy._FEW_PAIRS, dimension, 300 if dimension < 3 else 2000)
+    covariance, rows = scattered(model, dimension, dimension == 2, **more), crowded(1200, dimension)
+    for columns in (crowded(700, dimension), rows):
+        fast = hierarchy.Hierarchy(covariance, rows, columns, is_reused=columns is rows)
+        found = fast(np.eye(len(columns))[::20])
+        assert np.abs(found - covariance.matrix(columns[::20], rows)).max() < hierarchy.TOLERANCE
+        assert fast.far and sum(len(a) * len(b) for a, b in fast.near) < 0.7 * len(rows) * len(columns)
+    assert found[:, ::20] == pytest.approx(found[:, ::20].T, abs=1e-13)
+
+
+@pytest.mark.parametrize("separable", [False, True])
+def test_many_scattered_points_on_a_face_take_no_product_pair_by_pair(separable, monkeypatch):
+    covariance = Covariance(scattered("exponential", 3, False, separable=separable).kernel)
+    points, s = np.insert(crowded(7000, 2), 1, 2.0, axis=1), np.random.default_rng(0).random((2, 7000))
+    monkeypatch.delattr(products, "_direct")
+    found = products.product(covariance, points, points)(s)
+    assert found[:, :99] == pytest.approx(s @ covariance.matrix(points, points[:99]), rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["eole", "midpoint", "interpolation"])
+@pytest.mark.parametrize(
+    ("settings", "terms", "needs_all"),
+    [
+        ({}, 13, False),
+        ({}, None, False),
+        ({"model": "gaussian", "distribution": "lognormal", "cov": 0.4}, 6, False),
+        # Rounding swamps the last terms of these.
+        ({"model": "gaussian", "length": 9}, 15, True),
+        ({"model": "gaussian", "length": 0.5}, None, True),
+    ],
+)
+def test_large_expansions_match_the_whole_eigenproblem(method, settings, terms, needs_all, monkeypatch):
+    """On a square, where eigenvalues come in pairs."""
+    law, points = law_of(field(method=method, divisions=14, terms=terms, **settings), 2), crowded(70, 2)
+
+    def expanded():
+        fields, _ = discretise(Group([law]), {"F": starting_resolution(law)}, {"F": Sites(points, points, points)})
+        own = fields["F"]
+        return (own.terms, own.is_truncated), own.expansion.basis @ own.expansion.basis.T, own.error_variance()
+
+    plain = expanded()
+    monkeypatch.setattr(expansion, "LARGE", 100)
+    if not needs_all:
+        monkeypatch.delattr(np.linalg, "eigh")
+    for found, expected in zip(expanded(), plain, strict=True):
+        assert found == pytest.approx(expected, abs=1e-8)
+
+
+def test_correlated_fields_keep_their_covariance_without_an_eigenproblem(monkeypatch):
+    fields = {"F": field(divisions=30, distribution="lognormal"), "q": field(method="midpoint", divisions=25)}
+    deck = bar(fields, "F", "q", correlations=[["F", "q", 0.6]])
+    plain = covariance_of(state_of(deck))
+    monkeypatch.setattr(expansion, "LARGE", 10)
+    assert covariance_of(state_of(deck)) == pytest.approx(plain, abs=1e-8)

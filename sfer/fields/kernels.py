@@ -62,6 +62,11 @@ class Kernel:
         return self.separable or self.model == "gaussian" or len(self.lengths) == 1
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether it is level at r = 0. Nataf's correction can then make it indefinite."""
+        return self.model == "gaussian" or self.smoothness > 0.5
+
+    @property
     def scales_of_fluctuation(self) -> Array:
         return self.lengths * MODELS[self.model].scale(self.smoothness)
 

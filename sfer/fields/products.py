@@ -8,11 +8,16 @@ import numpy as np
 
 from sfer.arrays import Array, blocks, distinct, scatter
 from sfer.fields.covariance import Covariance
+from sfer.fields.exponentials import chains, exponential_sums, powers_of
+from sfer.fields.hierarchy import Hierarchy
+from sfer.linalg.memory import fits
 
 Product = Callable[[Array], Array]
+_Plan = tuple[float, Callable[[], Product]]
 _SMALL = 1 << 19
 _KEPT = 1 << 25
 _LATTICE = 1 << 25
+_SCATTERED = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -72,19 +77,39 @@ class Lattice:
         return rfftn(covariance.at_lags(np.meshgrid(*lags, indexing="ij", sparse=True))).real
 
 
-def _plan(covariance: Covariance, rows: Array, columns: Array, count: int) -> tuple[float, Callable[[], Product]]:
+def _plan(covariance: Covariance, rows: Array, columns: Array, count: int) -> _Plan:
     """About how many nanoseconds a vector takes in the cheapest way, and how to set that way up."""
     entries = len(rows) * len(columns)
+    # Between different points the vectors come all at once, so they share the kernel's values even if none are kept.
+    shared = count if entries <= _KEPT or len(rows) != len(columns) else 1
+    direct = entries * ((10 if covariance.stationary else 300) / shared + 0.05)
     if entries > _SMALL and covariance.stationary:
         to, source = Axes.of(rows), Axes.of(columns)
         if covariance.factorises and to.is_tight and source.is_tight and len(to.lines) > 1:
             return prod(to.shape) * sum(source.shape) / 10, lambda: _kronecker(covariance, to, source)
         lattice = Lattice.of(np.vstack([rows, columns]))
-        direct = entries * (1 / count + 1 / 200 if entries <= _KEPT else 1 / min(count, 200))
-        if lattice and prod(lattice.period()) < min(_LATTICE, direct / 2):
+        scattered = _scattered(covariance, rows, columns, count) if entries > _SCATTERED else None
+        best = min(direct, scattered[0]) if scattered else direct
+        if lattice and prod(lattice.period()) < min(_LATTICE, best / 20):
             return 30 * prod(lattice.period()), lambda: _convolution(covariance, lattice, len(rows))
-    cost = entries * (10 if covariance.stationary else 300)
-    return cost / (count if entries <= _KEPT else 1), lambda: _direct(covariance, rows, columns)
+        if scattered and best < direct:
+            return scattered
+    return direct, lambda: _direct(covariance, rows, columns)
+
+
+def _scattered(covariance: Covariance, rows: Array, columns: Array, count: int) -> _Plan | None:
+    points = rows if np.array_equal(rows, columns) else np.vstack([rows, columns])
+    spans = np.ptp(points, axis=0) > 0
+    if (powers := powers_of(covariance)) is not None:
+        points = (points / covariance.kernel.lengths)[:, spans]
+        numbers = len(powers) * chains(points) * len(points)
+        if fits(12 * numbers):
+            return numbers * (40 + 300 / count), lambda: _exponentials(powers, points, len(rows), len(columns))
+    # A product of kinks along the axes is rough between boxes however far apart they are.
+    if covariance.kernel.factorises and covariance.kernel.model != "gaussian" and spans.sum() > 1:
+        return None
+    each, setting_up = ((200, 5e3), (1e3, 2e4), (1e4, 1e5))[spans.sum() - 1]
+    return len(points) * (each + setting_up / count), lambda: Hierarchy(covariance, rows, columns, count > 1)
 
 
 def product(covariance: Covariance, rows: Array, columns: Array, count: int = 10) -> Product:
@@ -102,6 +127,16 @@ def _direct(covariance: Covariance, rows: Array, columns: Array) -> Product:
         return lambda s: s @ matrix.T
     block = covariance.rows(rows, columns)
     return lambda s: np.hstack([s @ block(chosen).T for chosen in blocks(len(rows), len(columns), 1 << 18)])
+
+
+def _exponentials(powers: Array, points: Array, rows: int, columns: int) -> Product:
+    """The rows are the first of the points, and the columns the last."""
+    sums = [exponential_sums(points * (k + 1), np.zeros(len(points), int)) for k in range(len(powers))]
+
+    def whole(s: Array) -> Array:
+        return sum((factor * own(s) for factor, own in zip(powers, sums, strict=True)), np.zeros(s.shape))
+
+    return through_grid(whole, np.arange(len(points) - columns, len(points)), len(points), np.arange(rows))
 
 
 def along_axes(factors: list[Array], values: Array) -> Array:

@@ -26,7 +26,7 @@ def expand(request: Request) -> Expansion:
     if law.is_gaussian:
         explained = gather.T @ group.explained({law.name: points})
         covariance = averaged(law.kernel, law.kernel.lengths, mesh) - explained @ explained.T
-        return of_values(request, covariance, reader, points, gather)
+        return of_values(request.modes(covariance), reader, points, gather)
     if law.shape is None or group.links or group.measured:
         raise InputError(
             "'average' cannot be used for a field that is not Gaussian and also has measurements, a correlation "
@@ -41,7 +41,7 @@ def expand(request: Request) -> Expansion:
     shapes = nataf.coefficients(Marginal(family, shape=(reduction,)))
     images = nataf.underlying(covariance / np.sqrt(np.outer(reduction, reduction)), shapes, shapes)
     marginal = Marginal(family, *law.marginal(request.sites.points).moments(), (reduction[cells],))
-    return replace(of_values(request, images, reader, points, gather * reduction**-0.5), marginal=marginal)
+    return replace(of_values(request.modes(images), reader, points, gather * reduction**-0.5), marginal=marginal)
 
 
 def averaged(kernel: Callable[[Sequence[Array]], Array], lengths: Array, mesh: BoxMesh) -> Array:

@@ -10,7 +10,7 @@ from sfer.linalg.sparse import sparse_rows
 def midpoint(request: Request) -> Expansion:
     mesh = request.mesh
     reader = sparse_rows(mesh.locate(request.sites.points)[:, None], np.ones(1), mesh.size)
-    return of_values(request, request.covariance(mesh.centres), reader, mesh.centres)
+    return of_values(request.modes_at(mesh.centres), reader, mesh.centres)
 
 
 def nodal(request: Request) -> Expansion:
@@ -21,4 +21,4 @@ def nodal(request: Request) -> Expansion:
     local = np.clip((points - mesh.low[cells]) / np.where(mesh.box.spans, mesh.extents[cells], 1), 0, 1)[:, None]
     shapes = np.where(tensor_points([np.array([False, True])] * points.shape[1]), local, 1 - local).prod(axis=2)
     reader = sparse_rows(node.reshape(mesh.size, -1)[cells], shapes, len(first))
-    return of_values(request, request.covariance(corners[first]), reader, corners[first])
+    return of_values(request.modes_at(corners[first]), reader, corners[first])

@@ -1,9 +1,12 @@
 """The Karhunen-Loève expansion over the region, by Nyström's method on a lattice of its own."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sfer.arrays import Array
-from sfer.fields.methods.expansion import Expansion, Request
+from sfer.fields.methods.expansion import Expansion, Request, projected
+from sfer.fields.modes import Modes, leading
 from sfer.mesh.boxes import BoxMesh
 
 
@@ -15,23 +18,14 @@ def expand(request: Request) -> Expansion:
     coarse = law.lattice(1 / 20, 1 << 15, least=(1000, 40, 12)[dimension - 1])
     counts = np.ceil(coarse * max(1, (20 * terms / coarse.prod()) ** (1 / dimension))).astype(int)
     points = BoxMesh.uniform(law.region, counts).centres
-    variances, vectors = _leading(request, points, min(terms, len(points)))
-    modes = vectors / np.sqrt(variances)
-    available = np.inf if len(variances) == terms else len(variances)
-    return Expansion(request.at_sites(points, modes), variances, available, points, modes, is_projection=True)
+    found = _leading(request, points, min(terms, len(points)))
+    return projected(request, replace(found, available=np.inf) if len(found.variances) == terms else found, points)
 
 
-def _leading(request: Request, points: Array, terms: int) -> tuple[Array, Array]:
+def _leading(request: Request, points: Array, terms: int) -> Modes:
     if len(points) <= 200:
-        variances, vectors, _ = request.modes(request.covariance(points))
-        return variances[:terms], vectors[:, :terms]
-    from scipy.sparse.linalg import LinearOperator, eigsh
-
-    request.make_room(len(points), square=False)
-    name, size = request.law.name, len(points)
-    product = request.group.product({name: points}, {name: points}, 3 * terms + 50)
-    # The shift turns the solver's relative tolerance into an absolute one, which vanishing eigenvalues can meet.
-    shifted = LinearOperator((size, size), lambda s: product(s.reshape(1, -1))[0] + s.ravel(), dtype=float)
-    values, vectors = eigsh(shifted, terms, which="LA", tol=1e-10, v0=np.random.default_rng(0).standard_normal(size))
-    kept = np.argsort(-values)[: np.sum(values - 1 > 1e-10 * values.max())]
-    return values[kept] - 1, vectors[:, kept]
+        found = replace(request, terms=terms).modes(request.covariance(points))
+        return replace(found, available=len(found.variances))
+    values, vectors = leading(request.product(points, terms), len(points), terms)
+    kept = int(np.sum(values > 1e-10 * (values[0] + 1)))
+    return Modes.of_eigenpairs(values[:kept], vectors[:, :kept], kept)

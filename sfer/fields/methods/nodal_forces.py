@@ -47,7 +47,7 @@ def expand(request: Request) -> Expansion:
             exact = fine_weights.T @ prior.matrix(fine, fine) @ fine_weights
             corrections[size] = exact - weights.T @ prior.matrix(coarse, coarse) @ weights
         covariance[np.ix_(rows, rows)] += corrections[size]
-    return of_values(request, covariance, eye_array(len(sites)), points, gather)
+    return of_values(request.modes(covariance), eye_array(len(sites)), points, gather)
 
 
 def _projection(sites: Sites, axes: Array, panels: int) -> tuple[Array, Array]:

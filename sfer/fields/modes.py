@@ -1,0 +1,58 @@
+"""Independent standard normal variables for correlated values: all of them, or the leading ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sfer.arrays import Array
+from sfer.fields.products import Product
+
+
+@dataclass(frozen=True)
+class Modes:
+    """The variables are values·`weights`, and they give the values `loadings`·variables; both are [values, terms].
+
+    `variances` are what each adds, and `available` is how many there could be.
+    """
+
+    variances: Array
+    weights: Array
+    loadings: Array
+    available: float
+
+    @classmethod
+    def of_eigenpairs(cls, values: Array, vectors: Array, available: float) -> "Modes":
+        return cls(values, vectors / np.sqrt(values), vectors * np.sqrt(values), available)
+
+
+def by_cholesky(covariance: Array) -> Modes | None:
+    """All terms, at a tenth of an eigenproblem's cost; None unless it is certain that rounding swamps none of them."""
+    factor, failed = lapack.dpotrf(covariance, lower=1, clean=1)
+    if failed:
+        return None
+    inverse = lapack.dtrtri(factor, lower=1)[0]
+    # The inverse's trace bounds its largest eigenvalue, and a row's sum bounds the matrix's.
+    if not np.linalg.norm(inverse) ** 2 * max(lapack.dlange("1", covariance.T), 1) < 1e12:
+        return None
+    return Modes(np.diag(factor) ** 2, inverse.T, factor, len(factor))
+
+
+def leading(product: Product, size: int, terms: int) -> tuple[Array, Array]:
+    """The largest eigenvalues, falling, and their vectors, by Lanczos's method."""
+    values, vectors = _shifted(product, size, 1.0, k=terms, which="LA", tol=1e-10)
+    return values[::-1], vectors[:, ::-1]
+
+
+def lowest(product: Product, size: int, largest: float) -> float:
+    """The smallest eigenvalue, or up to a thousandth of the largest less."""
+    return float(_shifted(product, size, largest, k=1, which="SA", tol=1e-3)[0][0]) - 1e-3 * largest
+
+
+def _shifted(product: Product, size: int, shift: float, **options: object) -> tuple[Array, Array]:
+    """The shift turns the solver's relative tolerance into an absolute one, which vanishing eigenvalues can meet."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    operator = LinearOperator((size, size), lambda s: product(s.reshape(1, -1))[0] + shift * s.ravel(), dtype=float)
+    values, vectors = eigsh(operator, v0=np.random.default_rng(0).standard_normal(size), **options)
+    return values - shift, vectors
