@@ -10,8 +10,13 @@ from sfer.probability.systems import Gate, cut_sets
 from sfer.reliability.analysis import analyse
 from sfer.reliability.job import Context
 from sfer.reliability.limit_state import Linearisation
+from sfer.reliability.search import search
 from sfer.reliability.settings import ReliabilitySettings
+from sfer.reliability.surfaces import Components
 from sfer.reliability.verification import verify
+
+AUDIT = 400
+"""The samples that check the screening."""
 
 
 class Series:
@@ -173,7 +178,7 @@ def test_screening_finds_what_searching_the_critical_members_finds(own):
     few, many = frame(12, own), frame(300 if own else 20_000, own)
     found = solve(many)
     assert found.system.pf == pytest.approx(solve(few).system.pf, rel=1e-3)
-    assert many.calls < 300
+    assert many.calls < 300 + AUDIT
     assert "screening puts what the others add to pf below" in found.notes[0]
 
 
@@ -193,9 +198,37 @@ def test_screening_keeps_a_component_that_looks_harmless_at_the_origin(kind):
         return np.where(rows == 77, HIDDEN[kind](u)[:, None], 3 + rows / 10 - u[:, :1])
 
     state = Series(g, 200, 30, leading=5)
-    alone = solve(Series(lambda u, rows: HIDDEN[kind](u)[:, None] + 0 * rows, 1, 30)).system.pf
+    alone = solve(Series(lambda u, rows: HIDDEN[kind](u)[:, None] + 0 * rows, 1, 30), design_points=2).system.pf
     assert alone > 4e-4
     assert solve(state).system.pf == pytest.approx(alone + stats.norm.sf(3) * (1 - alone), rel=2e-3)
+
+
+def mixed_loads(seed):
+    """A hundred members under six loads of either sign, some with heavy tails, that make unlike members look alike."""
+    rng = np.random.default_rng(seed)
+    covs, effects = rng.uniform(0.2, 0.7, 6), rng.standard_normal((2, 100, 6)) * (rng.uniform(size=(2, 100, 6)) < 0.6)
+
+    def stress(u, rows):
+        loads = np.hstack([1 + covs[:2] * u[:, 1:3], np.exp(covs[2:] * u[:, 3:7])])
+        direct, shear = loads @ effects[0, rows].T, 0.4 * loads @ effects[1, rows].T
+        return (np.sqrt(direct**2 + shear**2 + 1e-6) if seed % 2 else direct) * np.exp(0.1 * u[:, :1])
+
+    usual = np.quantile(stress(rng.standard_normal((4000, 7)), np.arange(100)), 0.999, axis=0)
+    strengths = 0.05 + 1.2 * np.abs(usual) * np.exp(rng.uniform(size=100))
+    return Series(lambda u, rows: strengths[rows] - stress(u, rows), 100, 7)
+
+
+@pytest.mark.parametrize("seed", [7, 10, 13])
+def test_screening_loses_nothing_that_a_search_of_every_component_finds(seed, monkeypatch):
+    screened = solve(mixed_loads(seed)).system.pf
+    monkeypatch.setattr("sfer.reliability.form.MANY", 1000)
+    assert screened > 0.985 * solve(mixed_loads(seed)).system.pf
+
+
+def test_a_surface_that_is_crossed_just_outside_the_radius_lies_beyond_it():
+    state = Series(lambda u, rows: 1 - u[:, :1] / 6.3 - 0.02 * u[:, 1:] ** 2 + 0 * rows, 1, 2)
+    surface = Components(state, [1])
+    assert search(state, surface, surface.linearise(np.array([6.5, 0])), 6.2, 1e-4, 100).status == "beyond"
 
 
 def test_duplicates_cost_nothing_and_do_not_outweigh_a_lone_component():
@@ -209,7 +242,7 @@ def test_neighbours_share_their_linearisations():
     state = hot_spot(801)
     exact = unions.integrate(range(801), state.normals, state.levels).pf  # each surface is a plane, though g is not
     assert solve(state).system.pf == pytest.approx(exact, rel=0.01)
-    assert state.calls < 400
+    assert state.calls < 400 + AUDIT
 
 
 def test_a_sample_of_the_components_serves_where_there_is_no_room_for_all():
@@ -276,7 +309,7 @@ def test_a_failed_origin_and_a_series_that_cannot_fail():
     )
     state = Series(lambda u, rows: 1 + rows + np.exp(u[:, :1]), 1000, 2)
     assert "no failure was found" in solve(state).cause
-    assert state.calls < 1000
+    assert state.calls < 1000 + AUDIT
 
 
 def arch(count, allowed, limit_at=3.0):

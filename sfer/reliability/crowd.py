@@ -4,19 +4,18 @@ Each component has a risk: a cautious bound on what it could add to the planes t
 its neighbours are linearised at the design point that it finds, and so on until the risks that are left do not matter.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import ndtr
 
-from sfer.arrays import Array, blocks
+from sfer.arrays import Array
 from sfer.probability import normal, orthant
-from sfer.reliability.design_points import Located, Locator, planes_of
+from sfer.reliability.audit import unexplained
+from sfer.reliability.design_points import Located, Locator
 from sfer.reliability.limit_state import norm
-from sfer.reliability.result import DesignPoint, Plane
+from sfer.reliability.neighbours import REACH, Neighbours, linearised
+from sfer.reliability.result import DesignPoint
 from sfer.reliability.screening import Screen
 from sfer.reliability.search import HORIZON
-from sfer.reliability.surfaces import Components
 from sfer.reliability.verdict import BarredError, SearchFailedError
 
 DROPPED = 1e-3
@@ -24,19 +23,7 @@ DROPPED = 1e-3
 _CHECKED, _EXACT = 3, 16
 """So many searches get every check on their design points, and so many the deck's tolerance."""
 _LOOSE = 0.02
-_REACH, _MISFIT = 0.5, 1e-3
-"""A component is linearised at most so far from its own design point, and so that its β errs by at most this."""
-_WIDEST = 0.45
-_PATIENCE = 20
-
-
-@dataclass(frozen=True)
-class _Neighbours:
-    """Rows that behave like a component, with their angles to it and how much later they fail at one of its planes."""
-
-    rows: Array
-    angles: Array
-    gaps: Array
+_PATIENCE, _MISSES = 20, 6
 
 
 class Crowd:
@@ -53,11 +40,12 @@ class Crowd:
         """Where there is no room for all that matter, those with the most risk over their lot are a fair sample."""
         self.room = int(np.clip(min(1e11 / self.state.work, 3e7 / self.state.size), 60, 4000))
         self.room = self.room if self.state.size <= 1500 else min(self.room, 1500)
-        self.largest, self._trust, self._reach = 0.0, 1.0, _REACH
+        self.largest, self._trust, self._reach = 0.0, 1.0, REACH
         self._least, self._added = np.full(len(components), -np.inf), np.ones(len(components))
         self._failed: dict[int, SearchFailedError] = {}
         self._looked_beyond: set[int] = set()
-        self._odd = self._resumed = self._sharpened = False
+        self._odd = self._resumed = self._sharpened = self._misled = False
+        self._audits = 3 * locator.thorough
 
     @property
     def betas(self) -> Array:
@@ -74,7 +62,7 @@ class Crowd:
         """Go on until the rest is negligible beside what is found, or `beside` the pf of another mode."""
         if not self._resumed:
             self._resume(beside)
-        for _ in range(3):
+        for _ in range(6):
             while len(wanted := self.wanted(beside)) and not self._is_spent(beside):
                 if not self._sharpened and len(self.searched) >= _CHECKED and len(wanted) > _PATIENCE:
                     self._sharpened = True
@@ -82,7 +70,7 @@ class Crowd:
                     continue
                 untried = wanted[~np.isin(wanted, list(self._failed))]
                 self._search(int((untried if len(untried) else wanted)[0]), beside, wanted)
-            if not self._look_beyond(beside):
+            if not (self._look_beyond(beside) or self._audit(beside)):
                 break
         self._polish()
 
@@ -141,13 +129,15 @@ class Crowd:
             self.points[row], self.largest, self._added[:] = (), 1.0, 0
         elif found.points:
             self._learn(row, found.points)
-            neighbours = [self._neighbours(row, point.planes[0], point.beta) for point in found.points]
-            self._cover(found.points, neighbours)
+            neighbours = [Neighbours.of(self.screen, row, at.planes[0], self._added > 0) for at in found.points]
+            if not self._misled:
+                self._cover(found.points, neighbours)
             self._share(found.points, neighbours, self.wanted(beside))
         else:
             self._least[row], self._added[row] = radius, normal.probability_of(radius)
-            for plane in found.planes:
-                self._raise(self._neighbours(row, plane, radius), radius)
+            for plane in found.planes if not self._misled else ():
+                near = Neighbours.of(self.screen, row, plane, self._added > 0)
+                self._least[near.rows] = np.maximum(self._least[near.rows], near.levels(radius))
 
     def _locate(self, row: int, radius: float) -> Located:
         """A symmetry that has given one component a saddle or several design points may do so to the next."""
@@ -172,10 +162,11 @@ class Crowd:
         return found
 
     def _start(self, row: int) -> Array:
-        """The design point of the most similar component, if that is similar at all."""
+        """The design point of the most similar component, if it is very similar: from elsewhere a search may end at a
+        far one of several."""
         known = [other for other in self.searched if self.points.get(other)]
         likeness = self.screen.traits[known] @ self.screen.traits[row]
-        if likeness.max(initial=0) > 0.6:
+        if likeness.max(initial=0) > 0.95:
             return self.points[known[int(np.argmax(likeness))]][0].point
         return np.zeros(self.state.size)
 
@@ -189,61 +180,29 @@ class Crowd:
         elif 0.5 < beta < guess:
             self._trust = min(self._trust, beta / guess)
 
-    def _neighbours(self, row: int, plane: Plane, level: float) -> _Neighbours:
-        rows, angles = self.screen.angles(row, _WIDEST)
-        rows, angles = rows[self._added[rows] > 0], angles[self._added[rows] > 0]
-        if not len(rows):
-            return _Neighbours(rows, angles, angles)
-        values = self.state.values(plane.point, self.components[np.append(row, rows)].tolist())
-        gaps = (values[1:] * self.screen.lengths[row] / self.screen.lengths[rows] - values[0]) / plane.slope
-        known = np.isfinite(gaps)
-        return _Neighbours(rows[known], angles[known], gaps[known])
-
-    def _levels(self, near: _Neighbours, level: float) -> Array:
-        """The neighbours' β at the worst: their angles are uncertain, and a tail may close their gaps faster."""
-        gaps = np.where(near.gaps > 0, np.log1p(0.8 * np.abs(near.gaps)), 1.25 * near.gaps)
-        return level - abs(level) * (1 - np.cos(1.5 * near.angles)) + gaps
-
-    def _raise(self, near: _Neighbours, level: float) -> None:
-        self._least[near.rows] = np.maximum(self._least[near.rows], self._levels(near, level))
-
-    def _cover(self, points: tuple[DesignPoint, ...], neighbours: list[_Neighbours]) -> None:
+    def _cover(self, points: tuple[DesignPoint, ...], neighbours: list[Neighbours]) -> None:
         """A neighbour adds no more than the probability that it fails where this component holds."""
         added, seen = np.zeros((2, len(self.components)))
         for point, near in zip(points, neighbours, strict=True):
-            levels = self._levels(near, point.beta)
-            added[near.rows] += ndtr(-levels) - orthant.pairs(levels, point.beta, np.cos(1.5 * near.angles))
+            added[near.rows] += near.added(point.beta)
             seen[near.rows] += 1
         self._added = np.where(seen == len(points), np.minimum(self._added, np.maximum(added, 1e-320)), self._added)
 
-    def _share(self, points: tuple[DesignPoint, ...], neighbours: list[_Neighbours], wanted: Array) -> None:
+    def _share(self, points: tuple[DesignPoint, ...], neighbours: list[Neighbours], wanted: Array) -> None:
         """Linearise the neighbours that matter at these design points, if their own lie close by."""
-        if len(wanted) + len(self.points) <= _EXACT:
-            return
-        rows = wanted[: max(self.room - len(self.points), 0)]
+        rows, shared = wanted[: max(self.room - len(self.points), 0)], []
         for point, near in zip(points, neighbours, strict=True):
-            rows = rows[np.isin(rows, near.rows[np.hypot(point.beta * near.angles, near.gaps) < self._reach])]
-        shared = [self._linearised(rows, point.planes[0].point) for point in points] if len(rows) else []
-        for row in rows.tolist():
-            if all(row in own for own in shared):
-                self.points[row], self._added[row] = tuple(own[row] for own in shared), 0
-                self.largest = max(self.largest, normal.probability_of(self.points[row][0].beta))
-
-    def _linearised(self, rows: Array, at: Array) -> dict[int, DesignPoint]:
-        """Those that are near enough. The error grows with the square of the distance, and is tried on the farthest."""
-        state, planes = self.state, list[Plane]()
-        for block in blocks(len(rows), int(max(state.size, state.work / 300)), 1 << 22):
-            surface = Components(state, self.components[rows[block]].tolist())
-            planes += planes_of(surface, surface.linearise(at))
-        points = [DesignPoint(plane.level * plane.normal, plane.level, (plane,), (plane.level,)) for plane in planes]
-        distances = np.nan_to_num([norm(state, point.point - at) for point in points], nan=np.inf)
-        farthest, reach = int(np.argmax(distances * (distances < _REACH))), _REACH
-        if 1e-3 < distances[farthest] < _REACH:
-            value = state.values(points[farthest].point, [planes[farthest].component])[0]
-            misfit = float(np.nan_to_num(abs(value) / planes[farthest].slope, nan=1.0))
-            reach = min(distances[farthest] * np.sqrt(_MISFIT / max(misfit, 1e-12)), _REACH)
-            self._reach = float(np.sqrt(self._reach * min(1.2 * reach, _REACH)))
-        return {row: point for row, point, far in zip(rows.tolist(), points, distances, strict=True) if far <= reach}
+            rows = rows[np.isin(rows, near.within(self._reach, point.beta))]
+        if not len(rows) or len(wanted) + len(self.points) <= _EXACT:
+            return
+        for point in points:
+            found, reach = linearised(self.state, self.components[rows], point.planes[0].point)
+            self._reach = float(np.sqrt(self._reach * min(1.2 * reach, REACH))) if reach else self._reach
+            shared.append(found)
+        for row, *each in zip(rows.tolist(), *shared, strict=True):
+            if all(each):
+                self.points[row], self._added[row] = tuple(each), 0
+                self.largest = max(self.largest, normal.probability_of(each[0].beta))
 
     def _look_beyond(self, beside: float) -> bool:
         """Survey far behind some design points. Whether that shows a component that should not have been left out."""
@@ -257,11 +216,54 @@ class Crowd:
         self.screen.look_at(np.array([point.point * max(radius / point.beta, 1) for point in points]))
         return bool(len(self.wanted(beside)))
 
+    def _audit(self, beside: float) -> bool:
+        """Search where samples fail unexplained. Whether that found anything that matters."""
+        if not self._audits or self.largest > 0.3 or (self.largest and self._is_spent(beside)):
+            return False
+        beta, misses, any_found = min(normal.index_of(self._scale(beside)), 9.0), 0, False
+        for row, start in unexplained(self.screen, self.points, beta, self._rng):
+            if misses == _MISSES or len(self.points) >= self.room:
+                break
+            found = self._follow(row, start, beside)
+            misses, any_found = 0 if found else misses + 1, any_found or found
+        self._audits = (self._audits - 1) * any_found
+        return any_found
+
+    def _follow(self, row: int, start: Array, beside: float) -> bool:
+        """Whether a search from here finds a design point that matters. If so, what hid it is no longer believed."""
+        component, allowed = int(self.components[row]), DROPPED * self._scale(beside)
+        try:
+            found = self.locator.briefly(component, 1.0, start, HORIZON, max(self.locator.tolerance, _LOOSE))
+        except BarredError:
+            return False
+        if not (found and found.points):
+            return False
+        new, planes = found.points[0], [point.planes[0] for own in self.points.values() for point in own]
+        dual = self.state.dual(new.direction)
+        links = np.array([dual @ plane.normal for plane in planes])
+        both = orthant.pairs(new.beta, np.array([plane.level for plane in planes]), links)
+        added = normal.probability_of(new.beta) - both.max(initial=0)
+        if added <= allowed or any(norm(self.state, new.point - old.point) < REACH for old in self.points.get(row, ())):
+            return False
+        by_neighbours = 3 * self.risks[row] < normal.probability_of(0.9 * self.screen.guesses[row])
+        if row not in self.points and by_neighbours and added > 3 * self.risks[row]:
+            self._misled, self._least[:], self._added[:] = True, -np.inf, 1
+            self._added[[*self.points, *self.searched]] = 0
+        self.searched += [row] * (row not in self.searched)
+        points = tuple(sorted((*self.points.get(row, ()), new), key=lambda point: point.beta))
+        self.locator.result.found[self.state.names[component],] = list(points)
+        self._learn(row, points)
+        return True
+
     def _polish(self) -> None:
         """The nearest design point is the one that is read, and must have had every check."""
         betas = {row: own[0].beta for row, own in self.points.items() if own}
         if betas and self.locator.thorough:
             nearest = min(betas, key=betas.__getitem__)
-            component = int(self.components[nearest])
-            self.locator.starts[self.state.names[component],] = [point.point for point in self.points[nearest]]
-            self.points[nearest] = self.locator.alone(component, HORIZON).points or self.points[nearest]
+            component, rough = int(self.components[nearest]), self.points[nearest]
+            names, most = (self.state.names[component],), self.locator.settings.design_points
+            self.locator.starts[names] = [point.point for point in rough[:most]]
+            sharp = self.locator.alone(component, HORIZON).points
+            rest = [own for own in rough if all(norm(self.state, own.point - at.point) > REACH for at in sharp)]
+            self.points[nearest] = tuple(sorted((*sharp, *rest), key=lambda point: point.beta))
+            self.locator.result.found[names] = list(self.points[nearest])

@@ -38,7 +38,12 @@ class Screen:
         steepest = np.maximum(along.max(axis=0), 0)
         self._leading = np.maximum(np.linalg.norm(steepest, axis=0), across.max(axis=0, initial=0))
         self._rest = np.zeros(len(components))
-        traits = [along.reshape(-1, len(components)) * 0.2**0.5, across * (0.2 * axes / max(len(bases), 1)) ** 0.5]
+        # What happens far beyond failure, or as far on the safe side, must not make components look alike.
+        most = 3 * np.abs(np.nan_to_num(self.origin, posinf=0, neginf=0)) / radius
+        traits = [
+            along.reshape(-1, len(components)).clip(-most, most) * 0.2**0.5,
+            across.clip(-most, most) * (0.2 * axes / max(len(bases), 1)) ** 0.5,
+        ]
         if axes < state.size:
             changes = self._scattered(bases, at_bases, count, rng)
             # But for one time in a hundred, the true spread is below this.
@@ -120,13 +125,8 @@ class Screen:
 
     def _scattered(self, bases: Array, at_bases: Array, count: int, rng: np.random.Generator) -> Array:
         """The changes [count, components] that random values of the other coordinates make, from the `bases`."""
-        state = self.state
-        moves = np.array([state.direction(rng) for _ in range(count)])
+        moves = random_points(self.state, count, rng)
         moves[:, : bases.shape[1]] = 0
-        # A field held in full has directions u = Bᵀw, of covariance c·BᵀB. This scale gives its image unit variance.
-        if (held := (state.dual(moves[0]) != moves[0])).any():
-            products = state.dual(moves * held) @ moves.T
-            moves[:, held] *= np.sqrt(np.diag(products).mean() / np.mean(products[np.triu_indices(count, 1)] ** 2))
         starts, before = np.zeros_like(moves), np.tile(self.origin, (count, 1))
         if len(usable := np.flatnonzero((np.isfinite(at_bases) | ~np.isfinite(self.origin)).all(axis=1))):
             chosen = np.resize(usable, count)
@@ -147,6 +147,16 @@ class Screen:
 
     def _padded(self, points: Array) -> Array:
         return np.pad(points, ((0, 0), (0, self.state.size - points.shape[1])))
+
+
+def random_points(state: LimitState, count: int, rng: np.random.Generator) -> Array:
+    """Standard normal points, or as near to those as a field that is held in full allows."""
+    points = np.array([state.direction(rng) for _ in range(count)])
+    # Such a field has directions u = Bᵀw, of covariance c·BᵀB. This scale gives its image unit variance.
+    if (held := (state.dual(points[0]) != points[0])).any():
+        products = state.dual(points * held) @ points.T
+        points[:, held] *= np.sqrt(np.diag(products).mean() / np.mean(products[np.triu_indices(count, 1)] ** 2))
+    return points
 
 
 def _tamed(falls: Array) -> Array:

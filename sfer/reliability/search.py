@@ -36,7 +36,7 @@ class Search:
     last: Linearisation
     multipliers: Array
     crossed: bool
-    """Whether it met any point at which all the functions were at most zero."""
+    """Whether it met any point within the radius at which all the functions were at most zero."""
     history: Array
 
 
@@ -55,8 +55,8 @@ def search(
     for iteration in range(iterations + 1):
         if not (np.isfinite(here.values).all() and np.isfinite(here.gradients).all()):
             return end("undefined")
-        crossed |= bool((here.values <= 0).all())
         local, distance = _Local(state, here), norm(state, here.point)
+        crossed |= bool((here.values <= 0).all() and distance <= radius)
         if local.is_flat:
             return end("flat")
         step, multipliers = local.step(lambda vectors: vectors)
