@@ -78,6 +78,13 @@ def count(value: object, info: ValidationInfo) -> int:
     return whole(value, info, 1)
 
 
+def _name(value: object, info: ValidationInfo) -> str:
+    # A group that has no name in its file goes by its number.
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"expected the name of a group, not {described(value)}")
+    return str(value)
+
+
 def formula(*allowed: str) -> PlainValidator:
     """An expression that may use names of these kinds beside the parameters."""
 
@@ -132,5 +139,6 @@ Count = Annotated[int, PlainValidator(count), SCALAR]
 Numbers = Annotated[tuple[float, ...], one_or_list(number), SCALARS]
 Positives = Annotated[tuple[float, ...], one_or_list(positive), SCALARS]
 Counts = Annotated[tuple[int, ...], one_or_list(count), SCALARS]
+Names = Annotated[tuple[str, ...], one_or_list(_name), SCALARS]
 Trend = Annotated[Expression, formula("coordinate"), SCALAR]
 Property = Annotated[Expression, formula("variable", "field", "coordinate"), SCALAR]

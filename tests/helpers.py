@@ -11,7 +11,7 @@ import pytest
 from sfer.deck import load
 from sfer.errors import InputError
 from sfer.problem import Problem, State
-from sfer.problem.findings import nominal
+from sfer.problem.nominal import nominal
 from sfer.results.store import Store
 from sfer.study import pipeline
 from sfer.study.progress import Progress
@@ -59,7 +59,9 @@ def state_of(deck, *settings, **options):
 
 def responses(model, **wanted):
     """The responses of a model that has nothing random in it."""
-    return nominal(state_of({"variables": {"a": UNIT}, "model": model, "responses": wanted, "performance": {"g": "a"}}))
+    return nominal(
+        state_of({"variables": {"a": UNIT}, "model": model, "responses": wanted, "performance": {"g": "a"}})
+    ).responses
 
 
 def refusal(deck, *settings):

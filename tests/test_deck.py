@@ -87,7 +87,7 @@ def test_faults_found_on_the_mesh_have_their_lines_too():
         (SIMPLE + "parameters: {2x: 1}", "a name is"),
         (SIMPLE + "correlations: [[a, a, 0.5]]", "two different"),
         (SIMPLE + "system: {at_least: 2, of: [g]}", "cannot exceed"),
-        (SIMPLE + "states: {}", "'states' is not available"),
+        (SIMPLE + "states: {other: {}}", "needs a 'model' of sfer's own"),
         ("performance: {g: 1}", "at least one random input"),
     ],
 )

@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
 import skfem
-from helpers import bar, field, rates, refusal, responses, run, state_of
+from helpers import bar, field, formula, rates, refusal, responses, run, state_of
 from skfem.helpers import dd, ddot
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
-from sfer.arrays import gauss
 from sfer.errors import ModelError
-from sfer.mechanics.elements import ELEMENTS
+from sfer.mechanics.run import Run
 
 CLAMPED = [{"at": {"x": 0}, "fix": "all"}]
 PINNED = [{"at": {"x": 0}, "fix": ["ux", "uy"]}, {"at": {"x": 4}, "fix": "uy"}]
@@ -29,17 +28,19 @@ def displacements(model):
         {"variables": {"a": {"distribution": "normal", "mean": 0, "std": 1}}, "model": model, "performance": {"g": "a"}}
     )
     nodes = state.level.grid.nodes
-    return nodes, state.model.solve(state.means()).displacements.reshape(len(nodes), -1)
+    return nodes, Run(state.means())[state.model.main.statics.displacements].reshape(len(nodes), -1)
 
 
 @pytest.mark.parametrize("name", ["plane_stress", "plane_strain"])
 def test_distorted_quadrilaterals_match_scikit_fem(name):
     corners = np.array([[0, 0], [-0.2, 1.1], [1.5, 0.1], [1.2, 1.4]])
-    local, weights = gauss(2, 2)
-    strains, determinant = ELEMENTS[name].strains(corners[None], local[None])
+    mesh = {"nodes": dict(enumerate(corners.tolist())), "elements": {"one": [[0, 2, 3, 1]]}}
+    springs = [{"at": {"group": "one"}, "spring": {"ux": 1, "uy": 1}}]
+    model = {"mesh": mesh, "parts": [{"element": name, "E": 10, "nu": 0.25}], "supports": springs}
+    structure = state_of(formula("a", model=model)).model.main.structure
+    ours = structure.equations.pattern.dense(structure.equations.values(Run({})[structure.elements]))[0]
     lam, mu = lame_parameters(10, 0.25)
     lam = lam if name == "plane_strain" else 2 * lam * mu / (lam + 2 * mu)
-    ours = np.einsum("p,m,pmi,pmj->ij", weights * determinant[0], [lam + mu, mu, mu], strains[0], strains[0])
     basis = skfem.Basis(
         skfem.MeshQuad(corners.T, np.array([[0, 2, 3, 1]]).T), skfem.ElementVector(skfem.ElementQuad1()), intorder=3
     )
@@ -162,8 +163,7 @@ def test_a_beam_of_many_elements_keeps_its_digits():
 
 def test_a_load_that_ends_between_nodes_is_applied_in_full():
     state = state_of("footing", "model.mesh.divisions=[7, 2]")
-    solution = state.model.solve(state.means())
-    assert (solution.state[:, state.model.layout.size :] @ state.model.loading.forces).sum() == pytest.approx(-0.8)
+    assert Run(state.means())[state.model.main.structure.loading.forces].sum() == pytest.approx(-0.8)
 
 
 GRADIENT_MODELS = {
@@ -190,7 +190,7 @@ GRADIENT_MODELS = {
 }
 
 
-@pytest.mark.parametrize("name", ELEMENTS)
+@pytest.mark.parametrize("name", GRADIENT_MODELS)
 def test_gradients_match_finite_differences_and_batches_match_single_solves(name):
     model, properties, kinds = GRADIENT_MODELS[name]
     at = {"x": 2.3} | ({"y": 0.7} if "plane" in name else {})
@@ -243,7 +243,7 @@ def test_a_model_that_cannot_be_solved_says_why(model, said):
 @pytest.mark.parametrize(
     ("setting", "said"),
     [
-        ("model.supports.1.at.x=31.5", "selects no node"),
+        ("model.supports.1.at.x=31.5", "no node lies there"),
         ("model.supports.1.at.x=33", "selects nothing"),
         ("model.supports.1.at={y: 0}", "no coordinate y"),
         ("model.supports.1.fix=[ux]", "does not move in ux"),

@@ -1,30 +1,62 @@
 """How a deck states what counts as failure, and what was observed."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import (
     PlainValidator,
+    ValidationError,
     ValidationInfo,
     WithJsonSchema,
 )
 
+from sfer.deck.messages import faults_of
+from sfer.deck.names import LOCAL
 from sfer.errors import Faults, InputError, suggestion, within
 from sfer.expressions import Expression
 from sfer.expressions.scope import described
+from sfer.mechanics.responses.settings import LOCALS, Check
+from sfer.mechanics.settings import PROPERTIES
+from sfer.mesh.selection import At
 from sfer.probability.systems import Event, Gate
 from sfer.settings import SCALAR, SCALAR_SCHEMA, chosen, count, scope_of
 
 
-def _performance(value: object, info: ValidationInfo) -> Expression:
-    if isinstance(value, dict):
-        for key in value:
-            with within(key):
-                chosen(key, ("g",), ("over",))
-        value = value.get("g")
-    tree = scope_of(info).read(value, ("variable", "response"))
+def _performance(value: object, info: ValidationInfo) -> Expression | Check:
+    given = value if isinstance(value, dict) else {"g": value}
+    for key in given:
+        with within(key):
+            chosen(key, ("g", "over", "state"))
+    if "over" in given:
+        return _check(given, info)
+    if "state" in given:
+        raise InputError("goes with 'over'; otherwise each response names its own state", "state")
+    return _margin(scope_of(info).read(given.get("g"), ("variable", "response")))
+
+
+def _margin(tree: Expression) -> Expression:
     if tree.operator in ("<", "<=", ">", ">=", "==", "!="):
         raise InputError("a comparison is only 0 or 1; write a margin that is not positive at failure, such as R - S")
     return tree
+
+
+def _check(given: dict[str, Any], info: ValidationInfo) -> Check:
+    scope, placed = scope_of(info), ("variable", "field", "coordinate")
+    with within("g"):
+        g = _margin(scope.read(given.get("g"), (*placed, "response", LOCAL), kept=LOCALS))
+        doubled = sorted(name for name in g.names if name in LOCALS and scope.kinds[name] != LOCAL)
+        if clash := [name for name in doubled if name not in PROPERTIES]:
+            raise InputError(
+                f"'{clash[0]}' could be the local value or the deck's {scope.kinds[clash[0]]}; rename that"
+            )
+        meanings = {name: scope.read(name, placed) for name in doubled}
+    over = given["over"]
+    try:
+        at = At.model_validate(over if isinstance(over, dict) else {"group": over}, context=scope)
+    except ValidationError as error:
+        keys = [("over", *fault.key) if isinstance(over, dict) else ("over",) for fault in faults_of(error)]
+        raise InputError([replace(own, key=key) for own, key in zip(faults_of(error), keys, strict=True)]) from None
+    return Check(g, at, None if given.get("state") is None else str(given["state"]), meanings)
 
 
 def _observation(value: object, info: ValidationInfo) -> Expression:
@@ -72,11 +104,15 @@ _SYSTEM = {
 }
 _PERFORMANCE = {
     "type": ["number", "string", "object"],
-    "properties": {"g": SCALAR_SCHEMA},
+    "properties": {
+        "g": SCALAR_SCHEMA,
+        "over": {"type": ["string", "integer", "array", "object"]},
+        "state": SCALAR_SCHEMA,
+    },
     "required": ["g"],
     "additionalProperties": False,
 }
 
-Performance = Annotated[Expression, PlainValidator(_performance), WithJsonSchema(_PERFORMANCE)]
+Performance = Annotated[Expression | Check, PlainValidator(_performance), WithJsonSchema(_PERFORMANCE)]
 System = Annotated[Any, PlainValidator(_system), WithJsonSchema(_SYSTEM)]
 Observation = Annotated[Expression, PlainValidator(_observation), SCALAR]

@@ -13,13 +13,15 @@ from pydantic import ValidationError
 
 from sfer.deck.document import Document, parse_yaml
 from sfer.deck.messages import faults_of
-from sfer.deck.names import build_scope, declare_returned
+from sfer.deck.names import build_scope, declare_returned, likely_axes
 from sfer.deck.overrides import apply_setting, assign
 from sfer.deck.paths import found, read_bytes
 from sfer.deck.schema import KEYS, Deck, json_schema
 from sfer.deck.spelling import respell
+from sfer.deck.states import model_in
 from sfer.errors import Fault, Faults, InputError
 from sfer.expressions.scope import Scope, described
+from sfer.mesh.selection import AXES
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Case:
         data["reliability"] = {key: value for key, value in data.get("reliability", {}).items() if key not in limits}
         # The order of the inputs and of the performance functions is part of the problem; that of other keys is not.
         order = [list(data.get(section, ())) for section in ("variables", "fields", "performance")]
+        order += [list(data["processes"])] if "processes" in data else []
         refine = self.deck.refine
         plan = refine.model_dump(exclude={"until", "max_steps", "reference"}, exclude_defaults=True) if refine else {}
         files = {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
@@ -95,7 +98,9 @@ def load(
     return checked(document, read_file or files_in(folder or Path()), folder or Path())
 
 
-def checked(document: Document, read_file: Callable[[str], bytes], folder: Path) -> Case:
+def checked(
+    document: Document, read_file: Callable[[str], bytes], folder: Path, axes: Sequence[str] | None = None
+) -> Case:
     files: dict[str, bytes] = {}
 
     def remembered(name: str) -> bytes:
@@ -104,7 +109,7 @@ def checked(document: Document, read_file: Callable[[str], bytes], folder: Path)
     faults = Faults()
     document.data = data = _without_empty_blocks(document.data)
     declare_returned(data)
-    scope = build_scope(data, remembered, faults)
+    scope = build_scope(data, remembered, faults, axes or likely_axes(data))
     scope.folder = folder
     try:
         deck = Deck.model_validate(data, context=scope)
@@ -113,6 +118,14 @@ def checked(document: Document, read_file: Callable[[str], bytes], folder: Path)
     # The schema takes time to make, so a sound deck is spared it.
     if faults.found and respell(document, json_schema()):
         return checked(document, read_file, folder)
+    if not faults.found and (model := deck.structure):
+        for name, state in deck.states.items():
+            with faults.at():
+                deck.models[name] = model_in(name, state, model, document, scope)
+        # Only now is it known which coordinates the mesh has.
+        real, assumed = AXES[: model.mesh.dimension], set(scope.names("coordinate"))
+        if not assumed.issuperset(real) or not scope.used.isdisjoint(assumed.difference(real)):
+            return checked(document, read_file, folder, real)
     if wrong := document.faults + faults.found:
         raise InputError(sorted(dict.fromkeys(map(document.locate, wrong)), key=_line))
     return Case(deck, document, scope, files)

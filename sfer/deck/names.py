@@ -1,6 +1,6 @@
 """The names of a deck, gathered before its blocks are checked so that every fault can be reported at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 from sfer.errors import Faults, InputError
 from sfer.expressions import NAME, Expression, constant
 from sfer.expressions.scope import Scope, expression_of
+from sfer.mechanics.responses.settings import LOCALS
 from sfer.mesh.selection import AXES
 
 _SECTIONS = {
@@ -19,12 +20,28 @@ _SECTIONS = {
     "definitions": "definition",
 }
 
+LOCAL = "local value"
+"""The kind of the names that a performance function `over` a group reads at each place."""
 
-def build_scope(data: dict[str, Any], read_file: Callable[[str], bytes], faults: Faults) -> Scope:
+
+def likely_axes(data: dict[str, Any]) -> tuple[str, ...]:
+    """The mesh's coordinates, as far as they show before it is read."""
+    model = _block(data, "model")
+    mesh = _block(model, "mesh")
+    if not mesh or "line" in mesh or "rectangle" in mesh:
+        return AXES[: bool(mesh) + ("rectangle" in mesh)]
+    if "external" in model or "box" in mesh:
+        return AXES
+    return tuple(axis for axis in AXES if axis == "x" or not any(axis in _block(data, key) for key in _SECTIONS))
+
+
+def _has_time(data: dict[str, Any]) -> bool:
+    return "transient" in _block(data, "model") or "transient" in str(list(_block(data, "states").values()))
+
+
+def build_scope(data: dict[str, Any], read_file: Callable[[str], bytes], faults: Faults, axes: Sequence[str]) -> Scope:
     scope = Scope(read_file=read_file, functions=list(_block(data, "performance")))
-    mesh = _block(_block(data, "model"), "mesh")
-    axes = () if not mesh else AXES[:1] if "line" in mesh else AXES[:2] if "rectangle" in mesh else AXES
-    scope.kinds |= dict.fromkeys(axes, "coordinate")
+    scope.kinds |= dict.fromkeys(axes, "coordinate") | ({"t": "time"} if _has_time(data) else {})
     for section, kind in _SECTIONS.items():
         for name in _block(data, section):
             if not NAME.fullmatch(name) or name == "pi":
@@ -34,12 +51,15 @@ def build_scope(data: dict[str, Any], read_file: Callable[[str], bytes], faults:
                     name,
                 )
             elif name in scope.kinds:
-                taken = "a coordinate of the mesh" if name in axes else f"already a {scope.kinds[name]}"
+                own = {"coordinate": "a coordinate of the mesh", "time": "the time of the transient"}
+                taken = own.get(scope.kinds[name], f"already a {scope.kinds[name]}")
                 faults.add(f"'{name}' is {taken}; choose another name", section, name)
             else:
                 scope.kinds[name] = kind
+    if any(isinstance(own, dict) and "over" in own for own in _block(data, "performance").values()):
+        scope.kinds |= {name: LOCAL for name in LOCALS if name not in scope.kinds}
     _bind(scope, data, "parameters", (), faults)
-    _bind(scope, data, "definitions", ("variable", "field", "response", "coordinate"), faults)
+    _bind(scope, data, "definitions", ("variable", "field", "process", "response", "coordinate", "time", LOCAL), faults)
     return scope
 
 

@@ -8,6 +8,7 @@ from pydantic import (
     Discriminator,
     Field,
     PlainValidator,
+    PrivateAttr,
     Tag,
     ValidationInfo,
     WithJsonSchema,
@@ -16,11 +17,15 @@ from pydantic import (
 
 from sfer.deck.failure import Observation, Performance, System
 from sfer.deck.refining import RefineSettings
-from sfer.errors import Faults, InputError, nearest
+from sfer.deck.states import StateSettings
+from sfer.errors import Faults, InputError, nearest, suggestion
+from sfer.expressions import Expression
 from sfer.expressions.scope import described
 from sfer.external.settings import ExternalModel, Output
 from sfer.fields.settings import FieldSettings
-from sfer.mechanics.settings import ModelSettings, Response
+from sfer.mechanics.processes import Process
+from sfer.mechanics.responses.settings import Check, Response
+from sfer.mechanics.settings import ModelSettings
 from sfer.probability.settings import Variable
 from sfer.reliability.settings import ReliabilitySettings
 from sfer.settings import SCALAR, SCALAR_SCHEMA, Settings, number, scope_of
@@ -95,15 +100,15 @@ _Response = Annotated[
 class Deck(Settings):
     """A reliability problem. Failure is where a performance function is not positive."""
 
-    reserved = ("processes", "states")
-
     format: Annotated[int, PlainValidator(_format), WithJsonSchema({"const": FORMAT})] = FORMAT
     title: Annotated[str, PlainValidator(_title), SCALAR] = ""
     parameters: dict[str, Annotated[Any, SCALAR]] = Field(default_factory=dict)
     variables: dict[str, Variable] = Field(default_factory=dict)
     fields: dict[str, FieldSettings] = Field(default_factory=dict)
+    processes: dict[str, Process] = Field(default_factory=dict)
     correlations: list[Annotated[Link, PlainValidator(_link), WithJsonSchema(_LINK)]] = Field(default_factory=list)
     model: _Model | None = None
+    states: dict[str, StateSettings] = Field(default_factory=dict)
     responses: dict[str, _Response] = Field(default_factory=dict)
     definitions: dict[str, Annotated[Any, SCALAR]] = Field(default_factory=dict)
     performance: dict[str, Performance] = Field(min_length=1)
@@ -111,6 +116,22 @@ class Deck(Settings):
     observations: list[Observation] = Field(default_factory=list, alias="given")
     reliability: ReliabilitySettings = Field(default_factory=ReliabilitySettings.model_construct)
     refine: RefineSettings | None = None
+
+    _models: dict[str, ModelSettings] = PrivateAttr(default_factory=dict)
+
+    @property
+    def models(self) -> dict[str, ModelSettings]:
+        """The model in each state. Loading fills it in."""
+        return self._models
+
+    @property
+    def copied(self) -> dict[str, Variable]:
+        """The variables of which each member of a group has its own copy."""
+        return {name: own for name, own in self.variables.items() if own.per}
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        return {name: own for name, own in self.performance.items() if isinstance(own, Check)}
 
     @property
     def structure(self) -> ModelSettings | None:
@@ -147,18 +168,41 @@ class Deck(Settings):
                 )
         for name in (name for name, own in self.fields.items() if own.discretisation.method == "nodal_forces"):
             faults.add("'nodal_forces' needs sfer's own elements", "fields", name, "discretisation", "method")
+        for name in (name for name, own in self.fields.items() if own.at and not own.at.is_box):
+            faults.add("with an external solver, a field's region is given by coordinates", "fields", name, "at")
         if self.refine:
             faults.add(NOT_REFINABLE, "refine")
+
+    def _suits_its_structure(self, faults: Faults) -> None:
+        keys = [(key,) for key in ("processes", "states") if getattr(self, key)]
+        own = [*keys, *(("variables", name, "per") for name in self.copied)]
+        for key in [*own, *(("performance", name, "over") for name in self.checks)] if not self.structure else ():
+            faults.add("needs a 'model' of sfer's own elements", *key)
+        users: dict[str, dict[str, Any]] = {"responses": self.probes, "performance": self.checks}
+        for section, name, state in ((key, n, own.state) for key, some in users.items() for n, own in some.items()):
+            if state is not None and state not in self.states:
+                faults.add(f"the deck has no state '{state}'; {suggestion(state, self.states)}", section, name, "state")
+        plain: dict[str, dict[Any, Any]] = {
+            "performance": self.performance,
+            "given": dict(enumerate(self.observations)),
+        }
+        for section, name, g in ((key, name, g) for key, some in plain.items() for name, g in some.items()):
+            if isinstance(g, Expression) and (many := sorted(g.names & self.copied.keys())):
+                faults.add(f"{many[0]} has a value for each member; use it in {{g: …, over: GROUP}}", section, name)
+        for index, link in enumerate(self.correlations):
+            if many := sorted({link.first, link.second} & self.copied.keys()):
+                faults.add(f"{many[0]} has 'per', and its copies are correlated by 'rho' only", "correlations", index)
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
         with Faults() as faults:
-            if not self.variables and not self.fields:
+            if not (self.variables or self.fields or self.processes):
                 faults.add("the deck needs at least one random input, under 'variables' or 'fields'")
             for section in ("fields", "responses"):
                 if getattr(self, section) and self.model is None:
                     faults.add("these need a 'model'", section)
             self._suits_its_solver(faults)
+            self._suits_its_structure(faults)
             pairs = [frozenset((link.first, link.second)) for link in self.correlations]
             for index, pair in enumerate(pairs):
                 if pairs.index(pair) != index:

@@ -15,38 +15,64 @@ class Junction:
     """Fails when all of its parts fail, or when any does. An expression fails where it is not positive."""
 
     needs_all: bool
-    parts: tuple["Junction | Expression", ...]
+    parts: tuple["Tree", ...]
+
+
+@dataclass(frozen=True)
+class Family:
+    """Fails when `tree` fails for any of the several values `among`."""
+
+    among: Expression
+    tree: "Tree"
+
+
+Tree = Junction | Family | Expression
 
 
 class TooManyBranchesError(Exception):
     pass
 
 
-def split(g: Expression, sign_of: Callable[[Expression], int]) -> Junction | Expression:
+class HiddenBranchesError(Exception):
+    """The largest of several values enters g in a way that does not show which of them can bring failure about."""
+
+
+def split(g: Expression, sign_of: Callable[[Expression], int]) -> Tree:
     """The event g ≤ 0 in terms of expressions without kinks.
 
     Where g is a·max(p, q) + b and `sign_of` knows the sign of a, it is the larger or the smaller of its two
     branches. Otherwise each branch counts only where it is the one in force, which adds that condition as a part.
+    One `largest` of several values becomes a family; any other stays a kink.
     """
     budget = MAX_BRANCHES
 
-    def visit(tree: Expression) -> Junction | Expression:
+    def family(tree: Expression, order: list[Expression]) -> Tree:
+        for kink in (node for node in reversed(order) if node.operator == "largest"):
+            slope = _coefficient(order, kink)
+            if slope is None or not (sign := sign_of(slope)):
+                raise HiddenBranchesError
+            if sign < 0:
+                return Family(kink.arguments[0], visit(tree.replace({kink: kink.arguments[0]}), in_family=True))
+        return tree
+
+    def visit(tree: Expression, in_family: bool = False) -> Tree:
         nonlocal budget
-        order = walk([tree])
+        order = walk([tree], closed=("largest", "total"))
         kink = next((node for node in reversed(order) if node.operator in (*_KINKS, *_INEQUALITIES)), None)
         if kink is None:
-            return tree
+            return tree if in_family else family(tree, order)
         cases = _cases(kink)
         if cases is None:
             return tree
         budget -= len(cases) - 1
         if budget < 1:
             raise TooManyBranchesError
-        branches = [visit(tree.replace({kink: value})) for value, _ in cases]
+        branches = [visit(tree.replace({kink: value}), in_family) for value, _ in cases]
         slope = _coefficient(order, kink) if kink.operator in ("abs", "min", "max") else None
         if slope is not None and (sign := sign_of(slope)):
             return Junction((sign > 0) == (kink.operator != "min"), tuple(branches))
-        guarded = [Junction(True, (branch, visit(guard))) for branch, (_, guard) in zip(branches, cases, strict=True)]
+        guards = [visit(guard, in_family=True) for _, guard in cases]
+        guarded = [Junction(True, pair) for pair in zip(branches, guards, strict=True)]
         return Junction(False, tuple(guarded))
 
     return visit(g)

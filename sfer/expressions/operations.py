@@ -43,6 +43,11 @@ def _power_partials(y: Any, a: Any, b: Any) -> tuple[Any, Any]:
     return np.where(b == 0, 0.0, b * np.power(a, b - 1)), np.where(y == 0, 0.0, y * np.log(a))
 
 
+def _largest_partials(y: Any, x: Any) -> tuple[Any]:
+    x = np.atleast_1d(x)
+    return (1.0 * (np.arange(x.shape[-1]) == x.argmax(axis=-1)[..., None]),)
+
+
 COMPARISONS = {
     "<": _comparison(np.less),
     "<=": _comparison(np.less_equal),
@@ -85,6 +90,9 @@ OPERATIONS = {
     "/": Operation(2, np.divide, lambda y, a, b: (1 / b, -y / b)),
     "**": Operation(2, lambda a, b: a**b, _power_partials),
     "negate": _function(np.negative, lambda y, x: -1.0),
+    "largest": Operation(1, lambda x: np.atleast_1d(x).max(axis=-1, keepdims=True), _largest_partials),
+    "total": Operation(1, lambda x: np.atleast_1d(x).sum(axis=-1, keepdims=True), lambda y, x: (np.ones_like(x),)),
     **COMPARISONS,
     **FUNCTIONS,
 }
+"""`largest` and `total` are not for decks. They reduce the last axis, on which a response has its several values."""

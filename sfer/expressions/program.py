@@ -52,8 +52,12 @@ class Program:
                 elif arguments:
                     partials = OPERATIONS[node.operator].partials(trace[index], *(trace[at] for at in arguments))
                     for argument, partial in zip(arguments, partials, strict=True):
+                        if self.nodes[argument].is_constant:
+                            continue
                         # A branch that is not taken may be undefined; it must not spoil the one that is.
                         share = np.where(adjoint == 0, 0.0, adjoint * partial)
+                        if np.shape(trace[argument])[-1:] == (1,) and share.shape[-1:] > (1,):
+                            share = share.sum(axis=-1, keepdims=True)
                         adjoints[argument] = adjoints.get(argument, 0.0) + share
         return slopes
 

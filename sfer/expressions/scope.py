@@ -20,6 +20,8 @@ class Scope:
     """The performance functions, whose names are apart from those that expressions use."""
     folder: Path = field(default_factory=Path)
     read_file: Callable[[str], bytes] = field(default=lambda name: Path(name).read_bytes())
+    used: set[str] = field(default_factory=set)
+    """The names that are left in the expressions that have been read."""
 
     def names(self, *kinds: str) -> list[str]:
         return [name for name, kind in self.kinds.items() if kind in kinds]
@@ -28,15 +30,20 @@ class Scope:
         if self.kinds.get(name) not in kinds:
             raise InputError(f"'{name}' is not a {' or '.join(kinds)}; {suggestion(name, self.names(*kinds))}")
 
-    def read(self, source: object, allowed: Collection[str] = ()) -> Expression:
-        """The expression with its parameters and definitions written out. It may use names of the `allowed` kinds."""
-        tree = expression_of(source).replace(self.bindings)
-        for name in sorted(tree.names):
+    def read(self, source: object, allowed: Collection[str] = (), kept: Collection[str] = ()) -> Expression:
+        """The expression with its parameters and definitions written out, but for those to be `kept`.
+
+        It may use names of the `allowed` kinds.
+        """
+        bindings = {name: own for name, own in self.bindings.items() if name not in kept} if kept else self.bindings
+        tree = expression_of(source).replace(bindings)
+        self.used |= tree.names
+        for name in sorted(tree.names.difference(kept)):
             if name not in self.kinds:
                 choices = [*self.names("parameter", "definition", *allowed), "pi"]
                 raise InputError(f"unknown name '{name}'; {suggestion(name, choices)}")
             if self.kinds[name] not in allowed:
-                usable = ", ".join(f"{kind}s" for kind in ("parameter", *allowed))
+                usable = ", ".join(f"{kind}{'e' * kind.endswith('s')}s" for kind in ("parameter", *allowed))
                 raise InputError(f"'{name}' is a {self.kinds[name]}, and only {usable} can be used here")
         if tree.is_constant and not math.isfinite(tree.number):
             raise InputError(f"'{source}' is not a finite number")

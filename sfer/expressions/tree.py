@@ -1,6 +1,6 @@
 """The expression tree. Subtrees are shared and every walk is a loop, so long sums and deep definitions are cheap."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -78,6 +78,8 @@ def symbol(name: str) -> Expression:
 def apply(operator: str, *arguments: Expression | float) -> Expression:
     """The operation on these arguments, worked out at once where they decide it."""
     nodes = tuple(item if isinstance(item, Expression) else constant(item) for item in arguments)
+    if operator in ("largest", "total") and nodes[0].is_constant:
+        return nodes[0]
     if all(node.is_constant for node in nodes):
         with np.errstate(all="ignore"):
             return constant(OPERATIONS[operator].value(*(np.float64(node.number) for node in nodes)))
@@ -86,8 +88,9 @@ def apply(operator: str, *arguments: Expression | float) -> Expression:
     return Expression(operator, nodes)
 
 
-def walk(roots: Iterable[Expression]) -> list[Expression]:
-    """Every node under the roots once, arguments before the operations that use them."""
+def walk(roots: Iterable[Expression], closed: Collection[str] = ()) -> list[Expression]:
+    """Every node under the roots once, arguments before the operations that use them. It does not enter the
+    operators that are `closed`."""
     order: dict[Expression, None] = {}
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
@@ -96,5 +99,5 @@ def walk(roots: Iterable[Expression]) -> list[Expression]:
             order[node] = None
         elif node not in order:
             stack.append((node, True))
-            stack.extend((argument, False) for argument in reversed(node.arguments))
+            stack.extend((argument, False) for argument in reversed(() if node.operator in closed else node.arguments))
     return list(order)

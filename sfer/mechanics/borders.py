@@ -1,6 +1,6 @@
 """Where a property or a load jumps, or a support ends. Without a mesh line there, halving may prove nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from sfer.expressions import Expression, Program
 from sfer.expressions.operations import COMPARISONS
 from sfer.expressions.tree import walk
 from sfer.linalg.roots import bisect
-from sfer.mechanics.settings import LOADS, ModelSettings, Vector
+from sfer.mechanics.settings import ModelSettings
 from sfer.mesh.selection import AXES, Box
 
 _SCAN = 20_000
@@ -31,19 +31,21 @@ class Borders:
     threshold: list[str]
 
 
-def borders_of(settings: ModelSettings, box: Box) -> Borders:
+def borders_of(models: Sequence[ModelSettings], box: Box) -> Borders:
     axes = AXES[: len(box.low)]
     found = {kind: {axis: list[float]() for axis in axes} for kind in ("parts", "loads")}
     slanted, random, threshold = list[str](), list[str](), list[str]()
-    for part in settings.parts:
+    for part in (part for model in models for part in model.parts):
         for axis in axes:
-            found["parts"][axis] += getattr(part.at, axis, None) or ()
-    for support in settings.supports:
+            found["parts"][axis] += getattr(part.place, axis) or ()
+    for support in (support for model in models for support in model.supports):
         for axis in axes:
             found["loads"][axis] += ends if len(ends := getattr(support.at, axis) or ()) == 2 else ()
-    for kind, key, expression in _expressions(settings):
+    for kind, key, expression in (found for model in models for found in _expressions(model)):
         for test in (node for node in walk([expression]) if node.operator in COMPARISONS):
             places = sorted(test.names & set(axes))
+            if "t" in test.names and any(model.transient for model in models):
+                continue
             if test.names - set(axes):
                 (random if places else threshold).append(key)
             elif len(places) > 1:
@@ -64,9 +66,7 @@ def _expressions(settings: ModelSettings) -> Iterator[tuple[str, str, Expression
     for index, part in enumerate(settings.parts):
         yield from (("parts", f"model.parts.{index}.{name}", value) for name, value in part.properties.items())
     for index, load in enumerate(settings.loads):
-        value = getattr(load, kind := load.one_of(*LOADS))
-        values = [getattr(value, axis) for axis in value.given(*AXES)] if isinstance(value, Vector) else [value]
-        yield from (("loads", f"model.loads.{index}.{kind}", each) for each in values)
+        yield from (("loads", f"model.loads.{index}.{load.kind}", each) for each in load.components.values())
 
 
 def _changes(test: Expression, axis: str, low: float, high: float) -> list[float]:

@@ -1,23 +1,20 @@
-"""Every number of a model that may depend on the random inputs, as one vector: moduli, loads and sections."""
+"""Every number of a model that the deck gives as an expression: properties, loads, springs and coordinates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from sfer.arrays import Array, point_text, scatter
+from sfer.arrays import Array, point_text
 from sfer.errors import InputError, Key
 from sfer.expressions import Expression, Program
+from sfer.mechanics.run import Run
+from sfer.mechanics.tape import Tensor, evaluated, plain
 from sfer.mesh.selection import Box, coordinates
 from sfer.mesh.sites import Sites
 
-Inputs = Mapping[str, Array]
-"""Variables as [samples, 1] and fields as [samples, sites], by name."""
-
-ONE = 0
-"""The position of the constant 1."""
+Derived = Mapping[str, Callable[[Run], Tensor]]
+"""The steps that give names which are not inputs themselves: the time, and the processes' values at those times."""
 
 
 @dataclass(frozen=True)
@@ -38,70 +35,148 @@ class Limit:
     high: float = np.inf
 
 
-@dataclass
-class _Batch:
-    """Expressions at one set of points. `index` gives each field's site for each point, -1 where it is not read."""
+@dataclass(frozen=True)
+class Places:
+    """Expressions are taken at `points`, but fields at `sites`: the centres of the pieces of elements that hold them.
+
+    `members` are those of the mesh as given, if the points lie in any. `are_gauss_points` says that each piece is a
+    box with the points that `nodal_forces` expects.
+    """
+
+    points: Array
+    sites: Sites
+    members: Array | None = None
+    are_gauss_points: bool = False
+
+    @classmethod
+    def at(cls, points: Array, members: Array | None = None) -> "Places":
+        return cls(points, Sites(points, points, points), members, True)
+
+
+@dataclass(eq=False)
+class Coefficient:
+    """A step of a run: some expressions at some points, as [samples, times, points, expressions].
+
+    `index` gives the site of a field, or the copy of a `per` variable, for each point; -1 where it is not read.
+    """
 
     program: Program
     limits: Sequence[Limit]
+    checks: Program
     points: Array
-    columns: list[slice]
+    derived: Derived
     index: dict[str, Array] = field(default_factory=dict)
+    _fixed: Array | None = None
 
-    def trace(self, inputs: Inputs) -> list[Any]:
-        values = coordinates(self.points) | {name: inputs[name] for name in self.program.names if name in inputs}
-        for name, index in self.index.items():
-            values[name] = (
-                inputs[name][:, index] if index.min() >= 0 else np.where(index < 0, np.nan, inputs[name][:, index])
-            )
-        return self.program.trace(values)
+    def _inputs(self, run: Run) -> dict[str, Tensor]:
+        values: dict[str, Tensor] = coordinates(self.points)
+        for name in (self.program.names | self.checks.names) - values.keys():
+            own, index = run[self.derived[name]] if name in self.derived else run.inputs[name], self.index.get(name)
+            if index is not None:
+                own = own[..., index] if index.min() >= 0 else own[..., index] + np.where(index < 0, np.nan, 0)
+            values[name] = own
+        return values
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.program.names | self.checks.names <= coordinates(self.points).keys()
+
+    def __call__(self, run: Run) -> Tensor:
+        if self._fixed is not None:
+            return self._fixed
+        inputs = run[self._inputs]
+        trace = self.program.trace({name: plain(value) for name, value in inputs.items()})
+        values = evaluated(self.program, inputs, trace, (1, 1, len(self.points)))
+        self._fixed = values if self.is_fixed else None
+        return values
+
+    def valid(self, run: Run) -> Array:
+        """[samples]: whether all values are within their limits. The first that is not becomes the run's failure."""
+        valid = np.ones(run.samples, dtype=bool)
+        results = self.checks({name: plain(value) for name, value in run[self._inputs].items()})
+        for limit, result in zip(self.limits, results, strict=True):
+            if result.min() > limit.low and result.max() < limit.high:
+                continue
+            result = result + np.zeros((run.samples, 1, len(self.points)))
+            bad = ~((result > limit.low) & (result < limit.high))
+            first = tuple(np.argwhere(bad)[0])
+            run.fail(bad, _complaint(limit, result[first], self.points[first[-1]]))
+            valid &= ~bad.any(axis=(1, 2))
+        return valid
+
+
+def _complaint(limit: Limit, value: float, point: Array) -> str:
+    if not np.isfinite(value):
+        need = "it must be a finite number"
+    elif limit.high < np.inf:
+        need = f"it must lie between {limit.low:.3g} and {limit.high:.3g}"
+    else:
+        need = f"a {'mass' if limit.key[-1] == 'density' else 'stiffness'} cannot be zero or negative"
+    return f"{'.'.join(map(str, limit.key))} is {value:g} at {point_text(point)}; {need}"
 
 
 class Coefficients:
-    """Parts, loads and responses `add` what they need; `close` then settles where each field is read."""
+    """Parts, loads and responses `add` what they need; `close` then settles where each field is read.
 
-    def __init__(self, fields: Mapping[str, FieldUse]) -> None:
-        self.fields = fields
-        self.size = 1
+    `copies` gives, for each `per` variable, the copy of each member of the mesh as given, or -1.
+    """
+
+    def __init__(self, fields: Mapping[str, FieldUse], copies: Mapping[str, Array], processes: set[str]) -> None:
+        self.fields, self.copies, self.processes = fields, copies, processes
         self.sites: dict[str, Sites] = {}
-        self._batches: list[_Batch] = []
-        self._readers: dict[str, list[tuple[_Batch, Array, Sites]]] = {name: [] for name in fields}
+        self.names: set[str] = set()
+        self.size = 0
+        self._checked: list[Coefficient] = []
+        self._readers: dict[str, list[tuple[Coefficient, Array, Sites]]] = {name: [] for name in fields}
 
     def add(
         self,
         expressions: Sequence[Expression],
-        sites: Sites,
-        key: Key,
+        places: Places,
         limits: Sequence[Limit] = (),
-        load: bool = False,
-    ) -> list[Array]:
-        """The positions of each expression's values at the sites. Fields are read at the centres of their pieces."""
-        starts = self.size + len(sites) * np.arange(len(expressions) + 1)
-        limits = [*limits, *(Limit(key, expression) for expression in expressions)]
-        program = Program([*expressions, *(limit.expression for limit in limits)])
-        batch = _Batch(program, limits, sites.points, [slice(*ends) for ends in pairwise(starts)])
-        for name, needed in program.reads(coordinates(sites.points)).items():
-            if name not in self.fields:
-                continue
-            use = self.fields[name]
-            if use.within_elements and not load:
-                raise InputError(f"the field {name} has the method 'nodal_forces', which is for loads only")
-            rows = np.flatnonzero(np.broadcast_to(needed, len(sites)))
-            read = sites if use.within_elements else Sites((sites.low + sites.high) / 2, sites.low, sites.high)
-            if use.region and len(outside := rows[~use.region.contains(read.points[rows])]):
-                raise InputError(
-                    f"reads the field {name} at {point_text(read.points[outside[0]])}, outside its region "
-                    f"({use.region}); confine it with 'at', or choose between fields with where(…)"
-                )
-            batch.index[name] = np.full(len(sites), -1)
-            self._readers[name].append((batch, rows, read[rows]))
-        self._batches.append(batch)
-        self.size = int(starts[-1])
-        return [np.arange(part.start, part.stop) for part in batch.columns]
+        is_load: bool = False,
+        derived: Derived | None = None,
+    ) -> Coefficient:
+        checks = [limit.expression for limit in limits]
+        added = Coefficient(Program(expressions), limits, Program(checks), places.points, derived or {})
+        for name, needed in Program([*expressions, *checks]).reads(coordinates(places.points)).items():
+            self.names.add(name)
+            rows = np.flatnonzero(np.broadcast_to(needed, len(places.points)))
+            if name in self.copies:
+                added.index[name] = self._copies(name, places, rows)
+            elif name in self.fields:
+                added.index[name] = np.full(len(places.points), -1)
+                self._readers[name].append((added, rows, self._read(name, places, rows, is_load)))
+        self._checked += [added] * bool(limits)
+        self.size += len(places.points) * len(expressions)
+        return added
 
-    @property
-    def names(self) -> set[str]:
-        return {name for batch in self._batches for name in batch.program.names}
+    def _copies(self, name: str, places: Places, rows: Array) -> Array:
+        if places.members is None:
+            raise InputError(f"{name} has a value for each member of its group, so it cannot be used at a node")
+        index = self.copies[name][places.members]
+        if len(outside := rows[index[rows] < 0]):
+            where = point_text(places.points[outside[0]])
+            raise InputError(f"reads {name} at {where}, in a member outside the group that its 'per' names")
+        return index
+
+    def _read(self, name: str, places: Places, rows: Array, is_load: bool) -> Sites:
+        use, sites = self.fields[name], places.sites[rows]
+        if use.within_elements:
+            if not is_load:
+                raise InputError(f"the field {name} has the method 'nodal_forces', which is for loads only")
+            if not places.are_gauss_points:
+                raise InputError(
+                    f"the field {name} has the method 'nodal_forces', which needs a generated mesh or members along "
+                    "an axis; use 'eole' or 'full'"
+                )
+            sites = Sites(places.points[rows], sites.low, sites.high)
+        if use.region and len(outside := sites.points[~use.region.contains(sites.points)]):
+            raise InputError(
+                f"reads the field {name} at {point_text(outside[0])}, outside its region "
+                f"({use.region}); confine it with 'at', or choose between fields with where(…)"
+            )
+        return sites
 
     def close(self) -> None:
         for name, readers in self._readers.items():
@@ -110,56 +185,12 @@ class Coefficients:
                     raise InputError("no element reads this field: its region is thinner than the mesh", "fields", name)
                 continue
             self.sites[name], indices = Sites.join([sites for *_, sites in readers])
-            for (batch, rows, _), index in zip(readers, indices, strict=True):
-                batch.index[name][rows] = index
+            for (reader, rows, _), index in zip(readers, indices, strict=True):
+                reader.index[name][rows] = index
+        self._readers.clear()
 
-    def evaluate(self, inputs: Inputs, samples: int) -> "Values":
-        values, valid = np.ones((samples, self.size)), np.ones(samples, dtype=bool)
-        traces = [batch.trace(inputs) for batch in self._batches]
-        for batch, trace in zip(self._batches, traces, strict=True):
-            results = batch.program.results(trace)
-            for columns, result in zip(batch.columns, results, strict=False):
-                values[:, columns] = result
-            for limit, result in zip(batch.limits, results[len(batch.columns) :], strict=True):
-                valid &= np.atleast_2d((result > limit.low) & (result < limit.high)).all(axis=1)
-        return Values(values, valid, list(zip(self._batches, traces, strict=True)), self.sites)
-
-
-@dataclass(frozen=True)
-class Values:
-    """The coefficients [samples, size], and for which samples all are within their limits."""
-
-    values: Array
-    valid: Array
-    traces: list[tuple[_Batch, list[Any]]]
-    sites: Mapping[str, Sites]
-
-    def complaint(self) -> str:
-        """The first value that is outside its limits, in words; empty if there is none."""
-        for batch, trace in self.traces:
-            for limit, result in zip(batch.limits, batch.program.results(trace)[len(batch.columns) :], strict=True):
-                result = np.broadcast_to(result, (len(self.valid), len(batch.points)))
-                for sample, at in np.argwhere(~((result > limit.low) & (result < limit.high)))[:1]:
-                    value = result[sample, at]
-                    if not np.isfinite(value):
-                        need = "it must be a finite number"
-                    elif limit.high < np.inf:
-                        need = f"it must lie between {limit.low:.3g} and {limit.high:.3g}"
-                    else:
-                        need = "a stiffness cannot be zero or negative"
-                    return f"{'.'.join(map(str, limit.key))} is {value:g} at {point_text(batch.points[at])}; {need}"
-        return ""
-
-    def pull_back(self, weights: Array) -> dict[str, Array]:
-        """From derivatives [k, size] by the coefficients of a single sample to those by the inputs."""
-        slopes: dict[str, Array] = {}
-        for batch, trace in self.traces:
-            seeds = {output: weights[:, columns] for output, columns in enumerate(batch.columns)}
-            for name, slope in batch.program.pull_back(trace, seeds).items():
-                if name in batch.index:
-                    read = batch.index[name] >= 0
-                    slope = scatter(batch.index[name][read], slope[:, read], len(self.sites[name]))
-                else:
-                    slope = slope.sum(axis=1, keepdims=True)
-                slopes[name] = slopes.get(name, 0.0) + slope
-        return slopes
+    def valid(self, run: Run) -> Array:
+        valid = np.ones(run.samples, dtype=bool)
+        for coefficient in self._checked:
+            valid &= coefficient.valid(run)
+        return valid

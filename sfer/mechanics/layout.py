@@ -1,89 +1,154 @@
-"""The parts on a mesh: which cells each has, their unknowns, and their strains at the integration points."""
+"""The parts on a mesh: which cells each has, as blocks of elements with their unknowns."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from sfer.arrays import Array, gauss, point_text
-from sfer.errors import Faults, InputError
+from sfer.arrays import Array, point_text
+from sfer.errors import Faults, InputError, Key, within
 from sfer.mechanics.borders import borders_of
-from sfer.mechanics.coefficients import Coefficients, Limit
-from sfer.mechanics.elements import ELEMENTS
-from sfer.mechanics.elements.base import Element, Properties
+from sfer.mechanics.coefficients import Coefficients
+from sfer.mechanics.elements.base import Block, Ground
+from sfer.mechanics.elements.continuum import Continuum
+from sfer.mechanics.elements.members import Members, member_dofs
+from sfer.mechanics.kinds import DOFS, KINDS
+from sfer.mechanics.run import Run
 from sfer.mechanics.settings import ModelSettings, Part
-from sfer.mesh.grid import Grid
-from sfer.mesh.sites import Sites
+from sfer.mechanics.spans import owning
+from sfer.mechanics.tape import Tensor
+from sfer.mesh.mesh import Mesh
+from sfer.mesh.places import cells_at, nodes_at
+from sfer.mesh.selection import At
+from sfer.mesh.sites import nearest_sites
 
-
-@dataclass(frozen=True, eq=False)
-class Placed:
-    """A part with its cells, and the position of each modulus among the coefficients, as [moduli, cells]."""
-
-    element: Element
-    properties: Properties
-    cells: Array
-    moduli: Array
+_MESHES = ("a line mesh or members", "a rectangle or plane elements", "a box or solid elements")
 
 
 class Layout:
-    """Unknowns are numbered node by node, through `dofs`."""
+    """`start` is the deck's own mesh, of which `mesh` may be a refinement. The groups `removed` are left out.
 
-    def __init__(self, grid: Grid, settings: ModelSettings, coefficients: Coefficients) -> None:
-        self.grid, self.borders, parts = grid, borders_of(settings, grid.box), settings.parts
-        self.dofs = ELEMENTS[parts[0].element].dofs
-        self.size = len(grid.nodes) * len(self.dofs)
-        self.owner = np.full(grid.size, -1)
-        self.parts: list[Placed] = []
+    `block_of` and `row_of` give each cell's block, -1 for one that is removed, and its position there.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        start: Mesh,
+        settings: ModelSettings,
+        coefficients: Coefficients,
+        moved: Callable[[Run], Tensor] | None,
+        removed: Sequence[str] = (),
+    ) -> None:
+        self.mesh, self.start, self.borders = mesh, start, borders_of([settings], mesh.box)
+        self.part_of = np.full(mesh.size, -1)
+        self._cell_dimensions = np.concatenate([np.full(own.size, own.shape.dimension) for own in mesh.blocks])
         with Faults() as faults:
-            for index, part in enumerate(parts):
+            for index, part in enumerate(settings.parts):
                 with faults.at("model", "parts", index):
-                    self.parts.append(self._place(index, part, coefficients))
-        if (self.owner < 0).any():
-            bare = point_text(grid.centroids[np.argmin(self.owner)])
-            raise InputError(f"the element at {bare} belongs to no part", "model", "parts")
+                    self._claim(index, part)
+        kept = np.ones(mesh.size, dtype=bool)
+        if removed:
+            with within("remove"):
+                kept[cells_at(mesh, At.model_construct(group=tuple(removed)))] = False
+                if not kept.any():
+                    raise InputError("leaves nothing of the structure")
+        if len(bare := np.flatnonzero(kept & (self.part_of < 0))):
+            raise InputError(f"{self.element_text(bare[0])} belongs to no part", "model", "parts")
+        own = [_dofs(part, mesh.dimension) for part in settings.parts]
+        if mesh.dimension == 1 and not set(own[0]).intersection(*own):
+            raise InputError("bars and beams cannot share one line: they have no motion in common", "model", "parts")
+        self.dofs = tuple(dof for dof in DOFS if any(dof in some for some in own))
+        self.ground = Ground(mesh, coefficients, self.dofs, moved, len(mesh.nodes) * len(self.dofs))
+        self.blocks: list[Block] = []
+        self.block_of, self.row_of = np.full((2, mesh.size), -1)
+        with Faults() as faults:
+            for index, part in enumerate(settings.parts):
+                with faults.at("model", "parts", index):
+                    self._place(part, ("model", "parts", index), kept & (self.part_of == index))
+        self.size = self.ground.size
 
-    def _place(self, index: int, part: Part, coefficients: Coefficients) -> Placed:
-        element, grid = ELEMENTS[part.element], self.grid
-        if element.dimension != grid.dimension:
-            raise InputError(f"a {part.element} needs a {('line', 'rectangle')[element.dimension - 1]} mesh", "element")
-        if element.dofs != self.dofs:
-            raise InputError("bars and beams cannot share one line: they have no motion in common", "element")
-        box = part.at.within(grid.box) if part.at else grid.box
-        # A centroid on the border between two parts belongs to the upper one.
-        cells = np.flatnonzero(box.contains(grid.centroids + 3 * grid.box.tolerance))
-        if not len(cells):
-            raise InputError("selects nothing: no element has its centroid there", "at")
-        if len(taken := cells[self.owner[cells] >= 0]):
-            where = point_text(grid.centroids[taken[0]])
-            raise InputError(f"the element at {where} is already in part {self.owner[taken[0]]}; give each an 'at'")
-        self.owner[cells] = index
-        key, properties = ("model", "parts", index), part.properties
-        most_nu = 0.5 if part.element == "plane_strain" else 0.5 + 1e-12
-        limits = [
-            Limit((*key, name), value, *((-1, most_nu) if name == "nu" else (0,))) for name, value in properties.items()
-        ]
-        moduli = coefficients.add(element.moduli(properties), self.centroids(cells), key, limits)
-        return Placed(element, properties, cells, np.array(moduli))
+    def _claim(self, index: int, part: Part) -> None:
+        mesh, at, dimension = self.mesh, part.place, KINDS[part.element].dimension
+        with within("at" if part.group is None else "group"):
+            if mesh.grid and at.is_box:
+                # A centroid on the border between two parts belongs to the upper one.
+                cells = np.flatnonzero(at.within(mesh.box).contains(mesh.centroids + 3 * mesh.box.tolerance))
+            else:
+                # The pieces of a refined element stay in its part.
+                cells = np.flatnonzero(np.isin(self._ancestors, cells_at(mesh if mesh.grid else self.start, at)))
+            if not len(cells):
+                raise InputError("selects nothing: no element has its centroid there")
+        if not len(cells := cells[self._cell_dimensions[cells] == dimension]) or 1 < dimension < mesh.dimension:
+            raise InputError(f"a {part.element} needs {_MESHES[dimension - 1]}", "element")
+        if len(taken := cells[self.part_of[cells] >= 0]):
+            raise InputError(
+                f"{self.element_text(taken[0])} is already in part {self.part_of[taken[0]]}; "
+                "give each part a 'group' or an 'at' of its own"
+            )
+        self.part_of[cells] = index
 
-    def centroids(self, cells: Array) -> Sites:
-        pieces = self.grid.whole[cells]
-        return Sites((pieces.low + pieces.high) / 2, pieces.low, pieces.high)
+    @cached_property
+    def _ancestors(self) -> Array:
+        """The cell of the deck's own mesh in which each cell lies. On a grid, each cell itself."""
+        if self.mesh.grid:
+            return np.arange(self.mesh.size)
+        pieces = self.start.size // (self.start.given or self.start).size
+        return self.mesh.origin * pieces + (self.mesh.shares.mean(axis=1) * pieces).astype(int)
 
-    def corners(self, cells: Array) -> Array:
-        return self.grid.nodes[self.grid.cells[cells]]
+    def _place(self, part: Part, key: Key, chosen: Array) -> None:
+        for source in self.mesh.blocks:
+            if len(cells := source.first + np.flatnonzero(chosen[source.first : source.first + source.size])):
+                self.block_of[cells], self.row_of[cells] = len(self.blocks), np.arange(len(cells))
+                family = Members if source.shape.dimension == 1 else Continuum
+                self.blocks.append(family(self.ground, part, key, source, cells, len(self.blocks)))
 
-    def unknowns(self, cells: Array) -> Array:
-        """[cells, unknowns of a cell]"""
-        return (self.grid.cells[cells, :, None] * len(self.dofs) + np.arange(len(self.dofs))).reshape(len(cells), -1)
+    def element_text(self, cell: int) -> str:
+        name = "the element" if self.mesh.grid else f"element {self.mesh.cell_ids[cell]}"
+        return f"{name} at {point_text(self.mesh.centroids[cell])}"
+
+    def node_text(self, node: int) -> str:
+        named = not self.mesh.grid and self.mesh.node_ids[node] >= 0
+        return f"{f'node {self.mesh.node_ids[node]}' if named else 'the node'} at {point_text(self.mesh.nodes[node])}"
 
     def dof(self, name: str) -> int:
         if name not in self.dofs:
             raise InputError(f"this model does not move in {name}: its nodes have {' and '.join(self.dofs)}")
         return self.dofs.index(name)
 
-    def strain_rows(self, part: Placed) -> tuple[Array, Array]:
-        """G [cells, rows, unknowns], such that a cell's stiffness is Gᵀ diag(modulus) G, and each row's modulus."""
-        local, weights = gauss(part.element.order, self.grid.dimension)
-        strains, determinant = part.element.strains(self.corners(part.cells), local[None])
-        rows = strains * np.sqrt(determinant * weights)[..., None, None]
-        return rows.reshape(len(rows), -1, rows.shape[-1]), np.tile(part.element.modulus_of_strain, len(weights))
+    @cached_property
+    def joined(self) -> Array:
+        """[nodes, dofs]: the motions that some element has."""
+        joined = np.zeros(self.size, dtype=bool)
+        for block in self.blocks:
+            joined[block.columns] = True
+        return joined[: len(self.mesh.nodes) * len(self.dofs)].reshape(-1, len(self.dofs))
+
+    def counted_nodes(self, at: At) -> Array:
+        """The nodes that the deck's own mesh has there. What is given by the node must not grow with refinement."""
+        nodes = nodes_at(self.start, at)
+        if self.mesh.grid and self.mesh is not self.start:
+            nodes = nearest_sites(self.mesh.nodes, self.start.nodes[nodes])
+        return nodes[self.joined[nodes].any(axis=1)] if len(nodes) > 1 else nodes
+
+    def point(self, at: At) -> Array | None:
+        """The point, if the coordinates alone fix one."""
+        box = at.within(self.mesh.box)
+        return None if box.spans.any() or at.node is not None else box.low
+
+    def takes(self, at: At, family: type[Block]) -> bool:
+        """Whether `at` may mean elements of this family. Where a mesh has both, a group or an element decides."""
+        is_member = self._cell_dimensions == 1
+        if is_member.any() and not is_member.all() and (owners := owning(self.mesh, at)):
+            is_member = is_member[cells_at(self.mesh, owners)]
+        return bool((is_member == (family is Members)).any())
+
+    def by_block(self, cells: Array) -> list[tuple[Block, Array]]:
+        """Each block that has some of these cells, with their positions in `cells`."""
+        owners = self.block_of[cells]
+        return [(self.blocks[number], np.flatnonzero(owners == number)) for number in np.unique(owners[owners >= 0])]
+
+
+def _dofs(part: Part, dimension: int) -> tuple[str, ...]:
+    own = KINDS[part.element].dimension
+    return member_dofs(part.element, dimension) if own == 1 else DOFS[:own]

@@ -1,108 +1,187 @@
-"""A structure on one mesh: from the random inputs to the probes, and derivatives back again."""
+"""A structure in all its states on one mesh: from the random inputs to the probes, and derivatives back again."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from math import prod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from sfer.arrays import Array, blocks, scatter
-from sfer.errors import Faults, ModelError
-from sfer.linalg.banded import NotPositiveDefiniteError
-from sfer.mechanics.coefficients import Coefficients, FieldUse, Inputs, Values
+from sfer.arrays import Array, blocks
+from sfer.errors import Faults, InputError, ModelError, within
+from sfer.expressions import Expression
+from sfer.mechanics.analyses.choice import Analyses
+from sfer.mechanics.analyses.linear import LinearStatics
+from sfer.mechanics.analyses.transient import Transient
+from sfer.mechanics.coefficients import Coefficients, FieldUse
 from sfer.mechanics.layout import Layout
-from sfer.mechanics.loads import Loading
-from sfer.mechanics.responses import Responses
-from sfer.mechanics.settings import ModelSettings, Response
-from sfer.mechanics.stiffness import Solver, Stiffness
-from sfer.mechanics.supports import fixed_unknowns, refuse_mechanism
-from sfer.mesh.grid import Grid
-
-
-def solve_work(grid: Grid) -> float:
-    """About how many nanoseconds a solve takes on a laptop. It sizes jobs without looking at a clock."""
-    unknowns = 2 * prod(n + 1 for n in grid.shape)
-    width = unknowns / (max(grid.shape) + 1) + 4
-    return 4000 + unknowns * (150 + 8 * width + width**2 / 25)
-
-
-class Model:
-    def __init__(
-        self, settings: ModelSettings, responses: Mapping[str, Response], grid: Grid, fields: Mapping[str, FieldUse]
-    ) -> None:
-        self.coefficients = Coefficients(fields)
-        self.layout = Layout(grid, settings, self.coefficients)
-        with Faults() as faults:
-            fixed = fixed_unknowns(self.layout, settings.supports, faults)
-            self.loading = Loading(self.layout, settings.loads, self.coefficients, faults)
-            self.responses = Responses(self.layout, self.loading, self.coefficients, responses, faults)
-        self.coefficients.close()
-        refuse_mechanism(self.layout, fixed)
-        self.stiffness = Stiffness(self.layout, fixed, self.coefficients.size)
-
-    def solve(self, inputs: Inputs) -> "Solution":
-        """One sample, ready for derivatives."""
-        values = self.coefficients.evaluate(inputs, 1)
-        if not values.valid[0]:
-            raise ModelError(values.complaint())
-        try:
-            return Solution(self, values, *self._state(values.values))
-        except NotPositiveDefiniteError:
-            raise ModelError(
-                "the stiffness matrix is singular to rounding: the stiffnesses differ by too many orders of "
-                "magnitude, or a beam has more than a few thousand elements"
-            ) from None
-
-    def probes(self, inputs: Inputs, samples: int) -> Array:
-        """[samples, probes], with NaN where a sample has no solution."""
-        result = np.full((samples, len(self.responses.probes.names)), np.nan)
-        matrix = self.stiffness.matrix
-        for rows in blocks(samples, matrix.size * matrix.width + self.coefficients.size, 1 << 18):
-            some = {name: value[rows] for name, value in inputs.items()}
-            values = self.coefficients.evaluate(some, rows.stop - rows.start)
-            if values.valid.any():
-                result[rows][values.valid] = self._probes(values.values[values.valid])
-        return result
-
-    def _probes(self, coefficients: Array) -> Array:
-        try:
-            return self.responses.probes.values(coefficients, self._state(coefficients)[1])
-        except NotPositiveDefiniteError:
-            if len(coefficients) == 1:
-                return np.full((1, len(self.responses.probes.names)), np.nan)
-            return np.vstack([self._probes(half) for half in np.array_split(coefficients, 2)])
-
-    def _state(self, coefficients: Array) -> tuple[Solver, Array]:
-        solver, intensities = self.stiffness.factorise(coefficients), self.loading.intensities(coefficients)
-        return solver, np.hstack([solver.solve((self.loading.forces.T @ intensities.T).T), intensities])
+from sfer.mechanics.loads.timing import Clock
+from sfer.mechanics.moving import moving_nodes
+from sfer.mechanics.processes import Process
+from sfer.mechanics.responses.building import Builder
+from sfer.mechanics.responses.probes import Probes
+from sfer.mechanics.responses.settings import Check, Response
+from sfer.mechanics.run import Inputs, Run
+from sfer.mechanics.settings import ModelSettings
+from sfer.mechanics.structure import Structure
+from sfer.mechanics.tape import plain, pull_back
+from sfer.mesh.mesh import Mesh
+from sfer.mesh.sites import Sites
 
 
 @dataclass(frozen=True)
+class Variant:
+    """The model in a state, which is without the groups `removed`."""
+
+    settings: ModelSettings
+    removed: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """All that a model is made of, whatever its mesh. The plain model is the variant None.
+
+    `start` is the deck's own mesh, and `copies` gives each `per` variable's copy for each of its members.
+    `typical(sites, z)` gives inputs at z times some arbitrary standard deviations from their means.
+    """
+
+    variants: Mapping[str | None, Variant]
+    responses: Mapping[str, Response]
+    checks: Mapping[str, Check]
+    start: Mesh
+    typical: Callable[[Mapping[str, Sites], float], Inputs]
+    fields: Mapping[str, FieldUse] = field(default_factory=dict)
+    copies: Mapping[str, Array] = field(default_factory=dict)
+    processes: Mapping[str, Process] = field(default_factory=dict)
+
+
+@contextmanager
+def _in_state(name: str | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if name is not None:
+            error.faults = [
+                replace(own, key=("states", name, "remove"))
+                if own.key[:1] == ("remove",)
+                else replace(own, message=f"{own.message} (in the state {name})")
+                for own in error.faults
+            ]
+        raise
+    except ModelError as error:
+        raise (error if name is None else ModelError(f"in the state {name}, {error}")) from None
+
+
+class Model:
+    """`responses` and `checks` are expressions in the symbols of the `probes`. The time step has so many `halvings`.
+
+    Only the states that something is read from are built; the first of them stands for the model in pictures.
+    """
+
+    def __init__(self, blueprint: Blueprint, mesh: Mesh, halvings: int = 0) -> None:
+        self.mesh, self.probes = mesh, Probes()
+        self.coefficients = coefficients = Coefficients(blueprint.fields, blueprint.copies, set(blueprint.processes))
+        moved = moving_nodes(blueprint.variants[None].settings.mesh, mesh, coefficients)
+        asked = {own.state for own in blueprint.responses.values()} | {own.state for own in blueprint.checks.values()}
+        self.analyses: dict[str | None, Analyses] = {}
+        later: dict[str, Callable[[], Expression]] = {}
+        self.checks: dict[str, Expression] = {}
+        for state, variant in blueprint.variants.items():
+            if state not in (asked or {None}):
+                continue
+            with _in_state(state):
+                settings = variant.settings
+                layout = Layout(mesh, blueprint.start, settings, coefficients, moved, variant.removed)
+                with within("model", "transient"):
+                    clock = Clock(settings.transient, halvings, blueprint.processes) if settings.transient else None
+                with Faults() as faults:
+                    self.analyses[state] = analyses = Analyses(Structure(layout, settings, clock, faults))
+                    builder = Builder(analyses, self.probes)
+                    for name, response in blueprint.responses.items():
+                        with faults.at("responses", name):
+                            later |= {name: builder.response(response)} if response.state == state else {}
+                    for name, check in blueprint.checks.items():
+                        with faults.at("performance", name):
+                            self.checks |= {name: builder.check(check)} if check.state == state else {}
+        coefficients.close()
+        mean, nearby = (Run(blueprint.typical(coefficients.sites, z)) for z in (0, 1e-3))
+        for state, analyses in self.analyses.items():
+            with _in_state(state):
+                if not coefficients.valid(mean)[0]:
+                    raise ModelError(f"with every input at its mean, {mean.failure}")
+                analyses.settle(mean, nearby)
+        mean.clear()
+        nearby.clear()
+        self.responses = {name: later[name]() for name in blueprint.responses}
+        self.main = next(iter(self.analyses.values()))
+        self.work = sum(own.work for own in self.analyses.values()) + 40 * sum(self.widths(self.probes.named))
+        """About how many nanoseconds a sample takes on a laptop. It sizes jobs without looking at a clock."""
+
+    def widths(self, names: Sequence[str] | Mapping[str, object]) -> list[int]:
+        return [len(self.probes.named[name].labels) for name in names]
+
+    @cached_property
+    def breadth(self) -> int:
+        """About how many numbers one row of derivatives holds."""
+        steps = max((len(clock.times) for clock in self.clocks), default=1)
+        return self.coefficients.size + sum(self.widths(self.probes.named)) + 8 * steps * self.main.layout.size
+
+    @property
+    def converges_faster(self) -> bool:
+        """Whether errors may fall faster than with the square of the elements' size."""
+        others = (not isinstance(used, LinearStatics) for own in self.analyses.values() for used in own.used)
+        shapes = [block.shape for block in self.mesh.blocks]
+        return any(own.order > 1 or (own.dimension == 1 and (not self.mesh.grid or any(others))) for own in shapes)
+
+    @property
+    def clocks(self) -> list[Clock]:
+        """Of the transients that something is read from."""
+        return [used.clock for own in self.analyses.values() for used in own.used if isinstance(used, Transient)]
+
+    def solve(self, inputs: Inputs) -> "Solution":
+        """One sample, ready for derivatives."""
+        run = Run({name: inputs[name] for name in self.coefficients.names & inputs.keys()}, taped=True)
+        if not self.coefficients.valid(run)[0]:
+            raise ModelError(run.failure)
+        return Solution(self, run)
+
+    def sample(self, inputs: Inputs, samples: int, names: Sequence[str]) -> Array:
+        """These probes side by side, as [samples, values], with NaN where a sample has no solution."""
+        result = np.full((samples, sum(self.widths(names))), np.nan)
+        held = self.coefficients.size + result.shape[1] + sum(own.width for own in self.analyses.values())
+        for rows in blocks(samples, held, 1 << 18):
+            some = {name: inputs[name][rows] for name in self.coefficients.names & inputs.keys()}
+            run = Run(some, rows.stop - rows.start)
+            if not (valid := self.coefficients.valid(run)).all():
+                run = Run({name: own[valid] for name, own in some.items()}, int(valid.sum()))
+            if run.samples and names:
+                found = [plain(run[self.probes.named[name].step])[:, 0] for name in names]
+                result[rows][valid] = np.hstack([np.broadcast_to(own, (run.samples, own.shape[1])) for own in found])
+            run.clear()
+        return result
+
+
 class Solution:
-    """`state` [1, …] holds the displacements and then the loads' intensities."""
+    """Each probe is worked out when it is first asked for."""
 
-    model: Model
-    coefficients: Values
-    solver: Solver
-    state: Array
+    def __init__(self, model: Model, run: Run) -> None:
+        self.model, self.run = model, run
 
-    @property
-    def displacements(self) -> Array:
-        return self.state[:, : self.model.layout.size]
+    def __del__(self) -> None:
+        self.run.clear()
 
     @property
-    def probes(self) -> Array:
-        return self.model.responses.probes.values(self.coefficients.values, self.state)[0]
+    def failure(self) -> str:
+        return self.run.failure
 
-    def pull_back(self, weights: Array) -> tuple[dict[str, Array], Array]:
-        """From derivatives [k, probes] to those by each input, at one back-substitution a row; and the adjoints λ.
+    def __getitem__(self, name: str) -> Array:
+        """[1, values]"""
+        return plain(self.run[self.model.probes.named[name].step])[:, 0]
 
-        With K λ = ∂g/∂u, the derivative by a modulus is −(Gλ)·(Gu) over its rows, and by a load λ·f.
-        """
-        model, values, size = self.model, self.coefficients.values, self.model.layout.size
-        by_coefficient, by_state = model.responses.probes.pull_back(values, self.state, weights)
-        adjoints, strains = self.solver.solve(by_state[:, :size]), model.stiffness.strains
-        energies = ((strains @ adjoints.T) * (strains @ self.displacements.T)).T
-        by_coefficient -= scatter(model.stiffness.modulus_of_row, energies, values.shape[1])
-        by_coefficient += model.loading.pull_back(values, by_state[:, size:] + (model.loading.forces @ adjoints.T).T)
-        return self.coefficients.pull_back(by_coefficient), adjoints
+    def pull_back(self, weights: Mapping[str, Array]) -> dict[str, Array]:
+        """From derivatives [k, values] by some probes to those by each input, at one adjoint solve a row."""
+        run, probes = self.run, self.model.probes.named
+        run.adjoints.clear()
+        with np.errstate(all="ignore"):
+            slopes = pull_back([(run[probes[name].step], weight[:, None]) for name, weight in weights.items()])
+        return {name: slopes[own].reshape(len(slopes[own]), -1) for name, own in run.inputs.items() if own in slopes}

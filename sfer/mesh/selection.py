@@ -8,7 +8,6 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from sfer.errors import InputError, within
 from sfer.expressions import Expression
-from sfer.expressions.scope import described
 from sfer.expressions.tree import constant
 from sfer.mesh.files import read_mesh
 from sfer.mesh.listing import Listing, assemble, listed
@@ -20,6 +19,7 @@ from sfer.settings import (
     SCALARS,
     Count,
     Counts,
+    Names,
     Numbers,
     Positive,
     Positives,
@@ -34,15 +34,7 @@ from sfer.settings import (
 __all__ = ["AXES", "At", "Box", "MeshSettings", "coordinates"]
 
 
-def _name(value: object, info: ValidationInfo) -> str:
-    # A group that has no name in its file goes by its number.
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise InputError(f"expected the name of a group, not {described(value)}")
-    return str(value)
-
-
 Ids = Annotated[tuple[int, ...], one_or_list(whole), SCALARS]
-Names = Annotated[tuple[str, ...], one_or_list(_name), SCALARS]
 Coordinate = Annotated[Expression, formula("variable"), SCALAR]
 
 

@@ -13,7 +13,7 @@ from sfer.probability import normal
 from sfer.probability.fitting import KINDS, check_keys, fit
 from sfer.probability.marginal import Marginal
 from sfer.probability.tabulated import Tabulated
-from sfer.settings import Choice, Number, Positive, Settings, Trend, scope_of
+from sfer.settings import Choice, Names, Number, Positive, Settings, Trend, scope_of
 from sfer.tables import Table, read_table
 
 _PARAMETERS = ("mean", "std", "cov", "location", "scale", "shape", "lower", "upper", "mu", "sigma", "alpha", "beta",
@@ -109,17 +109,22 @@ class Characteristic(Settings):
 
 
 class Variable(Distribution):
-    """A random variable. With `maximum_of` it is the largest of so many independent repeats."""
+    """A random variable. With `maximum_of` it is the largest of so many independent repeats.
 
-    reserved = ("per", "rho")
+    `per` gives each member of a group its own copy, and any two of those have the correlation `rho`.
+    """
 
     maximum_of: Positive = 1
     characteristic: Characteristic | None = None
+    per: Names | None = None
+    rho: Annotated[Number, Field(ge=-1, le=1)] | None = None
 
     @model_validator(mode="after")
     def _is_the_same_everywhere(self) -> Self:
         if self.varying:
             raise InputError("a variable cannot depend on position; make it a field", self.varying[0])
+        if self.rho is not None and not self.per:
+            raise InputError("correlates the copies that 'per' makes; for two variables use 'correlations'", "rho")
         return self
 
     def marginal(self, coordinates: Mapping[str, Any]) -> Marginal:

@@ -7,6 +7,8 @@ import numpy as np
 
 from sfer.errors import ModelError
 from sfer.expressions import Expression
+from sfer.mechanics.doubts import doubts
+from sfer.mechanics.run import Run
 from sfer.mesh.selection import AXES
 from sfer.probability.systems import members
 from sfer.probability.tabulated import Tabulated
@@ -26,7 +28,8 @@ def cautions(state: State) -> list[str]:
     for name, field in state.fields.items():
         if (asked := field.resolution.terms or 0) > field.terms:
             found.append(f"field {name}: {asked} terms were asked for, but its mesh and kernel give only {field.terms}")
-    return [*found, *_unused(state), *_out_of_range(state), *_locking(state), *_unseen(state), *_jumps(state)]
+    found += doubts(state.model, problem.deck.processes, Run(state.means())) if state.model else []
+    return [*found, *_unused(state), *_out_of_range(state), *_unseen(state), *_jumps(state)]
 
 
 def beyond_tables(analysis: Analysis) -> Iterator[str]:
@@ -55,9 +58,8 @@ def unfelt_variance(analysis: Analysis, felt: float) -> Iterator[str]:
 
 def _unused(state: State) -> Iterator[str]:
     deck = state.problem.deck
-    used = {name for g in (*deck.performance.values(), *deck.observations) for name in g.names} | state.fields.keys()
-    used |= state.stage.inputs_read
-    if idle := [name for name in (*deck.variables, *deck.fields) if name not in used]:
+    used = state.stage.functions.select(range(len(state.branches))).names | state.stage.inputs_read
+    if idle := [name for name in (*deck.variables, *deck.fields, *deck.processes) if name not in used]:
         yield f"nothing in the analysis uses {', '.join(idle)}"
     if left_out := [name for name, number in state.functions.items() if number not in members(state.system)]:
         yield f"the system leaves out {', '.join(left_out)}"
@@ -78,6 +80,11 @@ def misplaced_borders(state: State) -> Iterator[str]:
     for axis, line, own in zip(AXES, grid.lines, borders.all, strict=False) if grid and borders else ():
         for border in own[np.abs(own[:, None] - line).min(axis=1) > 1e-9 * line[-1]][:3]:
             yield f"the model changes abruptly at {axis} = {border:g}, where the mesh has no line; refining adds one"
+    if grid is None and state.model and borders:
+        (low, high), slack = state.model.mesh.bounds, state.model.mesh.tolerance
+        for index, border in ((index, border) for index, own in enumerate(borders.properties) for border in own):
+            if ((low[:, index] < border - slack) & (high[:, index] > border + slack)).any():
+                yield f"a property jumps at {AXES[index]} = {border:g}, inside some elements, so η_β may be too small"
 
 
 def _unseen(state: State) -> Iterator[str]:
@@ -112,8 +119,8 @@ def solver_troubles(analysis: Analysis) -> Iterator[str]:
 
 
 def _properties(state: State) -> list[Expression]:
-    model = state.problem.deck.structure
-    return [value for part in model.parts for value in part.properties.values()] if model else []
+    models = [own.structure.settings for own in state.model.analyses.values()] if state.model else []
+    return [value for model in models for part in model.parts for value in part.properties.values()]
 
 
 def _out_of_range(state: State) -> Iterator[str]:
@@ -122,17 +129,10 @@ def _out_of_range(state: State) -> Iterator[str]:
     for name in (name for name in state.marginals if name in names and state.model):
         assert state.model is not None
         field = state.fields.get(name)
-        centre, spread = (field.centre, np.sqrt(field.variance)) if field else (0.0, np.ones(1))
+        centre, spread = (field.centre, np.sqrt(field.variance)) if field else (0.0, np.ones(state.count(name)))
         extremes = state.marginals[name].value(centre + np.array([[-_REACH], [_REACH]]) * spread)
-        if complaint := state.model.coefficients.evaluate(means | {name: extremes}, 2).complaint():
+        if not state.model.coefficients.valid(run := Run(means | {name: extremes}, 2)).all():
             yield (
                 f"{name} can leave the range that the model allows: {_REACH} standard deviations from its median, "
-                f"{complaint}. Use a distribution that cannot, such as the lognormal"
+                f"{run.failure}. Use a distribution that cannot, such as the lognormal"
             )
-
-
-def _locking(state: State) -> Iterator[str]:
-    model = state.problem.deck.structure
-    for index, part in enumerate(model.parts if model else ()):
-        if part.element == "plane_strain" and part.nu and part.nu.is_constant and part.nu.number > 0.45:
-            yield f"part {index}: with nu = {part.nu.number:g}, plane-strain elements lock and are too stiff"

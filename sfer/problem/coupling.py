@@ -20,7 +20,7 @@ class Coupling:
         sources = [
             coarse.columns[name].start + nearest_sites(coarse.fields[name].points, fine.fields[name].points)
             if name in fine.fields
-            else [coarse.columns[name].start]
+            else np.arange(coarse.columns[name].start, coarse.columns[name].stop)
             for name in fine.columns
         ]
         spread, overlap = np.concatenate(sources), np.empty((coarse.size, fine.size))

@@ -12,8 +12,18 @@ from sfer.problem.state import State
 def understood(state: State) -> dict[str, dict[str, Any]]:
     """A number that varies over a field is given as [least, most]."""
     deck, entries = state.problem.deck, {}
-    for name, marginal in state.problem.variables.marginals.items():
-        entries[name] = {"distribution": deck.variables[name].distribution, **_marginal(marginal)}
+    for name, given in deck.variables.items():
+        entries[name] = {"distribution": given.distribution, **_marginal(state.marginals[name])}
+        if given.per:
+            entries[name] |= {"per": ", ".join(given.per), "members": state.count(name), "rho": given.rho or 0.0}
+    for name, process in deck.processes.items():
+        entries[name] = {
+            "distribution": "normal",
+            **_marginal(Marginal(families.Normal(), scale=process.spread)),
+            "spectrum": process.kind,
+            "band": list(process.limits),
+            "terms": process.terms,
+        }
     for name, field in state.fields.items():
         law, measured = field.request.law, field.request.group.measured
         entries[name] = {

@@ -10,6 +10,8 @@ from sfer.external.differences import Differences, Surroundings
 from sfer.external.inputs import Sample
 from sfer.external.reading import number_of
 from sfer.external.solver import Solver
+from sfer.mechanics.run import Inputs
+from sfer.problem.stage import Solved
 from sfer.problem.state import Evaluation, State
 from sfer.reliability.verdict import SearchFailedError
 
@@ -48,17 +50,19 @@ class ExternalState(State):
         count = len(next(iter(inputs.values())))
         return [{name: value[row] for name, value in inputs.items()} for row in range(count)]
 
-    def scalars(self, inputs: Mapping[str, Array], probes: Array | None) -> dict[str, Array]:
-        responses = {} if probes is None else dict(zip(self.solver.responses, probes.T, strict=True))
-        return super().scalars(inputs, None) | responses
-
-    def _probes(self, inputs: Mapping[str, Array], count: int) -> Array | None:
-        return self.solver(self.samples_of(inputs))[0]
-
-    def _evaluation(self, point: Array, images: Array) -> Evaluation:
-        inputs = self.inputs(images)
+    def _answered(self, inputs: Inputs) -> tuple[Inputs, Array]:
+        """The inputs with the solver's responses, and the samples for which it has none."""
         responses = self.solver(self.samples_of(inputs))[0]
-        return Evaluation(point, images, self.scalars(inputs, responses), None, not np.isnan(responses).any())
+        named = dict(zip(self.solver.responses, responses.T[..., None], strict=True))
+        return {**inputs, **named}, np.asarray(np.isnan(responses).any(axis=1))
+
+    def _survey(self, inputs: Inputs, count: int, components: Sequence[int]) -> Array:
+        inputs, failed = self._answered(inputs)
+        return np.where(failed[:, None], np.nan, self.stage.survey(inputs, count, components))
+
+    def _solve(self, inputs: Inputs) -> Solved:
+        inputs, failed = self._answered(inputs)
+        return Solved(self.stage, inputs, self.solver.last_failure or "the solver failed" if failed[0] else "")
 
     @cached_property
     def _moves(self) -> tuple[Array, Array]:
@@ -75,11 +79,11 @@ class ExternalState(State):
 
     def _slopes(self, at: Evaluation) -> Array:
         """Of the responses along each move. The first gradient also settles how the later ones are taken."""
-        here = np.array([at.scalars[name][0] for name in self.solver.responses])
+        here = np.array([at.solved.inputs[name].item() for name in self.solver.responses])
         around = Surroundings(here, self._moves[0], partial(self._responses_near, at))
         if self._differences:
             return around.slopes(self._differences)[0]
-        used = self.stage.functions.program(range(len(self.branches))).names
+        used = self.stage.functions.select(range(len(self.branches))).names
         matter = np.array([name in used for name in self.solver.responses])
         self._differences, slopes = around.choose(self.solver.settings.gradient, self._input_rounding(), matter)
         felt = np.abs(np.nan_to_num(slopes, nan=1.0)).T @ np.abs(self._moves[0])
@@ -101,9 +105,10 @@ class ExternalState(State):
                 worst = max(worst, (units[varies] / np.ptp(numbers, axis=0)[varies]).max(initial=0))
         return min(worst, 1.0)
 
-    def _through_model(self, at: Evaluation, direct: Mapping[str, Array], rows: int) -> tuple[Array, Array]:
-        names, none = self.solver.responses, np.zeros((rows, 0))
-        weights = np.array([direct.get(name, np.zeros(rows)) for name in names]).reshape(-1, rows).T
-        if not weights.any() or not len(self._moves[0]):
-            return np.zeros((rows, self.width)), none
-        return weights @ self._slopes(at).T @ self._moves[1], none
+    def _sensitivities(self, at: Evaluation, components: Sequence[int]) -> Array:
+        slopes, rows = at.solved.slopes(components), len(components)
+        weights = np.hstack([np.zeros((rows, 0)), *(slopes.get(n, np.zeros((rows, 1))) for n in self.solver.responses)])
+        direct = self._by_images(at, slopes, rows)
+        return (
+            direct + weights @ self._slopes(at).T @ self._moves[1] if weights.any() and len(self._moves[0]) else direct
+        )

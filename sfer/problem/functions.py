@@ -1,61 +1,163 @@
 """The performance functions on one mesh, and their smooth branches, as numbered components."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
+from sfer.arrays import Array
 from sfer.deck import Deck
-from sfer.expressions import Expression, Program
-from sfer.expressions.branches import MAX_BRANCHES, Junction, TooManyBranchesError, split
-from sfer.probability.systems import Event, Gate
-from sfer.problem.variables import Variables
+from sfer.expressions import Expression, Program, apply
+from sfer.expressions.branches import (
+    MAX_BRANCHES,
+    Family,
+    HiddenBranchesError,
+    Junction,
+    TooManyBranchesError,
+    Tree,
+    split,
+)
+from sfer.expressions.tree import walk
+from sfer.mechanics.model import Model
+from sfer.mechanics.responses.probes import Probes, Stability
+from sfer.mechanics.settings import PROPERTIES
+from sfer.probability.systems import Event, Gate, members
+
+_program = lru_cache(maxsize=256)(Program)
+
+
+class Selection:
+    """Some components. Each is an entry of one of the program's outputs, whose inputs are [points, values]."""
+
+    def __init__(self, expressions: Sequence[Expression], which: Array, entries: Array) -> None:
+        distinct = np.unique(which)
+        self.program, self._count = _program(tuple(expressions[own] for own in distinct)), len(which)
+        self.names = self.program.names
+        self._parts = [(rows, entries[rows]) for rows in (np.flatnonzero(which == own) for own in distinct)]
+
+    def values(self, inputs: Mapping[str, Array], count: int) -> Array:
+        """[count, components]"""
+        values = np.empty((self._count, count))
+        for (rows, entries), result in zip(self._parts, self.program(inputs), strict=True):
+            values[rows] = result.T[entries] if np.shape(result)[-1:] > (1,) else np.ravel(result)
+        return values.T
+
+    def slopes(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
+        """At one point, by each name, as [components, its values]."""
+        trace, weights = self.program.trace(inputs), {}
+        for output, ((rows, entries), result) in enumerate(zip(self._parts, self.program.results(trace), strict=True)):
+            weights[output] = np.zeros((self._count, np.size(result)))
+            weights[output][rows, np.minimum(entries, np.size(result) - 1)] = 1
+        return self.program.pull_back(trace, weights)
 
 
 class Functions:
     """Components are expressions in the variables and the model's probes. The deck's own functions come first."""
 
-    def __init__(self, deck: Deck, variables: Variables, responses: Mapping[str, Expression]) -> None:
-        self._variables = variables
-        self._programs: dict[tuple[int, ...], Program] = {}
+    def __init__(self, deck: Deck, model: Model | None) -> None:
+        self._deck, self._probes = deck, model.probes if model else Probes()
+        own = deck.performance | (model.checks if model else {})
         # What was observed to be positive has its negative "fail".
+        written = [*(g for g in own.values() if isinstance(g, Expression)), *(-h for h in deck.observations)]
+        written = [g.replace(model.responses if model else {}) for g in written]
         self.names = [*deck.performance, *(f"given.{index}" for index in range(len(deck.observations)))]
-        self.expressions = [
-            g.replace(responses) for g in (*deck.performance.values(), *(-h for h in deck.observations))
-        ]
         observed = tuple(range(len(deck.performance), len(self.names)))
         self.evidence: Event | None = Gate(len(observed), observed) if observed else None
         self.numbers = {name: index for index, name in enumerate(deck.performance)}
         self.system: Event = Gate(1, tuple(self.numbers.values())) if deck.system is None else deck.system
         self.blind_spot = ""
-        self.branches: list[Event] = []
-        for index, name in enumerate(list(self.names)):
-            try:
-                tree = split(self.expressions[index], self._sign)
-            except TooManyBranchesError:
-                tree = self.expressions[index]
-                self.blind_spot = f"the abs, min, max and where of {name} make more than {MAX_BRANCHES} branches"
-            smooth = tree is self.expressions[index]
-            self.branches.append(index if smooth else self._number(tree, name, len(self.names)))
+        self.barriers: dict[int, int] = {}
+        self._expressions = [self._guarded(g, index in observed) for index, g in enumerate(written)]
+        self._which, self._entries = list(range(len(written))), [0] * len(written)
+        self.branches = [self._branches(g, index, index in observed) for index, g in enumerate(written)]
+        self._table = np.array([self._which, self._entries])
+        self._few: dict[tuple[int, ...], Selection] = {}
 
-    def program(self, components: Sequence[int]) -> Program:
-        if (key := tuple(components)) not in self._programs:
-            self._programs[key] = Program([self.expressions[component] for component in key])
-        return self._programs[key]
+    def select(self, components: Sequence[int]) -> Selection:
+        if len(components) > 16:
+            return Selection(self._expressions, *self._table[:, np.asarray(components)])
+        if (key := tuple(components)) not in self._few:
+            self._few[key] = Selection(self._expressions, *self._table[:, list(key)])
+        return self._few[key]
 
-    def _number(self, tree: Junction | Expression, name: str, first: int) -> Event:
+    def _stabilities(self, g: Expression) -> list[Stability]:
+        return list(dict.fromkeys(own for name, own in self._probes.stability.items() if name in g.names))
+
+    def _guarded(self, g: Expression, is_observation: bool) -> Expression:
+        """A structure that does not carry its loads has failed, and cannot be what was observed."""
+        for own in self._stabilities(g):
+            g = apply("where", apply("<", own.reached, 1), 1 - own.reached if is_observation else own.reached - 1, g)
+        return g
+
+    def _branches(self, g: Expression, index: int, is_observation: bool) -> Event:
+        name, tree = self.names[index], g
+        try:
+            found = split(g, self._sign)
+        except TooManyBranchesError:
+            found = tree
+            self.blind_spot = f"the abs, min, max and where of {name} make more than {MAX_BRANCHES} branches"
+        except HiddenBranchesError:
+            found = tree
+            self.blind_spot = (
+                f"{name} uses a peak or a reduced response in a way that hides which of its values can fail; "
+                "write it as a difference, such as limit - response"
+            )
+        if found is self._expressions[index]:
+            return index
+        first = len(self.names)
+        event = self._number(found, name, [""], Counter())[0]
+        if len(self.names) == first + 1 and self.names[first] == f"{name} (branch 1)":
+            self.names[first] = f"{name} (under load)"
+        limits = list[int]()
+        for number, own in enumerate(self._stabilities(g)):
+            label = f"{name} (limit point{f' {number + 1}' * bool(number)})"
+            limits += self._add(1 - own.limit if is_observation else own.limit - 1, [label])
+        if limits and not is_observation:
+            self.barriers |= dict.fromkeys(members(event), limits[0])
+        return Gate(1 + len(limits) * is_observation, (*limits, event)) if limits else event
+
+    def _add(self, expression: Expression, names: list[str]) -> range:
+        self._which += [len(self._expressions)] * len(names)
+        self._entries += range(len(names))
+        self._expressions.append(expression)
+        self.names += names
+        return range(len(self.names) - len(names), len(self.names))
+
+    def _number(self, tree: Tree, name: str, places: Sequence[str], seen: Counter[str]) -> Sequence[Event]:
+        """The event at each of these places."""
+        if isinstance(tree, Family):
+            events = self._number(tree.tree, name, self._places(tree.among), seen)
+            return [_gate(False, events)]
         if isinstance(tree, Junction):
-            parts = tuple(self._number(part, name, first) for part in tree.parts)
-            return Gate(len(parts) if tree.needs_all else 1, parts)
-        self.names.append(f"{name} (branch {len(self.names) - first + 1})")
-        self.expressions.append(tree)
-        return len(self.names) - 1
+            parts = [self._number(part, name, places, seen) for part in tree.parts]
+            return [_gate(tree.needs_all, own) for own in zip(*parts, strict=True)]
+        names = []
+        for place in places:
+            seen[place] += 1
+            branch = f"branch {seen[place]}" * (seen[place] > 1 or not place)
+            names.append(f"{name} ({', '.join(filter(None, (place, branch)))})")
+        return self._add(tree, names)
+
+    def _places(self, values: Expression) -> Sequence[str]:
+        names = {node.name for node in walk([values], closed=("largest", "total"))}
+        return max((own.labels for name, own in self._probes.named.items() if name in names), key=len, default=[""])
 
     def _sign(self, factor: Expression) -> int:
-        """The sign of a factor made of variables, if it has only one as far out as six standard deviations."""
-        marginals = self._variables.marginals
-        if not factor.names <= marginals.keys():
-            return 0
-        rng = np.random.default_rng(0)
-        inputs = {name: marginals[name].value(rng.uniform(-6, 6, 500)) for name in sorted(factor.names)}
+        """The sign of a factor made of inputs and properties, if it has only one out to six standard deviations."""
+        deck, rng, inputs = self._deck, np.random.default_rng(0), {}
+        for name in sorted(factor.names):
+            meaning, z = self._probes.meanings.get(name, name), rng.uniform(-6, 6, 500)
+            given = deck.variables.get(meaning) or deck.fields.get(meaning)
+            if name != meaning and meaning in PROPERTIES and meaning != "nu":
+                inputs[name] = np.exp(5 * z)
+            elif given and not given.varying:
+                inputs[name] = given.marginal({}).value(z)
+            else:
+                return 0
         values = Program([factor])(inputs)[0]
         return int(np.all(values > 0)) - int(np.all(values < 0))
+
+
+def _gate(needs_all: bool, parts: Sequence[Event]) -> Gate:
+    return Gate(len(parts) if needs_all else 1, tuple(parts))

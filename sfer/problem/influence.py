@@ -48,6 +48,8 @@ class Influence:
     def derivative(self, name: str, moment: str, beta: float, images: Array, loads: Array) -> float | None:
         """`loads` is −∂g/∂v ÷ ‖∇g‖ at the design point whose `images` are given."""
         own = self.state.columns[name]
+        if process := self.problem.deck.processes.get(name):
+            return float(-loads[own] @ images[own]) / process.spread if moment == "std" else None
         if name not in self.state.fields and not loads[own].any():
             return 0.0
         step = _STEP * float(np.mean(self.state.marginals[name].moments()[1]))
@@ -99,6 +101,9 @@ class Influence:
 
     def _through_links(self, name: str, marginal: Marginal, beta: float, loads: Array) -> float:
         variables, total = self.problem.variables, 0.0
+        if name in self.problem.batches and (rho := self.problem.deck.variables[name].rho):
+            own = loads[self.state.columns[name]]
+            return -beta * (own.sum() ** 2 - own @ own) / 2 * nataf.pair(marginal, marginal, rho, strict=False)
         for link in variables.links.values():
             if name in (pair := (link.first, link.second)) and abs(link.rho) < 1:
                 first, second = ((variables.marginals | {name: marginal})[each] for each in pair)

@@ -1,133 +1,93 @@
-"""What a deck means, whatever its meshes; and the meshes, as a `Level`."""
+"""What a deck means, whatever its meshes."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from sfer.arrays import Array
 from sfer.deck import Deck
-from sfer.errors import Faults, InputError, within
+from sfer.errors import InputError
 from sfer.execution.journal import Journal
 from sfer.external.inputs import Preparer
 from sfer.external.solver import Solver
 from sfer.fields.group import groups_of
 from sfer.fields.law import Law
-from sfer.fields.resolution import Resolution, starting_resolution
-from sfer.mechanics.coefficients import FieldUse
-from sfer.mechanics.model import Model
-from sfer.mechanics.settings import Load, Support
-from sfer.mesh.grid import Grid
-from sfer.mesh.selection import AXES, Box
-from sfer.mesh.sites import Sites
+from sfer.fields.resolution import starting_resolution
+from sfer.mechanics.borders import borders_of
+from sfer.mesh.selection import AXES
+from sfer.problem.building import Structures, regions_of
 from sfer.problem.functions import Functions
+from sfer.problem.levels import Level, ModelKey
 from sfer.problem.resources import Resources
-from sfer.problem.variables import Variables
-
-
-@dataclass(frozen=True)
-class Level:
-    """One discretisation of a problem: the displacement mesh, if it has one, and each field's resolution."""
-
-    grid: Grid | None = None
-    fields: Mapping[str, Resolution] = field(default_factory=dict)
-
-    def with_fields(self, changed: Mapping[str, Resolution]) -> "Level":
-        return replace(self, fields={**self.fields, **changed})
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Everything that depends on the displacement mesh alone. It has a `model`, an external `solver`, or neither."""
-
-    grid: Grid | None
-    functions: Functions
-    model: Model | None = None
-    solver: Solver | None = None
-
-    @property
-    def sites(self) -> Mapping[str, Sites]:
-        return self.model.coefficients.sites if self.model else self.solver.preparer.sites if self.solver else {}
-
-    @property
-    def inputs_read(self) -> set[str]:
-        return self.model.coefficients.names if self.model else set(self.solver.preparer.names if self.solver else ())
-
-
-def regions_of(deck: Deck, whole: Box | None) -> dict[str, Box | None]:
-    """Each field's `at` on the mesh."""
-    regions: dict[str, Box | None] = {}
-    with Faults() as faults:
-        for name, given in deck.fields.items():
-            with faults.at("fields", name, "at"):
-                regions[name] = given.at.within(whole) if given.at and whole else None
-    return regions
-
-
-def built_model(deck: Deck, grid: Grid) -> Model:
-    assert deck.structure is not None
-    uses = {
-        name: FieldUse(region, deck.fields[name].discretisation.method == "nodal_forces")
-        for name, region in regions_of(deck, grid.box).items()
-    }
-    return Model(deck.structure, deck.probes, grid, uses)
+from sfer.problem.stage import Stage
+from sfer.problem.variables import Variables, batches_of
 
 
 class Problem:
+    """`batches` are the inputs other than fields that have many values: `per` variables and processes."""
+
     def __init__(self, deck: Deck, resources: Resources | None = None) -> None:
         self.deck, self.resources = deck, resources or Resources()
         self.variables = Variables(deck)
-        self._kept: Stage | None = None
-        with within("model", "mesh"):
-            grid = Grid.generate(deck.structure.mesh) if deck.structure else None
-        self._whole = (
-            grid.box
-            if grid
-            else deck.external.mesh.placement.sites.box
-            if deck.external and deck.external.mesh
-            else None
-        )
+        self._kept: tuple[ModelKey, Stage] | None = None
+        self.structures = structures = Structures(deck) if deck.structure else None
+        self.batches = batches_of(deck, structures.copies if structures else {})
+        placed = deck.external.mesh.placement.sites.box if deck.external and deck.external.mesh else None
+        self._regions = structures.regions if structures else regions_of(deck, placed)
+        self._models = [deck.structure, *deck.models.values()] if deck.structure else []
+        self.borders = borders_of(self._models, structures.start.box) if structures else None
+        bare = Level(structures.start.grid if structures else None)
         # Without `at`, a field's region is where it is read.
-        regions, read = regions_of(deck, self._whole), self.stage(grid).sites
-        model = self.stage(grid).model
-        self.borders = model.layout.borders if model else None
-        laws = [Law(name, deck.fields[name], regions[name] or sites.box) for name, sites in read.items()]
+        read = self.stage(bare).sites
+        laws = [Law(name, deck.fields[name], self._regions[name] or sites.box) for name, sites in read.items()]
         links = [(index, link.first, link.second, link.rho) for index, link in enumerate(deck.correlations)]
         self.groups = groups_of(laws, links)
-        self.start = Level(grid, {law.name: starting_resolution(law) for law in laws})
-        if not laws and not deck.variables:
+        self.start = bare.with_fields({law.name: starting_resolution(law) for law in laws})
+        if not (laws or deck.variables or deck.processes):
             raise InputError("nothing is random: no property or load uses any of these", "fields")
 
-    def stage(self, grid: Grid | None, keep: bool = True) -> Stage:
-        """The model on a mesh. The last one that was asked to be kept is not built again."""
-        if self._kept and self._kept.grid is grid:
-            return self._kept
+    def stage(self, level: Level, keep: bool = True) -> Stage:
+        """The model at a level. The last one that was asked to be kept is not built again."""
+        if self._kept and self._kept[0] == level.model_key:
+            return self._kept[1]
         deck, solver = self.deck, None
-        model = built_model(deck, grid) if grid else None
+        model = self.structures.model(level) if self.structures else None
         if deck.external:
-            preparer = Preparer(deck.external, deck.outputs, regions_of(deck, self._whole), self.variables.names)
+            preparer = Preparer(deck.external, deck.outputs, self._regions, self.variables.names)
             solver = Solver(preparer, self.resources.engine, self.resources.journal or Journal())
-        stage = Stage(
-            grid, Functions(deck, self.variables, model.responses.expressions if model else {}), model, solver
-        )
+        stage = Stage(Functions(deck, model), model, solver)
         if keep:
-            self._kept = stage
+            self._kept = level.model_key, stage
         return stage
 
     @cached_property
     def landmarks(self) -> list[Array]:
-        """For each axis, the coordinates that the deck names: where the mesh should have its lines."""
-        deck, model = self.deck, self.deck.structure
-        blocks: list[Support | Load] = [*model.supports, *model.loads] if model else []
-        places = [block.at for block in blocks] + [own.at for own in deck.probes.values()]
+        """For each axis, the coordinates that the deck names: where a grid should have its lines."""
+        deck, grid = self.deck, self.start.grid
+        assert grid is not None and self.borders is not None
+        supports = [support for model in self._models for support in model.supports]
+        loads = [load for model in self._models for load in model.loads]
+        places = [
+            *(own.at for own in supports),
+            *(own.at for own in loads),
+            *(own.place for own in deck.probes.values()),
+        ]
         places += [own.at for own in deck.fields.values() if own.at]
+        # What is given node by node stays at the nodes of the deck's own mesh.
+        counted = [own.at for own in supports if own.spring] + [own.at for own in loads if own.share]
+        counted += [own.place for own in deck.probes.values() if own.reduce in ("mean", "sum")]
+        nodes = np.vstack([grid.nodes[:0], *(grid.nodes[grid.nodes_in(at.within(grid.box))] for at in counted)])
         return [
-            np.unique([*borders, *(value for place in places for value in getattr(place, axis) or ())])
-            for axis, borders in zip(AXES, self.borders.all if self.borders else (), strict=False)
+            np.unique([*borders, *own, *(value for place in places for value in getattr(place, axis) or ())])
+            for axis, borders, own in zip(AXES, self.borders.all, nodes.T, strict=False)
         ]
 
-    def finer(self, grid: Grid, marked: Sequence[Array] | None = None) -> Grid:
-        """The mesh with the marked intervals halved, or all of them, and with a line wherever something jumps."""
+    def finer(self, level: Level, marked: Sequence[Array] | None = None) -> Level:
+        """The level with its elements halved. Of a grid only the `marked` intervals may be, and it gets a line
+        wherever something jumps."""
+        if level.grid is None:
+            return replace(level, depth=level.depth + 1)
         assert self.borders is not None
-        return grid.bisect(self.landmarks, marked).aligned(self.borders.all, self.landmarks)
+        return replace(level, grid=level.grid.bisect(self.landmarks, marked).aligned(self.borders.all, self.landmarks))

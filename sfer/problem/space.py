@@ -9,7 +9,9 @@ import numpy as np
 from sfer.arrays import Array
 from sfer.fields.discrete import DiscreteField, discretise
 from sfer.mesh.sites import hand_over
-from sfer.problem.problem import Level, Problem, Stage
+from sfer.problem.levels import Level
+from sfer.problem.problem import Problem
+from sfer.problem.stage import Stage
 from sfer.reliability.result import DesignPoint, Names
 
 
@@ -26,19 +28,22 @@ Anchors = Mapping[Names, Sequence[Anchor]]
 
 
 class Space:
-    """An image vector of `width` numbers holds the variables and then each field at its sites; `columns` says where."""
+    """An image vector of `width` numbers holds the variables, the batches and the fields; `columns` says where."""
 
     def __init__(self, problem: Problem, level: Level, stage: Stage | None = None, for_sampling: bool = False) -> None:
-        self.problem, self.level, self.stage = problem, level, stage or problem.stage(level.grid)
+        self.problem, self.level, self.stage = problem, level, stage or problem.stage(level)
         self.fields: dict[str, DiscreteField] = {}
-        self._blocks, widths = [problem.variables.block], [len(problem.variables.names)]
+        self._blocks = [problem.variables.block, *(batch.block for batch in problem.batches.values())]
+        widths = [len(problem.variables.names), *(batch.size for batch in problem.batches.values())]
+        counts = [1] * widths[0] + widths[1:]
+        self._plain = problem.variables.marginals | {name: batch.marginal for name, batch in problem.batches.items()}
         for group in problem.groups:
             fields, block = discretise(group, level.fields, self.stage.sites, for_sampling)
             self.fields |= fields
             self._blocks.append(block)
             widths.append(sum(len(field.points) for field in fields.values()))
-        self.marginals = problem.variables.marginals | {name: field.marginal for name, field in self.fields.items()}
-        counts = [1] * widths[0] + [len(field.points) for field in self.fields.values()]
+        self.marginals = self._plain | {name: field.marginal for name, field in self.fields.items()}
+        counts += [len(field.points) for field in self.fields.values()]
         self.columns = dict(zip(self.marginals, _slices(counts), strict=True))
         self._inputs, self._outputs = _slices([block.size for block in self._blocks]), _slices(widths)
         self.size, self.dimension = self._inputs[-1].stop, sum(block.dimension for block in self._blocks)
@@ -62,6 +67,9 @@ class Space:
     def direction(self, rng: np.random.Generator) -> Array:
         return np.concatenate([block.direction(rng) for block in self._blocks])
 
+    def count(self, name: str) -> int:
+        return self.columns[name].stop - self.columns[name].start
+
     def image(self, name: str, images: Array) -> Array:
         """One input's own image, as [points, 1 or sites]."""
         own = images[:, self.columns[name]]
@@ -79,9 +87,7 @@ class Space:
         return result
 
     def means(self) -> dict[str, Array]:
-        means = {
-            name: np.atleast_1d(marginal.moments()[0]) for name, marginal in self.problem.variables.marginals.items()
-        }
+        means = {name: np.full(self.count(name), marginal.moments()[0]) for name, marginal in self._plain.items()}
         return {name: mean[None] for name, mean in (means | {n: f.mean() for n, f in self.fields.items()}).items()}
 
     def anchor(self, design: DesignPoint) -> Anchor:
@@ -94,9 +100,11 @@ class Space:
     def knows(self, anchor: Anchor) -> bool:
         """Whether the anchor is of a problem with the same inputs."""
         shapes = {name: field.points.shape[1] for name, field in self.fields.items()}
-        return anchor.weights.keys() == self.columns.keys() and shapes == {
-            n: p.shape[1] for n, p in anchor.points.items()
-        }
+        return (
+            anchor.weights.keys() == self.columns.keys()
+            and shapes == {name: points.shape[1] for name, points in anchor.points.items()}
+            and all(len(anchor.weights[name]) == self.count(name) for name in self._plain)
+        )
 
     def place(self, anchor: Anchor) -> Array:
         """The point of this state that corresponds to a design point found at any level."""

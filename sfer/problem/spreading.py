@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 import sfer
 from sfer.arrays import Array, blocks
 from sfer.deck import load
-from sfer.errors import ModelError
 from sfer.execution.journal import key_of
-from sfer.mechanics.coefficients import Inputs
-from sfer.mechanics.model import Model, solve_work
+from sfer.mechanics.run import Inputs
 from sfer.mesh.grid import Grid
-from sfer.problem.problem import built_model
+from sfer.problem.building import Structures
+from sfer.problem.functions import Functions
+from sfer.problem.levels import Level, ModelKey
 from sfer.problem.resources import Resources
+from sfer.problem.stage import Solved, Stage
 
 _CHUNK = 2e7
 """The least work that is worth sending to a worker, or writing to the journal."""
@@ -25,75 +26,92 @@ _CHUNK = 2e7
 class _Recipe:
     text: str
     files: tuple[tuple[str, bytes], ...]
-    lines: tuple[bytes, ...]
-    needs_correction: bool | None
+    level: ModelKey
+    needs_correction: tuple[bool | None, ...]
 
 
 @lru_cache(maxsize=2)
-def _built(recipe: _Recipe) -> Model:
-    deck = load(recipe.text, "deck", read_file=dict(recipe.files).__getitem__).deck
-    model = built_model(deck, Grid(tuple(np.frombuffer(line) for line in recipe.lines)))
-    model.stiffness.needs_correction = recipe.needs_correction
-    return model
+def _built(recipe: _Recipe) -> Stage:
+    deck, (lines, depth, halvings) = (
+        load(recipe.text, "deck", read_file=dict(recipe.files).__getitem__).deck,
+        recipe.level,
+    )
+    model = Structures(deck).model(
+        Level(Grid(tuple(map(np.frombuffer, lines))) if lines else None, {}, depth, halvings)
+    )
+    for own, needed in zip(model.analyses.values(), recipe.needs_correction, strict=True):
+        own.structure.equations.needs_correction = needed
+    return Stage(Functions(deck, model), model)
 
 
-def _probes(task: tuple[_Recipe, Inputs, int]) -> Array:
-    return _built(task[0]).probes(*task[1:])
+def _survey(task: tuple[_Recipe, Inputs, int, Sequence[int]]) -> Array:
+    return _built(task[0]).survey(*task[1:])
 
 
-@dataclass(frozen=True)
-class Linearised:
-    """A solution without its factorisation, which stays on the worker: the probes, and the slopes of some of them."""
-
-    probes: Array
-    rows: list[int]
-    slopes: Mapping[str, Array]
-
-    def pull_back(self, weights: Array) -> tuple[dict[str, Array], Array]:
-        return {name: weights[:, self.rows] @ slope for name, slope in self.slopes.items()}, np.zeros((len(weights), 0))
+def _linearised(task: tuple[_Recipe, Inputs, int]) -> tuple[Array, Mapping[str, Array], str]:
+    solved = Solved(_built(task[0]), task[1])
+    values = solved.values([task[2]])
+    return values, solved.slopes([task[2]]) if np.isfinite(values[0]) else {}, solved.failure
 
 
-def _linearised(task: tuple[_Recipe, Inputs, list[int]]) -> Linearised | str:
-    recipe, inputs, rows = task
-    try:
-        solution = _built(recipe).solve(inputs)
-    except ModelError as error:
-        return str(error)
-    return Linearised(solution.probes, rows, solution.pull_back(np.eye(len(solution.probes))[rows])[0] if rows else {})
+@dataclass
+class Remote:
+    """One component at a point, from a worker that keeps the factorisation. Any other is worked out here."""
+
+    stage: Stage
+    inputs: Inputs
+    component: int
+    value: Array
+    gradient: Mapping[str, Array]
+    failure: str
+
+    @cached_property
+    def _here(self) -> Solved:
+        return Solved(self.stage, self.inputs)
+
+    def values(self, components: Sequence[int]) -> Array:
+        return self.value.copy() if list(components) == [self.component] else self._here.values(components)
+
+    def slopes(self, components: Sequence[int]) -> Mapping[str, Array]:
+        return self.gradient if list(components) == [self.component] else self._here.slopes(components)
 
 
 class Spread:
-    def __init__(self, model: Model, resources: Resources) -> None:
-        self.model, self.resources, self.work = model, resources, solve_work(model.layout.grid)
+    def __init__(self, stage: Stage, level: Level, resources: Resources) -> None:
+        assert stage.model is not None
+        self.stage, self.model, self.level, self.resources = stage, stage.model, level, resources
 
     @property
     def _recipe(self) -> _Recipe:
-        lines = tuple(line.tobytes() for line in self.model.layout.grid.lines)
-        files = tuple(self.resources.files.items())
-        return _Recipe(self.resources.text, files, lines, self.model.stiffness.needs_correction)
+        needs = tuple(own.structure.equations.needs_correction for own in self.model.analyses.values())
+        return _Recipe(self.resources.text, tuple(self.resources.files.items()), self.level.model_key, needs)
 
-    def probes(self, inputs: Inputs, samples: int) -> Array:
+    def survey(self, inputs: Inputs, samples: int, components: Sequence[int]) -> Array:
         """In chunks that depend on the model alone, so that any engine, and a run started again, gives the same."""
-        model, engine, journal = self.model, self.resources.engine, self.resources.journal
-        if samples * self.work < 2 * _CHUNK:
-            return model.probes(inputs, samples)
-        result, recipe = np.empty((samples, len(model.responses.probes.names))), self._recipe
-        own = key_of(sfer.__version__, recipe.text, *recipe.lines, *(content for _, content in recipe.files))
+        stage, work, engine = self.stage, self.model.work, self.resources.engine
+        if samples * work < 2 * _CHUNK:
+            return stage.survey(inputs, samples, components)
+        # Screening asks for thousands of components, which would swell the journal.
+        journal = self.resources.journal if len(components) <= len(stage.functions.branches) else None
+        result, recipe = np.empty((samples, len(components))), self._recipe
+        sizes = str((recipe.level[1:], list(components) if journal else None))
+        own = key_of(sfer.__version__, recipe.text, sizes, *recipe.level[0], *(content for _, content in recipe.files))
+        needed = sorted((stage.inputs_read | stage.functions.select(components).names) & inputs.keys())
         sent: list[tuple[slice, str]] = []
 
-        def tasks() -> Iterator[tuple[_Recipe, Inputs, int]]:
-            for rows in blocks(samples, int(self.work), int(_CHUNK)):
-                some = {name: inputs[name][rows] for name in sorted(model.coefficients.names & inputs.keys())}
+        def tasks() -> Iterator[tuple[_Recipe, Inputs, int, Sequence[int]]]:
+            for rows in blocks(samples, int(work), int(_CHUNK)):
+                some = {name: inputs[name][rows] for name in needed}
                 key = key_of(own, str(rows.stop - rows.start), *some.values())
                 if journal and (known := journal.get(key)) is not None:
                     result[rows] = known.reshape(result[rows].shape)
                     continue
                 engine.check_time()
                 sent.append((rows, key))
-                yield recipe, some, rows.stop - rows.start
+                yield recipe, some, rows.stop - rows.start, components
 
         for position, found in engine.map(
-            _probes if engine.executor else lambda task: model.probes(*task[1:]), tasks()
+            _survey if engine.executor else lambda task: stage.survey(*task[1:]), tasks()
         ):
             rows, key = sent[position]
             result[rows] = found
@@ -101,8 +119,6 @@ class Spread:
                 journal.put(key, found)
         return result
 
-    def linearised(self, inputs: Inputs, probes: Sequence[int]) -> Linearised:
-        ((_, found),) = self.resources.engine.map(_linearised, [(self._recipe, inputs, list(probes))])
-        if isinstance(found, str):
-            raise ModelError(found)
-        return found
+    def linearised(self, inputs: Inputs, component: int) -> Remote:
+        ((_, found),) = self.resources.engine.map(_linearised, [(self._recipe, inputs, component)])
+        return Remote(self.stage, inputs, component, *found)

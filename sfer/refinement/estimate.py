@@ -13,6 +13,12 @@ from sfer.problem import Problem, State
 from sfer.problem.analysis import Analysis, first_order
 from sfer.refinement.mesh_error import MeshStudy, NoEstimateError, answered
 
+_NO_LIMIT = {
+    "displacement_mesh": "β does not converge as the mesh is halved ({}). "
+    "A response in a corner, at a point load or at a point support has no finite limit",
+    "time_step": "β does not converge as the time step is halved ({}); the step is too long for the motion",
+}
+
 
 @dataclass
 class Estimate:
@@ -22,7 +28,8 @@ class Estimate:
     errors: dict[str, float | None]
     extrapolated: float | None = None
     reasons: dict[str, str] = field(default_factory=dict)
-    diverges: bool = False
+    diverges: list[str] = field(default_factory=list)
+    """The axes along which the changes do not shrink."""
     too_coarse: str = ""
     """Set while some elements are longer than a correlation length, where the estimate cannot be relied on."""
     guide: Analysis | None = None
@@ -40,6 +47,11 @@ class Estimate:
     def eta(self) -> dict[str, float | None]:
         return {axis: self.percent(axis) for axis in AXES} | {"total": self.percent(*AXES)}
 
+    def give_up(self, error: Exception) -> None:
+        """Give this reason for the axes that have neither an error nor a reason."""
+        reason = error.faults[0].message if isinstance(error, InputError) else str(error)
+        self.reasons = {axis: reason for axis, value in self.errors.items() if value is None} | self.reasons
+
     @property
     def warnings(self) -> list[str]:
         reasons = [f"the error from {axis} could not be estimated: {reason}" for axis, reason in self.reasons.items()]
@@ -50,6 +62,7 @@ def not_estimated(analysis: Analysis) -> Estimate:
     """None along each axis that applies, and 0 along the others."""
     state = analysis.state
     open_axes = {"displacement_mesh"} if state.model or state.stage.solver else set()
+    open_axes |= {"time_step"} if state.model and state.model.clocks else set()
     for own in state.fields.values():
         open_axes |= {axis for axis in METHODS[own.resolution.method].axes if axis != "terms" or own.is_truncated}
     beta = analysis.result.system.beta
@@ -70,8 +83,7 @@ class Estimator:
         try:
             self._fill(answered(analysis, "at this level"), estimate)
         except (NoEstimateError, ModelError, InputError) as error:
-            reason = error.faults[0].message if isinstance(error, InputError) else str(error)
-            estimate.reasons = {axis: reason for axis, value in estimate.errors.items() if value is None}
+            estimate.give_up(error)
         return estimate
 
     def _fill(self, analysis: Analysis, estimate: Estimate) -> None:
@@ -88,16 +100,15 @@ class Estimator:
         errors["terms"] = abs(estimate.beta - all_terms)
         full = self.meshes.full_beta(analysis)
         errors["field_mesh"] = abs(all_terms - full)
-        mesh = self.meshes.error(analysis)
-        errors["displacement_mesh"], estimate.local = mesh.size, mesh.local
-        if mesh.error is None:
-            estimate.diverges = True
-            estimate.reasons["displacement_mesh"] = (
-                f"β does not converge as the mesh is halved ({', '.join(f'{beta:.5g}' for beta in mesh.betas)}). "
-                "A response in a corner, at a point load or at a point support has no finite limit"
-            )
-        else:
-            estimate.extrapolated = full - mesh.error
+        extrapolated = full
+        for axis in (axis for axis in _NO_LIMIT if errors[axis] is None):
+            found_error = self.meshes.error(analysis, axis)
+            errors[axis], estimate.local = found_error.size, estimate.local or found_error.local
+            extrapolated -= found_error.error or 0.0
+            if found_error.error is None:
+                estimate.diverges.append(axis)
+                estimate.reasons[axis] = _NO_LIMIT[axis].format(", ".join(f"{beta:.5g}" for beta in found_error.betas))
+        estimate.extrapolated = None if estimate.diverges else extrapolated
 
 
 def _untruncated(state: State, name: str) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 BEST_RATIO = 0.25
-"""No element here converges faster than with the square of its size, whatever three results may suggest."""
+"""No error is taken to fall faster than with the square of the size, whatever three results may suggest."""
 WORST_RATIO = 0.85
 
 
@@ -24,9 +24,9 @@ def remaining(values: Sequence[float], noise: float) -> float | None:
     return last * ratio / (1 - ratio)
 
 
-def is_regular(values: Sequence[float], noise: float) -> bool:
+def is_regular(values: Sequence[float], noise: float, may_be_faster: bool = False) -> bool:
     """Whether the last two changes have one sign and shrink at a believable rate."""
     if len(values) < 3:
         return False
     before, last = values[-3] - values[-2], values[-2] - values[-1]
-    return max(abs(before), abs(last)) <= noise or (before != 0 and 0.2 < last / before < 0.4)
+    return max(abs(before), abs(last)) <= noise or (before != 0 and (0 if may_be_faster else 0.2) < last / before < 0.4)

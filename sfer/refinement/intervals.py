@@ -3,10 +3,10 @@
 import numpy as np
 
 from sfer.arrays import Array, scatter
-from sfer.mechanics.model import Solution
 from sfer.mechanics.surplus import local_errors
 from sfer.mesh.grid import Grid
 from sfer.problem.analysis import Analysis
+from sfer.problem.stage import Solved
 
 
 def interval_errors(fine: Analysis, coarse: Grid) -> list[Array]:
@@ -14,11 +14,11 @@ def interval_errors(fine: Analysis, coarse: Grid) -> list[Array]:
     state, totals = fine.state, [np.zeros(count) for count in coarse.shape]
     for plane, weight in sorted(fine.weights.items(), key=lambda item: -item[1])[:3]:
         if coarse.dimension > 1:
-            _, at, adjoints = state.sensitivities(plane.point, [plane.component])
-            if isinstance(at.solution, Solution) and adjoints.size:
-                for total, errors in zip(totals, local_errors(at.solution, adjoints[0], coarse), strict=True):
+            state.linearise(plane.point, [plane.component])
+            if isinstance(solved := state.evaluate(plane.point).solved, Solved) and solved.solution:
+                for total, errors in zip(totals, local_errors(solved.solution, coarse), strict=True):
                     total += weight * errors / plane.slope
-            del at
+            del solved
             state.release()
         images = state.expand(plane.point[None])[0]
         for name, field in state.fields.items():

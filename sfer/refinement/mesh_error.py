@@ -1,6 +1,7 @@
-"""The displacement mesh's part of η_β: FORM on the undiscretised fields, on this mesh and on finer ones."""
+"""The parts of η_β from the mesh and the time step: FORM on the undiscretised fields, here and at finer levels."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -8,16 +9,19 @@ from sfer.arrays import Array
 from sfer.errors import ModelError, TooLargeError
 from sfer.fields.methods import METHODS
 from sfer.fields.products import product_work
-from sfer.mechanics.model import solve_work
+from sfer.mechanics.model import Model
 from sfer.mesh.grid import Grid
 from sfer.problem import Anchors, Level, Problem, State
 from sfer.problem.analysis import Analysis, first_order
+from sfer.problem.levels import ModelKey
 from sfer.refinement.extrapolation import is_regular, remaining
 from sfer.refinement.intervals import interval_errors
 
 _FURTHER = 1e9
 """The most work a solve may take on a mesh that only serves to confirm the rate."""
 _AT_MOST = 6e10
+
+_Key = tuple[ModelKey, tuple[str, ...]]
 
 
 class NoEstimateError(Exception):
@@ -75,8 +79,8 @@ class MeshStudy:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._runs: dict[bytes, _Run] = {}
-        self._errors: dict[bytes, MeshError] = {}
+        self._runs: dict[_Key, _Run] = {}
+        self._errors: dict[tuple[_Key, str], MeshError] = {}
 
     def full_beta(self, analysis: Analysis) -> float:
         """β on the same mesh, with nothing dropped from the fields."""
@@ -91,21 +95,27 @@ class MeshStudy:
             self._record(answered(found, "with the fields in full"), None)
         return self._runs[_key(level)]
 
-    def error(self, analysis: Analysis) -> MeshError:
-        level = undiscretised(analysis.state)
-        grid = level.grid
-        assert grid is not None
-        if _key(level) in self._errors:
-            return self._errors[_key(level)]
-        runs, coarse = [self._here(analysis)], grid
-        while len(runs) < 5 and not is_regular([run.beta for run in runs], runs[0].noise):
-            fine = self.problem.finer(coarse)
-            if self._work(fine) > (_AT_MOST if len(runs) == 1 else _FURTHER):
+    def finer(self, level: Level, axis: str) -> Level:
+        return replace(level, halvings=level.halvings + 1) if axis == "time_step" else self.problem.finer(level)
+
+    def error(self, analysis: Analysis, axis: str) -> MeshError:
+        level, model = undiscretised(analysis.state), analysis.state.model
+        assert model is not None
+        if (key := (_key(level), axis)) in self._errors:
+            return self._errors[key]
+        runs, coarse, grid = [self._here(analysis)], level, level.grid if axis == "displacement_mesh" else None
+        regular = partial(is_regular, noise=runs[0].noise, may_be_faster=model.converges_faster)
+        while len(runs) < 5 and not regular([run.beta for run in runs]):
+            fine = self.finer(coarse, axis)
+            if self._work(model, level, fine) > (_AT_MOST if len(runs) == 1 else _FURTHER):
                 if len(runs) > 1:
                     break
-                raise NoEstimateError(f"a mesh of {fine.size} elements would take too long")
+                finer = (
+                    "half the time step" if axis == "time_step" else f"a mesh of {_size(model, level, fine)} elements"
+                )
+                raise NoEstimateError(f"{finer} would take too long")
             try:
-                runs.append(self._run(replace(level, grid=fine), runs[-1], coarse))
+                runs.append(self._run(fine, runs[-1], coarse.grid if grid else None))
             except (ModelError, TooLargeError, NoEstimateError):
                 if len(runs) == 1:
                     raise
@@ -113,29 +123,33 @@ class MeshStudy:
             coarse = fine
         betas = [run.beta for run in runs]
         series = betas
-        if len(runs) == 2 and (halved := grid.halve(self.problem.landmarks)):
+        if len(runs) == 2 and grid and (halved := grid.halve(self.problem.landmarks)):
             series = [self._run(replace(level, grid=halved), runs[0], None).beta, *betas]
         tail = remaining(series, runs[0].noise)
         error = size = None
         if tail is not None:
             error = betas[0] - betas[-1] + tail
-            size = abs(error) if is_regular(series, runs[0].noise) else abs(betas[0] - betas[-1]) + abs(tail)
-        self._errors[_key(level)] = MeshError(error, size, betas, runs[1].local)
-        return self._errors[_key(level)]
+            size = abs(error) if regular(series) else abs(betas[0] - betas[-1]) + abs(tail)
+        self._errors[key] = MeshError(error, size, betas, runs[1].local)
+        return self._errors[key]
 
-    def _work(self, grid: Grid) -> float:
+    def _work(self, model: Model, level: Level, fine: Level) -> float:
+        """Of a solve and of a product with each field's covariance at the `fine` level. `model` is that of `level`."""
+        growth = _size(model, level, fine) / model.mesh.size
+        solve = model.work * growth ** (1 if model.mesh.blocks[0].shape.dimension == 1 else 1.5)
         laws = [(group, law) for group in self.problem.groups for law in group.laws.values() if law.region.spans.all()]
-        products = (product_work(group.priors[law.name, law.name], grid.centroids) for group, law in laws)
-        return solve_work(grid) + sum(products)
+        points, pairs = (fine.grid.centroids, 1.0) if fine.grid else (model.mesh.centroids, growth**2)
+        products = sum(product_work(group.priors[law.name, law.name], points) for group, law in laws)
+        return solve * 2 ** (fine.halvings - level.halvings) + pairs * products
 
     def _run(self, level: Level, previous: _Run, parent: Grid | None) -> _Run:
-        assert level.grid is not None
         known = self._runs.get(_key(level))
         if known and (known.local or not parent):
             return known
-        state = State(self.problem, level, self.problem.stage(level.grid, keep=False))
-        found = first_order(state, previous.anchors, thorough=False)
-        return self._record(answered(found, f"on a mesh of {level.grid.size} elements"), parent)
+        state = State(self.problem, level, self.problem.stage(level, keep=False))
+        assert state.model is not None
+        where = f"on a mesh of {state.model.mesh.size} elements" + " with a shorter time step" * bool(level.halvings)
+        return self._record(answered(first_order(state, previous.anchors, thorough=False), where), parent)
 
     def _record(self, analysis: Analysis, parent: Grid | None) -> _Run:
         system = analysis.result.system
@@ -147,8 +161,12 @@ class MeshStudy:
         return run
 
 
-def _key(level: Level) -> bytes:
-    assert level.grid is not None
-    return b"|".join(
-        [*(line.tobytes() for line in level.grid.lines), *(own.method.encode() for own in level.fields.values())]
-    )
+def _size(model: Model, level: Level, fine: Level) -> int:
+    """The elements at the `fine` level. `model` is that of `level`."""
+    if fine.grid:
+        return fine.grid.size
+    return sum(own.size << own.shape.dimension * (fine.depth - level.depth) for own in model.mesh.blocks)
+
+
+def _key(level: Level) -> _Key:
+    return level.model_key, tuple(own.method for own in level.fields.values())

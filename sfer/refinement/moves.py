@@ -49,6 +49,8 @@ class Mover:
         """Refine `level`, which other axes may have changed already; None if there is nothing to refine."""
         if axis == "displacement_mesh":
             return self._elements(level)
+        if axis == "time_step":
+            return Move(replace(level, halvings=level.halvings + 1), {axis: "halve"})
         changed: dict[str, Resolution | None] = {}
         if axis == "terms":
             action = "add"
@@ -69,14 +71,14 @@ class Mover:
     def halve(self, everywhere: bool) -> Move:
         """Halve the whole displacement mesh, or the intervals whose elements are longer than a correlation length."""
         state, grid = self.analysis.state, self.analysis.state.level.grid
-        assert grid is not None
+        if grid is None:
+            return Move(state.problem.finer(state.level), {"displacement_mesh": "bisect"})
         marked = [np.full(count, everywhere) for count in grid.shape]
         for name, axes in overlong(state).items():
             index = np.unravel_index(grid.locate(state.fields[name].points), grid.shape)
             for axis, own in enumerate(marked):
                 own[index[axis][axes[:, axis]]] = True
-        finer = state.problem.finer(grid, grid.graded(marked))
-        return Move(replace(state.level, grid=finer), {"displacement_mesh": "bisect"})
+        return Move(state.problem.finer(state.level, grid.graded(marked)), {"displacement_mesh": "bisect"})
 
     @property
     def _all_terms(self) -> Analysis:
@@ -115,13 +117,14 @@ class Mover:
 
     def _elements(self, level: Level) -> Move:
         axis, grid, problem = "displacement_mesh", level.grid, self.analysis.state.problem
-        assert grid is not None
+        if grid is None:
+            return Move(problem.finer(level), {axis: "bisect"})
         if self._may_relocate(axis) and level.fields:
             return Move(replace(level, grid=relocated_grid(self.analysis, grid, problem.landmarks)), {axis: "relocate"})
         marked = largest(np.concatenate(self.estimate.local), 0.85)
         # Local refinement pays only if it spares many elements, and only for as long as it lowers the error.
         stalled = any(not self._fell(axis, step, 0.7) for step in self._steps_along(axis)[-1:])
         if self.settings.indicator == "uniform" or stalled or not 0 < marked.mean() < 0.6:
-            return Move(replace(level, grid=problem.finer(grid)), {axis: "bisect"})
+            return Move(problem.finer(level), {axis: "bisect"})
         by_axis = grid.graded(np.split(marked, np.cumsum(grid.shape)[:-1]))
-        return Move(replace(level, grid=problem.finer(grid, by_axis)), {axis: "bisect locally"})
+        return Move(problem.finer(level, by_axis), {axis: "bisect locally"})

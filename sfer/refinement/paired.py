@@ -42,32 +42,33 @@ def paired_estimate(estimator: Estimator, analysis: Analysis) -> Estimate:
             raise NoEstimateError(next(iter(first.reasons.values())))
         _fill(estimate, guide, estimator)
     except (NoEstimateError, ModelError, InputError) as error:
-        reason = error.faults[0].message if isinstance(error, InputError) else str(error)
-        estimate.reasons = {axis: reason for axis, value in estimate.errors.items() if value is None}
+        estimate.give_up(error)
     return estimate
 
 
 def _fill(estimate: Estimate, guide: Analysis, estimator: Estimator) -> None:
     problem, full = guide.state.problem, undiscretised(guide.state)
-    assert estimate.all_terms is not None and full.grid is not None
+    assert estimate.all_terms is not None
     levels: dict[str, Level] = {
         "terms": estimate.all_terms.state.level,
         "field_mesh": full,
-        "displacement_mesh": replace(full, grid=problem.finer(full.grid)),
+        "displacement_mesh": problem.finer(full),
     }
+    if estimate.errors["time_step"] is None:
+        levels["time_step"] = estimator.meshes.finer(levels["displacement_mesh"], "time_step")
     coarse, extrapolated = guide, estimate.beta
     for axis, level in levels.items():
         if level == coarse.state.level:
             estimate.errors[axis] = 0.0
             continue
-        state = State(problem, level, problem.stage(level.grid, keep=False), for_sampling=True)
+        state = State(problem, level, problem.stage(level, keep=False), for_sampling=True)
         if coarse.state.size**2 * state.size > _LARGEST_COUPLING:
             raise TooLargeError(
                 f"pairing samples of {coarse.state.size} and {state.size} variables would take too long"
             )
         fine = answered(first_order(state, coarse.anchors, thorough=False), "for the paired samples")
         change, noise = _change(coarse, fine, extrapolated)
-        factor = estimator.meshes.error(guide).richardson if axis == "displacement_mesh" else 1.0
+        factor = 1.0 if axis in ("terms", "field_mesh") else estimator.meshes.error(guide, axis).richardson
         estimate.errors[axis] = factor * (abs(change) + 2 * noise)
         coarse, extrapolated = fine, extrapolated + factor * change
     estimate.extrapolated = extrapolated

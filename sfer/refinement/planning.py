@@ -31,13 +31,15 @@ def decide(
             return Stop(f"{missed} safely: {estimate.too_coarse}; refine the displacement mesh too")
     unknown = [axis for axis in axes if estimate.errors[axis] is None]
     # A very coarse mesh can look divergent, so it gets a few halvings to show otherwise.
-    persists = len(past) >= 3 and all(step.eta["displacement_mesh"] is None for step in past[-3:])
-    if unknown and not (estimate.diverges and (estimate.too_coarse or not persists)):
+    persists = len(past) >= 3 and all(step.eta[axis] is None for step in past[-3:] for axis in unknown)
+    if unknown and not (set(unknown) <= set(estimate.diverges) and (estimate.too_coarse or not persists)):
         return Stop(f"{missed}: {estimate.reasons[unknown[0]]}")
     if len(past) > settings.max_steps:
         reached = "unknown" if total is None else f"{total:.3g}%, and {SAFETY:g} times that must be within it"
         return Stop(f"{missed} after the {settings.max_steps} steps of refine.max_steps: η_β is {reached}")
     mover = Mover(settings, estimate.guide or analysis, estimate, past, 1 - target / total if total else 1)
+    if "time_step" in unknown and (move := mover.along("time_step", analysis.state.level)):
+        return move
     if unknown or (estimate.too_coarse and "displacement_mesh" in axes):
         return mover.halve(everywhere=not estimate.too_coarse)
     if move := _most_rewarding(mover, {axis: estimate.percent(axis) or 0.0 for axis in axes}, target):

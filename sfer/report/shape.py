@@ -58,7 +58,7 @@ class Shape:
     @classmethod
     def of(cls, step: Step) -> "Shape | None":
         """Files without `structure` have only the lines of their grid. A formula or a solver's model has neither."""
-        if data := getattr(step, "structure", {}):
+        if data := step.structure:
             cells = {key.removeprefix("cells/"): data[key] for key in sorted(data) if key.startswith("cells/")}
             return cls(data["nodes"], cells, data)
         if lines := getattr(step.level.grid, "lines", ()):

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 import sfer
+from sfer.arrays import Array
 from sfer.fields.resolution import Resolution
 from sfer.mesh.boxes import BoxMesh
 from sfer.mesh.grid import Grid
@@ -44,6 +45,8 @@ def encode(record: Record) -> bytes:
 
 def _write_step(group: Any, step: Step) -> None:
     group["row"] = json.dumps(step.row)
+    group.attrs.update(depth=step.level.depth, halvings=step.level.halvings)
+    group.update({f"structure/{name}": array for name, array in step.structure.items()})
     if grid := step.level.grid:
         group.create_group("mesh").update(zip(AXES, grid.lines, strict=False))
     for name, own in step.level.fields.items():
@@ -91,7 +94,16 @@ def _read_step(group: Any) -> Step:
         weights = dict(zip(counts, np.split(point[()], np.cumsum(list(counts.values()))[:-1]), strict=True))
         anchors.setdefault(_names(point), []).append(Anchor(float(point.attrs["beta"]), weights, sites))
     histories = [(_names(item), item[()]) for item in _numbered(group, "searches")]
-    return Step(json.loads(group["row"][()]), Level(grid, resolutions), fields, anchors, histories)
+    level = Level(grid, resolutions, *(int(group.attrs.get(key, 0)) for key in ("depth", "halvings")))
+    return Step(json.loads(group["row"][()]), level, fields, anchors, histories, _arrays(group.get("structure", {})))
+
+
+def _arrays(group: Any) -> dict[str, Array]:
+    found: dict[str, Array] = {}
+    for name, item in group.items():
+        is_group = isinstance(item, h5py.Group)
+        found |= {f"{name}/{key}": own for key, own in _arrays(item).items()} if is_group else {name: item[()]}
+    return found
 
 
 def _names(item: Any) -> Names:

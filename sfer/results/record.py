@@ -12,13 +12,15 @@ from sfer.reliability.result import Names
 
 @dataclass(frozen=True)
 class Step:
-    """`row` is the step's entry in the summary. `fields` holds arrays by field and by their names in the file."""
+    """`row` is the step's entry in the summary. `fields` holds arrays by field and by their names in the file,
+    and `structure` those that it is drawn from."""
 
     row: dict[str, Any]
     level: Level
     fields: dict[str, dict[str, Array]]
     anchors: Anchors
     histories: list[tuple[Names, Array]]
+    structure: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass

@@ -3,11 +3,10 @@
 from pathlib import Path
 
 from sfer.deck import Case
-from sfer.expressions import Program
 from sfer.problem import Problem
 from sfer.problem.cautions import cautions, misplaced_borders
 from sfer.problem.echo import understood
-from sfer.problem.findings import nominal
+from sfer.problem.nominal import nominal
 from sfer.reliability.analysis import refuse_unsuitable
 from sfer.results.opening import FORMAT
 from sfer.study.states import coarse_state, state_for
@@ -21,8 +20,7 @@ def check(case: Case) -> Summary:
         state = state_for(problem, problem.start)
         refuse_unsuitable(state, deck.reliability)
         coarse_state(case)
-        responses = nominal(state)
-        margins = Program(list(deck.performance.values()))(state.means() | responses)
+        means = nominal(state)
         return plain(
             {
                 "format": FORMAT,
@@ -31,8 +29,8 @@ def check(case: Case) -> Summary:
                 **sizes(state),
                 "parameters": {name: case.scope.bindings[name].number for name in deck.parameters},
                 "inputs": understood(state),
-                "nominal": responses,
-                "margins": {name: margin.item() for name, margin in zip(deck.performance, margins, strict=True)},
-                "warnings": [*cautions(state), *misplaced_borders(state)],
+                "nominal": means.responses,
+                "margins": means.margins,
+                "warnings": [*cautions(state), *means.warnings, *misplaced_borders(state)],
             }
         )

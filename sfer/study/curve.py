@@ -8,7 +8,7 @@ import numpy as np
 from sfer.deck import Case
 from sfer.errors import InputError, OutOfTimeError, suggestion
 from sfer.problem import State
-from sfer.problem.findings import nominal
+from sfer.problem.nominal import nominal
 from sfer.reliability.limit_state import norm
 from sfer.reliability.methods import METHODS
 from sfer.reliability.search import HORIZON

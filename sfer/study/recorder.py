@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from sfer.problem import Anchors, Level, State
 from sfer.problem.analysis import Analysis
 from sfer.problem.cautions import beyond_tables, cautions, misplaced_borders, solver_troubles, unfelt_variance
 from sfer.problem.echo import understood
-from sfer.problem.findings import nominal
+from sfer.problem.nominal import Nominal, nominal
+from sfer.problem.pictures import pictured
 from sfer.refinement.estimate import Estimate
 from sfer.reliability.analysis import refuse_unsuitable
 from sfer.reliability.verification import Verification
@@ -45,10 +47,10 @@ class Recorder:
     def begin(self, state: State) -> None:
         """Solve once at the means, so that a faulty model shows before the long work."""
         refuse_unsuitable(state, self.case.deck.reliability)
-        self._nominal = state.level.grid, dict[str, float]()
+        self._nominal = state.level.model_key, Nominal()
         with suppress(OutOfTimeError):
-            self._nominal = state.level.grid, nominal(state)
-        self._inputs, self._cautions = understood(state), cautions(state)
+            self._nominal = state.level.model_key, nominal(state)
+        self._inputs, self._cautions = understood(state), [*cautions(state), *self._nominal[1].warnings]
         for warning in self._cautions:
             self.progress.warning(warning)
 
@@ -69,10 +71,11 @@ class Recorder:
 
     def finish(self, cause: str, verification: Verification | None) -> Record:
         analysis = self._analysis
-        grid, responses = self._nominal
-        details = findings(analysis, verification) | {
-            "nominal": responses if grid is analysis.state.level.grid else nominal(analysis.state)
-        }
+        key, means = self._nominal
+        means = means if key == analysis.state.level.model_key else nominal(analysis.state)
+        details = findings(analysis, verification) | {"nominal": means.responses}
+        structure = pictured(self._estimate.guide or analysis, means.shape)
+        self.record.steps[-1] = replace(self.record.steps[-1], structure=structure)
         warnings = [*self._not_covered(cause), *(verification.warnings if verification else [])]
         self.record.summary = self._summary(cause, details, warnings)
         self.store.finish(self.record, stopped=bool(cause) and analysis.state.engine.is_late)

@@ -27,7 +27,8 @@ def coarse_state(case: Case, engine: Engine | None = None, journal: Journal | No
         return None
     coarse = case.changed(settings.coarse.set, "reliability.coarse.set")
     names = [
-        [*deck.variables, *deck.fields, *deck.performance, len(deck.observations)] for deck in (case.deck, coarse.deck)
+        [*deck.variables, *deck.fields, *deck.processes, *deck.performance, len(deck.observations)]
+        for deck in (case.deck, coarse.deck)
     ]
     if names[0] != names[1]:
         raise InputError("the coarse model must keep the inputs and the functions", "reliability", "coarse")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sfer.deck import Case
+from sfer.mechanics.drawing import elements
 from sfer.probability import normal
 from sfer.problem import State
 from sfer.problem.analysis import Analysis
@@ -49,12 +50,13 @@ def probability(outcome: Outcome) -> Summary:
 
 
 def sizes(state: State) -> Summary:
+    clocks = state.model.clocks if state.model else []
     return {
         "dimension": state.dimension,
-        "elements": state.level.grid.size if state.level.grid else 0,
-        "unknowns": len(state.model.stiffness.free) if state.model else 0,
+        "elements": state.model.mesh.size if state.model else 0,
+        "unknowns": state.model.main.structure.equations.size if state.model else 0,
         "fields": {name: {"nodes": field.nodes, "terms": field.terms} for name, field in state.fields.items()},
-    }
+    } | ({"time_step": min(own.step for own in clocks)} if clocks else {})
 
 
 def step_of(number: int, analysis: Analysis, estimate: Estimate, actions: dict[str, str]) -> Step:
@@ -80,7 +82,8 @@ def step_of(number: int, analysis: Analysis, estimate: Estimate, actions: dict[s
         }
         for name, field in state.fields.items()
     }
-    return Step(plain(row), state.level, fields, guide.anchors, result.histories)
+    structure = elements(state.model) if state.model and not state.level.grid else {}
+    return Step(plain(row), state.level, fields, guide.anchors, result.histories, structure)
 
 
 def _components(state: State, outcome: Outcome) -> Summary:

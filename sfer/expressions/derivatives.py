@@ -1,0 +1,37 @@
+"""Derivatives as expressions, where they must be differentiated again."""
+
+from collections.abc import Callable, Sequence
+
+from sfer.expressions.tree import Expression, apply, constant, walk
+
+_ONE = constant(1)
+_PARTIALS: dict[str, Callable[..., Sequence[Expression]]] = {
+    "+": lambda y, a, b: (_ONE, _ONE),
+    "-": lambda y, a, b: (_ONE, -_ONE),
+    "negate": lambda y, a: (-_ONE,),
+    "*": lambda y, a, b: (b, a),
+    "/": lambda y, a, b: (1 / b, -y / b),
+    "sqrt": lambda y, a: (0.5 / y,),
+    "sin": lambda y, a: (apply("cos", a),),
+    "cos": lambda y, a: (-apply("sin", a),),
+    "asin": lambda y, a: (1 / apply("sqrt", 1 - a * a),),
+    "atan2": lambda y, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
+}
+
+
+def gradient(value: Expression, names: Sequence[str]) -> list[Expression]:
+    """By each of these names. Only the smooth operations of the table above may lie between them and `value`."""
+    order, depends = walk([value]), set[Expression]()
+    for node in order:
+        if node.name in names or not depends.isdisjoint(node.arguments):
+            depends.add(node)
+    adjoints: dict[Expression | str, Expression] = {value: _ONE}
+    for node in reversed(order):
+        if node not in depends:
+            continue
+        partials = _PARTIALS[node.operator](node, *node.arguments) if node.arguments else (_ONE,)
+        for key, partial in zip(node.arguments or (node.name,), partials, strict=True):
+            if isinstance(key, str) or key in depends:
+                share = adjoints[node] if partial is _ONE else adjoints[node] * partial
+                adjoints[key] = adjoints[key] + share if key in adjoints else share
+    return [adjoints.get(name, constant(0)) for name in names]

@@ -1,0 +1,142 @@
+"""Following the equilibrium path of large displacements, in load steps that each sample sizes for itself."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.linalg.symmetric import Factor
+from sfer.mechanics.elements.corotational import Corotated
+from sfer.mechanics.equations import Equations, substitute
+from sfer.mechanics.rows import Form, Rows, product
+from sfer.mechanics.tape import Tensor
+
+_ITERATIONS, _STEPS = 12, 1500
+_BEND = 0.3
+"""A step counts only if the tangents at both of its ends predict it to this share, or it could jump a snap."""
+
+
+def _some(values: Array, rows: Array) -> Array:
+    return values if len(values) == 1 else values[rows]
+
+
+def form_of(form: Form, rows: Array) -> Form:
+    return [(measures.of(rows), _some(moduli, rows)) for measures, moduli in form]
+
+
+@dataclass(frozen=True)
+class Bent:
+    """A block of members. `fixed` holds its length and moduli, under the names that its `law` has for them."""
+
+    number: int
+    law: Corotated
+    ends: Rows
+    fixed: Mapping[str, Tensor]
+
+    def inputs(self, u: Tensor, letter: str = "w") -> dict[str, Tensor]:
+        values = self.ends(u)
+        return {**self.fixed, **{f"{letter}{index}": values[..., column] for column, index in enumerate(self.law.used)}}
+
+    def of(self, rows: Array) -> "Bent":
+        fixed = {name: _some(own, rows) for name, own in self.fixed.items()}
+        return Bent(self.number, self.law, self.ends.of(rows), fixed)
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """At some displacements: the resisting forces, the factorised tangent, and its product with the movements."""
+
+    resistance: Array
+    factor: Factor
+    drag: Array
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """Samples of a structure on plain arrays, under a factor times its `forces` and the movements `moved`."""
+
+    equations: Equations
+    blocks: list[Bent]
+    springs: Form
+    forces: Array
+    moved: Array
+
+    def of(self, rows: Array) -> "Loaded":
+        blocks, springs = [block.of(rows) for block in self.blocks], form_of(self.springs, rows)
+        return Loaded(self.equations, blocks, springs, _some(self.forces, rows), _some(self.moved, rows))
+
+    def tangent(self, u: Array) -> Tangent:
+        resistance, drag, values = product(self.springs, u), product(self.springs, self.moved), np.zeros(1)
+        for block in self.blocks:
+            program, ends = block.law.forces, block.ends.values
+            trace = program.trace(block.inputs(u))
+            resistance = resistance + block.ends.transposed(np.stack(np.broadcast_arrays(*program.results(trace)), -1))
+            slopes = program.pull_back(trace, dict(enumerate(np.eye(len(program.outputs))[..., None, None, None])))
+            local = np.moveaxis(np.stack(np.broadcast_arrays(*(slopes[name] for name in block.law.names)), -1), 0, -2)
+            values = values + self.equations.assemble(block.number, (ends.swapaxes(-1, -2) @ local @ ends)[:, 0])
+            if self.moved.any():
+                drag = drag + block.ends.transposed((local @ block.ends(self.moved)[..., None])[..., 0])
+        values = np.nan_to_num(values + self.equations.values(self.springs) if self.springs else values)
+        return Tangent(resistance, self.equations.pattern.factorise(values, direct=True), drag)
+
+    def solve(self, tangent: Tangent, forces: Array) -> Array:
+        return self.equations.spread(substitute(tangent.factor, self.equations.collect(forces)))
+
+    def rate(self, tangent: Tangent) -> Array:
+        return self.moved + self.solve(tangent, self.forces - tangent.drag)
+
+
+class Path:
+    """For each sample the `factor` that has been reached with a stable equilibrium, and its displacements `u`.
+
+    `scales` turn the unknowns into lengths.
+    """
+
+    def __init__(self, loaded: Loaded, samples: int, scales: Array) -> None:
+        self.loaded, self._scales = loaded, scales
+        self.factor, self.u = np.zeros(samples), np.zeros((samples, 1, len(scales)))
+        self._rate = loaded.rate(loaded.tangent(self.u)) + self.u
+        self._step, self._growth = np.ones(samples), np.full(samples, 2.0)
+
+    def copy(self) -> "Path":
+        return copy.deepcopy(self, {id(self.loaded): self.loaded})
+
+    def _size(self, u: Array) -> Array:
+        return np.abs(u * self._scales).max(axis=(1, 2))
+
+    def follow(self, until: float, precision: float) -> None:
+        """Up to this factor, or until no step of more than `precision` times the factor is possible."""
+        for _ in range(_STEPS):
+            rows = np.flatnonzero((self.factor < until) & (self._step > precision * np.maximum(self.factor, 1e-6)))
+            if not len(rows):
+                return
+            target = np.minimum(self.factor[rows] + self._step[rows], until)
+            step = target - self.factor[rows]
+            predicted = step[:, None, None] * self._rate[rows]
+            u, rate = self._equilibrium(self.loaded.of(rows), target, self.u[rows] + predicted, self._size(predicted))
+            change = u - self.u[rows]
+            miss = np.maximum(self._size(change - predicted), self._size(change - step[:, None, None] * rate))
+            good = miss <= _BEND * self._size(change) + 1e-13 * self._size(u)
+            done = rows[good]
+            self.factor[done], self.u[done], self._rate[done] = target[good], u[good], rate[good]
+            # After a step that failed, the next may not grow, so that a limit point is found by bisection.
+            self._step[rows] = np.where(good, self._step[rows] * self._growth[rows], step / 2)
+            self._growth[rows] = np.where(good, np.minimum(2 * self._growth[rows], 2), 0.5)
+
+    def _equilibrium(self, loaded: Loaded, factors: Array, u: Array, reach: Array) -> tuple[Array, Array]:
+        """Newton's iterations: the displacements and their rates, NaN where they fail or the tangent is unstable."""
+        found, rates = np.full((2, *u.shape), np.nan)
+        rows = np.arange(len(u))
+        for _ in range(_ITERATIONS):
+            tangent = loaded.tangent(u)
+            correction = loaded.solve(tangent, factors[rows, None, None] * loaded.forces - tangent.resistance)
+            u, size = u + correction, self._size(correction)
+            if (ready := size <= np.minimum(1e-9 * self._size(u), 1e-3 * reach[rows] + 1e-11 * self._size(u))).any():
+                found[rows[ready]], rates[rows[ready]] = u[ready], loaded.rate(tangent)[ready]
+            if not len(going := np.flatnonzero(~ready & (size < 2 * reach[rows]))):
+                break
+            if len(going) < len(rows):
+                rows, u, loaded = rows[going], u[going], loaded.of(going)
+        return found, rates

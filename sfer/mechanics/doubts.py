@@ -1,0 +1,34 @@
+"""What a model allows, but cannot represent well."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from sfer.mechanics.elements.continuum import Continuum
+from sfer.mechanics.model import Model
+from sfer.mechanics.processes import Process
+from sfer.mechanics.run import Run
+
+_LOCKING_NU = 0.45
+
+
+def doubts(model: Model, processes: Mapping[str, Process], means: Run) -> list[str]:
+    found = [*model.mesh.warnings, *_locking(model, means), *_aliasing(model, processes)]
+    return list(dict.fromkeys(found))
+
+
+def _locking(model: Model, means: Run) -> Iterator[str]:
+    for block in (block for own in model.analyses.values() for block in own.layout.blocks):
+        if isinstance(block, Continuum) and block.may_lock:
+            ratio = np.divide(*np.moveaxis(means[block.elasticity], -1, 0)).max()
+            if (nu := (3 * ratio - 2) / (6 * ratio + 2)) > _LOCKING_NU + 1e-9:
+                kind = block.part.element.replace("_", "-")
+                cure = "quadratic elements" if block.shape.is_simplex else "'formulation: bbar'"
+                yield f"part {block.key[-1]}: with nu = {nu:.4g}, {kind} elements lock and are too stiff; use {cure}"
+
+
+def _aliasing(model: Model, processes: Mapping[str, Process]) -> Iterator[str]:
+    for clock in model.clocks:
+        for name in processes.keys() & model.coefficients.names:
+            if (longest := 2 * np.pi / processes[name].frequencies[-1] / 2) < clock.step:
+                yield f"the time step of {clock.step:g} cannot follow {name}; it must be far below {longest:.3g}"

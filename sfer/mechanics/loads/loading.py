@@ -1,0 +1,83 @@
+"""All loads of a structure, as nodal forces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfer.errors import Faults, InputError, Key, within
+from sfer.expressions import Expression
+from sfer.mechanics.coefficients import Coefficient, Limit, Places
+from sfer.mechanics.layout import Layout
+from sfer.mechanics.loads.carriers import Carrier
+from sfer.mechanics.loads.placing import carriers
+from sfer.mechanics.loads.timing import Clock, separated
+from sfer.mechanics.run import Run
+from sfer.mechanics.settings import Load
+from sfer.mechanics.tape import Tensor, split_last
+from sfer.mesh.selection import AXES
+
+
+@dataclass(frozen=True, eq=False)
+class Applied:
+    """A load's `values` at the points of a carrier. One per area or volume counts with the `section` of its block."""
+
+    carrier: Carrier
+    values: Coefficient
+    section: Coefficient | None
+    history: Coefficient | None
+
+    def intensities(self, run: Run) -> Tensor:
+        """[samples, times, pieces, points]"""
+        values = split_last(run[self.values][..., 0], *self.carrier.shape)
+        return values * run[self.section][:, :, self.carrier.rows] if self.section else values
+
+    def forces(self, run: Run) -> Tensor:
+        return run[self.carrier.unit].transposed(run[self.intensities])
+
+
+class Loading:
+    """`timed` is the key of a load that varies in time, if any does; `unseparated` says that a pattern does."""
+
+    def __init__(self, layout: Layout, loads: Sequence[Load], clock: Clock | None, faults: Faults) -> None:
+        self._layout, self._clock = layout, clock
+        self.applied: list[Applied] = []
+        self.timed, self.unseparated = "", False
+        for index, load in enumerate(loads):
+            with faults.at("model", "loads", index):
+                for axis, carrier in list(carriers(layout, load)):
+                    value = load.components[axis[-1]]
+                    self._add(load.kind, -value if axis[0] == "-" else value, carrier, ("model", "loads", index))
+
+    def _add(self, kind: str, value: Expression, carrier: Carrier, key: Key) -> None:
+        coefficients, section = self._layout.ground.coefficients, None
+        if carrier.block and kind in ("traction", "pressure", "body", "gravity"):
+            section = carrier.block.section(
+                kind == "gravity", "gravity" if kind == "gravity" else "a load per area or volume"
+            )
+        derived = self._clock.derived if self._clock else {}
+        if timed := value.names & derived.keys():
+            self.timed = ".".join(map(str, key))
+        with within(kind):
+            if stray := sorted((value.names & coefficients.processes) - derived.keys()):
+                raise InputError(f"{stray[0]} is a process in time, so the model needs a 'transient'")
+            for history, pattern in separated(value, timed, {*AXES, *coefficients.fields, *coefficients.copies}):
+                self.unseparated |= bool(pattern.names & timed)
+                values = coefficients.add([pattern], carrier.places, [Limit((*key, kind), pattern)], True, derived)
+                factor = None
+                if not (history.is_constant and history.number == 1):
+                    first = Places.at(carrier.places.points[:1])
+                    factor = coefficients.add([history], first, [Limit((*key, kind), history)], True, derived)
+                self.applied.append(Applied(carrier, values, section, factor))
+
+    def forces(self, run: Run) -> Tensor:
+        """[samples, 1, unknowns], of loads that do not vary in time."""
+        return sum((own.forces(run) for own in self.applied), np.zeros((1, 1, self._layout.size)))
+
+    def histories(self, run: Run) -> list[tuple[Tensor, Tensor]]:
+        """Pairs [samples, times, 1] and [samples, 1 or times, unknowns], whose products add up to the forces."""
+        assert self._clock is not None
+        steady = np.ones((1, len(self._clock.times), 1))
+        if not self._clock.has_processes:
+            steady = steady + self._clock.marker(run)
+        return [(steady * run[own.history][..., 0] if own.history else steady, own.forces(run)) for own in self.applied]

@@ -1,0 +1,1 @@
+"""Responses and member checks, as expressions in probes of the solution."""

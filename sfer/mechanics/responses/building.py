@@ -1,0 +1,190 @@
+"""From what a deck asks of one structure to expressions in probes."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sfer.errors import InputError, within
+from sfer.expressions import Expression, apply, symbol
+from sfer.mechanics.analyses.choice import Analyses
+from sfer.mechanics.analyses.modal import Modes
+from sfer.mechanics.analyses.nonlinear import NonlinearStatics
+from sfer.mechanics.mechanisms import resisted
+from sfer.mechanics.responses.choosing import force_sections, moving_points, require_some, spots
+from sfer.mechanics.responses.peaks import peaks
+from sfer.mechanics.responses.probes import Probes, Stability, Step
+from sfer.mechanics.responses.reading import Reading
+from sfer.mechanics.responses.sections import SECTION_FORCES, Sections
+from sfer.mechanics.responses.settings import FORCES, STRESSES, Check, Response
+from sfer.mechanics.responses.spots import Spots
+from sfer.mechanics.run import Run
+from sfer.mechanics.settings import PROPERTIES
+from sfer.mechanics.tape import Tensor, mapped
+from sfer.mesh.places import nodes_at
+from sfer.mesh.selection import AXES, At
+
+Later = Callable[[], Expression]
+"""Gives the expression once the analyses are settled."""
+_FORCE = {"axial_force": {"x": "N"}, "shear": {"y": "Vy", "z": "Vz"}, "moment": {"x": "T", "y": "My", "z": "Mz"}}
+
+
+class Builder:
+    def __init__(self, analyses: Analyses, probes: Probes) -> None:
+        self.analyses, self.layout, self.probes = analyses, analyses.layout, probes
+
+    @cached_property
+    def _stability(self) -> Stability | None:
+        statics = self.analyses.statics
+        if not isinstance(statics, NonlinearStatics):
+            return None
+        steps = (statics.reached, statics.limit)
+        return Stability(*(self.probes.add(partial(lambda run, own: run[own][:, None], own=own)) for own in steps))
+
+    def response(self, response: Response) -> Later:
+        kind, at, reduce = response.kind, response.place, response.reduce
+        what = getattr(response, kind)
+        with within(kind):
+            if kind in ("frequency", "buckling"):
+                modes = self.analyses.vibration if kind == "frequency" else self.analyses.buckling
+                modes.wanted.add(what - 1)
+                return partial(self._eigenvalue, modes, what - 1, kind == "frequency")
+            transient = self.analyses.transient if kind == "peak" else None
+            stability = None if transient else self._stability
+        if kind == "reaction":
+            values, count = self._reaction(at, what if len(what) == 2 else f"u{what}")
+        else:
+            with within("at"):
+                places = self._places(kind, what, at, reduce)
+            reading = Reading(self.probes, places, stability)
+            with within(kind):
+                values, count = self._read(reading, kind, what) if not transient else symbol(""), reading.count
+        if count > 1 and reduce is None:
+            raise InputError(f"holds {count} values; name one place, or say with 'reduce' how they make one", "at")
+        if transient:
+            found = peaks(transient, reading, what, response.start or 0.0)
+            values = apply("largest", self.probes.add(found.step, found.labels))
+        else:
+            values = _reduced(values, reduce, count)
+        return lambda: values
+
+    def _places(self, kind: str, what: str, at: At, reduce: str | None) -> Sequence[Sections | Spots]:
+        found: Sequence[Sections | Spots]
+        if kind in ("displacement", "peak"):
+            found = moving_points(self.analyses, at, what, reduce)
+        elif kind == "stress":
+            found = spots(self.analyses, at, reduce, "zone") or force_sections(self.analyses, at, "N", reduce)
+        else:
+            found = force_sections(self.analyses, at, _FORCE[kind][what], reduce)
+        require_some(found, "member" if kind in _FORCE else "element")
+        return found
+
+    def _read(self, reading: Reading, kind: str, what: str) -> Expression:
+        if kind not in _FORCE:
+            return reading.motion(what) if kind == "displacement" else reading.stress(what)
+        action = SECTION_FORCES[name := _FORCE[kind][what]][0]
+        if not any(isinstance(own, Sections) and action in own.block.stiff for own in reading.places):
+            owners = (
+                "bars and frames"
+                if name == "N"
+                else "beams and frames"
+                if name[-1:] in "z" or name == "Vy"
+                else "frames in space"
+            )
+            raise InputError(f"'{kind}: {what}' is a response of {owners}, and this place has none")
+        return reading.force(name)
+
+    def _reaction(self, at: At, dof: str) -> tuple[Expression, int]:
+        """What the supports and springs exert on the structure. Tied nodes have theirs in common."""
+        layout, structure, statics = self.layout, self.analyses.structure, self.analyses.statics
+        with within("reaction"):
+            column = layout.dof(dof)
+        with within("at"):
+            unknowns, leader = nodes_at(layout.mesh, at) * len(layout.dofs) + column, structure.supports.leader
+            if not len(unknowns := unknowns[resisted(layout, structure.supports)[unknowns]]):
+                raise InputError(f"no support holds {dof} there")
+        leaders, first = np.unique(leader[unknowns], return_index=True)
+        sources = np.flatnonzero(np.isin(leader, leaders))
+        entries = np.ones(len(sources)), (np.searchsorted(leaders, leader[sources]), sources)
+        gather = csr_array(entries, (len(leaders), layout.size))
+
+        def step(run: Run) -> Tensor:
+            return mapped(gather, run[statics.resistance] - run[structure.loading.forces])
+
+        labels = [layout.node_text(node) for node in unknowns[first] // len(layout.dofs)]
+        return self.probes.add(step, labels, self._stability), len(labels)
+
+    def _eigenvalue(self, modes: Modes, mode: int, is_frequency: bool) -> Expression:
+        """The k-th smallest of a cluster is the least of the largest of every k."""
+        cluster = modes.cluster(mode)
+        values = [self.probes.add(partial(_inverse_eigenvalue, modes, own)) for own in cluster]
+        if is_frequency:
+            values = [apply("sqrt", value) / (2 * np.pi) for value in values]
+        largest = [
+            apply("max", *some) if len(some) > 1 else some[0] for some in combinations(values, cluster.index(mode) + 1)
+        ]
+        return apply("min", *largest) if len(largest) > 1 else largest[0]
+
+    def check(self, check: Check) -> Expression:
+        """The least g of all places."""
+        coefficients = self.layout.ground.coefficients
+        placed = check.g.names & {
+            *AXES[: self.layout.mesh.dimension],
+            *PROPERTIES,
+            *coefficients.fields,
+            *coefficients.copies,
+        }
+        used = [block.properties.get(name) for block in self.layout.blocks for name in placed]
+        varies = bool(
+            {*placed, *(n for own in used if own for n in own.names)} & {*coefficients.fields, *coefficients.copies}
+        )
+        with within("over"):
+            places = [*spots(self.analyses, check.at, "max", "element" if varies else "zone")]
+            sections = force_sections(
+                self.analyses, check.at, "", "max", varies or any(own and own.names & set(AXES) for own in used)
+            )
+            if not places and not sections:
+                raise InputError("holds no element, or only some that the state removes")
+            reading = Reading(self.probes, [*places, *sections], self._stability)
+        with within("g"):
+            local = {name: reading.force(name) for name in FORCES if name in check.g.names}
+            local |= {name: reading.stress(name) for name in STRESSES if name in check.g.names}
+            for name in sorted(placed):
+                local[name] = reading.probe([_given(own, name, check) for own in reading.places])
+                self.probes.meanings[local[name].name] = name
+        return -apply("largest", -check.g.replace(local))
+
+
+def _given(place: Sections | Spots, name: str, check: Check) -> Step:
+    """A property, a coordinate, a field or a `per` variable at each of the places."""
+    block, value = place.block, symbol(name)
+    if name in PROPERTIES:
+        own = block.properties | {alias: block.properties["I"] for alias in ("Iy", "Iz") if "I" in block.properties}
+        if name in check.doubled and name in own and not _same(own[name], check.doubled[name]):
+            raise InputError(f"'{name}' could be the deck's or the property of part {block.key[-1]}; rename the deck's")
+        if name not in own and name not in check.doubled:
+            raise InputError(f"part {block.key[-1]} has no '{name}'")
+        value = own.get(name) or check.doubled[name]
+    values = block.ground.coefficients.add([value], place.places)
+    return lambda run: run[values][..., 0]
+
+
+def _same(a: Expression, b: Expression) -> bool:
+    alike = (a.operator, a.number, a.name, len(a.arguments)) == (b.operator, b.number, b.name, len(b.arguments))
+    return alike and all(map(_same, a.arguments, b.arguments))
+
+
+def _inverse_eigenvalue(modes: Modes, index: int, run: Run) -> Tensor:
+    return run[modes.inverse_eigenvalues][:, None, index : index + 1]
+
+
+def _reduced(values: Expression, reduce: str | None, count: int) -> Expression:
+    if reduce == "max_abs":
+        values = apply("abs", values)
+    if count == 1:
+        return values
+    if reduce in ("mean", "sum"):
+        return apply("total", values) / (count if reduce == "mean" else 1)
+    return -apply("largest", -values) if reduce == "min" else apply("largest", values)

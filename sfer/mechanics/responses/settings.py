@@ -1,0 +1,71 @@
+"""How a deck states a response, and a check of every member."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from sfer.errors import InputError
+from sfer.expressions import Expression
+from sfer.mechanics.kinds import DOFS
+from sfer.mechanics.settings import PROPERTIES
+from sfer.mesh.selection import AXES, At
+from sfer.settings import Choice, Count, Number, Settings
+
+STRESSES = ("xx", "yy", "zz", "xy", "yz", "xz", "von_mises", "principal_1", "principal_2", "principal_3")
+FORCES = ("N", "V", "M", "T", "Vy", "Vz", "My", "Mz")
+LOCALS = (*FORCES, *STRESSES, *PROPERTIES)
+"""What `g` can read at each place that it is taken `over`."""
+RESPONSES = ("displacement", "stress", "reaction", "axial_force", "shear", "moment", "frequency", "buckling", "peak")
+
+
+class Response(Settings):
+    """One value of the solution in a `state`. Where `at` holds several, `reduce` says how they make one."""
+
+    displacement: Annotated[str, Choice(DOFS)] | None = None
+    stress: Annotated[str, Choice(STRESSES)] | None = None
+    reaction: Annotated[str, Choice((*DOFS, *AXES))] | None = None
+    axial_force: Annotated[str, Choice(("x",))] | None = None
+    shear: Annotated[str, Choice(("y", "z"))] | None = None
+    moment: Annotated[str, Choice(AXES)] | None = None
+    frequency: Count | None = None
+    buckling: Count | None = None
+    peak: Annotated[str, Choice(DOFS)] | None = None
+    start: Number | None = Field(default=None, alias="from")
+    at: At | None = None
+    reduce: Annotated[str, Choice(("max", "min", "max_abs", "mean", "sum"))] | None = None
+    state: str | None = None
+
+    @model_validator(mode="after")
+    def _is_one_response(self) -> Self:
+        kind = self.kind
+        if kind in ("frequency", "buckling"):
+            if extra := self.given("at", "reduce"):
+                raise InputError(f"does not apply to '{kind}', which belongs to the whole structure", extra[0])
+        elif self.at is None and self.reduce is None:
+            raise InputError("'at' is missing")
+        if self.start is not None and kind != "peak":
+            raise InputError("applies to a 'peak' only", "from")
+        if kind == "peak" and self.reduce not in (None, "max", "max_abs"):
+            raise InputError("of several peaks only the largest can be taken, with 'max'", "reduce")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return self.one_of(*RESPONSES)
+
+    @property
+    def place(self) -> At:
+        return self.at or At.model_construct()
+
+
+@dataclass(frozen=True)
+class Check:
+    """`g` at every section or stress point of a place. In it, a property that the deck also has a name for is
+    `doubled`: that is allowed where the two are the same."""
+
+    g: Expression
+    at: At
+    state: str | None
+    doubled: Mapping[str, Expression]
