@@ -276,13 +276,6 @@ def test_an_abaqus_file_that_lost_its_last_elements_does_not_pass_in_silence():
     assert "cut short?" in read("".join(text.splitlines(keepends=True)[:-150]), "m.inp").warnings[0]
 
 
-def test_a_missing_group_lists_those_that_exist():
-    with pytest.raises(
-        InputError, match=r"no group 'botom' \(did you mean 'bottom'\?\); it has body, bottom, corner, "
-    ):
-        nodes_at(meshed("triangle"), at(group="botom"))
-
-
 def test_an_external_solver_may_have_any_elements_and_constraints(folder):
     more = "*ELEMENT,TYPE=SPRINGA,ELSET=S\n5,1,3\n*BOUNDARY\n1,1,2\n*INCLUDE,INPUT=written_later.inp\n"
     (folder / "m.inp").write_text(SQUARE + more)

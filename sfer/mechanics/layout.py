@@ -70,7 +70,7 @@ class Layout:
 
     def _claim(self, index: int, part: Part) -> None:
         mesh, at, dimension = self.mesh, part.place, KINDS[part.element].dimension
-        with within("at" if part.group is None else "group"):
+        with within(*part.given("at")):
             if mesh.grid and at.is_box:
                 # A centroid on the border between two parts belongs to the upper one.
                 cells = np.flatnonzero(at.within(mesh.box).contains(mesh.centroids + 3 * mesh.box.tolerance))
