@@ -21,6 +21,7 @@ lint: .venv/installed-dev
 
 schema: .venv/installed
 	$(BIN)/sfer schema > schemas/deck.schema.json
+	$(BIN)/python docs/write_reference.py
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py

@@ -5,6 +5,7 @@ must be in that command's output, in order. A `python` block is run, and a `text
 """
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -47,6 +48,11 @@ def test_the_examples(page, sfer, capsys):
             assert_shown(text, capsys.readouterr().out)
         elif name:
             Path(name).write_text(text, encoding="utf-8")
+
+
+def test_the_deck_reference_is_current():
+    written = runpy.run_path(str(DOCS / "write_reference.py"))["page"]()
+    assert (DOCS / "reference.md").read_text(encoding="utf-8") == written, "run: make schema"
 
 
 def anchors(page):

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from sfer.deck.failure import Observation, Performance, System
+from sfer.deck.meanings import explained
 from sfer.deck.refining import RefineSettings
 from sfer.deck.states import StateSettings
 from sfer.errors import Faults, InputError, nearest, suggestion
@@ -214,4 +215,4 @@ KEYS = [field.alias or name for name, field in Deck.model_fields.items()]
 
 
 def json_schema() -> dict[str, Any]:
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Deck.model_json_schema()}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **explained(Deck.model_json_schema())}

@@ -1,0 +1,17 @@
+"""The meaning of every key, for the JSON Schema. It is read from a file, so that a run does not pay for it."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+
+def explained(schema: dict[str, Any]) -> dict[str, Any]:
+    """The schema with a description on each key that `meanings.yaml` knows."""
+    meanings = yaml.safe_load(Path(__file__).with_suffix(".yaml").read_text(encoding="utf-8"))
+    top = schema["properties"]
+    inline = {"Performance": top["performance"]["additionalProperties"], "System": top["system"]}
+    for name, block in {"Deck": schema, **schema["$defs"], **inline}.items():
+        for key in block["properties"].keys() & meanings.get(name, {}).keys():
+            block["properties"][key] = block["properties"][key] | {"description": meanings[name][key]}
+    return schema
