@@ -43,7 +43,10 @@ def cube(name, n, distortion=0.0):
     bulge = np.sin(np.pi * corners).prod(axis=-1, keepdims=True).round(12)
     points = (shape.linear.values(shape.nodes) @ (corners + distortion * bulge * [1, -0.6, 0.8][:d])).reshape(-1, d)
     first, index = distinct_points(points)
-    return {"nodes": dict(enumerate(points[first].tolist())), "elements": {"body": index.reshape(len(cells), -1).tolist()}}
+    return {
+        "nodes": dict(enumerate(points[first].tolist())),
+        "elements": {"body": index.reshape(len(cells), -1).tolist()},
+    }
 
 
 def block(element, shape, formulation, n, motions, distortion=0.12, loads=()):
@@ -100,7 +103,9 @@ def test_a_patch_under_pressure_has_constant_stress(element, shape, formulation)
 def free_motions(model):
     """How many motions strain no element. Springs keep the structure from being refused."""
     structure = state_of(formula("a", model=model)).model.main.structure
-    values = np.linalg.eigvalsh(structure.equations.pattern.dense(structure.equations.values(Run({})[structure.elements]))[0])
+    values = np.linalg.eigvalsh(
+        structure.equations.pattern.dense(structure.equations.values(Run({})[structure.elements]))[0]
+    )
     return int(np.sum(np.abs(values) < 1e-11 * values[-1]))
 
 
@@ -241,7 +246,12 @@ def test_gradients_of_continua(element, shape, formulation):
     inside = {"at": dict.fromkeys(far, 0.6)}
     statics = [{"displacement": "uy"} | inside, *({"stress": s} | inside for s in ("xy", "von_mises", "principal_3"))]
     statics += [{"stress": "xx", "reduce": "max_abs"}, {"displacement": "ux", "at": {"x": 1}, "reduce": "mean"}]
-    statics += [{"reaction": "uy", "at": {"x": 0}, "reduce": "sum"}, {"frequency": 1}, {"frequency": 3}, {"buckling": 1}]
+    statics += [
+        {"reaction": "uy", "at": {"x": 0}, "reduce": "sum"},
+        {"frequency": 1},
+        {"frequency": 3},
+        {"buckling": 1},
+    ]
     sunk = {"at": far, "move": {"ux": "-0.1 * sink"}}
     assert_exact_gradients(model | {"supports": [*supports, sunk]}, statics)
     shaken = {"loads": [*loads[:2], {"gravity": {"y": "shake"}}, {"body": {"x": "q * sin(x - t)"}}]}
@@ -257,7 +267,10 @@ def skeleton(element, dimension):
     part |= {key: f"{value} * {'ratio' if key == 'nu' else 'size'}" for key, value in section.items()}
     parts = [part]
     if element != "bar":
-        parts = [part | {"at": {"element": 1}}, part | {"at": {"element": list(range(2, len(joints) + 1))}, "releases": {"end": "rz"}}]
+        parts = [
+            part | {"at": {"element": 1}},
+            part | {"at": {"element": list(range(2, len(joints) + 1))}, "releases": {"end": "rz"}},
+        ]
     axes = "y" if element == "beam" else "xyz"[: max(dimension, 2 * (element == "frame"))]
     loads = [
         {"force": dict.fromkeys(axes, "-4 * push"), "at": {"node": 2}},
@@ -287,7 +300,12 @@ def test_gradients_of_members(element, dimension, geometry):
     wanted = [{"displacement": dof} | at, {"reaction": dof, "at": {"node": 3}}]
     wanted += [{"axial_force": "x"} | at] * (element != "beam") + [{"stress": "xx"} | at] * (element == "bar")
     if element != "bar":
-        wanted += [{"moment": "z"} | at, {"shear": "y"} | at, {"displacement": "rz"} | at, {"moment": "z", "reduce": "min"}]
+        wanted += [
+            {"moment": "z"} | at,
+            {"shear": "y"} | at,
+            {"displacement": "rz"} | at,
+            {"moment": "z", "reduce": "min"},
+        ]
     if (element, dimension) == ("frame", 3):
         wanted += [{"moment": "x"} | at, {"moment": "y"} | at, {"shear": "z"} | at]
     if geometry == "linear":

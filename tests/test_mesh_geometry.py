@@ -48,7 +48,6 @@ def test_a_grid_has_ids_with_x_running_fastest():
     assert mesh.node_ids == pytest.approx(1 + mesh.nodes @ [1, 4, 12])
     assert mesh.nodes[mesh.blocks[0].nodes[0]] == pytest.approx(SHAPES["hexahedron"].nodes)
     assert len(locate(mesh, np.array([[1.0, 1, 1]])).cell) == 8
-    assert measure(mesh, 2, element=[1, 2], z=0) == pytest.approx(2)
 
 
 def test_members_are_divided_and_keep_their_groups_and_directions():

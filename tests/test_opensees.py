@@ -15,7 +15,8 @@ try:
 except (ImportError, RuntimeError):
     pytest.skip("OpenSeesPy is not installed, or cannot load its libraries", allow_module_level=True)
 
-E, G, A, IY, IZ, J, RHO = 2e8, 8e7, 4e-3, 5e-5, 2e-5, 1e-5, 8.0
+# OpenSees takes the inertia of twisting from J and not from the polar moment, so the two are equal here.
+E, G, A, IY, IZ, J, RHO = 2e8, 8e7, 4e-3, 5e-5, 2e-5, 7e-5, 8.0
 PLANE = {1: [0, 0], 2: [0.5, 4], 3: [4, 5.5], 4: [7, 4], 5: [7, 0]}
 SPACE = {1: [0, 0, 0], 2: [0.3, 0.2, 3], 3: [4, 1, 3.5], 4: [4.5, 4, 3], 5: [5, 4, 0]}
 UP = [0.2, -1, 0.3]
@@ -141,11 +142,12 @@ def test_frequencies(nodes, divisions):
     theirs(nodes, divisions)
     expected = np.sqrt(ops.eigen("-fullGenLapack", 5)) / (2 * np.pi)
     found = responses(ours(nodes, divisions), **{f"f{mode}": {"frequency": mode} for mode in range(1, 6)})
-    # For twisting, OpenSees takes the inertia of J and not of the polar moment.
-    assert list(found.values()) == pytest.approx(expected, rel=1e-7 if nodes is PLANE else 2e-3)
+    assert list(found.values()) == pytest.approx(expected, rel=1e-7)
 
 
-@pytest.mark.parametrize(("nodes", "force", "tolerance"), [(PLANE, [2500, -900], 1e-7), (SPACE, [300, -500, -400], 3e-3)])
+@pytest.mark.parametrize(
+    ("nodes", "force", "tolerance"), [(PLANE, [2500, -900], 1e-7), (SPACE, [300, -500, -400], 3e-3)]
+)
 def test_large_displacements_of_frames(nodes, force, tolerance):
     """In space the two programs measure an element's twist differently, which fades with its length."""
     theirs(nodes, 6, "Corotational")

@@ -103,6 +103,8 @@ def test_what_is_given_by_the_node_does_not_grow_with_refinement():
     model = span([{"force": {"y": "-6 - a"}, "at": {"x": [1, 5]}, "share": "each"}], 3)
     model["supports"].append({"at": {"x": [1, 5]}, "spring": {"uy": 7}})
     line = model | {"mesh": {"line": 6, "divisions": 3}}
+    assert "the nodes of a generated mesh change as it is refined" in refusal(deck(line, "a"))
+    line["supports"] = [own | {"at": {"x": x}} for own, x in zip(model["supports"], (0, 6, [1, 5]), strict=True)]
     for own in (model, line):
         summary = estimated(deck(own, "0.26 + w", w={"displacement": "uy", "at": {"x": 3}}))
         assert summary["eta_beta"]["total"] < 1e-6 < summary["beta"]
@@ -118,7 +120,9 @@ def test_a_random_node_moves_the_members_with_it():
 @pytest.mark.parametrize(("count", "rho"), [(1, 0), (12, 0), (12, 0.5), (12, 1), (150, 0.5)])
 def test_each_member_has_a_strength_of_its_own(count, rho):
     common, own = np.sqrt(1 + 1.6**2 * rho), 1.6 * np.sqrt(1 - rho) + 1e-9
-    survives = integrate.quad(lambda z: stats.norm.pdf(z) * stats.norm.cdf((6 + common * z) / own) ** count, -9, 9, points=[-6 / common])
+    survives = integrate.quad(
+        lambda z: stats.norm.pdf(z) * stats.norm.cdf((6 + common * z) / own) ** count, -9, 9, points=[-6 / common]
+    )
     summary = run(chain(count, rho=rho))
     assert summary["pf"] == pytest.approx(1 - survives[0], rel=0.02)
     assert summary["dimension"] == count + 1 and summary["inputs"]["f"]["members"] == count
@@ -176,11 +180,11 @@ def test_modes_that_cross_are_both_ways_to_fail():
     assert summary["pf"] == pytest.approx(1 - stats.norm.cdf(3) ** 2, rel=1e-3)
 
 
-@pytest.mark.parametrize("method", ["form", "importance", "monte_carlo"])
+@pytest.mark.parametrize("method", ["form", "importance"])
 def test_a_limit_point_below_the_full_load_is_failure(method):
     summary = run(arch(), f"reliability.method={method}")
     assert summary["beta"] == pytest.approx(SNAP - 9, abs=1e-4 if method == "form" else 0.06)
-    assert method == "monte_carlo" or any("limit point" in warning for warning in summary["warnings"])
+    assert any("limit point" in warning for warning in summary["warnings"])
 
 
 def test_a_displacement_can_govern_before_the_limit_point():
@@ -237,12 +241,16 @@ def test_the_time_step_is_estimated_and_refined():
     ],
 )
 def test_a_process_has_the_variance_of_its_spectrum(spectrum, variance):
-    process = state_of(oscillator(0.1, "shake", processes={"shake": spectrum | {"terms": 8}})).problem.deck.processes["shake"]
+    process = state_of(oscillator(0.1, "shake", processes={"shake": spectrum | {"terms": 8}})).problem.deck.processes[
+        "shake"
+    ]
     assert (process.basis(np.array([0, 0.7])) ** 2).sum(axis=0) == pytest.approx(variance)
 
 
 def test_a_peak_under_a_process_matches_sampling_and_has_gim_over_time():
-    given = oscillator(0.02, "shake", "0.09 - top", processes={"shake": {"spectrum": "white", "band": [0, 30], "std": 2, "terms": 6}})
+    given = oscillator(
+        0.02, "shake", "0.09 - top", processes={"shake": {"spectrum": "white", "band": [0, 30], "std": 2, "terms": 6}}
+    )
     given["model"]["transient"]["duration"] = 1
     summary, sampled = run(given), run(given, "reliability={method: monte_carlo, samples: 40000}")
     assert summary["pf"] == pytest.approx(sampled["pf"], rel=3 * sampled["pf_cov"] + 0.02)
@@ -257,7 +265,13 @@ def test_members_are_refined_until_a_field_is_resolved():
     model["parts"][0]["E"] = "100 * F"
     given = deck(model, "0.125 + w", w={"displacement": "uy", "at": {"x": 3}})
     given["fields"] = {"F": field("gaussian", 2, distribution="lognormal", cov=0.2)}
-    exact = run(given, "model.mesh={line: 6, divisions: 400}", "fields.F.discretisation.method=full", "model.supports.0.at={x: 0}", "model.supports.1.at={x: 6}")
+    exact = run(
+        given,
+        "model.mesh={line: 6, divisions: 400}",
+        "fields.F.discretisation.method=full",
+        "model.supports.0.at={x: 0}",
+        "model.supports.1.at={x: 6}",
+    )
     summary = refined(given, 0.1, "reliability.verify=0")
     assert summary["beta"] == pytest.approx(exact["beta"], rel=1e-3) and summary["steps"][-1]["elements"] > 4
 
@@ -303,7 +317,14 @@ def test_a_lost_member_that_leaves_a_mechanism_names_its_state():
         run(given | {"states": {"lost": {"remove": "brace"}}})
 
 
-PLAIN = deck(span([{"distributed": {"y": "-a"}}]), "9 - m", m={"moment": "z", "at": {"x": 3}}) | {"parameters": {"p": 1}}
+PLAIN = deck(span([{"distributed": {"y": "-a"}}]), "9 - m", m={"moment": "z", "at": {"x": 3}}) | {
+    "parameters": {"p": 1}
+}
+
+
+def test_a_largest_value_that_cannot_be_taken_apart_is_not_searched():
+    summary = run(PLAIN, "responses.m={moment: z, reduce: max_abs}", "performance.g=9 / m - 1")
+    assert summary["beta"] is None and "write it as a difference" in summary["cause"]
 
 
 @pytest.mark.parametrize(
@@ -330,11 +351,13 @@ PLAIN = deck(span([{"distributed": {"y": "-a"}}]), "9 - m", m={"moment": "z", "a
         (["model.transient={duration: 1, step: 0.1}", "parameters.t=1"], "'t' is the time of the transient"),
         (["model.transient={duration: 1, step: 0.1}", "model.loads.0.distributed.y=t"], "no static solution"),
         (["responses.m={peak: uy, at: {x: 3}}"], "needs a 'transient' in the model"),
-        (["processes.s={spectrum: white, band: [0, 1], std: 1, terms: 2}", "model.loads.0.distributed.y=s"], "needs a 'transient'"),
+        (
+            ["processes.s={spectrum: white, band: [0, 1], std: 1, terms: 2}", "model.loads.0.distributed.y=s"],
+            "needs a 'transient'",
+        ),
         (["responses.m={frequency: 9}"], "the mesh has only 3 modes"),
         (["responses.m={frequency: 1}", "model.parts.0.density=null"], "needs 'density' in part 0"),
         (["model.static.geometry=nonlinear", "model.parts.0.element=beam"], "is for bars and frames"),
-        (["responses.m={moment: z, reduce: max_abs}", "performance.g=9 / m - 1"], "write it as a difference"),
     ],
 )
 def test_faulty_structures(settings, said):

@@ -10,10 +10,13 @@ from sfer.expressions.tree import Expression, walk
 
 
 class Program:
-    """Several expressions in one order of evaluation. Everything is element by element, with broadcasting."""
+    """Several expressions in one order of evaluation. Everything is element by element, with broadcasting.
 
-    def __init__(self, outputs: Sequence[Expression]) -> None:
-        self.nodes = walk(outputs)
+    One that `is_smooth` is defined throughout or not at all, which makes its derivatives cheaper.
+    """
+
+    def __init__(self, outputs: Sequence[Expression], is_smooth: bool = False) -> None:
+        self.nodes, self.is_smooth = walk(outputs), is_smooth
         position = {node: index for index, node in enumerate(self.nodes)}
         self.arguments = [[position[argument] for argument in node.arguments] for node in self.nodes]
         self.outputs = [position[output] for output in outputs]
@@ -54,11 +57,13 @@ class Program:
                     for argument, partial in zip(arguments, partials, strict=True):
                         if self.nodes[argument].is_constant:
                             continue
-                        # A branch that is not taken may be undefined; it must not spoil the one that is.
-                        share = np.where(adjoint == 0, 0.0, adjoint * partial)
-                        if np.shape(trace[argument])[-1:] == (1,) and share.shape[-1:] > (1,):
+                        share = np.multiply(adjoint, partial)
+                        if not self.is_smooth and not (type(partial) is float and partial):
+                            # A branch that is not taken may be undefined; it must not spoil the one that is.
+                            share = np.where(adjoint == 0, 0.0, share)
+                        if trace[argument].shape[-1:] == (1,) and share.shape[-1:] > (1,):
                             share = share.sum(axis=-1, keepdims=True)
-                        adjoints[argument] = adjoints.get(argument, 0.0) + share
+                        adjoints[argument] = adjoints[argument] + share if argument in adjoints else share
         return slopes
 
     def reads(self, known: Mapping[str, Any]) -> dict[str, Any]:

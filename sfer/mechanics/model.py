@@ -134,6 +134,11 @@ class Model:
         return any(own.order > 1 or (own.dimension == 1 and (not self.mesh.grid or any(others))) for own in shapes)
 
     @property
+    def overhead(self) -> float:
+        """The nanoseconds that a block of samples takes, however few they are: a path has many small steps."""
+        return 1e8 * sum(own.structure.settings.is_nonlinear for own in self.analyses.values())
+
+    @property
     def clocks(self) -> list[Clock]:
         """Of the transients that something is read from."""
         return [used.clock for own in self.analyses.values() for used in own.used if isinstance(used, Transient)]

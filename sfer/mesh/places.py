@@ -62,7 +62,7 @@ def named_nodes(mesh: Mesh, at: At) -> Array:
         touches = np.concatenate([np.isin(block.nodes, nodes).any(axis=1) for block in mesh.blocks])
         nodes = np.intersect1d(nodes, mesh.nodes_of(_with_ids(mesh, at, np.flatnonzero(touches))))
     if at.node:
-        _require_ids(at.node, mesh.node_ids, "node")
+        _require_ids(mesh, at.node, "node")
         nodes = nodes[np.isin(mesh.node_ids[nodes], at.node)]
         ids, counts = np.unique(mesh.node_ids[nodes], return_counts=True)
         if (counts > 1).any():
@@ -119,7 +119,10 @@ def _inside(mesh: Mesh, at: At, points: Array) -> Array:
     return np.asarray(((points >= box.low - mesh.tolerance) & (points <= box.high + mesh.tolerance)).all(axis=1))
 
 
-def _require_ids(wanted: tuple[int, ...], ids: Array, key: str) -> None:
+def _require_ids(mesh: Mesh, wanted: tuple[int, ...], key: str) -> None:
+    if mesh.grid:
+        raise InputError(f"the {key}s of a generated mesh change as it is refined; give coordinates", key)
+    ids = mesh.node_ids if key == "node" else mesh.cell_ids
     if len(missing := np.setdiff1d(wanted, ids)):
         known, used = ids[ids >= 0], " that an element uses" * (key == "node")
         raise InputError(
@@ -128,7 +131,7 @@ def _require_ids(wanted: tuple[int, ...], ids: Array, key: str) -> None:
 
 
 def _with_ids(mesh: Mesh, at: At, cells: Array) -> Array:
-    _require_ids(at.element or (), mesh.cell_ids, "element")
+    _require_ids(mesh, at.element or (), "element")
     cells, given = cells[np.isin(mesh.cell_ids[cells], at.element or ())], mesh.given or mesh
     origins = np.unique(mesh.origin[cells])
     ids, counts = np.unique(given.cell_ids[origins], return_counts=True)

@@ -89,7 +89,8 @@ class Spread:
     def survey(self, inputs: Inputs, samples: int, components: Sequence[int]) -> Array:
         """In chunks that depend on the model alone, so that any engine, and a run started again, gives the same."""
         stage, work, engine = self.stage, self.model.work, self.resources.engine
-        if samples * work < 2 * _CHUNK:
+        chunk = max(_CHUNK, 5 * self.model.overhead)
+        if samples * work < 2 * chunk:
             return stage.survey(inputs, samples, components)
         # Screening asks for thousands of components, which would swell the journal.
         journal = self.resources.journal if len(components) <= len(stage.functions.branches) else None
@@ -100,7 +101,7 @@ class Spread:
         sent: list[tuple[slice, str]] = []
 
         def tasks() -> Iterator[tuple[_Recipe, Inputs, int, Sequence[int]]]:
-            for rows in blocks(samples, int(work), int(_CHUNK)):
+            for rows in blocks(samples, int(work), int(chunk)):
                 some = {name: inputs[name][rows] for name in needed}
                 key = key_of(own, str(rows.stop - rows.start), *some.values())
                 if journal and (known := journal.get(key)) is not None:

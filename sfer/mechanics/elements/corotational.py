@@ -39,7 +39,7 @@ class Corotated:
 
     @cached_property
     def forces(self) -> Program:
-        return Program(self._forces)
+        return Program(self._forces, is_smooth=True)
 
     @cached_property
     def curvature(self) -> Program:
