@@ -76,7 +76,7 @@ class Series:
 
 def solve(state, like=None, **settings):
     starts = {names: [point.point for point in points] for names, points in like.found.items()} if like else {}
-    context = Context(starts, thorough=False, unions=like.unions) if like else Context()
+    context = Context(starts, thorough=False, precedent=like.precedent) if like else Context()
     return analyse(state, ReliabilitySettings(**settings), context)
 
 

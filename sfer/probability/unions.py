@@ -6,7 +6,7 @@ P(union) = Σ P(plane) · E[P(union | ray) / Σ P(plane | ray)].
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -60,6 +60,32 @@ def _paired(names: Sequence[object], normals: Array, levels: Array, like: Union)
         return None
     pf, error = like.pf * means[0] / means[1], np.hypot(like.error, _error(found @ ([1, -1] / means)))
     return Union(names, normals, levels, float(pf), float(error), pf * shares[:count] / shares[:count].sum())
+
+
+def moved(like: Union, names: Sequence[object], levels: Array) -> Union | None:
+    """That union with some of its planes at new levels. Each of the others moves as far as the one most like it.
+
+    Planes that it lacks add their own probability. None if it lacks them all, or if the origin has failed.
+    """
+    rows = {name: row for row, name in enumerate(like.names)}
+    known = [at for at, name in enumerate(names) if name in rows]
+    if not known or min(levels.min(), like.levels.min()) <= 0:
+        return None
+    own, count = [rows[names[at]] for at in known], len(like.levels)
+    shifts = (levels[known] - like.levels[own])[np.argmax(like.normals @ like.normals[own].T, axis=1)]
+    both = np.append(np.maximum(like.levels + shifts, 1e-3), like.levels)
+    found, shares = of_subsets(np.vstack([like.normals] * 2), both, [slice(count), slice(count, None)])
+    new, old = found.mean(axis=0)
+    pf = float(like.pf * new / old + ndtr(-np.delete(levels, known)).sum())
+    return replace(like, levels=both[:count], pf=min(pf, 1 - 1e-9), shares=pf * shares[:count] / shares[:count].sum())
+
+
+def drawn(shares: Array, count: int) -> list[int]:
+    """At most so many indices, taken evenly by their shares, and that of the largest."""
+    ends = np.cumsum(shares)
+    return sorted(
+        {int(np.argmax(shares)), *np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1]).tolist()}
+    )
 
 
 def of_subsets(normals: Array, levels: Array, subsets: Sequence[slice]) -> tuple[Array, Array]:

@@ -1,14 +1,12 @@
 """A reliability analysis at one level."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sfer.arrays import Array
-from sfer.probability.systems import Event
-from sfer.probability.unions import Union
 from sfer.problem.coupling import Coupling
 from sfer.problem.space import Anchor, Anchors
 from sfer.problem.state import State
@@ -16,13 +14,13 @@ from sfer.reliability.analysis import analyse
 from sfer.reliability.design_points import Starts
 from sfer.reliability.job import Context
 from sfer.reliability.planes import plane_weights
-from sfer.reliability.result import Names, Plane, Result
+from sfer.reliability.result import Names, Plane, Precedent, Result
 
 
 class _Carried(dict[Names, Sequence[Anchor]]):
-    """Anchors, with the integrals over many modes of their level. A comparison with it then has next to no noise."""
+    """Anchors, with the precedent of their level."""
 
-    unions: Mapping[Event, Union]
+    precedent: Precedent
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Analysis:
     @cached_property
     def anchors(self) -> Anchors:
         found = _Carried({names: list(map(self.state.anchor, points)) for names, points in self.result.found.items()})
-        found.unions = self.result.unions
+        found.precedent = self.result.precedent
         return found
 
     @cached_property
@@ -54,8 +52,8 @@ def first_order(state: State, anchors: Anchors, thorough: bool = True) -> Analys
     """FORM, whatever the deck's method, starting from the design points of another level. Its calls are not limited."""
     settings = state.problem.deck.reliability.model_copy(update={"method": "form"})
     state.allowed_calls, before = np.inf, state.calls
-    unions = anchors.unions if isinstance(anchors, _Carried) else {}
-    result = analyse(state, settings, Context(_starts(state, anchors), thorough, unions=unions, system_only=True))
+    precedent = anchors.precedent if isinstance(anchors, _Carried) else Precedent()
+    result = analyse(state, settings, Context(_starts(state, anchors), thorough, precedent=precedent))
     state.release()
     return Analysis(state, result, state.calls - before)
 

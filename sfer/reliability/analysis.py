@@ -56,7 +56,7 @@ def analyse(state: LimitState, settings: ReliabilitySettings, context: Context) 
         evidence = plain(estimate, state.evidence)
         return plain(estimate, Gate(2, (event, state.evidence))).given(evidence)
 
-    brief = context.system_only and any(len(members(event)) > MANY for event in state.branches)
+    brief = context.precedent is not None and any(len(members(event)) > MANY for event in state.branches)
     functions = state.functions if method.for_functions and not brief else {}
     try:
         if functions and state.evidence is None:

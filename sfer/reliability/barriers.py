@@ -1,5 +1,6 @@
 """Limit points: a nonlinear model has no state beyond one, so a search may end there and not at its own surface."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from sfer.arrays import Array
 from sfer.reliability.limit_state import LimitState, Linearisation, norm
 from sfer.reliability.result import Outcome
-from sfer.reliability.search import Search, search
+from sfer.reliability.search import Pair, Search, search
 from sfer.reliability.surfaces import Bulged, Components
 
 
@@ -40,13 +41,14 @@ def fenced_search(
     radius: float,
     tolerance: float,
     iterations: int,
+    stiff: Sequence[Pair] = (),
 ) -> Search:
     """A search that ends as "barred", at a point beyond the limit point, if that is what stops it."""
     components = surface.components if isinstance(surface, Components) else surface.plain.components
     if not (barriers := sorted({state.barriers[each] for each in components if each in state.barriers})):
-        return search(state, surface, start, radius, tolerance, iterations)
+        return search(state, surface, start, radius, tolerance, iterations, stiff)
     fenced = _Fenced(state, surface)
-    found = search(state, fenced, start, radius, tolerance, iterations)
+    found = search(state, fenced, start, radius, tolerance, iterations, stiff)
     stopped = found.status in ("undefined", "stalled", "iterations")
     if stopped and fenced.gone is not None and (state.values(fenced.gone, barriers) <= 1e-3).any():
         return replace(found, status="barred", last=replace(found.last, point=fenced.gone))

@@ -9,10 +9,12 @@ from scipy.special import ndtr
 
 from sfer.arrays import Array
 from sfer.probability import normal, orthant
+from sfer.probability.unions import of_subsets
 from sfer.reliability.audit import unexplained
-from sfer.reliability.design_points import Located, Locator
+from sfer.reliability.design_points import MANY, Located, Locator
 from sfer.reliability.limit_state import norm
 from sfer.reliability.neighbours import REACH, Neighbours, linearised
+from sfer.reliability.planes import half_spaces
 from sfer.reliability.result import DesignPoint
 from sfer.reliability.screening import Screen
 from sfer.reliability.search import HORIZON
@@ -23,13 +25,19 @@ DROPPED = 1e-3
 _CHECKED, _EXACT = 3, 16
 """So many searches get every check on their design points, and so many the deck's tolerance."""
 _LOOSE = 0.02
+_NEAR = 0.5
 _PATIENCE, _MISSES = 20, 6
+_HARD, _EFFORT = 20, 1000
+"""Searches are hard if they have taken so many calls each, and so many in all."""
+PLATEAU = 0.03
+"""Hard searches stop when the last third of their planes adds less than this share to pf."""
 
 
 class Crowd:
     """Arrays have a row for each of `components`. `points` are the design points of those that have any."""
 
-    def __init__(self, locator: Locator, components: Array) -> None:
+    def __init__(self, locator: Locator, components: Array, is_guide: bool) -> None:
+        """A guide only serves to compare levels, and makes do with fewer searches if they are hard."""
         self.locator, self.state, self.components = locator, locator.state, components
         self._rng = np.random.default_rng([locator.settings.seed, 2])
         self.screen = Screen(self.state, components, 6.0, self._rng)
@@ -42,9 +50,12 @@ class Crowd:
         self.room = self.room if self.state.size <= 1500 else min(self.room, 1500)
         self.largest, self._trust, self._reach = 0.0, 1.0, REACH
         self._least, self._added = np.full(len(components), -np.inf), np.ones(len(components))
+        self._starts: list[Array] = []
+        self._nearest, self._misses = np.zeros(len(components), dtype=int), np.full(len(components), np.inf)
         self._failed: dict[int, SearchFailedError] = {}
         self._looked_beyond: set[int] = set()
         self._odd = self._resumed = self._sharpened = self._misled = False
+        self.is_guide, self.is_sample, self.gain, self._effort, self._weighed = is_guide, False, np.inf, 0, MANY
         self._audits = 3 * locator.thorough
 
     @property
@@ -58,8 +69,22 @@ class Crowd:
         betas = self.betas
         return np.minimum(ndtr(-betas), self._added) * (betas < HORIZON)
 
+    @property
+    def is_hard(self) -> bool:
+        return self._effort > max(_EFFORT, _HARD * len(self.searched))
+
+    def follow_only(self, names: frozenset[str]) -> None:
+        """Search these, which stand for all; and no others, unless half of them have lost their design points."""
+        if not self._resumed:
+            for row, component in enumerate(self.components.tolist()):
+                if self.state.names[component] in names:
+                    self._search(row, 0.0, briefly=True)
+            self.is_sample = 2 * sum(map(bool, self.points.values())) > len(names)
+
     def gather(self, beside: float) -> None:
         """Go on until the rest is negligible beside what is found, or `beside` the pf of another mode."""
+        if self.is_sample:
+            return
         if not self._resumed:
             self._resume(beside)
         for _ in range(6):
@@ -69,7 +94,8 @@ class Crowd:
                     self.screen.sharpen(wanted[self.screen.guesses[wanted] > 0])
                     continue
                 untried = wanted[~np.isin(wanted, list(self._failed))]
-                self._search(int((untried if len(untried) else wanted)[0]), beside, wanted)
+                self._search(int((untried if len(untried) else wanted)[0]), beside)
+                self._weigh()
             if not (self._look_beyond(beside) or self._audit(beside)):
                 break
         self._polish()
@@ -92,7 +118,17 @@ class Crowd:
     def _is_spent(self, beside: float) -> bool:
         if not max(self.largest, beside):
             return len(self.searched) >= _PATIENCE
+        if self.gain < PLATEAU or (self.is_guide and self.is_hard and len(self.points) > MANY):
+            return True
         return max(len(self.points), len(self.searched) / 2) >= self.room
+
+    def _weigh(self) -> None:
+        if self.is_hard and len(self.points) > 1.1 * self._weighed and self.largest < 0.3:
+            self._weighed = len(self.points)
+            spaces = half_spaces(self.state, [point.planes[0] for own in self.points.values() for point in own])
+            subsets = [slice(2 * len(spaces.levels) // 3), slice(None)]
+            before, now = of_subsets(spaces.normals, spaces.levels, subsets)[0].mean(axis=0)
+            self.gain = max(1 - before / now, 0.0)
 
     def _resume(self, beside: float) -> None:
         """Search first what another level has searched, and in its order, so that both share alike."""
@@ -108,12 +144,13 @@ class Crowd:
             if self._is_spent(beside):
                 self._added[row] = 1
             else:
-                self._search(row, beside, None)
+                self._search(row, beside)
 
-    def _search(self, row: int, beside: float, wanted: Array | None) -> None:
+    def _search(self, row: int, beside: float, briefly: bool = False) -> None:
         radius = min(normal.index_of(DROPPED * self._scale(beside) / 10 / len(self.components)), HORIZON)
+        before = self.state.calls
         try:
-            found = self._locate(row, radius)
+            found = self._locate(row, radius, briefly)
         except BarredError as error:
             self.barred[row], self._added[row] = error, 0
             self.searched.append(row)
@@ -125,9 +162,14 @@ class Crowd:
             self._failed[row], self._added[row] = error, 1
             return
         self.searched.append(row)
-        if found.sign < 0 and not found.points:
+        self._effort += self.state.calls - before
+        if briefly:
+            self.points |= {row: found.points} if found.points else {}
+            self.largest = max([self.largest, *(normal.probability_of(point.beta) for point in found.points)])
+        elif found.sign < 0 and not found.points:
             self.points[row], self.largest, self._added[:] = (), 1.0, 0
         elif found.points:
+            self._offer(found.points[-1].point)
             self._learn(row, found.points)
             neighbours = [Neighbours.of(self.screen, row, at.planes[0], self._added > 0) for at in found.points]
             if not self._misled:
@@ -139,11 +181,11 @@ class Crowd:
                 near = Neighbours.of(self.screen, row, plane, self._added > 0)
                 self._least[near.rows] = np.maximum(self._least[near.rows], near.levels(radius))
 
-    def _locate(self, row: int, radius: float) -> Located:
+    def _locate(self, row: int, radius: float, briefly: bool) -> Located:
         """A symmetry that has given one component a saddle or several design points may do so to the next."""
         locator, component = self.locator, int(self.components[row])
         names, origin = (self.state.names[component],), self.screen.origin[row]
-        if np.isfinite(origin) and not self._odd and (len(self.points) >= _CHECKED or not locator.thorough):
+        if np.isfinite(origin) and not self._odd and (len(self.points) >= _CHECKED or briefly or not locator.thorough):
             tolerance = locator.tolerance if len(self.searched) < _EXACT else max(locator.tolerance, _LOOSE)
             sign, starts = (-1.0 if origin < 0 else 1.0), locator.starts.get(names) or [self._start(row)]
             each = [locator.briefly(component, sign, start, radius, tolerance) for start in starts]
@@ -162,13 +204,14 @@ class Crowd:
         return found
 
     def _start(self, row: int) -> Array:
-        """The design point of the most similar component, if it is very similar: from elsewhere a search may end at a
-        far one of several."""
-        known = [other for other in self.searched if self.points.get(other)]
-        likeness = self.screen.traits[known] @ self.screen.traits[row]
-        if likeness.max(initial=0) > 0.95:
-            return self.points[known[int(np.argmax(likeness))]][0].point
-        return np.zeros(self.state.size)
+        """The design point at which it is nearest to failing, if near: from elsewhere a search may end at a far one."""
+        return self._starts[self._nearest[row]] if self._misses[row] < _NEAR else np.zeros(self.state.size)
+
+    def _offer(self, point: Array) -> None:
+        with np.errstate(all="ignore"):
+            misses = np.abs(self.state.values(point, self.screen.components) / self.screen.origin)
+        self._nearest[misses < self._misses], self._misses = len(self._starts), np.fmin(misses, self._misses)
+        self._starts.append(point)
 
     def _learn(self, row: int, points: tuple[DesignPoint, ...]) -> None:
         """If a guess was too high, the others may be so by as much."""
@@ -218,7 +261,7 @@ class Crowd:
 
     def _audit(self, beside: float) -> bool:
         """Search where samples fail unexplained. Whether that found anything that matters."""
-        if not self._audits or self.largest > 0.3 or (self.largest and self._is_spent(beside)):
+        if not self._audits or self.largest > 0.3 or len(self.points) >= self.room or (self.is_guide and self.is_hard):
             return False
         beta, misses, any_found = min(normal.index_of(self._scale(beside)), 9.0), 0, False
         for row, start in unexplained(self.screen, self.points, beta, self._rng):

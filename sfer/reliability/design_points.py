@@ -14,7 +14,7 @@ from sfer.reliability.barriers import fenced_search
 from sfer.reliability.curvature import Bending
 from sfer.reliability.limit_state import LimitState, Linearisation, norm
 from sfer.reliability.result import DesignPoint, Names, Plane, Result
-from sfer.reliability.search import HORIZON, Search, Surface
+from sfer.reliability.search import HORIZON, Pair, Search, Surface
 from sfer.reliability.settings import ReliabilitySettings
 from sfer.reliability.surfaces import Bulged, Components
 from sfer.reliability.verdict import BarredError, SearchFailedError, judge
@@ -69,6 +69,7 @@ class Locator:
         self.state, self.settings, self.result, self.thorough = state, settings, result, thorough
         self.starts, self.origin = dict(starts), _Origin(state)
         self.met_a_saddle = False
+        self._stiff: Sequence[Pair] = ()
         self._known: dict[Cut, Located] = {}
         self._failed: dict[tuple[Cut, float], SearchFailedError] = {}
 
@@ -133,14 +134,15 @@ class Locator:
     def briefly(self, component: int, sign: float, start: Array, radius: float, tolerance: float) -> Located | None:
         """One search, with no restart and no check. None if it shows neither a design point nor that there is none."""
         surface, iterations = Components(self.state, (component,), sign), self.settings.max_iterations
-        found = fenced_search(self.state, surface, surface.linearise(start), radius, tolerance, iterations)
+        stiff = self._stiff if start.any() else ()
+        found = fenced_search(self.state, surface, surface.linearise(start), radius, tolerance, iterations, stiff)
         if found.status == "barred":
             raise BarredError((self.state.names[component],), found.last.point)
         if found.status == "beyond":
             return Located(sign, radius, (), planes_of(surface, found.last))
         if found.status != "converged" or not found.multipliers.any():
             return None
-        planes = planes_of(surface, found.last)
+        planes, self._stiff = planes_of(surface, found.last), found.stiff
         return Located(sign, radius, (self._design_point(planes, found),), planes)
 
     def _locate(self, surface: Components, radius: float, starts: list[Array]) -> Located:

@@ -9,13 +9,12 @@ import numpy as np
 
 from sfer.probability import normal
 from sfer.probability.systems import Cut, Event, Gate, TooIntricateError, cut_sets, members
-from sfer.probability.unions import Union
 from sfer.reliability.crowd import DROPPED, Crowd
 from sfer.reliability.design_points import MANY, Located, Locator
-from sfer.reliability.leftovers import account_for
+from sfer.reliability.leftovers import account_for, sample_of
 from sfer.reliability.limit_state import LimitState
 from sfer.reliability.planes import distinct, half_spaces, union
-from sfer.reliability.result import DesignPoint, Mode, Outcome, Plane
+from sfer.reliability.result import DesignPoint, Mode, Outcome, Plane, Precedent
 from sfer.reliability.search import HORIZON
 from sfer.reliability.verdict import BarredError, SearchFailedError
 
@@ -34,12 +33,12 @@ def in_branches(state: LimitState, event: Event) -> Event:
 class FirstOrder:
     """FORM for any event of one limit state. Design points and outcomes are worked out once.
 
-    `unions` are those of another level, with which this one's are paired.
+    With the `precedent` of another level, the outcomes only serve to be compared with its own.
     """
 
-    def __init__(self, locator: Locator, unions: Mapping[Event, Union]) -> None:
+    def __init__(self, locator: Locator, precedent: Precedent | None) -> None:
         self.locator, self.state, self.method = locator, locator.state, locator.settings.multinormal
-        self._unions, self._barriers = unions, set(self.state.barriers.values())
+        self._precedent, self._barriers = precedent, set(self.state.barriers.values())
         self._outcomes: dict[frozenset[Cut], Outcome] = {}
         self._crowds: dict[int, Crowd] = {}
         self._screened: dict[int, float] = {}
@@ -57,7 +56,7 @@ class FirstOrder:
 
     def _crowd(self, function: int) -> Crowd:
         if function not in self._crowds:
-            self._crowds[function] = Crowd(self.locator, np.array(self._long[function]))
+            self._crowds[function] = Crowd(self.locator, np.array(self._long[function]), self._precedent is not None)
         return self._crowds[function]
 
     def _guess(self, component: int) -> float:
@@ -83,15 +82,27 @@ class FirstOrder:
             for crowd in map(self._crowd, set(functions) - set(whole)):
                 crowd.gather(0.0)
                 self._screened |= dict(zip(crowd.components.tolist(), crowd.betas.tolist(), strict=True))
-            crowds = {own: self._crowd(own) for own in whole}
-            modes = self._gathered([cut for cut in cuts if cut not in crowded], key, list(crowds.values()))
-            outcome, integral = union(self.state, distinct(self.state, modes), self.method, self._unions.get(event))
-            if integral:
-                self.locator.result.unions[event] = integral
-            for function, crowd in crowds.items():
-                account_for(crowd, self.state.names[function], outcome, self.locator.result)
-            self._outcomes[key] = replace(outcome, method="form")
+            crowds = {(own, len(self._long[own])): self._crowd(own) for own in whole}
+            self._outcomes[key] = self._united(event, [cut for cut in cuts if cut not in crowded], key, crowds)
         return self._outcomes[key]
+
+    def _united(
+        self, event: Event, cuts: list[Cut], all_cuts: frozenset[Cut], crowds: Mapping[tuple[int, int], Crowd]
+    ) -> Outcome:
+        state, result, before = self.state, self.locator.result, self._precedent or Precedent()
+        like = before.unions.get(event)
+        for key in crowds.keys() & before.samples.keys() if like else ():
+            crowds[key].follow_only(before.samples[key])
+        modes = distinct(state, self._gathered(cuts, all_cuts, list(crowds.values())))
+        outcome, integral = union(state, modes, self.method, like, any(own.is_sample for own in crowds.values()))
+        if integral:
+            result.precedent.unions[event] = integral
+        for key, crowd in crowds.items():
+            if crowd.is_sample or crowd.is_hard:
+                result.precedent.samples[key] = before.samples[key] if crowd.is_sample else sample_of(crowd, outcome)
+            if not (self._precedent and key in result.precedent.samples):
+                account_for(crowd, state.names[key[0]], outcome, result)
+        return replace(outcome, method="form")
 
     def _gathered(self, cuts: list[Cut], all_cuts: frozenset[Cut], crowds: list[Crowd]) -> list[Mode]:
         """Take the likeliest cut sets first, and search the others only as far out as they could matter."""

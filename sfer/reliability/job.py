@@ -1,6 +1,6 @@
 """What a method works with: the limit state, its settings, FORM on demand, and a loop that draws until it is done."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,12 +10,11 @@ import numpy as np
 from sfer.arrays import Array
 from sfer.errors import OutOfCallsError
 from sfer.probability.systems import Event, TooIntricateError
-from sfer.probability.unions import Union
 from sfer.reliability.design_points import Locator, Starts
 from sfer.reliability.form import FirstOrder
 from sfer.reliability.history import TracedTally
 from sfer.reliability.limit_state import Coarse, LimitState
-from sfer.reliability.result import DesignPoint, Outcome, Result
+from sfer.reliability.result import DesignPoint, Outcome, Precedent, Result
 from sfer.reliability.sampling import Tally, block_size, fewest_at_once
 from sfer.reliability.search import HORIZON
 from sfer.reliability.settings import ReliabilitySettings
@@ -39,10 +38,8 @@ class Context:
     undefined_fails: bool = True
     coarse: Coarse | None = None
     advance: Callable[[int, int], None] = lambda *_: None
-    unions: Mapping[Event, Union] = field(default_factory=dict)
-    """The integrals over many modes at another level, with which this one's are paired."""
-    system_only: bool = False
-    """Whether a function with very many components may go without an outcome of its own."""
+    precedent: Precedent | None = None
+    """Given if the result only serves to compare levels. A long series then gets no outcome of its own."""
 
 
 @dataclass
@@ -58,7 +55,7 @@ class Job:
     @cached_property
     def _first_order(self) -> FirstOrder:
         locator = Locator(self.state, self.settings, self.result, self.context.starts, self.context.thorough)
-        return FirstOrder(locator, self.context.unions)
+        return FirstOrder(locator, self.context.precedent)
 
     def form(self, event: Event) -> Outcome:
         try:

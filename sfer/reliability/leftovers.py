@@ -3,12 +3,21 @@
 import numpy as np
 
 from sfer.probability.systems import TooIntricateError
-from sfer.probability.unions import of_subsets
-from sfer.reliability.crowd import Crowd
+from sfer.probability.unions import drawn, of_subsets
+from sfer.reliability.crowd import PLATEAU, Crowd
 from sfer.reliability.planes import half_spaces
 from sfer.reliability.result import Outcome, Result
 
 _NOTICED, _TOO_MUCH = 0.01, 0.2
+_FOLLOWED = 12
+
+
+def sample_of(crowd: Crowd, outcome: Outcome) -> frozenset[str]:
+    """The few components that stand for all at other levels."""
+    searched = set(crowd.components[crowd.searched].tolist())
+    own = [mode for mode in outcome.modes if len(mode.planes) == 1 and mode.planes[0].component in searched]
+    chosen = drawn(np.array([mode.pf for mode in own]), _FOLLOWED) if own else []
+    return frozenset(crowd.state.names[own[at].planes[0].component] for at in chosen)
 
 
 def account_for(crowd: Crowd, name: str, outcome: Outcome, result: Result) -> None:
@@ -21,6 +30,12 @@ def account_for(crowd: Crowd, name: str, outcome: Outcome, result: Result) -> No
     if not wanted:
         rest = f"; screening puts what the others add to pf below {bound:.2g}" * (kept < total)
         result.notes.append(said + rest)
+        return
+    if crowd.gain < PLATEAU:
+        result.warnings.append(
+            f"{said}, which were hard and were stopped when the last third added {100 * crowd.gain:.1f}% to pf; "
+            f"{wanted} more components may add to it"
+        )
         return
     share = min(bound, _missing(crowd, wanted)) / outcome.pf
     said += f"; there was no room for {wanted} more, which may add about {100 * share:.2g}% to pf"

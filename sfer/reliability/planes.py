@@ -7,7 +7,7 @@ import numpy as np
 
 from sfer.linalg.polyhedra import directions_of
 from sfer.probability.systems import HalfSpaces
-from sfer.probability.unions import Union, integrate
+from sfer.probability.unions import Union, integrate, moved
 from sfer.reliability.design_points import MANY
 from sfer.reliability.limit_state import LimitState, norm
 from sfer.reliability.result import Mode, Outcome, Plane
@@ -21,11 +21,16 @@ def half_spaces(state: LimitState, planes: list[Plane], method: str = "exact") -
     return HalfSpaces(directions, np.array([plane.level for plane in planes]), method)
 
 
-def union(state: LimitState, modes: list[Mode], method: str, like: Union | None = None) -> tuple[Outcome, Union | None]:
-    """The outcome of failing in any of these modes; and the integral, if it is over many planes or paired."""
+def union(
+    state: LimitState, modes: list[Mode], method: str, like: Union | None = None, are_sample: bool = False
+) -> tuple[Outcome, Union | None]:
+    """The outcome of failing in any of these modes; and the integral, if it is over many planes or paired.
+
+    The modes may be only a sample of those of the union that this one is `like`.
+    """
     if not modes or any(not mode.planes for mode in modes):
         return Outcome.of(1.0 if modes else 0.0), None
-    if len(modes) == 1 and len(modes[0].planes) == 1:
+    if len(modes) == 1 and len(modes[0].planes) == 1 and not are_sample:
         return Outcome(modes[0].planes[0].level, modes[0].pf, modes=tuple(modes)), None
     planes = list(dict.fromkeys(plane for mode in modes for plane in mode.planes))
     spaces, rows = half_spaces(state, planes, method), {plane: row for row, plane in enumerate(planes)}
@@ -35,6 +40,8 @@ def union(state: LimitState, modes: list[Mode], method: str, like: Union | None 
         for plane in planes:
             seen[plane.component] += 1
             names.append((state.names[plane.component], seen[plane.component]))
+        if like and are_sample and (whole := moved(like, names, spaces.levels)):
+            return Outcome.of(whole.pf, modes=tuple(modes)), whole
         found = integrate(names, spaces.normals, spaces.levels, like)
         shares = np.maximum(found.shares, 1e-12 * found.pf).tolist()
         shared = tuple(replace(mode, pf=share) for mode, share in zip(modes, shares, strict=True))

@@ -103,6 +103,16 @@ class Outcome:
         return sorted(dict.fromkeys(point for mode in self.modes for point in mode.points), key=lambda p: abs(p.beta))
 
 
+@dataclass(frozen=True)
+class Precedent:
+    """What lets another level be compared with this one cheaply, and with next to no noise."""
+
+    unions: dict[Event, Union] = field(default_factory=dict)
+    """The integrals over many modes, by their event."""
+    samples: dict[tuple[int, int], frozenset[str]] = field(default_factory=dict)
+    """The few components that stand for a series whose searches are hard, by its function and its length."""
+
+
 @dataclass
 class Result:
     """`cause` says why there is no answer, and is empty if there is one."""
@@ -114,8 +124,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     found: dict[Names, list[DesignPoint]] = field(default_factory=dict)
     """Design points by the names of their components, from which another search can start."""
-    unions: dict[Event, Union] = field(default_factory=dict)
-    """The integrals over many modes, by their event, with which those of another level can be paired."""
+    precedent: Precedent = field(default_factory=Precedent)
     histories: list[tuple[Names, Array]] = field(default_factory=list)
     """For each search, the distance, the value of g and the distance from convergence at each iteration."""
     notes: list[str] = field(default_factory=list)

@@ -4,7 +4,7 @@ It is sequential quadratic programming. With a unit Hessian its step is that of 
 a quasi-Newton Hessian along the surface stops that step's zigzag, and a line search stops it from diverging.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -18,7 +18,10 @@ HORIZON = 37.5
 """Beyond this distance a probability underflows."""
 _LONGEST_STEP = 8.0
 _MEMORY = 12
+_SHARP = 10
 
+Pair = tuple[Array, Array]
+"""A move along the surface, and the Hessian times that."""
 Status = Literal["converged", "beyond", "flat", "undefined", "stalled", "iterations", "barred"]
 
 
@@ -38,19 +41,27 @@ class Search:
     crossed: bool
     """Whether it met any point within the radius at which all the functions were at most zero."""
     history: Array
+    stiff: Sequence[Pair] = ()
+    """The direction in which the surface bent away most sharply, if it did. A search of a like surface can use it."""
 
 
 def search(
-    state: LimitState, surface: Surface, start: Linearisation, radius: float, tolerance: float, iterations: int
+    state: LimitState,
+    surface: Surface,
+    start: Linearisation,
+    radius: float,
+    tolerance: float,
+    iterations: int,
+    stiff: Sequence[Pair] = (),
 ) -> Search:
     """Search from `start` within `radius` of the origin; "beyond" means that the surface lies outside."""
-    here, curvature = start, _Curvature(state)
+    here, curvature = start, _Curvature(state, stiff)
     crossed = False
     history: list[tuple[float, float, float]] = []
     multipliers = np.zeros(len(start.values))
 
     def end(status: Status) -> Search:
-        return Search(status, here, multipliers, crossed, np.array(history).reshape(-1, 3))
+        return Search(status, here, multipliers, crossed, np.array(history).reshape(-1, 3), curvature.stiffest())
 
     for iteration in range(iterations + 1):
         if not (np.isfinite(here.values).all() and np.isfinite(here.gradients).all()):
@@ -180,9 +191,13 @@ class _Local:
 class _Curvature:
     """The inverse Hessian of the Lagrangian along the surface, by limited-memory BFGS from the unit matrix."""
 
-    def __init__(self, state: LimitState) -> None:
-        self.state = state
-        self.pairs: list[tuple[Array, Array]] = []
+    def __init__(self, state: LimitState, pairs: Sequence[Pair]) -> None:
+        self.state, self.pairs = state, list(pairs)
+
+    def stiffest(self) -> list[Pair]:
+        bends = [(norm(self.state, y) ** 2 / (self.state.dual(s) @ y), y) for s, y in self.pairs]
+        sharp = [(bend, y) for bend, y in bends if bend > _SHARP]
+        return [(y / bend, y) for bend, y in sharp[-1:]]
 
     def learn(self, old: Linearisation, new: Linearisation) -> None:
         state, local = self.state, _Local(self.state, new)

@@ -11,6 +11,7 @@ from sfer.linalg.roots import bisect
 from sfer.probability import normal
 from sfer.probability.paraboloid import Paraboloid
 from sfer.probability.systems import Event
+from sfer.probability.unions import drawn
 from sfer.reliability.curvature import Bending
 from sfer.reliability.design_points import MANY
 from sfer.reliability.job import Job
@@ -37,8 +38,7 @@ def _carry_shifts(job: Job, modes: Sequence[Mode]) -> None:
     single = sorted((mode for mode in modes if len(mode.planes) == len(mode.points) == 1), key=lambda mode: -mode.pf)
     if len(single) <= MANY:
         return
-    ends = np.cumsum([mode.pf for mode in single])
-    chosen = [single[at] for at in sorted({0, *np.searchsorted(ends, (np.arange(MANY) + 0.5) / MANY * ends[-1])})]
+    chosen = [single[at] for at in drawn(np.array([mode.pf for mode in single]), MANY)]
     for mode in chosen:
         _corrected(job, mode)
     duals = job.state.dual(np.array([mode.planes[0].normal for mode in chosen]))
