@@ -322,6 +322,15 @@ def test_results_that_are_cut_off_anywhere(folder):
                 read(folder / "cut.h5")
 
 
+def test_one_changed_digit_in_the_results(sfer, folder):
+    (folder / "case.yaml").write_text(json.dumps(formula("3.25 - a", 1)))
+    sfer("run", "--no-estimate")
+    sound = (folder / "case.h5").read_bytes()
+    for old, new in ((b'"beta": 3.2', b'"beta": 8.2'), (b"3.25 - a", b"8.25 - a")):
+        (folder / "case.h5").write_bytes(sound.replace(old, new))
+        assert "is not what was written" in sfer("report", code=2).stderr
+
+
 @pytest.mark.parametrize("summary", ["{}", "[]", "{", 3.5])
 def test_results_with_another_summary(summary, sfer):
     shutil.copyfile(ROOT / "tests" / "fixtures" / "format_1.h5", "case.h5")

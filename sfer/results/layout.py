@@ -17,7 +17,7 @@ from sfer.mesh.grid import Grid
 from sfer.mesh.selection import AXES
 from sfer.problem import Anchor, Level
 from sfer.reliability.result import Names
-from sfer.results.opening import FORMAT, PROGRAM, opened
+from sfer.results.opening import FORMAT, PROGRAM, SEALED, digest, opened
 from sfer.results.record import Record, Step
 
 _MESH = ("cell_low", "cell_high", "nodes")
@@ -36,6 +36,8 @@ def encode(record: Record) -> bytes:
             versions=json.dumps(versions),
         )
         file["deck"], file["summary"] = record.deck, json.dumps(record.summary)
+        for name in SEALED:
+            file[name].attrs["sha256"] = digest(file[name])
         for index, (name, content) in enumerate(record.files.items()):
             file.create_dataset(f"files/{index}", data=np.frombuffer(content, np.uint8)).attrs["name"] = name
         for index, step in enumerate(record.steps):

@@ -1,5 +1,6 @@
 """Opening a results file, and reading the summary from it."""
 
+import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,13 @@ from sfer.errors import Fault, InputError
 
 FORMAT = 1
 PROGRAM = "sfer"
+SEALED = ("deck", "summary")
 _ALWAYS = ("case", "method", "status", "cause", "beta", "pf", "eta_beta", "warnings")
+
+
+def digest(text: Any) -> str:
+    """HDF5 has no checksum on text, and would not notice one changed digit of β."""
+    return hashlib.sha256(text[()]).hexdigest()
 
 
 @contextmanager
@@ -30,6 +37,9 @@ def opened(path: Path) -> Iterator[Any]:
                 raise refusal("this HDF5 file does not hold results of sfer")
             if file.attrs["format"] > FORMAT:
                 raise refusal(f"these results have format {file.attrs['format']}; they need a newer version of sfer")
+            for name in SEALED:
+                if "sha256" in file[name].attrs and file[name].attrs["sha256"] != digest(file[name]):
+                    raise ValueError(f"its {name} is not what was written")
             yield file
     except InputError:
         raise
