@@ -134,6 +134,7 @@ def test_what_an_unconverged_run_reached_has_columns_of_its_own(solve, table):
         (formula("-1 - a**2", 1), (), 0, ["Failure is certain"]),
         (formula("3 - a - 0.15 * b**2"), (), 0, ["casts doubt", "errs on the unsafe side"]),
         ("beam_fixed", ("--no-estimate",), 0, ["not estimated"]),
+        ("beam_fixed", ("--set", "model.mesh.divisions=2", "--set", "reliability.verify=0"), 0, ["error is large"]),
         ("beam_fixed", ("--max-time", 0), 3, ["this run has no answer"]),
     ],
 )

@@ -88,3 +88,41 @@ def test_only_the_outside_of_a_solid_is_drawn():
     assert len(outlines) == 2 * (3 * 4 + 4 * 5 + 5 * 3)
     ((outlines, owners),) = shape.faces(kept=low[:, 2] < 1)
     assert (len(outlines), {*low[owners, 2]}) == (2 * (3 * 4 + 4 + 3), {0})
+
+
+PROPPED = """
+parameters: {sag: 1, hertz: 0.01, factor: 0.01}
+variables: {P: {distribution: normal, mean: 1, std: 0.2}, E: {distribution: lognormal, mean: 100, cov: 0.1}}
+model:
+  mesh:
+    nodes: {11: [0, 0], 12: [2, 0], 13: [2, -1]}
+    elements: {arm: [[11, 12]], prop: [[13, 12]]}
+  parts: [{element: frame, E: E, A: 1, I: 1, density: 1}]
+  supports: [{at: {node: [11, 13]}, fix: all}]
+  loads: [{force: {y: -P}, at: {node: 12}}]
+states: {lost: {remove: [prop]}}
+responses:
+  f: {frequency: 1}
+  critical: {buckling: 1}
+  tip: {displacement: uy, at: {node: 12}, state: lost}
+performance: {comfort: f - hertz, stability: critical - factor, drop: sag + tip}
+"""
+
+
+def test_the_state_that_fails_is_the_one_shown(exported, sfer):
+    mesh, _ = exported(PROPPED, "--set", "sag=0.04")
+    assert mesh.cell_data["cell_id"][0].tolist() == [1]
+    (tip,) = np.flatnonzero(mesh.point_data["node_id"] == 12)
+    assert mesh.point_data["displacement_nominal"][tip, 1] == pytest.approx(-(2**3) / 300)
+    assert mesh.point_data["displacement_design"][tip, 1] == pytest.approx(-0.04, rel=1e-3)
+    assert "The deformed shape at the design point, in the state lost" in sfer("report", "--format", "html").stdout
+
+
+@pytest.mark.parametrize(
+    ("limit", "response", "mode"), [("hertz", "f", "vibration"), ("factor", "critical", "buckling")]
+)
+def test_the_mode_that_fails_is_the_one_shown(limit, response, mode, exported, sfer):
+    mean = exported(PROPPED)[1]["nominal"][response]
+    mesh, _ = exported(PROPPED, "--set", f"{limit}={0.9 * mean}")
+    assert mesh.cell_data["cell_id"][0].tolist() == [1, 2]
+    assert f"The {mode} mode at the design point, to no scale" in sfer("report", "--format", "html").stdout

@@ -1,8 +1,11 @@
 """A model as arrays for pictures. docs/results.md lists them."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sfer.arrays import Array
+from sfer.mechanics.analyses.choice import Statics
 from sfer.mechanics.analyses.linear import LinearStatics
 from sfer.mechanics.analyses.modal import Modes
 from sfer.mechanics.analyses.transient import Transient
@@ -15,6 +18,32 @@ from sfer.mechanics.run import Inputs, Run
 from sfer.mechanics.tape import plain
 
 
+@dataclass(frozen=True)
+class Subject:
+    """The state that is drawn, and its analysis if anything is read from it."""
+
+    state: str | None
+    analysis: Statics | Modes | Transient | None
+
+
+def subject_of(model: Model, run: Run | None = None) -> Subject:
+    """The first state in which this run has solved something: its transient, else its modes, else its statics."""
+    for solved_only in (True, False):
+        for state, analyses in model.analyses.items():
+            used = [own for own in analyses.used if not solved_only or (run is not None and _is_solved(own, run))]
+            if used:
+                return Subject(state, min(used, key=lambda own: (type(own) is not Transient, type(own) is not Modes)))
+    return Subject(next(iter(model.analyses)), None)
+
+
+def _is_solved(analysis: Statics | Modes | Transient, run: Run) -> bool:
+    if isinstance(analysis, Transient):
+        return analysis.motion in run
+    if isinstance(analysis, Modes):
+        return analysis.shapes in run
+    return (analysis.displacements if isinstance(analysis, LinearStatics) else analysis.reached) in run
+
+
 def _nodal(layout: Layout, values: Array) -> Array:
     """[nodes, 6]"""
     result = np.zeros((len(layout.joined), 6), dtype=values.dtype)
@@ -24,8 +53,8 @@ def _nodal(layout: Layout, values: Array) -> Array:
     return result
 
 
-def elements(model: Model) -> dict[str, Array]:
-    layout, mesh = model.main.layout, model.mesh
+def elements(model: Model, state: str | None = None) -> dict[str, Array]:
+    layout, mesh = model.analyses.get(state, model.main).layout, model.mesh
     blocks = sorted(layout.blocks, key=lambda block: block.source.shape.name)
     cells = np.concatenate([block.cells for block in blocks])
     return {
@@ -39,9 +68,10 @@ def elements(model: Model) -> dict[str, Array]:
     }
 
 
-def outline(model: Model, means: Inputs) -> dict[str, Array]:
+def outline(model: Model, means: Inputs, subject: Subject) -> dict[str, Array]:
     """The elements, supports and loads. A load that varies in time is shown where it is largest."""
-    layout, structure = model.main.layout, model.main.structure
+    analyses, analysis = model.analyses[subject.state], subject.analysis
+    layout, structure = analyses.layout, analyses.structure
     # A process is 0 at its mean, and would not show.
     run = Run({name: own + (name in model.coefficients.processes) for name, own in means.items()})
     forces = np.zeros(layout.size) if structure.clock else run[structure.loading.forces][0, 0]
@@ -50,15 +80,22 @@ def outline(model: Model, means: Inputs) -> dict[str, Array]:
         forces += history[0, time] * pattern[0, time % pattern.shape[1]]
     run.clear()
     held = np.where(structure.supports.held, 1, 2 * resisted(layout, structure.supports)).astype(np.int8)
-    return elements(model) | {"held": _nodal(layout, held), "forces": _nodal(layout, forces)}
+    kind = "transient" if isinstance(analysis, Transient) else "static"
+    if isinstance(analysis, Modes):
+        kind = "vibration" if analysis.second == structure.mass else "buckling"
+    texts = {"state": subject.state, "analysis": kind}
+    return (
+        elements(model, subject.state)
+        | {"held": _nodal(layout, held), "forces": _nodal(layout, forces)}
+        | {key: np.array(text.encode()) for key, text in texts.items() if text}
+    )
 
 
-def deformed(model: Model, run: Run) -> Array | None:
+def deformed(model: Model, run: Run, subject: Subject) -> Array | None:
     """[nodes, 3]: the shape at the largest peak, the first mode that is asked for, or the static displacements."""
-    analyses, layout = model.main, model.main.layout
-    if not analyses.used or not model.coefficients.valid(run)[0]:
+    analysis, layout = subject.analysis, model.analyses[subject.state].layout
+    if analysis is None or not model.coefficients.valid(run)[0]:
         return None
-    analysis = min(analyses.used, key=lambda own: (not isinstance(own, Transient), not isinstance(own, Modes)))
     if isinstance(analysis, Transient):
         motion = np.abs(plain(run[analysis.motion])[0]).max(axis=1)
         u = (

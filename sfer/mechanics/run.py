@@ -35,6 +35,9 @@ class Run:
                 self._known[step] = step(self)
         return self._known[step]
 
+    def __contains__(self, step: Callable[["Run"], Any]) -> bool:
+        return step in self._known
+
     def marker(self, name: str, shape: tuple[int, ...]) -> Tensor:
         """Zeros that count as one more input, so that a sweep gives the derivatives by what they are added to."""
         return self.inputs.setdefault(name, Taped(np.zeros(shape))) if self.taped else 0.0

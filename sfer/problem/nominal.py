@@ -8,7 +8,7 @@ from sfer.arrays import Array
 from sfer.errors import ModelError
 from sfer.expressions import Program
 from sfer.mechanics.analyses.nonlinear import COLLAPSE
-from sfer.mechanics.drawing import deformed
+from sfer.mechanics.drawing import deformed, subject_of
 from sfer.problem.external import ExternalState
 from sfer.problem.stage import Solved
 from sfer.problem.state import State
@@ -41,4 +41,4 @@ def nominal(state: State) -> Nominal:
         raise ModelError(f"with every input at its mean, {solved.failure}")
     responses = {name: value.item() + 0.0 for name, value in zip(state.model.responses, values, strict=True)}
     warnings = (f"with every input at its mean, {solved.failure}",) * bool(solved.failure)
-    return Nominal(responses, margins, deformed(state.model, solved.solution.run), warnings)
+    return Nominal(responses, margins, deformed(state.model, solved.solution.run, subject_of(state.model)), warnings)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sfer.arrays import Array
-from sfer.mechanics.drawing import deformed, outline
+from sfer.mechanics.drawing import deformed, outline, subject_of
 from sfer.mechanics.loads.timing import OVER_TIME
 from sfer.problem.analysis import Analysis
 from sfer.problem.stage import Solved
@@ -12,12 +12,18 @@ _MOST_PLANES = 30
 
 
 def pictured(analysis: Analysis, nominal: Array | None) -> dict[str, Array]:
+    """Of the state and the analysis that fail at the nearest design point. `nominal` is the shape of the first."""
     state, points = analysis.state, analysis.result.system.points
-    if state.model is None:
+    if (model := state.model) is None:
         return {}
-    arrays: dict[str, Array | None] = {**outline(state.model, state.means()), "nominal": nominal}
-    if points and (solution := Solved(state.stage, state.inputs(state.expand(points[0].point[None]))).solution):
-        arrays["design"] = deformed(state.model, solution.run)
+    subject, design = subject_of(model), None
+    if points and (solved := Solved(state.stage, state.inputs(state.expand(points[0].point[None])))).solution:
+        solved.values([plane.component for plane in points[0].planes])
+        if (failing := subject_of(model, solved.solution.run)) != subject:
+            subject, mean = failing, model.solve(state.means())
+            nominal = deformed(model, mean.run, subject)
+        design = deformed(model, solved.solution.run, subject)
+    arrays = {**outline(model, state.means(), subject), "nominal": nominal, "design": design}
     return {key: own for key, own in arrays.items() if own is not None} | _over_time(analysis)
 
 

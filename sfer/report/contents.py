@@ -60,7 +60,7 @@ def _provenance(stored: Stored) -> Iterator[Block]:
         ("Versions", stored.made_by),
         ("Seed", str(stored.seed)),
         ("Method", METHOD_WORDS.get(summary["method"], summary["method"])),
-        *(("Its choice", note) for note in summary["notes"]),
+        *(("Note", note) for note in summary["notes"]),
     ]
     if summary["steps"]:
         work = f"{summary['dimension']} standard normal variables, {summary['model_calls']:,} model calls"

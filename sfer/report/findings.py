@@ -20,7 +20,7 @@ def convergence(summary: Summary) -> Iterator[Block]:
         "η_β is the estimated error in β, in percent, from each thing that is discretised: the fields' meshes, the "
         "terms of their series, the displacement mesh and the time step. It does not include the method's own error."
     )
-    if any(eta for step in steps for eta in step["eta_beta"].values()):
+    if len(steps) > 1 and any(eta for step in steps for eta in step["eta_beta"].values()):
         yield Figure("η_β by axis, and β, at each step of the refinement.", partial(curves.convergence, summary))
     yield tables.steps(steps)
 

@@ -6,6 +6,7 @@ from sfer.reliability.methods import METHODS
 from sfer.report.blocks import Block, Facts, Headline, Headlines, Notice
 from sfer.report.stored import Stored
 from sfer.report.words import (
+    LARGE_ERROR,
     NOT_CONVERGED,
     Summary,
     asides,
@@ -93,7 +94,9 @@ def _discretisation(stored: Stored) -> Headline:
     elif summary["beta_extrapolated"] is not None:
         meaning += f" Without it β would be {summary['beta_extrapolated']:.3f}."
     meaning += f" The tolerance of {met(summary['refine'])}." if summary["refine"] else " No tolerance was asked for."
-    return Headline(label, f"η_β = {percent(eta['total'])}%", meaning)
+    is_large = eta["total"] > LARGE_ERROR
+    meaning += " That error is large: refine before you rely on β." * is_large
+    return Headline(label, f"η_β = {percent(eta['total'])}%", meaning, is_large)
 
 
 def _sampling_check(summary: Summary) -> Headline:

@@ -23,16 +23,22 @@ def structure(stored: Stored, shape: Shape | None) -> Iterator[Block]:
         return
     if shape:
         caption = f"{len(shape.centres):,} elements and {len(shape.nodes):,} nodes."
+        if state := shape.text("state"):
+            caption = f"The structure in the state {state}: {caption}"
         if "forces" not in shape.data:
             caption += " This file has the supports and loads only as the deck states them, below."
-        elif (forces := shape.data["forces"][:, :3]).any():
+        elif not (forces := shape.data["forces"][:, :3]).any():
+            caption += " With every input at its mean, no force acts."
+        elif shape.text("analysis") == "transient":
+            caption += " Arrows show where the loads act. Their sizes and signs vary in time."
+        else:
             sums = zip("xyz", forces.sum(axis=0), strict=True)
             total = ", ".join(f"{own:.5g} along {axis}" for axis, own in sums if abs(own) > 1e-9 * np.abs(forces).sum())
             caption += f" Arrows are loads at the nodes with every input at its mean. Their sum is {total or 0}."
-        else:
-            caption += " With every input at its mean, no force acts."
+        caption += " Nodes have their ids, and members theirs in brackets." * structure_figures.is_numbered(shape)
         yield Figure(caption, partial(structure_figures.structure, shape))
-    rows: list[Sequence[str]] = []
+    whole = [key for key in ("mesh", "static", "transient", "meshfree") if stored.model.get(key)]
+    rows: list[Sequence[str]] = [(key, shortened(written(stored.model[key]), 400)) for key in whole]
     for key in ("parts", "supports", "ties", "loads"):
         stated = [
             (f"{key[:-1]} {at}", shortened(written(own), 400)) for at, own in enumerate(stored.model.get(key) or ())
@@ -92,18 +98,20 @@ def design_point(stored: Stored, shape: Shape | None) -> Iterator[Block]:
         yield "This run has no design point to show."
     yield from figures
     if shape and {"design", "nominal"} & {*shape.data}:
-        yield _deformed(stored, shape)
+        yield _deformed(shape)
 
 
-def _deformed(stored: Stored, shape: Shape) -> Figure:
+def _deformed(shape: Shape) -> Figure:
     key, where = ("design", "at the design point") if "design" in shape.data else ("nominal", "at the inputs' means")
-    moves = shape.data[key]
+    moves, analysis = shape.data[key], shape.text("analysis")
+    where += f", in the state {state}" if (state := shape.text("state")) else ""
     factor, greatest = structure_figures.magnification(shape, moves), np.linalg.norm(moves, axis=1).max()
-    if any({"buckling", "frequency"} & {*own} for own in (stored.deck.get("responses") or {}).values()):
-        caption, title = f"The mode shape {where}, to no scale.", "relative displacement"
+    if analysis in ("vibration", "buckling"):
+        caption, title = f"The {analysis} mode {where}, to no scale.", "relative displacement"
+        moves, factor = moves / (greatest or 1), factor * (greatest or 1)
     else:
         factor, title = max(factor, 1.0), "displacement"
-        caption = f"The deformed shape {where}" + ", at its peak" * ("transient" in stored.model)
+        caption = f"The deformed shape {where}" + ", at its peak" * (analysis == "transient")
         caption += f", magnified {factor:g} times." if factor > 1 else ", to scale."
         caption += f" The greatest displacement of a node is {greatest:.4g}."
     caption += " Members are drawn straight between their nodes." * ("line" in shape.cells)

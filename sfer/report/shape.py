@@ -76,6 +76,9 @@ class Shape:
         first, index = distinct_points(corners)
         return cls(in_space(corners[first]), {kind: index.reshape(len(low), -1)}, {})
 
+    def text(self, key: str) -> str:
+        return bytes(self.data[key]).decode() if key in self.data else ""
+
     @property
     def is_solid(self) -> bool:
         return any(len(_FACES[kind]) > 1 for kind in self.cells)

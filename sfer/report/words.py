@@ -12,6 +12,8 @@ AXES = {
     "displacement_mesh": "displacement mesh",
     "time_step": "time step",
 }
+LARGE_ERROR = 5.0
+"""In percent: at β = 3.8 this much is a factor of two in pf."""
 NOT_CONVERGED = "NOT CONVERGED"
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -37,6 +39,8 @@ def written(value: Any) -> str:
         return "{" + ", ".join(f"{key}: {written(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return f"[{', '.join(map(written, value))}]"
+    if isinstance(value, float) and abs(value) >= 1e6 and float(short := f"{value:.5g}") == value:
+        return short
     return value if isinstance(value, str) else json.dumps(value)
 
 
@@ -112,6 +116,8 @@ def verdict(summary: Summary) -> Iterator[tuple[str, str]]:
     elif summary["steps"][-1]["elements"]:
         limit = f"; extrapolated β = {figure(summary['beta_extrapolated'], '.5f')}"
         yield "Discretisation error", f"η_β = {percent(eta['total'])}%" + f" ({parts})" * bool(parts) + limit
+        if eta["total"] > LARGE_ERROR:
+            yield "", "that is large: run 'sfer refine' before you rely on β"
     if summary["refine"] and is_answer(summary):
         yield "Tolerance", met(summary["refine"])
     checked = summary["verification"]

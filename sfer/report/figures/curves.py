@@ -52,7 +52,7 @@ def bars(values: Mapping[str, float], title: str, figure: Any, colours: Any = BL
     figure.set_figheight(0.6 + 0.2 * len(values))
     axes = figure.subplots()
     axes.bar_label(axes.barh(range(len(values)), list(values.values()), 0.65, color=colours), fmt=style, padding=3)
-    axes.set_yticks(range(len(values)), [label(name) for name in values])
+    axes.set_yticks(range(len(values)), [label(name, 60) for name in values])
     axes.set(xlabel=title, ylim=(len(values) - 0.4, -0.6), xmargin=0.1)
     axes.grid(axis="x")
     return axes

@@ -34,6 +34,8 @@ def meshes(name: str, steps: Sequence[Step], shape: Shape | None, figure: Any) -
             view.draw(panel, Shape.of_boxes(mesh.low, mesh.high), scale.to_rgba(gim))
             if shape and set(shape.cells) == {"line"}:
                 view.draw(panel, shape, BLUE, alpha=0.6)
+            elif shape and not shape.is_solid:
+                view.outline(panel, shape, BLUE)
             if len(mesh.nodes) <= MOST_SHAPES:
                 panel.plot(*view(in_space(mesh.nodes)).T, ".", ms=2, color=INK)
             panel.set_title(title)
@@ -86,9 +88,11 @@ def at_design_point(name: str, arrays: dict[str, Array], entry: Summary, shape: 
         colours = scale.to_rgba(on_cells(values, site))
         view.draw(panels[0], shape, colours)
         if is_cut:
-            # The corner that faces the reader is taken away, down to the value that is farthest from the usual one.
+            # The half that faces the reader is taken away, or more to reach the value farthest from the usual one.
             inner = shape.centres[site == np.abs(values - np.median(values)).argmax()][0]
             side = np.abs(view.basis[2] * (np.abs(view.basis[1]) < 0.8)).argmax()
+            if np.sign(view.basis[2, side]) * (inner[side] - (middle := np.median(shape.centres[:, side]))) > 0:
+                inner[side] = middle
             ahead = (shape.centres[:, side] - inner[side]) * np.sign(view.basis[2, side])
             view.draw(panels[1], shape, colours, kept=ahead <= 1e-6 * np.ptp(shape.nodes))
             panels[0].set_title("the surface")

@@ -8,12 +8,12 @@ import numpy as np
 from sfer.arrays import Array, distinct_points
 from sfer.report.figures.canvas import BLUE, GREEN, GREY, INK, MOST_SHAPES, ORANGE, RED, legend
 from sfer.report.figures.view import View, colour_bar, colour_scale, view_of
-from sfer.report.shape import Shape
+from sfer.report.shape import Shape, spanned
 
 FREEDOMS = ("ux", "uy", "uz", "rx", "ry", "rz")
 _FILLS = ("#cfdcec", "#ecdcc3", "#d3e6d2", "#e0d4ea", "#f0d5d5", "#cfe7e8")
 _STROKES = (INK, BLUE, "#8a6d1d", "#7b4fa3", "#1b8a94", GREY)
-_MOST_ARROWS = 120
+_MOST_ARROWS, _MOST_NUMBERS = 120, 40
 
 
 def structure(shape: Shape, figure: Any) -> None:
@@ -28,6 +28,8 @@ def structure(shape: Shape, figure: Any) -> None:
     view.draw(axes, shape, to_rgba_array(palette)[part % len(palette)], alpha=0.55 if shape.is_solid else 1.0)
     if is_framed and len(shape.nodes) < 150:
         axes.plot(*view(shape.nodes).T, "o", ms=2.5, mfc="white", mec=INK, mew=0.5)
+    if is_numbered(shape):
+        _numbers(axes, view, shape)
     parts = np.unique(part)
     handles = [Patch(color=palette[own % len(palette)], label=f"part {own}") for own in parts]
     handles = handles * (len(parts) > 1 and int(parts.max()) < len(palette)) + _supports(axes, view, shape)
@@ -40,6 +42,25 @@ def structure(shape: Shape, figure: Any) -> None:
     if turned.any():
         handles += axes.plot(*view(shape.nodes[turned]).T, "o", ms=11, mfc="none", mec=RED, label="moment")
     legend(figure, handles)
+
+
+def is_numbered(shape: Shape) -> bool:
+    """Whether it is a frame of few enough members to show the ids by which results name them."""
+    is_frame = set(shape.cells) == {"line"} and "cell_ids" in shape.data and len(spanned(shape.nodes)) > 1
+    return is_frame and len(np.unique(shape.data["cell_ids"])) <= _MOST_NUMBERS
+
+
+def _numbers(axes: Any, view: View, shape: Shape) -> None:
+    nodes, members = shape.data["node_ids"], shape.data["cell_ids"]
+    style = {"textcoords": "offset points", "size": 6.5, "zorder": 5, "annotation_clip": False}
+    for own, point in zip(nodes[nodes >= 0], view(shape.nodes[nodes >= 0]), strict=True):
+        axes.annotate(str(own), point, (5, -9), **style)
+    for own in np.unique(members):
+        ends = shape.nodes[shape.cells["line"][members == own]]
+        # Off the middle, where crossed braces would share one place.
+        point = view(0.8 * ends.mean(axis=(0, 1)) + 0.2 * ends[0, 0])
+        box = {"fc": "white", "lw": 0, "pad": 0.6}
+        axes.annotate(f"({own})", point, (0, 0), ha="center", va="center", color=BLUE, bbox=box, **style)
 
 
 def _arrows(shape: Shape, forces: Array) -> tuple[Array, Array]:
@@ -88,7 +109,8 @@ def deformed(shape: Shape, moves: Array, factor: float, title: str, figure: Any)
 
 
 def history(times: Array, gim: Array, figure: Any) -> None:
+    figure.set_figheight(1.9)
     axes = figure.subplots()
-    axes.plot(times, gim, color=BLUE, rasterized=len(times) > 5 * MOST_SHAPES)
-    axes.set(xlabel="time", title="GIM")
+    axes.plot(times, 100 * gim, color=BLUE, rasterized=len(times) > 5 * MOST_SHAPES)
+    axes.set(xlabel="time", ylabel="GIM in percent", ylim=(0, None))
     axes.grid()

@@ -44,7 +44,9 @@ class View:
         middle, extent = (flat.min(axis=0) + flat.max(axis=0)) / 2, np.ptp(flat, axis=0)
         extent = np.maximum(extent, 0.06 * extent.max()) + 2 * margin * extent.max() if extent.any() else np.ones(2)
         rows, columns = (count, 1) if extent[0] > 3.5 * extent[1] else (1, count)
-        figure.set_figheight(rows * (0.65 + min((WIDTH - 1.2) / columns * extent[1] / extent[0], 3.4 / rows)))
+        figure.set_figheight(
+            rows * (0.65 + min((WIDTH - 1.2) / columns * extent[1] / extent[0], (3.4 if rows > 1 else 2.6) / rows))
+        )
         figure.set_layout_engine("compressed")
         panels = list(figure.subplots(rows, columns, squeeze=False).flat)
         for axes in panels:
@@ -106,6 +108,15 @@ class View:
             ordered: Any = np.vstack(polygons)[order]
             axes.add_collection(PolyCollection(ordered, fc=faces, ec=edges, **style))
 
+    def outline(self, axes: Any, shape: Shape, colour: str) -> None:
+        """The edges of a flat shape that belong to one cell only."""
+        from matplotlib.collections import LineCollection
+
+        pairs = [np.stack([own, np.roll(own, -1, axis=1)], axis=-1).reshape(-1, 2) for own, _ in shape.faces()]
+        edges, count = np.unique(np.sort(np.vstack(pairs)), axis=0, return_counts=True)
+        lines = list(self(shape.nodes[edges[count == 1]]))
+        axes.add_collection(LineCollection(lines, colors=colour, lw=0.8, rasterized=len(lines) > 4 * MOST_SHAPES))
+
     def _light(self, corners: Array) -> Array:
         """Slight, so that the faces of a solid can be told apart and their colours still read."""
         if self.axes:
@@ -133,5 +144,8 @@ def colour_scale(values: Array, colours: str = "viridis", least: float | None = 
 
 
 def colour_bar(figure: Any, scale: Any, panels: list[Any], title: str) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     figure.set_figheight(figure.get_figheight() + 0.55)
-    figure.colorbar(scale, ax=panels, label=title, location="bottom", aspect=45, fraction=0.2, shrink=0.8, pad=0.04)
+    style = {"location": "bottom", "aspect": 45, "fraction": 0.2, "shrink": 0.8, "pad": 0.04}
+    figure.colorbar(scale, ax=panels, label=title, ticks=MaxNLocator(4), **style)
