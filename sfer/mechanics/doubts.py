@@ -23,7 +23,7 @@ def _locking(model: Model, means: Run) -> Iterator[str]:
             ratio = np.divide(*np.moveaxis(means[block.elasticity], -1, 0)).max()
             if (nu := (3 * ratio - 2) / (6 * ratio + 2)) > _LOCKING_NU + 1e-9:
                 kind = block.part.element.replace("_", "-")
-                cure = "quadratic elements" if block.shape.is_simplex else "'formulation: bbar'"
+                cure = block.locking_cure
                 yield f"part {block.key[-1]}: with nu = {nu:.4g}, {kind} elements lock and are too stiff; use {cure}"
 
 

@@ -19,13 +19,14 @@ _FEW_MODULI = 4
 class Equations:
     """`number` gives each unknown's equation, or -1. `blocks` are the unknowns of each block's elements."""
 
-    def __init__(self, number: Array, blocks: list[Array], rigid_motions: Callable[[], Array]) -> None:
+    def __init__(self, number: Array, blocks: list[Array], rigid_motions: Callable[[], Array] | None) -> None:
         self.size, kept = int(number.max(initial=-1)) + 1, np.flatnonzero(number >= 0)
         self._spread = csr_array((np.ones(len(kept)), (kept, number[kept])), (len(number), self.size))
         self._collect = self._spread.T.tocsr()
         self.unknowns = kept[np.unique(number[kept], return_index=True)[1]]
         """One for each equation."""
-        self.pattern = Pattern([number[own] for own in blocks], self.size, lambda: rigid_motions()[self.unknowns])
+        motions = (lambda: rigid_motions()[self.unknowns]) if rigid_motions else None
+        self.pattern = Pattern([number[own] for own in blocks], self.size, motions)
         self._by_moduli: WeakKeyDictionary[Measures, Callable[[Array], Array]] = WeakKeyDictionary()
         self._by_matrices: dict[int, Callable[[Array], Array]] = {}
         self.needs_correction: bool | None = None

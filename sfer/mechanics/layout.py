@@ -17,7 +17,7 @@ from sfer.mechanics.run import Run
 from sfer.mechanics.settings import ModelSettings, Part
 from sfer.mechanics.spans import owning
 from sfer.mechanics.tape import Tensor
-from sfer.mesh.mesh import Mesh
+from sfer.mesh.mesh import Cells, Mesh
 from sfer.mesh.places import cells_at, nodes_at
 from sfer.mesh.selection import At
 from sfer.mesh.sites import nearest_sites
@@ -30,6 +30,9 @@ class Layout:
 
     `block_of` and `row_of` give each cell's block, -1 for one that is removed, and its position there.
     """
+
+    load_order: int | None = None
+    """Gauss points an axis for loads, if not the usual number."""
 
     def __init__(
         self,
@@ -62,11 +65,14 @@ class Layout:
         self.ground = Ground(mesh, coefficients, self.dofs, moved, len(mesh.nodes) * len(self.dofs))
         self.blocks: list[Block] = []
         self.block_of, self.row_of = np.full((2, mesh.size), -1)
+        self._place_all(settings, kept)
+        self.size = self.ground.size
+
+    def _place_all(self, settings: ModelSettings, kept: Array) -> None:
         with Faults() as faults:
             for index, part in enumerate(settings.parts):
                 with faults.at("model", "parts", index):
                     self._place(part, ("model", "parts", index), kept & (self.part_of == index))
-        self.size = self.ground.size
 
     def _claim(self, index: int, part: Part) -> None:
         mesh, at, dimension = self.mesh, part.place, KINDS[part.element].dimension
@@ -100,8 +106,11 @@ class Layout:
         for source in self.mesh.blocks:
             if len(cells := source.first + np.flatnonzero(chosen[source.first : source.first + source.size])):
                 self.block_of[cells], self.row_of[cells] = len(self.blocks), np.arange(len(cells))
-                family = Members if source.shape.dimension == 1 else Continuum
-                self.blocks.append(family(self.ground, part, key, source, cells, len(self.blocks)))
+                self.blocks.append(self._block(part, key, source, cells))
+
+    def _block(self, part: Part, key: Key, source: Cells, cells: Array) -> Block:
+        family = Members if source.shape.dimension == 1 else Continuum
+        return family(self.ground, part, key, source, cells, len(self.blocks))
 
     def element_text(self, cell: int) -> str:
         name = "the element" if self.mesh.grid else f"element {self.mesh.cell_ids[cell]}"

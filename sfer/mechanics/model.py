@@ -16,6 +16,9 @@ from sfer.mechanics.analyses.transient import Transient
 from sfer.mechanics.coefficients import Coefficients, FieldUse
 from sfer.mechanics.layout import Layout
 from sfer.mechanics.loads.timing import Clock
+from sfer.mechanics.meshfree.layout import CloudLayout
+from sfer.mechanics.meshfree.refusals import refuse_what_is_lacking
+from sfer.mechanics.meshfree.structure import CloudStructure
 from sfer.mechanics.moving import moving_nodes
 from sfer.mechanics.processes import Process
 from sfer.mechanics.responses.building import Builder
@@ -91,11 +94,14 @@ class Model:
                 continue
             with _in_state(state):
                 settings = variant.settings
-                layout = Layout(mesh, blueprint.start, settings, coefficients, moved, variant.removed)
+                layouts, structures = (CloudLayout, CloudStructure) if settings.meshfree else (Layout, Structure)
+                if settings.meshfree:
+                    refuse_what_is_lacking(settings, state, blueprint.responses, blueprint.checks, blueprint.fields)
+                layout = layouts(mesh, blueprint.start, settings, coefficients, moved, variant.removed)
                 with within("model", "transient"):
                     clock = Clock(settings.transient, halvings, blueprint.processes) if settings.transient else None
                 with Faults() as faults:
-                    self.analyses[state] = analyses = Analyses(Structure(layout, settings, clock, faults))
+                    self.analyses[state] = analyses = Analyses(structures(layout, settings, clock, faults))
                     builder = Builder(analyses, self.probes)
                     for name, response in blueprint.responses.items():
                         with faults.at("responses", name):
@@ -129,6 +135,8 @@ class Model:
     @property
     def converges_faster(self) -> bool:
         """Whether errors may fall faster than with the square of the elements' size."""
+        if any(own.structure.settings.meshfree for own in self.analyses.values()):
+            return True
         others = (not isinstance(used, LinearStatics) for own in self.analyses.values() for used in own.used)
         shapes = [block.shape for block in self.mesh.blocks]
         return any(own.order > 1 or (own.dimension == 1 and (not self.mesh.grid or any(others))) for own in shapes)

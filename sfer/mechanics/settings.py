@@ -7,6 +7,7 @@ from pydantic import Field, WithJsonSchema, model_validator
 from sfer.errors import Faults, InputError
 from sfer.expressions import Expression, constant
 from sfer.mechanics.kinds import DOFS, KINDS
+from sfer.mechanics.meshfree.settings import Meshfree
 from sfer.mesh.selection import AXES, At, MeshSettings
 from sfer.settings import (
     SCALAR,
@@ -220,8 +221,6 @@ class Transient(Settings):
 class ModelSettings(Settings):
     """A structure, its supports and its loads."""
 
-    reserved = ("meshfree",)
-
     mesh: MeshSettings
     parts: list[Part] = Field(min_length=1)
     supports: list[Support] = Field(default_factory=list)
@@ -229,6 +228,7 @@ class ModelSettings(Settings):
     loads: list[Load] = Field(default_factory=list)
     static: Static = Static.model_construct()
     transient: Transient | None = None
+    meshfree: Meshfree | None = None
 
     @property
     def is_nonlinear(self) -> bool:

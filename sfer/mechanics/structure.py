@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from sfer.arrays import Array
 from sfer.errors import Faults
 from sfer.mechanics import mechanisms
 from sfer.mechanics.elements.members import Members
@@ -50,7 +51,7 @@ class Structure:
         free = ~(supports.held | idle)
         number = np.where(free, np.cumsum(free & (supports.leader == np.arange(layout.size)))[supports.leader] - 1, -1)
         blocks = [block.columns for block in layout.blocks] + [spring.columns for spring in self._springs]
-        self.equations = Equations(number.astype(np.int32), blocks, self._rigid_motions)
+        self.equations = self._equations(number.astype(np.int32), blocks)
         self.idle = idle
         for own in self.loading.applied if idle_motions.shape[0] else ():
             forces = np.nan_to_num(own.forces(nearby))
@@ -63,6 +64,13 @@ class Structure:
         is_chain = layout.mesh.dimension == 1 and layout.dofs == ("ux",) and not self.settings.ties
         if self.equations.size and not (is_rigid or is_chain) and layout.ground.coefficients.valid(mean).all():
             mechanisms.refuse_inner_motion(layout, self.equations, mean[self.stiffness])
+
+    def _equations(self, number: Array, blocks: list[Array]) -> Equations:
+        return Equations(number, blocks, self._rigid_motions)
+
+    def at_nodes(self, forces: Tensor) -> Tensor:
+        """Forces on the unknowns as forces on the nodes of the supports."""
+        return forces
 
     def _rigid_motions(self) -> Tensor:
         motions = mechanisms.rigid_motions(self.layout)

@@ -38,26 +38,27 @@ class Patch:
     """Whether each is a facet that no other cell has."""
 
 
-def patches(mesh: Mesh, at: At, dimension: int) -> list[Patch]:
+def patches(mesh: Mesh, at: At, dimension: int, order: int | None = None) -> list[Patch]:
     """The place of a load per length (1), area (2) or volume (3). A side between two cells counts once."""
+    order = order or LOAD_ORDER[dimension]
     if mesh.grid and at.is_box:
-        return [_on_grid(mesh.grid, at.within(mesh.box), dimension)]
+        return [_on_grid(mesh.grid, at.within(mesh.box), dimension, order)]
     owners, boundary = carriers(mesh, at, dimension)
     box = at.ranges(mesh.dimension)
     found = [
         patch
         for block, rows in mesh.by_block(owners[:, 0])
-        for patch in _in_block(mesh, block, owners[rows], boundary[rows], box, dimension)
+        for patch in _in_block(mesh, block, owners[rows], boundary[rows], box, dimension, order)
         if len(patch.cells)
     ]
     return found or nothing(mesh, at, "no element lies there")
 
 
-def _on_grid(grid: Grid, box: Box, dimension: int) -> Patch:
+def _on_grid(grid: Grid, box: Box, dimension: int, order: int) -> Patch:
     if box.spans.sum() != dimension:
         wrong_dimension(dimension, str(box))
     pieces, axes = grid.pieces(box), np.flatnonzero(box.spans)
-    shares, weights = gauss(LOAD_ORDER[dimension], dimension)
+    shares, weights = gauss(order, dimension)
     start, end = grid.local(pieces.cells, pieces.low), grid.local(pieces.cells, pieces.high)
     local = np.repeat(start[:, None], len(weights), axis=1)
     local[..., axes] += (end - start)[:, None, axes] * shares
@@ -79,7 +80,9 @@ def _on_grid(grid: Grid, box: Box, dimension: int) -> Patch:
     )
 
 
-def _in_block(mesh: Mesh, block: Cells, owners: Array, boundary: Array, box: Box, dimension: int) -> Iterator[Patch]:
+def _in_block(
+    mesh: Mesh, block: Cells, owners: Array, boundary: Array, box: Box, dimension: int, order: int
+) -> Iterator[Patch]:
     """The sides that lie wholly in the box, and then the pieces of those that it cuts."""
     (shape, parts), (cells, which), tolerance = block.shape.parts(dimension), owners.T, mesh.tolerance
     points = mesh.nodes[block.nodes[cells[:, None] - block.first, parts[which]]]
@@ -94,7 +97,7 @@ def _in_block(mesh: Mesh, block: Cells, owners: Array, boundary: Array, box: Box
         weights = np.broadcast_to(weights, local.shape[:2])
         return Patch(block, cells[rows], local, weights, tangents[rows], low, high, boundary[rows])
 
-    whole, count = np.flatnonzero(is_within.all(axis=1)), max(LOAD_ORDER[dimension], shape.order + 1)
+    whole, count = np.flatnonzero(is_within.all(axis=1)), max(order, shape.order + 1)
     yield patch(whole, *shape.gauss(count), low[whole], high[whole])
     cut = np.flatnonzero((is_within | overlaps).all(axis=1) & ~is_within.all(axis=1))
     is_bent, is_square, start, end = cut_squarely(shape, points[cut], box, ~is_within[cut], tolerance)

@@ -37,6 +37,7 @@ class Problem:
         placed = deck.external.mesh.placement.sites.box if deck.external and deck.external.mesh else None
         self._regions = structures.regions if structures else regions_of(deck, placed)
         self._models = [deck.structure, *deck.models.values()] if deck.structure else []
+        self.is_meshfree = any(own.meshfree for own in self._models)
         self.borders = borders_of(self._models, structures.start.box) if structures else None
         bare = Level(structures.start.grid if structures else None)
         # Without `at`, a field's region is where it is read.
@@ -90,4 +91,5 @@ class Problem:
         if level.grid is None:
             return replace(level, depth=level.depth + 1)
         assert self.borders is not None
+        marked = None if self.is_meshfree else marked
         return replace(level, grid=level.grid.bisect(self.landmarks, marked).aligned(self.borders.all, self.landmarks))

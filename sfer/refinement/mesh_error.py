@@ -104,6 +104,7 @@ class MeshStudy:
         if (key := (_key(level), axis)) in self._errors:
             return self._errors[key]
         runs, coarse, grid = [self._here(analysis)], level, level.grid if axis == "displacement_mesh" else None
+        grid = None if self.problem.is_meshfree else grid
         regular = partial(is_regular, noise=runs[0].noise, may_be_faster=model.converges_faster)
         while len(runs) < 5 and not regular([run.beta for run in runs]):
             fine = self.finer(coarse, axis)

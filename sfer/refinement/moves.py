@@ -117,7 +117,7 @@ class Mover:
 
     def _elements(self, level: Level) -> Move:
         axis, grid, problem = "displacement_mesh", level.grid, self.analysis.state.problem
-        if grid is None:
+        if grid is None or problem.is_meshfree:
             return Move(problem.finer(level), {axis: "bisect"})
         if self._may_relocate(axis) and level.fields:
             return Move(replace(level, grid=relocated_grid(self.analysis, grid, problem.landmarks)), {axis: "relocate"})

@@ -65,6 +65,8 @@ class Block(ABC):
 
     dofs: tuple[str, ...]
     columns: Array
+    reads_at_points = False
+    """Whether fields are read at each Gauss point, and not once in a cell."""
 
     def __init__(self, ground: Ground, part: Part, key: Key, source: Cells, cells: Array, number: int) -> None:
         self.ground, self.part, self.key, self.cells, self.number = ground, part, key, cells, number
@@ -90,16 +92,18 @@ class Block(ABC):
     def _coefficient(self, expressions: list[Expression], limits: list[Limit]) -> Coefficient:
         return self.ground.coefficients.add(expressions, self.places, limits)
 
-    def section(self, with_density: bool, purpose: str) -> Coefficient:
-        """The area or thickness, or the mass of a unit length, area or volume: [samples, 1, cells, 1]."""
+    def section(self, with_density: bool, purpose: str, places: Places | None = None) -> Coefficient:
+        """The area or thickness, or the mass of a unit length, area or volume: [samples, 1, cells or places, 1]."""
         names = tuple(filter(None, (KINDS[self.part.element].section, "density" * with_density)))
         if missing := [name for name in names if name not in self.properties]:
             raise InputError(f"{purpose} needs '{missing[0]}' in part {self.key[-1]}")
-        if names not in self._read:
+        if places or names not in self._read:
             value = constant(1)
             for name in names:
                 value = value * self.properties[name]
             limits = [Limit((*self.key, "density"), self.properties["density"], -1e-300)] if with_density else []
+            if places:
+                return self.ground.coefficients.add([value], places, limits)
             self._read[names] = self._coefficient([value], limits)
         return self._read[names]
 

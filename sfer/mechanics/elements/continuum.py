@@ -26,6 +26,8 @@ def _strain_measures(element: str, dimension: int) -> Array:
     The first is the change of volume, or in plane stress of area, and has the bulk modulus; the others have G.
     """
     unit = np.eye(3)
+    if element == "bar":
+        return np.diag(unit[0])[None]
     shears = [np.outer(unit[i], unit[j]) + np.outer(unit[j], unit[i]) for i, j in combinations(range(dimension), 2)]
     normal = (
         [[1, 1, 0], [1, -1, 0]] if element == "plane_stress" else [[1, 1, 1], [1, -1, 0], (1 - 3 * unit[2]) / 3**0.5]
@@ -59,14 +61,19 @@ class Continuum(Block):
         self.may_lock = linear and confined and not self.is_mean_dilatation
         self._tensors = _strain_measures(part.element, self.dimension)
         self._modulus = np.minimum(np.arange(len(self._tensors)), 1)
-        young, nu = self.properties["E"], self.properties["nu"]
-        elasticity = [young / (3 * (1 - 2 * nu) if confined else 2 * (1 - nu)), young / (2 * (1 + nu))]
+        elasticity = [young := self.properties["E"]]
+        if nu := self.properties.get("nu"):
+            elasticity = [young / (3 * (1 - 2 * nu) if confined else 2 * (1 - nu)), young / (2 * (1 + nu))]
         self.elasticity = self._coefficient(elasticity, self._limits())
         self._thickness = self.section(False, "")
         self._strains, self._slopes = ground.shaped(self._weighted_strains), ground.shaped(self._weighted_slopes)
         grid = ground.mesh.grid
         alike = grid and all(np.ptp(np.diff(line)) < 1e-11 * np.diff(line)[0] for line in grid.lines)
         self._distinct = slice(1) if alike else _ALL
+
+    @property
+    def locking_cure(self) -> str:
+        return "quadratic elements" if self.shape.is_simplex else "'formulation: bbar'"
 
     def jacobian(self, nodes: Tensor, rows: Array | slice, local: Array) -> Tensor:
         """∂x/∂local, as […, cells, points, d, d]."""
@@ -77,7 +84,7 @@ class Continuum(Block):
         by_x, determinant = inverse(self.jacobian(nodes, rows, local))
         return self.shape.slopes(local) @ by_x, determinant
 
-    def positions(self, rows: Array, local: Array) -> Array:
+    def positions(self, rows: Array | slice, local: Array) -> Array:
         return self.shape.values(local) @ self.ground.mesh.nodes[self.nodes[rows]]
 
     def motions(self, rows: Array | slice, local: Array) -> Array:

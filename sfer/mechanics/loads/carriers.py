@@ -43,7 +43,9 @@ def on_nodes(layout: Layout, nodes: Array, dof: int, share: float) -> Carrier:
 
 def _places(block: Block, cells: Array, points: Array, pieces: Sites, are_gauss_points: bool) -> Places:
     each = np.repeat(np.arange(len(points)), points.shape[1])
-    return Places(points.reshape(len(each), -1), pieces[each], block.ground.mesh.origin[cells][each], are_gauss_points)
+    points, sites = points.reshape(len(each), -1), pieces[each]
+    sites = Sites(points, sites.low, sites.high) if block.reads_at_points else sites
+    return Places(points, sites, block.ground.mesh.origin[cells][each], are_gauss_points)
 
 
 def on_members(block: Members, rows: Array, spans: Spans, motion: int, is_local: bool) -> Carrier:

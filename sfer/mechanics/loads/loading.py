@@ -30,6 +30,8 @@ class Applied:
     def intensities(self, run: Run) -> Tensor:
         """[samples, times, pieces, points]"""
         values = split_last(run[self.values][..., 0], *self.carrier.shape)
+        if self.section and self.carrier.block and self.carrier.block.reads_at_points:
+            return values * split_last(run[self.section][..., 0], *self.carrier.shape)
         return values * run[self.section][:, :, self.carrier.rows] if self.section else values
 
     def forces(self, run: Run) -> Tensor:
@@ -52,9 +54,9 @@ class Loading:
     def _add(self, kind: str, value: Expression, carrier: Carrier, key: Key) -> None:
         coefficients, section = self._layout.ground.coefficients, None
         if carrier.block and kind in ("traction", "pressure", "body", "gravity"):
-            section = carrier.block.section(
-                kind == "gravity", "gravity" if kind == "gravity" else "a load per area or volume"
-            )
+            purpose = "gravity" if kind == "gravity" else "a load per area or volume"
+            places = carrier.places if carrier.block.reads_at_points else None
+            section = carrier.block.section(kind == "gravity", purpose, places)
         derived = self._clock.derived if self._clock else {}
         if timed := value.names & derived.keys():
             self.timed = ".".join(map(str, key))

@@ -126,7 +126,7 @@ def _spread(layout: Layout, load: Load, spans: Spans | None) -> Placed:
         if load.axes == "local":
             raise InputError("local axes are those of members; on an edge give a 'pressure'")
         dimension = {"distributed": 1, "traction": mesh.dimension - 1, "pressure": mesh.dimension - 1}
-        found = patches(mesh, load.at, dimension.get(kind, mesh.dimension))
+        found = patches(mesh, load.at, dimension.get(kind, mesh.dimension), layout.load_order)
         if kind == "pressure" and not all(patch.boundary.all() for patch in found):
             raise InputError("a pressure acts on the boundary; inside the mesh give a traction")
         yield from _over(layout, load, found)

@@ -111,7 +111,7 @@ class Builder:
         gather = csr_array(entries, (len(leaders), layout.size))
 
         def step(run: Run) -> Tensor:
-            return mapped(gather, run[statics.resistance] - run[structure.loading.forces])
+            return mapped(gather, structure.at_nodes(run[statics.resistance] - run[structure.loading.forces]))
 
         labels = [layout.node_text(node) for node in unknowns[first] // len(layout.dofs)]
         return self.probes.add(step, labels, self._stability), len(labels)
@@ -141,7 +141,8 @@ class Builder:
             {*placed, *(n for own in used if own for n in own.names)} & {*coefficients.fields, *coefficients.copies}
         )
         with within("over"):
-            places = [*spots(self.analyses, check.at, "max", "element" if varies else "zone")]
+            by_element = varies and not self.layout.blocks[0].reads_at_points
+            places = [*spots(self.analyses, check.at, "max", "element" if by_element else "zone")]
             sections = force_sections(
                 self.analyses, check.at, "", "max", varies or any(own and own.names & set(AXES) for own in used)
             )

@@ -10,6 +10,7 @@ from sfer.mechanics.analyses.choice import Analyses
 from sfer.mechanics.elements.continuum import Continuum
 from sfer.mechanics.elements.members import Members
 from sfer.mechanics.kinds import DOFS
+from sfer.mechanics.meshfree.stresses import CloudSpots
 from sfer.mechanics.responses.sections import Sections, loads_on
 from sfer.mechanics.responses.spots import Spots, zones_of
 from sfer.mechanics.spans import Spans, after, ends_of, owning, positions, spans_at
@@ -129,7 +130,8 @@ def _spots(analyses: Analyses, cells: Array, local: Array, by_element: bool) -> 
     for block, own in analyses.layout.by_block(cells):
         assert isinstance(block, Continuum)
         rows = analyses.layout.row_of[cells[own]]
-        found.append(Spots(analyses, block, rows, local[own, : block.dimension], by_element))
+        family = CloudSpots if block.reads_at_points else Spots
+        found.append(family(analyses, block, rows, local[own, : block.dimension], by_element))
     return found
 
 

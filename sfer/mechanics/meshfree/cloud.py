@@ -1,0 +1,77 @@
+"""The nodes of a meshfree model, how far each reaches, and which of them reach into each cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfer.arrays import Array
+from sfer.mesh.locating import Hits, in_three, joined
+from sfer.mesh.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """`points` with the `spacing` [nodes, d] around each. Each of the `zones` of cells has nodes of its own, so that
+    strains can jump between them. `homes` gives a cell of its zone for each node, with the node's place in it."""
+
+    points: Array
+    spacing: Array
+    zones: Array
+    homes: Hits
+
+
+def cell_nodes(mesh: Mesh, zones: Array) -> tuple[Hits, Array]:
+    """Each node of the mesh once for each zone that has it, and which of those each node of each cell is."""
+    parts = []
+    for block, own in mesh.by_block(kept := np.flatnonzero(zones >= 0)):
+        nodes, local = block.nodes[kept[own] - block.first], in_three(block.shape.nodes)
+        parts.append(Hits(nodes.ravel(), np.repeat(kept[own], len(local)), np.tile(local, (len(own), 1))))
+    hits = joined(parts)
+    first, index = np.unique(zones[hits.cell] * len(mesh.nodes) + hits.point, True, True)[1:]
+    return hits[first], index
+
+
+def of_mesh(mesh: Mesh, zones: Array) -> Cloud:
+    """The spacing is the longest edge of the cells at a node; on a generated mesh, the longest along each axis."""
+    homes, index = cell_nodes(mesh, zones)
+    spacing, sizes = np.zeros((len(homes.cell), mesh.dimension)), []
+    for block, own in mesh.by_block(kept := np.flatnonzero(zones >= 0)):
+        ends = mesh.nodes[block.nodes[kept[own] - block.first][:, block.shape.edges[:, :2]]]
+        edges = np.abs(ends[:, :, 1] - ends[:, :, 0])
+        longest = (edges if mesh.grid else np.linalg.norm(edges, axis=2, keepdims=True)).max(axis=1)
+        sizes.append(np.repeat(longest / block.shape.order, block.nodes.shape[1], axis=0))
+    np.maximum.at(spacing, index, np.vstack(sizes))
+    return Cloud(mesh.nodes[homes.point], spacing, zones[homes.cell], homes)
+
+
+def neighbours(cloud: Cloud, reach: float, low: Array, high: Array, zones: Array) -> tuple[Array, Array]:
+    """The nodes [boxes, n] whose supports meet each box and lie in its zone, and which are more than padding."""
+    from scipy.spatial import cKDTree
+
+    radii, scale = reach * cloud.spacing, np.median(cloud.spacing, axis=0)
+    centres, halves = (low + high) / 2, (high - low) / 2
+    sizes, pairs = (halves / scale).max(axis=1), []
+    # Boxes of like size are searched together, so that a few large ones do not widen the search for all.
+    for size in np.unique(classes := np.log2(sizes).round()):
+        own = np.flatnonzero(classes == size)
+        within = (radii / scale).max(axis=1) + sizes[own].max()
+        node, box = ball_pairs(cKDTree(centres[own] / scale).query_ball_point(cloud.points / scale, within, p=np.inf))
+        box = own[box]
+        gaps = np.maximum(np.abs(cloud.points[node] - centres[box]) - halves[box], 0) / radii[node]
+        pairs.append(np.stack([box, node])[:, ((gaps**2).sum(axis=1) < 1 - 1e-12) & (cloud.zones[node] == zones[box])])
+    box, node = np.hstack(pairs)
+    return padded(box, node, len(low))
+
+
+def ball_pairs(lists: Array) -> tuple[Array, Array]:
+    """From a k-d tree's lists of points near each query, the pairs of a query and a point."""
+    return np.repeat(np.arange(len(lists)), list(map(len, lists))), np.concatenate(list(lists)).astype(int)
+
+
+def padded(rows: Array, members: Array, count: int) -> tuple[Array, Array]:
+    """Pairs as a table [count, n] of members, padded with each row's first, and where it is not padding."""
+    sizes = np.bincount(rows, minlength=count)
+    is_real = np.arange(max(sizes.max(), 1)) < sizes[:, None]
+    table = np.zeros(is_real.shape, dtype=int)
+    table[is_real] = members[np.lexsort([members, rows])]
+    return np.where(is_real, table, table[:, :1]), is_real

@@ -1,0 +1,48 @@
+"""What a cloud cannot represent: two nodes in one place, and a gap that its nodes would reach across."""
+
+import numpy as np
+
+from sfer.arrays import Array, point_text
+from sfer.errors import InputError
+from sfer.mechanics.meshfree.cloud import Cloud, ball_pairs
+from sfer.mesh.mesh import Mesh
+from sfer.mesh.sites import nearest_sites
+from sfer.mesh.topology import Sides, number_sets
+
+_NARROW = 0.45
+"""Of a support's radius. Across a wider gap the nodes let go at the first refinement, so η_β shows their effect."""
+
+
+def refuse_coincident(points: Array, remedy: str) -> None:
+    from scipy.spatial import cKDTree
+
+    pairs = cKDTree(points).query_pairs(1e-7 * np.ptp(points, axis=0).max(), output_type="ndarray")
+    if len(pairs):
+        raise InputError(f"two nodes coincide at {point_text(points[pairs.min()])}; {remedy}")
+
+
+def refuse_narrow_gaps(mesh: Mesh, zones: Array, cloud: Cloud, reach: float) -> None:
+    """Two free sides of one zone that face each other would be glued together by the nodes on either."""
+    from scipy.spatial import cKDTree
+
+    sides = Sides.of(mesh, 1)
+    kept = np.flatnonzero(zones[sides.owners[:, 0]] >= 0)
+    owners, corners = zones[sides.owners[kept, 0]], sides.corners[kept, :2]
+    numbers = number_sets(np.column_stack([corners, len(mesh.nodes) + owners]))[1]
+    is_free = np.bincount(numbers)[numbers] == 1
+    ends, owners = mesh.nodes[corners[is_free]], owners[is_free]
+    middles, along = ends.mean(axis=1), ends[:, 1] - ends[:, 0]
+    lengths = np.linalg.norm(along, axis=1)
+    along /= lengths[:, None]
+    normals = along[:, ::-1] * [1, -1]
+    radii = reach * np.linalg.norm(cloud.spacing[nearest_sites(cloud.points, middles)] * normals, axis=1)
+    one, other = ball_pairs(cKDTree(middles).query_ball_point(middles, _NARROW * radii + lengths))
+    offsets = middles[other] - middles[one]
+    gaps, shifts = ((offsets * own[one]).sum(axis=1) for own in (normals, along))
+    faces = ((normals[one] * normals[other]).sum(axis=1) < -0.8) & (owners[one] == owners[other])
+    faces &= (np.abs(shifts) < 0.49 * (lengths[one] + lengths[other])) & (gaps > -mesh.tolerance)
+    if len(narrow := one[faces & (gaps < _NARROW * radii[one])]):
+        raise InputError(
+            f"the nodes would join the two sides of the gap at {point_text(middles[narrow[0]])}; "
+            "space them closer than the gap is wide, make its sides different parts, or use finite elements"
+        )
