@@ -88,7 +88,7 @@ def test_forces_and_deflections_between_nodes(divisions):
     )
     sag = (5 * 6 * 6**4 / 768 + 3 * 2 * (3 * 36 - 16) / 48) / 200
     exact = {"left": 8, "both": 21, "M": 20 - 2.5**3 / 6 - 1.5, "V": 3, "w": -sag}
-    assert found.pop("most") == pytest.approx(5 * 10**0.5 - 10**1.5 / 6 + 6, rel=3e-3)
+    assert found.pop("most") == pytest.approx(5 * 10**0.5 - 10**1.5 / 6 + 6, rel=3e-4)
     assert found == pytest.approx(exact)
 
 

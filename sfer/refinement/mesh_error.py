@@ -122,6 +122,10 @@ class MeshStudy:
                     raise
                 break
             coarse = fine
+            # Plain members are exact in linear statics, and so are bars in any, which one halving confirms.
+            is_plain = not (level.grid or level.fields) and model.mesh.blocks[0].shape.dimension == 1
+            if is_plain and axis != "time_step" and abs(runs[0].beta - runs[-1].beta) <= runs[0].noise:
+                break
         betas = [run.beta for run in runs]
         series = betas
         if len(runs) == 2 and grid and (halved := grid.halve(self.problem.landmarks)):

@@ -30,7 +30,8 @@ SECTION_FORCES = {
     "Vz": (BEND_Y, 3),
 }
 """Each is its action's rigidity times this derivative."""
-_ALONG_A_LOAD = 20
+_ALONG_A_LOAD = 60
+"""Between these sections a uniform load q adds at most qL²/28800 to the moment."""
 _JUST_BEFORE = 1e-6
 
 
@@ -43,7 +44,7 @@ class Sections:
 
     @classmethod
     def throughout(cls, analyses: Analyses, block: Members, spans: Spans, varies: bool) -> "Sections":
-        """Enough sections to find the worst: the ends, both sides of point loads, and twenty to a loaded member.
+        """Enough sections to find the worst: the ends, both sides of point loads, and sixty to a loaded member.
 
         Where something `varies` from element to element, a node counts on both of its sides.
         """
