@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from sfer.arrays import Array, point_text
 from sfer.errors import InputError, Key
 from sfer.expressions import Expression, Program
 from sfer.mechanics.run import Run
-from sfer.mechanics.tape import Tensor, evaluated, plain
-from sfer.mesh.selection import Box, coordinates
+from sfer.mechanics.tape import Tensor, computed, evaluated, plain
+from sfer.mesh.selection import AXES, Box, coordinates
 from sfer.mesh.sites import Sites
 
 Derived = Mapping[str, Callable[[Run], Tensor]]
@@ -68,18 +69,41 @@ class Coefficient:
     index: dict[str, Array] = field(default_factory=dict)
     _fixed: Array | None = None
 
+    @cached_property
+    def _coordinates(self) -> dict[str, Array]:
+        return coordinates(self.points)
+
+    @cached_property
+    def _reads(self) -> dict[str, Callable[[Tensor], Tensor]]:
+        """How each name that is no coordinate is taken at the points."""
+
+        def reader(index: Array | None) -> Callable[[Tensor], Tensor]:
+            if index is None:
+                return lambda own: own
+            if index.min() < 0:
+                return lambda own: own[..., index] + np.where(index < 0, np.nan, 0)
+            if (np.diff(index) == 1).all():
+                return lambda own: own[..., index[0] : index[-1] + 1]
+            return lambda own: own[..., index]
+
+        names = (self.program.names | self.checks.names) - self._coordinates.keys()
+        return {name: reader(self.index.get(name)) for name in sorted(names)}
+
     def _inputs(self, run: Run) -> dict[str, Tensor]:
-        values: dict[str, Tensor] = coordinates(self.points)
-        for name in (self.program.names | self.checks.names) - values.keys():
-            own, index = run[self.derived[name]] if name in self.derived else run.inputs[name], self.index.get(name)
-            if index is not None:
-                own = own[..., index] if index.min() >= 0 else own[..., index] + np.where(index < 0, np.nan, 0)
-            values[name] = own
-        return values
+        return self._coordinates | {
+            name: read(run[self.derived[name]] if name in self.derived else run.inputs[name])
+            for name, read in self._reads.items()
+        }
 
     @property
     def is_fixed(self) -> bool:
-        return self.program.names | self.checks.names <= coordinates(self.points).keys()
+        return not self._reads
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether it reads plain variables alone, and so is the same everywhere and always."""
+        names = self.program.names | self.checks.names
+        return not self.index and names.isdisjoint({*self._coordinates, *self.derived})
 
     def __call__(self, run: Run) -> Tensor:
         if self._fixed is not None:
@@ -148,7 +172,7 @@ class Coefficients:
                 added.index[name] = np.full(len(places.points), -1)
                 self._readers[name].append((added, rows, self._read(name, places, rows, is_load)))
         self._checked += [added] * bool(limits)
-        self.size += len(places.points) * len(expressions)
+        self.size += len(places.points) * len(expressions) * bool(added.program.names.difference(AXES))
         return added
 
     def _copies(self, name: str, places: Places, rows: Array) -> Array:
@@ -189,8 +213,21 @@ class Coefficients:
                 reader.index[name][rows] = index
         self._readers.clear()
 
+    @cached_property
+    def _uniform(self) -> tuple[Program, Array, Array]:
+        """All that is checked in the uniform coefficients, of which a frame has many, and its bounds."""
+        limits = [limit for own in self._checked if own.is_uniform for limit in own.limits]
+        low, high = np.array([(limit.low, limit.high) for limit in limits]).reshape(-1, 2).T
+        return Program([limit.expression for limit in limits]), low, high
+
+    @cached_property
+    def _varying(self) -> list[Coefficient]:
+        return [own for own in self._checked if not own.is_uniform]
+
     def valid(self, run: Run) -> Array:
+        program, low, high = self._uniform
+        values = computed(program, {name: plain(run.inputs[name]) for name in program.names})
         valid = np.ones(run.samples, dtype=bool)
-        for coefficient in self._checked:
+        for coefficient in self._varying if ((values > low) & (values < high)).all() else self._checked:
             valid &= coefficient.valid(run)
         return valid

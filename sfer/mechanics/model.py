@@ -31,6 +31,8 @@ from sfer.mechanics.tape import plain, pull_back
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.sites import Sites
 
+_HELD = 1 << 20
+
 
 @dataclass(frozen=True)
 class Variant:
@@ -158,11 +160,15 @@ class Model:
             raise ModelError(run.failure)
         return Solution(self, run)
 
+    def at_once(self, names: Sequence[str]) -> int:
+        """How many samples of these probes are solved together."""
+        held = self.coefficients.size + sum(self.widths(names)) + sum(own.width for own in self.analyses.values())
+        return max(1, _HELD // held)
+
     def sample(self, inputs: Inputs, samples: int, names: Sequence[str]) -> Array:
         """These probes side by side, as [samples, values], with NaN where a sample has no solution."""
         result = np.full((samples, sum(self.widths(names))), np.nan)
-        held = self.coefficients.size + result.shape[1] + sum(own.width for own in self.analyses.values())
-        for rows in blocks(samples, held, 1 << 18):
+        for rows in blocks(samples, 1, self.at_once(names)):
             some = {name: inputs[name][rows] for name in self.coefficients.names & inputs.keys()}
             run = Run(some, rows.stop - rows.start)
             if not (valid := self.coefficients.valid(run)).all():

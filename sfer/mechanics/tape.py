@@ -184,17 +184,22 @@ def mapped(matrix: Any, tensor: Tensor) -> Tensor:
 def evaluated(program: Program, inputs: Mapping[str, Tensor], trace: list[Any], shape: tuple[int, ...]) -> Tensor:
     """The program's outputs along a new last axis, from its `trace` on these inputs. They fill at least `shape`."""
     results = program.results(trace)
-    shape = np.broadcast_shapes(shape, *map(np.shape, results))
-    value = np.stack([np.broadcast_to(result, shape) for result in results], axis=-1)
+    shape = np.broadcast_shapes(shape, *{result.shape for result in results})
+    if len(results) == 1 and results[0].shape == shape:
+        value = results[0][..., None]
+    else:
+        value = np.empty((*shape, len(results)))
+        for index, result in enumerate(results):
+            value[..., index] = result
     taped = {name: tensor for name, tensor in inputs.items() if isinstance(tensor, Taped)}
 
     def back(g: Array) -> Iterator[tuple[Tensor, Array]]:
-        slopes = program.pull_back(trace, dict(enumerate(np.moveaxis(g, -1, 0))))
+        slopes = program.pull_back(trace, {index: g[..., index] for index in range(len(results))})
         return ((tensor, slopes[name]) for name, tensor in taped.items() if name in slopes)
 
     return Taped(value, back) if taped else value
 
 
-def computed(program: Program, inputs: Mapping[str, Tensor]) -> Tensor:
+def computed(program: Program, inputs: Mapping[str, Tensor], shape: tuple[int, ...] = ()) -> Tensor:
     inputs = {name: inputs[name] for name in program.names}
-    return evaluated(program, inputs, program.trace({name: plain(own) for name, own in inputs.items()}), ())
+    return evaluated(program, inputs, program.trace({name: plain(own) for name, own in inputs.items()}), shape)

@@ -18,7 +18,7 @@ class Block:
 
     @staticmethod
     def of_matrix(basis: Array) -> "Block":
-        return Block(basis.shape[1], lambda u: u @ basis.T, lambda s: s @ basis)
+        return Block(basis.shape[1], lambda u: (basis @ u.T).T, lambda s: s @ basis)
 
     @property
     def dimension(self) -> int:

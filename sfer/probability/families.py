@@ -44,7 +44,8 @@ class Lognormal:
     """The shape is the standard deviation of the logarithm."""
 
     def value(self, z: Any, *shape: Any) -> Any:
-        return np.exp(shape[0] * z)
+        exponent = shape[0] * z
+        return np.exp(exponent, out=exponent if isinstance(exponent, np.ndarray) and exponent.ndim else None)
 
     def slope(self, z: Any, *shape: Any) -> Any:
         return shape[0] * np.exp(shape[0] * z)

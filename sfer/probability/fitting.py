@@ -26,7 +26,7 @@ class Kind:
 
 
 def _require(holds: Any, message: str, key: str) -> None:
-    if not np.all(holds):
+    if not (holds.all() if isinstance(holds, np.ndarray) else holds):
         raise InputError(message, key)
 
 

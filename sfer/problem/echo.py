@@ -73,5 +73,7 @@ def _own(marginal: Marginal) -> dict[str, Any]:
 
 
 def _range(values: Any) -> float | list[float]:
+    if not np.ndim(values):
+        return float(values)
     least, most = float(np.min(values)), float(np.max(values))
     return most if np.isclose(least, most, rtol=1e-9, atol=0) else [least, most]

@@ -51,6 +51,7 @@ class Space:
 
     def expand(self, points: Array) -> Array:
         parts = [block.expand(points[:, own]) for block, own in zip(self._blocks, self._inputs, strict=True)]
+        parts = [part for part in parts if part.shape[1]] or parts
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def contract(self, sensitivities: Array) -> Array:
@@ -73,7 +74,9 @@ class Space:
     def image(self, name: str, images: Array) -> Array:
         """One input's own image, as [points, 1 or sites]."""
         own = images[:, self.columns[name]]
-        return own + self.fields[name].centre if name in self.fields else own
+        return (
+            own + self.fields[name].centre if name in self.fields and self.fields[name].request.group.measured else own
+        )
 
     def inputs(self, images: Array) -> dict[str, Array]:
         return {name: marginal.value(self.image(name, images)) for name, marginal in self.marginals.items()}

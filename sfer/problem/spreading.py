@@ -44,6 +44,11 @@ def _built(recipe: _Recipe) -> Stage:
     return Stage(Functions(deck, model), model)
 
 
+def _checksums(values: Array) -> Array:
+    """The bits of each sample summed, and the first sample. Hashing them all would cost a small model's solve."""
+    return np.append(values.view(np.uint64).sum(axis=1), values[0].view(np.uint64))
+
+
 def _survey(task: tuple[_Recipe, Inputs, int, Sequence[int]]) -> Array:
     return _built(task[0]).survey(*task[1:])
 
@@ -89,21 +94,23 @@ class Spread:
     def survey(self, inputs: Inputs, samples: int, components: Sequence[int]) -> Array:
         """In chunks that depend on the model alone, so that any engine, and a run started again, gives the same."""
         stage, work, engine = self.stage, self.model.work, self.resources.engine
-        chunk = max(_CHUNK, 5 * self.model.overhead)
-        if samples * work < 2 * chunk:
+        worthwhile = max(_CHUNK, 5 * self.model.overhead)
+        if samples * work < 2 * worthwhile:
             return stage.survey(inputs, samples, components)
         # Screening asks for thousands of components, which would swell the journal.
         journal = self.resources.journal if len(components) <= len(stage.functions.branches) else None
         result, recipe = np.empty((samples, len(components))), self._recipe
         sizes = str((recipe.level[1:], list(components) if journal else None))
         own = key_of(sfer.__version__, recipe.text, sizes, *recipe.level[0], *(content for _, content in recipe.files))
-        needed = sorted((stage.inputs_read | stage.functions.select(components).names) & inputs.keys())
+        names = stage.functions.select(components).names
+        needed = sorted((stage.inputs_read | names) & inputs.keys())
+        chunk = max(int(worthwhile / work), self.model.at_once(stage.probes(names)))
         sent: list[tuple[slice, str]] = []
 
         def tasks() -> Iterator[tuple[_Recipe, Inputs, int, Sequence[int]]]:
-            for rows in blocks(samples, int(work), int(chunk)):
+            for rows in blocks(samples, 1, chunk):
                 some = {name: inputs[name][rows] for name in needed}
-                key = key_of(own, str(rows.stop - rows.start), *some.values())
+                key = key_of(own, str(rows.stop - rows.start), *map(_checksums, some.values()))
                 if journal and (known := journal.get(key)) is not None:
                     result[rows] = known.reshape(result[rows].shape)
                     continue

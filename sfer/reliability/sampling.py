@@ -1,6 +1,7 @@
 """Weighted samples in seeded blocks, and running sums that do not grow with their number."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sfer.reliability.limit_state import LimitState
 from sfer.reliability.result import Outcome
 
 _WIDE_SHARE = 0.15
+_LONG = 1 << 14
 _COSTLY = 1e8
 """From this work a call, blocks are sized for many workers, which idle at the end of each."""
 
@@ -45,16 +47,18 @@ class Mixture:
             return cls.standard(size)
         return cls.at(*map(np.array, zip(*points, strict=True)))
 
-    @property
+    @cached_property
     def is_standard(self) -> bool:
         return not self.centres.any() and bool((self.spreads == 1).all())
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Points [count, size] and their weights, the standard normal density over this one."""
         size = self.centres.shape[1]
-        points = rng.standard_normal((size, count)).T
         if self.is_standard:
-            return points, np.ones(count)
+            # Drawing is most of the time that a formula takes. This generator is a fifth faster, once it is seeded.
+            own = np.random.Generator(np.random.SFC64(rng.integers(1 << 63, size=4))) if count > _LONG else rng
+            return own.standard_normal((size, count)).T, np.ones(count)
+        points = rng.standard_normal((size, count)).T
         chosen = rng.choice(len(self.shares), count, p=self.shares)
         points = self.centres[chosen] + self.spreads[chosen, None] * points
         return points, self.weights(points)

@@ -56,7 +56,7 @@ class Analyses:
     def settle(self, mean: Run, nearby: Run) -> None:
         self.structure.settle(mean, nearby)
         for analysis in self.used:
-            if isinstance(analysis, Transient):
+            if isinstance(analysis, Transient | LinearStatics):
                 analysis.settle(mean)
             elif isinstance(analysis, Modes):
                 with within("responses"):
@@ -69,6 +69,8 @@ class Analyses:
     @property
     def width(self) -> int:
         """About how many numbers a sample holds at once."""
+        if len(self.used) == 1 and isinstance(self.used[0], LinearStatics) and (width := self.used[0].width):
+            return width
         pattern = self.structure.equations.pattern
         plain = max(pattern.entries, int(pattern.work / 40))
         return plain + sum(analysis.width for analysis in self.used if isinstance(analysis, Transient))

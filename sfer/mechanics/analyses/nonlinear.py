@@ -128,5 +128,8 @@ class NonlinearStatics:
         own = run[self._bent][self._blocks.index(block)]
         return computed(own.law.deformations, own.inputs(run[self.displacements]))
 
+    def read(self, run: Run, rows: Rows) -> Tensor:
+        return rows(run[self.displacements])
+
     def resistance(self, run: Run) -> Tensor:
         return self._resisting(run, run[self.displacements])

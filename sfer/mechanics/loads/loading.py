@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from sfer.errors import Faults, InputError, Key, within
-from sfer.expressions import Expression
+from sfer.expressions import Expression, Program
+from sfer.linalg.sparse import Sparse
 from sfer.mechanics.coefficients import Coefficient, Limit, Places
 from sfer.mechanics.layout import Layout
 from sfer.mechanics.loads.carriers import Carrier
@@ -14,7 +16,7 @@ from sfer.mechanics.loads.placing import carriers
 from sfer.mechanics.loads.timing import Clock, separated
 from sfer.mechanics.run import Run
 from sfer.mechanics.settings import Load
-from sfer.mechanics.tape import Tensor, split_last
+from sfer.mechanics.tape import Tensor, computed, mapped, split_last
 from sfer.mesh.selection import AXES
 
 
@@ -45,6 +47,7 @@ class Loading:
         self._layout, self._clock = layout, clock
         self.applied: list[Applied] = []
         self.timed, self.unseparated = "", False
+        self._together: tuple[Program, Sparse, list[Applied]] | None = None
         for index, load in enumerate(loads):
             with faults.at("model", "loads", index):
                 for axis, carrier in list(carriers(layout, load)):
@@ -74,7 +77,27 @@ class Loading:
 
     def forces(self, run: Run) -> Tensor:
         """[samples, 1, unknowns], of loads that do not vary in time."""
-        return sum((own.forces(run) for own in self.applied), np.zeros((1, 1, self._layout.size)))
+        if self._together is None:
+            self._together = self._joined(run)
+        program, units, others = self._together
+        together = mapped(units, computed(program, run.inputs, (1, 1, 1))[:, :, 0])
+        return sum((own.forces(run) for own in others), together)
+
+    def _joined(self, run: Run) -> tuple[Program, Sparse, list[Applied]]:
+        """The loads that are one number times fixed nodal forces, as one program and one matrix; and the others."""
+        expressions, others = [], []
+        rows, values, starts = [np.zeros(0, int)], [np.zeros(0)], [0]
+        for own in self.applied:
+            if own.section or self._layout.ground.moved or not own.values.is_uniform:
+                others.append(own)
+                continue
+            unit = run[own.carrier.unit]
+            expressions.append(own.values.program.nodes[own.values.program.outputs[0]])
+            rows.append(unit.columns.ravel())
+            values.append(np.broadcast_to(unit.values[0, 0].sum(axis=1), unit.columns.shape).ravel())
+            starts.append(starts[-1] + unit.columns.size)
+        units = csc_array((np.concatenate(values), np.concatenate(rows), starts), (self._layout.size, len(expressions)))
+        return Program(expressions), units, others
 
     def histories(self, run: Run) -> list[tuple[Tensor, Tensor]]:
         """Pairs [samples, times, 1] and [samples, 1 or times, unknowns], whose products add up to the forces."""

@@ -186,7 +186,7 @@ class Sections:
         between = [(own, self._particular(*own[:2])) for own in self._components(dof)] if inside else []
 
         def step(run: Run) -> Tensor:
-            total = run[nodal](run[statics.displacements])[..., 0]
+            total = statics.read(run, run[nodal])[..., 0]
             for (action, _, sign, local), particular in between:
                 if particular:
                     cosine = run[self.block.frames].axes[..., local, axis][..., self.rows]
