@@ -3,13 +3,16 @@
 import json
 import shutil
 import tempfile
+from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from sfer.arrays import distinct_points
 from sfer.deck import load
 from sfer.errors import InputError
+from sfer.mesh.shapes import SHAPES
 from sfer.problem import Problem, State
 from sfer.problem.nominal import nominal
 from sfer.results.store import Store
@@ -108,6 +111,25 @@ def bar(fields, E=1, load=1, divisions=32, limit=0.6, **more):
         "responses": {"end": {"displacement": "ux", "at": {"x": 1}}},
         "performance": {"g": f"{limit} - end"},
         **more,
+    }
+
+
+def cube(name, n, distortion=0.0):
+    """The unit square or cube in n cells a side, with its inner corners moved."""
+    shape = SHAPES[name]
+    d, cells = shape.dimension, []
+    for origin in product(range(n), repeat=d):
+        if not shape.is_simplex:
+            cells.append(origin + shape.linear.nodes)
+        for order in permutations(range(d)) if shape.is_simplex else ():
+            cells.append(origin + np.vstack([np.zeros(d), np.eye(d)[list(order)].cumsum(axis=0)]))
+    corners = np.array(cells) / n
+    bulge = np.sin(np.pi * corners).prod(axis=-1, keepdims=True).round(12)
+    points = (shape.linear.values(shape.nodes) @ (corners + distortion * bulge * [1, -0.6, 0.8][:d])).reshape(-1, d)
+    first, index = distinct_points(points)
+    return {
+        "nodes": dict(enumerate(points[first].tolist())),
+        "elements": {"body": index.reshape(len(cells), -1).tolist()},
     }
 
 

@@ -1,12 +1,9 @@
 """What every element must pass. A new one is an entry of CONTINUA or of MEMBERS."""
 
-from itertools import permutations, product
-
 import numpy as np
 import pytest
-from helpers import field, formula, rates, responses, state_of
+from helpers import cube, field, formula, rates, responses, state_of
 
-from sfer.arrays import distinct_points
 from sfer.mechanics.kinds import KINDS
 from sfer.mechanics.run import Run
 from sfer.mesh.shapes import SHAPES
@@ -28,25 +25,6 @@ members = pytest.mark.parametrize(("element", "dimension"), MEMBERS)
 
 def test_every_element_is_listed():
     assert {own[0] for own in (*CONTINUA, *MEMBERS)} == set(KINDS)
-
-
-def cube(name, n, distortion=0.0):
-    """The unit square or cube in n cells a side, with its inner corners moved."""
-    shape = SHAPES[name]
-    d, cells = shape.dimension, []
-    for origin in product(range(n), repeat=d):
-        if not shape.is_simplex:
-            cells.append(origin + shape.linear.nodes)
-        for order in permutations(range(d)) if shape.is_simplex else ():
-            cells.append(origin + np.vstack([np.zeros(d), np.eye(d)[list(order)].cumsum(axis=0)]))
-    corners = np.array(cells) / n
-    bulge = np.sin(np.pi * corners).prod(axis=-1, keepdims=True).round(12)
-    points = (shape.linear.values(shape.nodes) @ (corners + distortion * bulge * [1, -0.6, 0.8][:d])).reshape(-1, d)
-    first, index = distinct_points(points)
-    return {
-        "nodes": dict(enumerate(points[first].tolist())),
-        "elements": {"body": index.reshape(len(cells), -1).tolist()},
-    }
 
 
 def block(element, shape, formulation, n, motions, distortion=0.12, loads=()):

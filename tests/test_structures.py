@@ -4,10 +4,11 @@ import copy
 
 import numpy as np
 import pytest
-from helpers import UNIT, estimated, field, rates, refined, refusal, responses, run, state_of
+from helpers import UNIT, cube, estimated, field, rates, refined, refusal, responses, run, state_of
 from scipy import integrate, optimize, stats
 
 from sfer.errors import ModelError
+from sfer.mesh.boxes import BoxMesh
 
 
 def normal(mean, std, **more):
@@ -168,6 +169,36 @@ def test_buckling_converges_to_eulers_loads():
     assert responses(span([{"force": {"x": 1}, "at": {"node": 2}}], 4), pulled={"buckling": 1})["pulled"] > 1e9
 
 
+def test_a_column_buckles_under_its_own_weight_and_a_strip_like_a_column():
+    """Greenhill's load is 7.8373 EI/L³."""
+    upright = span([{"gravity": {"x": -2}}], 64, supports=[{"at": {"x": 0}, "fix": "all"}])
+    assert responses(upright, factor={"buckling": 1})["factor"] == pytest.approx(7.8373 * 200 / 216, rel=2e-4)
+    strip = upright | {
+        "mesh": {"rectangle": [40, 1], "divisions": [400, 10]},
+        "loads": [{"pressure": 1, "at": {"x": 40}}],
+    }
+    strip["parts"] = [{"element": "plane_stress", "E": 1, "nu": 0}]
+    # Square bilinear elements are too stiff in bending by half the square of their size over the depth.
+    assert responses(strip, factor={"buckling": 1})["factor"] == pytest.approx(1.005 * np.pi**2 / 76800, rel=1e-3)
+
+
+def test_mean_dilatation_does_not_lock():
+    strip = {
+        "mesh": {"rectangle": [10, 1], "divisions": [80, 8]},
+        "supports": [{"at": {"x": 0}, "fix": "ux"}, {"at": {"x": 0, "y": 0.5}, "fix": "uy"}],
+    }
+    strip["loads"] = [{"traction": {"x": "y - 0.5"}, "at": {"x": 10}}]
+    found = {}
+    for kind in ("full", "bbar"):
+        model = strip | {"parts": [{"element": "plane_strain", "E": 1, "nu": 0.4999, "formulation": kind}]}
+        found[kind] = run(deck(model, "a - w", w={"displacement": "uy", "at": {"x": 10, "y": 0.5}}))
+    assert (
+        found["bbar"]["nominal"]["w"] == pytest.approx(-50 * (1 - 0.4999**2), rel=0.02)
+        and not found["bbar"]["warnings"]
+    )
+    assert found["full"]["nominal"]["w"] > -5 and "use 'formulation: bbar'" in found["full"]["warnings"][0]
+
+
 def test_modes_that_cross_are_both_ways_to_fail():
     """A column buckles about either axis, and its frequencies are equal at the means."""
     model = {
@@ -274,6 +305,24 @@ def test_members_are_refined_until_a_field_is_resolved():
     )
     summary = refined(given, 0.1, "reliability.verify=0")
     assert summary["beta"] == pytest.approx(exact["beta"], rel=1e-3) and summary["steps"][-1]["elements"] > 4
+
+
+@pytest.mark.parametrize("strategy", ["bisect", "relocate"])
+def test_a_field_on_scattered_elements_gets_no_line_through_each(strategy, monkeypatch):
+    sizes, from_lines = [], BoxMesh.from_lines
+    monkeypatch.setattr(
+        BoxMesh, "from_lines", lambda lines: sizes.append(np.prod(list(map(len, lines)))) or from_lines(lines)
+    )
+    model = {
+        "mesh": cube("tetra", 3, 0.1),
+        "parts": [{"element": "solid", "E": "F", "nu": 0}],
+        "supports": [{"at": {"x": 0}, "fix": "all"}],
+        "loads": [{"pressure": -1, "at": {"x": 1}}],
+    }
+    given = deck(model, "1.2 - u", u={"displacement": "ux", "at": {"x": 1}, "reduce": "mean"})
+    given |= {"fields": {"F": field("gaussian", 1, "midpoint", divisions=1)}, "reliability": {"verify": 0}}
+    summary = run(given | {"refine": {"until": 3, "adapt": ["field_mesh"], "strategy": strategy}})
+    assert summary["status"] == "converged" and len(summary["steps"]) > 1 and max(sizes) < 1000
 
 
 def changed(given, path, value):

@@ -1,5 +1,7 @@
 """Refining the fields' meshes cell by cell, and their numbers of terms."""
 
+from math import prod
+
 import numpy as np
 
 from sfer.arrays import Array
@@ -12,6 +14,7 @@ from sfer.refinement.indicators import by_cell, cell_errors, global_importance, 
 
 _SPARE = 0.02
 _LONG = 0.2
+_MOST_CELLS = 32
 
 
 def with_meshes(analysis: Analysis) -> dict[str, DiscreteField]:
@@ -47,26 +50,30 @@ def bisected(all_terms: Analysis, indicator: str, share: float, coarsen: bool) -
             continue
         field, old = fields[name], fields[name].resolution.mesh
         mesh, matched = _refined(field, marked), matched_mesh(field)
-        if matched.size <= 1.5 * mesh.size and not METHODS[field.resolution.method].free_nodes:
+        if matched and matched.size <= 1.5 * mesh.size and not METHODS[field.resolution.method].free_nodes:
             mesh = matched
         elif coarsen:
             spare = ~largest(errors[name], 1 - _SPARE) & ~largest(importance[name], 1 - _SPARE) & ~marked
             parent = old.locate(mesh.centres)
             mesh = mesh.merge(spare[parent] & np.isclose(mesh.extents, old.extents[parent]).all(axis=1))
-        meshes[name] = None if is_matched(field) else mesh
+        meshes[name] = None if is_matched(field) or (not matched and mesh.size > 2 * len(field.points)) else mesh
     return meshes
 
 
-def matched_mesh(field: DiscreteField) -> BoxMesh:
-    """The mesh that gives each site a value of its own. Cells that merely get smaller approach it very slowly."""
+def matched_mesh(field: DiscreteField) -> BoxMesh | None:
+    """The mesh that gives each site a value of its own. Cells that merely get smaller approach it very slowly.
+
+    None if the sites are scattered, as those of an imported mesh are: it would have a line through each.
+    """
     method, sites, box = METHODS[field.resolution.method], field.request.sites, field.resolution.mesh.box
     places = [sites.low, sites.high] if method.by_cell else [sites.points, box.low, box.high]
-    return BoxMesh.from_lines(Axes.of(np.vstack(places)).lines)
+    axes = Axes.of(np.vstack(places))
+    return BoxMesh.from_lines(axes.lines) if prod(axes.shape) <= _MOST_CELLS * len(sites) else None
 
 
 def is_matched(field: DiscreteField) -> bool:
     mesh, matched = field.resolution.mesh, matched_mesh(field)
-    return mesh.nodes.shape == matched.nodes.shape and np.allclose(mesh.nodes, matched.nodes)
+    return matched is not None and mesh.nodes.shape == matched.nodes.shape and np.allclose(mesh.nodes, matched.nodes)
 
 
 def _refined(field: DiscreteField, marked: Array) -> BoxMesh:

@@ -41,8 +41,9 @@ def relocated_fields(all_terms: Analysis, growth: float) -> dict[str, BoxMesh | 
     state = all_terms.state
     meshes: dict[str, BoxMesh | None] = {}
     for name, field in with_meshes(all_terms).items():
-        if growth > 1 and matched_mesh(field).size <= growth ** field.points.shape[1] * field.resolution.mesh.size:
-            meshes[name] = None if is_matched(field) else matched_mesh(field)
+        matched = matched_mesh(field) if growth > 1 else None
+        if matched and matched.size <= growth ** field.points.shape[1] * field.resolution.mesh.size:
+            meshes[name] = None if is_matched(field) else matched
             continue
         rows, weights = all_terms.sensitivities(name)
         weight, variance = np.sqrt(weights @ rows**2), field.error_variance()
