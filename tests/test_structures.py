@@ -218,6 +218,16 @@ def test_a_limit_point_below_the_full_load_is_failure(method):
     assert any("limit point" in warning for warning in summary["warnings"])
 
 
+def test_the_limit_factor_has_exact_gradients():
+    given = arch()
+    given["variables"] |= {"rise": normal(0.1, 0.005), "stiff": normal(3e4, 2e3)}
+    given["model"]["mesh"]["nodes"][2], given["model"]["parts"][0]["E"] = [0.2, "rise"], "stiff"
+    state = state_of(given)
+    limit, steps = [state.names.index("g (limit point)")], 1e-2 * np.eye(3)
+    differences = [(state.values(step, limit) - state.values(-step, limit)).item() / 2e-2 for step in steps]
+    assert state.linearise(np.zeros(3), limit).gradients[0] == pytest.approx(differences, rel=1e-4)
+
+
 def test_a_displacement_can_govern_before_the_limit_point():
     assert run(arch("0.03 + crown"))["beta"] == pytest.approx(arch_load(0.03) - 9, abs=1e-4)
 

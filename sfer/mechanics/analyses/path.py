@@ -99,6 +99,7 @@ class Path:
         self.factor, self.u = np.zeros(samples), np.zeros((samples, 1, len(scales)))
         self._rate = loaded.rate(loaded.tangent(self.u)) + self.u
         self._step, self._growth = np.ones(samples), np.full(samples, 2.0)
+        self._gap = np.full(samples, np.inf)
 
     def copy(self) -> "Path":
         return copy.deepcopy(self, {id(self.loaded): self.loaded})
@@ -114,15 +115,20 @@ class Path:
                 return
             target = np.minimum(self.factor[rows] + self._step[rows], until)
             step = target - self.factor[rows]
-            predicted = step[:, None, None] * self._rate[rows]
+            # Towards a limit point the rate grows as one over the root of the gap that is left.
+            left = np.sqrt(1 - step / self._gap[rows])
+            reach = (2 * step / (1 + left))[:, None, None]
+            predicted = reach * self._rate[rows]
             u, rate = self._equilibrium(self.loaded.of(rows), target, self.u[rows] + predicted, self._size(predicted))
             change = u - self.u[rows]
-            miss = np.maximum(self._size(change - predicted), self._size(change - step[:, None, None] * rate))
+            miss = np.maximum(self._size(change - predicted), self._size(change - reach * left[:, None, None] * rate))
             good = miss <= _BEND * self._size(change) + 1e-13 * self._size(u)
-            done = rows[good]
+            done, growth = rows[good], (self._size(rate[good]) / self._size(self._rate[rows[good]])) ** 2
             self.factor[done], self.u[done], self._rate[done] = target[good], u[good], rate[good]
-            # After a step that failed, the next may not grow, so that a limit point is found by bisection.
-            self._step[rows] = np.where(good, self._step[rows] * self._growth[rows], step / 2)
+            self._gap[done] = np.where(growth > 1 + 1e-6, step[good] / (growth - 1), np.inf)
+            # After a step that failed, the next may not grow, so that a bifurcation is found by bisection.
+            steps = np.where(good, self._step[rows] * self._growth[rows], step / 2)
+            self._step[rows] = np.minimum(steps, 0.85 * self._gap[rows])
             self._growth[rows] = np.where(good, np.minimum(2 * self._growth[rows], 2), 0.5)
 
     def _equilibrium(self, loaded: Loaded, factors: Array, u: Array, reach: Array) -> tuple[Array, Array]:
