@@ -295,4 +295,6 @@ def test_gradients_of_members(element, dimension, geometry):
     assert_exact_gradients(model | {"static": {"geometry": geometry}}, [], **checks)
     if geometry == "linear":
         model["loads"] += [{"distributed": {dof[1]: "q * shake + cos(t * x)"}}]
-        assert_exact_gradients(model | {"transient": TRANSIENT}, [{"peak": dof, "from": 1} | at], **SHAKE)
+        assert_exact_gradients(
+            model | {"transient": TRANSIENT}, [{"peak": dof, "from": 1} | at, {"peak": local} | at], **SHAKE
+        )

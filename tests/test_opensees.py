@@ -210,13 +210,21 @@ def test_a_damped_transient_and_its_gradient(way, monkeypatch):
     ops.algorithm("Linear")
     ops.integrator("Newmark", 0.5, 0.25)
     ops.analysis("Transient")
-    history = [ops.analyze(1, 0.002) or ops.nodeDisp(3, 2) for _ in range(200)]
+    history = [ops.analyze(1, 0.002) or [ops.nodeDisp(3, 2), -ops.basicForce(100)[1]] for _ in range(200)]
     model = ours(PLANE, 2, loads=[{"force": {"x": "10 * (sin(60 * t) + t)"}, "at": {"node": 2}}])
     model["transient"] = {"duration": 0.4, "step": 0.002, "damping": {"modes": [1, 3], "ratios": [0.02, 0.04]}}
     model["parts"][0]["E"] = f"{E} * exp(0.05 * a)"
-    wanted = {"top": {"peak": "uy", "at": {"node": 3}}}
-    state = state_of({"variables": {"a": UNIT}, "model": model, "responses": wanted, "performance": {"g": "1 - top"}})
-    values = Solved(state.stage, state.means()).values(range(1, len(state.names)))
-    assert 1 - values[::2] == pytest.approx(history, abs=1e-8 * np.abs(history).max())
+    wanted = {"top": {"peak": "uy", "at": {"node": 3}}, "base": {"peak": "M", "at": {"node": 1}}}
+    state = state_of(
+        {
+            "variables": {"a": UNIT},
+            "model": model,
+            "responses": wanted,
+            "performance": {"g": "1 - top", "h": "1 - base"},
+        }
+    )
+    values = Solved(state.stage, state.means()).values(range(2, len(state.names)))
+    for found, expected in zip(1 - values[::2].reshape(2, -1), np.transpose(history), strict=True):
+        assert found == pytest.approx(expected, abs=1e-8 * np.abs(expected).max())
     up, down = state.sample(np.array([[1e-4], [-1e-4]]))[:, 0]
     assert state.linearise(np.zeros(1), [0]).gradients.item() == pytest.approx((up - down) / 2e-4, rel=1e-6)

@@ -1,6 +1,8 @@
 """Trusses and frames as whole decks, against closed forms; and what a faulty one is told."""
 
 import copy
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy import integrate, optimize, stats
 
 from sfer.errors import ModelError
 from sfer.mesh.boxes import BoxMesh
+from sfer.results.layout import read_record
 
 
 def normal(mean, std, **more):
@@ -279,6 +282,7 @@ def test_the_time_step_is_estimated_and_refined():
         ({"spectrum": "white", "band": [0, 4], "std": 3}, 9),
         ({"spectrum": "3 * omega", "band": [0, 4]}, 24),
         ({"spectrum": {"omega": [0, 2, 4], "density": [0, 5, 0]}}, 10),
+        ({"spectrum": [[0, 0], [2, 5], [4, 0]], "band": [0, 2]}, 5),
     ],
 )
 def test_a_process_has_the_variance_of_its_spectrum(spectrum, variance):
@@ -288,7 +292,7 @@ def test_a_process_has_the_variance_of_its_spectrum(spectrum, variance):
     assert (process.basis(np.array([0, 0.7])) ** 2).sum(axis=0) == pytest.approx(variance)
 
 
-def test_a_peak_under_a_process_matches_sampling_and_has_gim_over_time():
+def test_a_peak_under_a_process_matches_sampling():
     given = oscillator(
         0.02, "shake", "0.09 - top", processes={"shake": {"spectrum": "white", "band": [0, 30], "std": 2, "terms": 6}}
     )
@@ -298,6 +302,18 @@ def test_a_peak_under_a_process_matches_sampling_and_has_gim_over_time():
     point = summary["performance"]["g"]["design_points"][0]
     assert point["importance"]["shake"] == pytest.approx(1)
     assert point["dbeta_dstd"]["shake"] == pytest.approx(-point["beta"] / 2)
+
+
+def test_gim_over_time_is_the_square_of_the_impulse_response(sfer):
+    """A sudden force moves the mass most after half a period. The last step's results can be refined further."""
+    Path("case.yaml").write_text(json.dumps(oscillator(0.01, g="0.4 - top")))
+    sfer("refine", "--until", 1, "--set", "model.transient.duration=0.45")
+    sfer("refine", "case.h5", "--until", 0.01)
+    first, *_, last = read_record(Path("case.h5")).steps
+    times, gim = last.structure["times"], last.structure["gim_time"]
+    exact = np.sin(2 * np.pi * (0.45 - times)) ** 2
+    assert gim[1:] == pytest.approx(exact[1:] / exact.sum(), abs=0.01 * gim.max())
+    assert first.level.halvings == 0 < last.level.halvings
 
 
 def test_members_are_refined_until_a_field_is_resolved():

@@ -220,7 +220,7 @@ Response:
   moment: The moment about one of a member's own axes. Sagging is positive in a member that runs along +x.
   frequency: The natural frequency of this mode, counted from 1, in Hz.
   buckling: The factor on all loads at which this mode buckles, counted from 1.
-  peak: The largest magnitude of a displacement over the time of a transient.
+  peak: The largest magnitude of a displacement or a section force over the time of a transient.
   from: The time from which a `peak` counts.
   at: Where the value is read.
   reduce: How several values at that place make one.

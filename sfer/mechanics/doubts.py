@@ -13,7 +13,7 @@ _LOCKING_NU = 0.45
 
 
 def doubts(model: Model, processes: Mapping[str, Process], means: Run) -> list[str]:
-    found = [*model.mesh.warnings, *_locking(model, means), *_aliasing(model, processes)]
+    found = [*model.mesh.warnings, *model.probes.doubts, *_locking(model, means), *_aliasing(model, processes)]
     return list(dict.fromkeys(found))
 
 

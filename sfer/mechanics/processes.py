@@ -39,6 +39,10 @@ class SpectrumTable(Settings):
 
 
 def _spectrum(value: object, info: ValidationInfo) -> Expression | SpectrumTable | None:
+    if isinstance(value, list):
+        if not all(isinstance(pair, list) and len(pair) == 2 for pair in value):
+            raise InputError("expected a list of [omega, density]")
+        value = {"omega": [pair[0] for pair in value], "density": [pair[1] for pair in value]}
     if isinstance(value, dict):
         return SpectrumTable.model_validate(value, context=info.context)
     if value == "white":
@@ -51,7 +55,7 @@ def _spectrum(value: object, info: ValidationInfo) -> Expression | SpectrumTable
     return tree.replace({name: scope.bindings[name] for name in scope.names("parameter") if name != "omega"})
 
 
-_SPECTRUM = WithJsonSchema({"type": ["string", "number", "object"]})
+_SPECTRUM = WithJsonSchema({"type": ["string", "number", "array", "object"]})
 
 
 class Process(Settings):

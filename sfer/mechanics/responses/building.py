@@ -13,11 +13,11 @@ from sfer.mechanics.analyses.choice import Analyses
 from sfer.mechanics.analyses.modal import Modes
 from sfer.mechanics.analyses.nonlinear import NonlinearStatics
 from sfer.mechanics.mechanisms import resisted
-from sfer.mechanics.responses.choosing import force_sections, moving_points, require_some, spots
+from sfer.mechanics.responses.choosing import force_sections, moving_points, spots
 from sfer.mechanics.responses.peaks import peaks
 from sfer.mechanics.responses.probes import Probes, Stability, Step
 from sfer.mechanics.responses.reading import Reading
-from sfer.mechanics.responses.sections import SECTION_FORCES, Sections
+from sfer.mechanics.responses.sections import IN_PLANE, SECTION_FORCES, Sections
 from sfer.mechanics.responses.settings import FORCES, STRESSES, Check, Response
 from sfer.mechanics.responses.spots import Spots
 from sfer.mechanics.run import Run
@@ -29,6 +29,7 @@ from sfer.mesh.selection import AXES, At
 Later = Callable[[], Expression]
 """Gives the expression once the analyses are settled."""
 _FORCE = {"axial_force": {"x": "N"}, "shear": {"y": "Vy", "z": "Vz"}, "moment": {"x": "T", "y": "My", "z": "Mz"}}
+_OWNERS = {"N": "bars and frames", "Vy": "beams and frames", "Mz": "beams and frames"}
 
 
 class Builder:
@@ -51,50 +52,42 @@ class Builder:
                 modes = self.analyses.vibration if kind == "frequency" else self.analyses.buckling
                 modes.wanted.add(what - 1)
                 return partial(self._eigenvalue, modes, what - 1, kind == "frequency")
-            transient = self.analyses.transient if kind == "peak" else None
-            stability = None if transient else self._stability
+            stability = None if kind == "peak" and self.analyses.transient else self._stability
         if kind == "reaction":
             values, count = self._reaction(at, what if len(what) == 2 else f"u{what}")
         else:
             with within("at"):
                 places = self._places(kind, what, at, reduce)
             reading = Reading(self.probes, places, stability)
+            if kind == "peak" and not 0 <= (response.start or 0) < self.analyses.transient.clock.settings.duration:
+                raise InputError("must lie within the transient's duration", "from")
             with within(kind):
-                values, count = self._read(reading, kind, what) if not transient else symbol(""), reading.count
+                values, count = self._read(reading, kind, what, response.start or 0.0), reading.count
         if count > 1 and reduce is None:
             raise InputError(f"holds {count} values; name one place, or say with 'reduce' how they make one", "at")
-        if transient:
-            found = peaks(transient, reading, what, response.start or 0.0)
-            values = apply("largest", self.probes.add(found.step, found.labels))
-        else:
-            values = _reduced(values, reduce, count)
-        return lambda: values
+        return lambda: apply("largest", values) if kind == "peak" else _reduced(values, reduce, count)
 
     def _places(self, kind: str, what: str, at: At, reduce: str | None) -> Sequence[Sections | Spots]:
         found: Sequence[Sections | Spots]
-        if kind in ("displacement", "peak"):
-            found = moving_points(self.analyses, at, what, reduce)
+        if force := _force(kind, what):
+            found = force_sections(self.analyses, at, force, reduce)
         elif kind == "stress":
             found = spots(self.analyses, at, reduce, "zone") or force_sections(self.analyses, at, "N", reduce)
         else:
-            found = force_sections(self.analyses, at, _FORCE[kind][what], reduce)
-        require_some(found, "member" if kind in _FORCE else "element")
+            found = moving_points(self.analyses, at, what, reduce)
+        if not found:
+            raise InputError(f"selects no {'member' if force else 'element'}, or only some that the state removes")
         return found
 
-    def _read(self, reading: Reading, kind: str, what: str) -> Expression:
-        if kind not in _FORCE:
-            return reading.motion(what) if kind == "displacement" else reading.stress(what)
-        action = SECTION_FORCES[name := _FORCE[kind][what]][0]
-        if not any(isinstance(own, Sections) and action in own.block.stiff for own in reading.places):
-            owners = (
-                "bars and frames"
-                if name == "N"
-                else "beams and frames"
-                if name[-1:] in "z" or name == "Vy"
-                else "frames in space"
-            )
-            raise InputError(f"'{kind}: {what}' is a response of {owners}, and this place has none")
-        return reading.force(name)
+    def _read(self, reading: Reading, kind: str, what: str, start: float) -> Expression:
+        if force := _force(kind, what):
+            action = SECTION_FORCES[force][0]
+            if not any(action in own.block.stiff for own in reading.sections(what)):
+                owners = _OWNERS.get(force, "frames in space")
+                raise InputError(f"'{kind}: {what}' is a response of {owners}, and this place has none")
+        if kind == "peak":
+            return peaks(self.analyses.transient, reading, what, start)
+        return reading.force(force) if force else reading.stress(what) if kind == "stress" else reading.motion(what)
 
     def _reaction(self, at: At, dof: str) -> tuple[Expression, int]:
         """What the supports and springs exert on the structure. Tied nodes have theirs in common."""
@@ -156,6 +149,11 @@ class Builder:
                 local[name] = reading.probe([_given(own, name, check) for own in reading.places])
                 self.probes.meanings[local[name].name] = name
         return -apply("largest", -check.g.replace(local))
+
+
+def _force(kind: str, what: str) -> str:
+    """The section force that a response is, if any."""
+    return _FORCE[kind][what] if kind in _FORCE else IN_PLANE.get(what, what) if what in FORCES else ""
 
 
 def _given(place: Sections | Spots, name: str, check: Check) -> Step:

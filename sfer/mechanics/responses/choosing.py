@@ -1,11 +1,8 @@
 """The sections of members and the points of cells that a response's `at` stands for."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sfer.arrays import Array, distinct_points
-from sfer.errors import InputError
 from sfer.mechanics.analyses.choice import Analyses
 from sfer.mechanics.elements.continuum import Continuum
 from sfer.mechanics.elements.members import Members
@@ -133,8 +130,3 @@ def _spots(analyses: Analyses, cells: Array, local: Array, by_element: bool) -> 
         family = CloudSpots if block.reads_at_points else Spots
         found.append(family(analyses, block, rows, local[own, : block.dimension], by_element))
     return found
-
-
-def require_some(found: Sequence[Sections | Spots], what: str) -> None:
-    if not found:
-        raise InputError(f"selects no {what}, or only some that the state removes")

@@ -6,27 +6,29 @@ from math import ceil
 import numpy as np
 
 from sfer.arrays import Array, scatter
-from sfer.errors import InputError
+from sfer.expressions import Expression
 from sfer.mechanics.analyses.transient import Transient
-from sfer.mechanics.responses.probes import Probe
 from sfer.mechanics.responses.reading import Reading
 from sfer.mechanics.rows import Rows
 from sfer.mechanics.run import Run
 from sfer.mechanics.tape import Tensor, concatenate, join_last, lifted, plain
 
-_MOST_WINDOWS = 1000
+_MOST_WINDOWS, _MOST_VALUES = 2000, 20_000
 
 
-def peaks(transient: Transient, reading: Reading, dof: str, start: float) -> Probe:
+def peaks(transient: Transient, reading: Reading, name: str, start: float) -> Expression:
     """A window is one step of the deck, or several if there are many. Halving the step keeps the windows."""
     clock, times = transient.clock, transient.clock.times[1:]
-    if not 0 <= start < clock.settings.duration:
-        raise InputError(f"must lie within the transient's {clock.settings.duration:g}", "from")
-    rows = [_dense(own.motion_rows(dof), len(own.rows)) for own in reading.places]
+    rows = [_dense(own, len(place.rows)) for own, place in zip(reading.rows(name), reading.places, strict=True)]
     columns = transient.watch(lambda run: concatenate([run[own] for own in rows]).swapaxes(1, 2), reading.count)
     steps = np.flatnonzero(times >= start - 1e-9 * clock.step)
     given = (clock.settings.duration - start) / clock.step / clock.stride
-    width = clock.stride * ceil(given * reading.count / _MOST_WINDOWS - 1e-9)
+    width = clock.stride * ceil(given * max(1 / _MOST_WINDOWS, reading.count / _MOST_VALUES) - 1e-9)
+    if width > 3 * clock.stride:
+        reading.probes.doubts.append(
+            f"a search sees only the largest {name} of every {width // clock.stride} time steps, which can hide ways "
+            "to fail; use a sampler, or narrow the peak's 'at' or 'from'"
+        )
     middles, window = np.unique((steps + 1 + (width - 1) // 2) // width, return_inverse=True)
     firsts = np.searchsorted(window, np.arange(len(middles)))
 
@@ -45,7 +47,9 @@ def peaks(transient: Transient, reading: Reading, dof: str, start: float) -> Pro
 
     places = [f", {label}" for label in reading.labels] if reading.count > 1 else [""]
     instants = np.minimum(middles * width * clock.step, clock.settings.duration)
-    return Probe(step, [f"{sign}{dof} at t = {at:.6g}{place}" for at in instants for sign in "+-" for place in places])
+    return reading.probes.add(
+        step, [f"{sign}{name} at t = {at:.6g}{place}" for at in instants for sign in "+-" for place in places]
+    )
 
 
 def _dense(rows: Callable[[Run], Rows], count: int) -> Callable[[Run], Tensor]:

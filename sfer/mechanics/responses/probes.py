@@ -33,6 +33,7 @@ class Probes:
 
     named: dict[str, Probe] = field(default_factory=dict)
     stability: dict[str, Stability] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
     meanings: dict[str, str] = field(default_factory=dict)
     """The property, field or variable, for those that only pass one on."""
 

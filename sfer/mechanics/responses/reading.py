@@ -1,6 +1,6 @@
 """Named quantities at a set of sections or points, as expressions in probes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,11 @@ from sfer.arrays import Array
 from sfer.errors import InputError
 from sfer.expressions import Expression, apply
 from sfer.mechanics.elements.continuum import COMPONENTS
+from sfer.mechanics.kinds import DOFS
 from sfer.mechanics.responses.probes import Probes, Stability, Step, joined
-from sfer.mechanics.responses.sections import Sections
+from sfer.mechanics.responses.sections import IN_PLANE, Sections
 from sfer.mechanics.responses.spots import Spots
+from sfer.mechanics.rows import Rows
 from sfer.mechanics.run import Run
 from sfer.mechanics.tape import Tensor, lifted, plain
 
@@ -34,13 +36,23 @@ class Reading:
     def motion(self, dof: str) -> Expression:
         return self.probe([own.motion(dof) for own in self.places])
 
-    def force(self, name: str) -> Expression:
+    def sections(self, name: str) -> list[Sections]:
+        """The places, if they can have this force."""
         sections = [own for own in self.places if isinstance(own, Sections)]
         if len(sections) < len(self.places):
             raise InputError(f"'{name}' belongs to members, and this place has plane or solid elements")
-        if name in ("V", "M") and any("rx" in own.block.dofs for own in sections):
+        if name in IN_PLANE and any("rx" in own.block.dofs for own in sections):
             raise InputError(f"in space, '{name}' could be about either axis; write {name}y or {name}z")
-        return self.probe([own.force({"V": "Vy", "M": "Mz"}.get(name, name)) for own in sections])
+        return sections
+
+    def force(self, name: str) -> Expression:
+        return self.probe([own.force(IN_PLANE.get(name, name)) for own in self.sections(name)])
+
+    def rows(self, name: str) -> list[Callable[[Run], Rows]]:
+        """For each place, what gives a motion or a force from the displacements alone."""
+        if name in DOFS:
+            return [own.motion_rows(name) for own in self.places]
+        return [own.force_rows(IN_PLANE.get(name, name)) for own in self.sections(name)]
 
     def _component(self, name: str) -> Expression:
         if name not in self._components:

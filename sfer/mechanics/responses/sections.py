@@ -30,6 +30,7 @@ SECTION_FORCES = {
     "Vz": (BEND_Y, 3),
 }
 """Each is its action's rigidity times this derivative."""
+IN_PLANE = {"V": "Vy", "M": "Mz"}
 _ALONG_A_LOAD = 60
 """Between these sections a uniform load q adds at most qL²/28800 to the moment."""
 _JUST_BEFORE = 1e-6
@@ -154,6 +155,19 @@ class Sections:
         def step(run: Run) -> Tensor:
             own = (run[deformations] * basis).sum(-1) * self._rigidity(run, action) * self._length(run) ** -float(k)
             return own + particular(run) if particular else own
+
+        return step
+
+    def force_rows(self, name: str) -> Callable[[Run], Rows]:
+        """The force that the nodes give."""
+        (action, k), block = SECTION_FORCES[name], self.block
+        basis = action.derivative(self.along, k)[:, None]
+
+        def step(run: Run) -> Rows:
+            scale = self._rigidity(run, action) if action in block.stiff else np.zeros(1)
+            values = basis @ run[block.frames].ends.values[:, :, self.rows]
+            scale = scale * self._length(run) ** -float(k)
+            return Rows(block.columns[self.rows], values * scale[..., None, None], block.ground.size)
 
         return step
 

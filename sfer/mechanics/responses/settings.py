@@ -31,7 +31,7 @@ class Response(Settings):
     moment: Annotated[str, Choice(AXES)] | None = None
     frequency: Count | None = None
     buckling: Count | None = None
-    peak: Annotated[str, Choice(DOFS)] | None = None
+    peak: Annotated[str, Choice((*DOFS, *FORCES))] | None = None
     start: Number | None = Field(default=None, alias="from")
     at: At | None = None
     reduce: Annotated[str, Choice(("max", "min", "max_abs", "mean", "sum"))] | None = None
