@@ -31,6 +31,7 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/calls.py
 	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/estimator.py
+	$(BIN)/python benchmarks/meshfree.py
 
 clean:
 	rm -rf .venv build

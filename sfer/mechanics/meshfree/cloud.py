@@ -71,7 +71,7 @@ def ball_pairs(lists: Array) -> tuple[Array, Array]:
 def padded(rows: Array, members: Array, count: int) -> tuple[Array, Array]:
     """Pairs as a table [count, n] of members, padded with each row's first, and where it is not padding."""
     sizes = np.bincount(rows, minlength=count)
-    is_real = np.arange(max(sizes.max(), 1)) < sizes[:, None]
+    is_real = np.arange(sizes.max(initial=1)) < sizes[:, None]
     table = np.zeros(is_real.shape, dtype=int)
     table[is_real] = members[np.lexsort([members, rows])]
     return np.where(is_real, table, table[:, :1]), is_real

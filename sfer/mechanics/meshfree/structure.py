@@ -45,6 +45,8 @@ class Transformed(Equations):
 
     def values(self, form: Form) -> Array:
         values = super().values(form)
+        if not self._around.shape[0]:
+            return values
         return values + self._springs(mapped(self._around, values[:, self._diagonal])[..., None])
 
 

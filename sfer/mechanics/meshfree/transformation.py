@@ -88,7 +88,7 @@ def transformation(layout: CloudLayout, held: Conditions, following: Array) -> S
     outer, cloud, misfit = _displacements(layout, following), held.cloud, held.cloud - held.mesh
     gram = (cloud @ cloud.T + 1e-15 * eye_array(cloud.shape[0])).tocsc()
     factor = splu(gram, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    if (pivots := np.abs(factor.U.diagonal())[factor.perm_c]).min() < 1e-8:
+    if (pivots := np.abs(factor.U.diagonal())[factor.perm_c]).min(initial=1) < 1e-8:
         raise InputError(
             f"the nodes near {point_text(held.points[pivots.argmin()])} cannot meet all the supports there; "
             "add nodes, or lower 'support'",
