@@ -2,6 +2,7 @@
 
 import resource
 import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 
@@ -16,10 +17,12 @@ def measure(cells: int, shake: float) -> tuple[float, int, float, float]:
     """Inner nodes are moved by up to `shake` spacings. A small run comes first, so that imports are not timed."""
     points = np.indices((cells + 1, cells + 1)).reshape(2, -1).T
     shifts = np.random.default_rng(0).uniform(-shake, shake, points.shape) * (points % cells > 0)
-    nodes = [f"model.meshfree.nodes={((points + shifts) / cells).round(6).tolist()}"] if shake else []
     run("meshfree_plate", "n=12", *FIXED)
-    start = time.process_time()
-    summary = run("meshfree_plate", f"n={cells}", *FIXED, *nodes)
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(file := f"{folder}/nodes.csv", (points + shifts) / cells, delimiter=",", header="x,y", comments="")
+        nodes = [f"model.meshfree.nodes.file={file}"] if shake else []
+        start = time.process_time()
+        summary = run("meshfree_plate", f"n={cells}", *FIXED, *nodes)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     return summary["beta"], summary["model_calls"], time.process_time() - start, peak
 

@@ -17,7 +17,7 @@ from sfer.mechanics.run import Run
 from sfer.mechanics.settings import ModelSettings, Part
 from sfer.mechanics.spans import owning
 from sfer.mechanics.tape import Tensor
-from sfer.mesh.mesh import Cells, Mesh
+from sfer.mesh.mesh import Mesh
 from sfer.mesh.places import cells_at, nodes_at
 from sfer.mesh.selection import At
 from sfer.mesh.sites import nearest_sites
@@ -106,11 +106,8 @@ class Layout:
         for source in self.mesh.blocks:
             if len(cells := source.first + np.flatnonzero(chosen[source.first : source.first + source.size])):
                 self.block_of[cells], self.row_of[cells] = len(self.blocks), np.arange(len(cells))
-                self.blocks.append(self._block(part, key, source, cells))
-
-    def _block(self, part: Part, key: Key, source: Cells, cells: Array) -> Block:
-        family = Members if source.shape.dimension == 1 else Continuum
-        return family(self.ground, part, key, source, cells, len(self.blocks))
+                family = Members if source.shape.dimension == 1 else Continuum
+                self.blocks.append(family(self.ground, part, key, source, cells, len(self.blocks)))
 
     def element_text(self, cell: int) -> str:
         name = "the element" if self.mesh.grid else f"element {self.mesh.cell_ids[cell]}"

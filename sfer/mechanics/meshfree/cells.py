@@ -8,11 +8,11 @@ import numpy as np
 
 from sfer.arrays import Array, blocks, gauss
 from sfer.errors import Key, within
-from sfer.linalg.memory import require
+from sfer.linalg.sparse import Sparse
 from sfer.mechanics.coefficients import Places
 from sfer.mechanics.elements.base import Ground
 from sfer.mechanics.elements.continuum import COMPONENTS, Continuum
-from sfer.mechanics.meshfree.cloud import Cloud, neighbours
+from sfer.mechanics.meshfree.cloud import Cloud, padded
 from sfer.mechanics.meshfree.mls import Fit, basis
 from sfer.mechanics.meshfree.settings import Meshfree
 from sfer.mechanics.rows import Measures
@@ -53,16 +53,12 @@ class Background(Continuum):
     def locking_cure(self) -> str:
         return "finite elements with 'formulation: bbar', or see that η_β is small"
 
-    def cover(self, cloud: Cloud, zones: Array, parameters: Array) -> None:
-        """Take the cloud's nodes, whose unknowns are `parameters` [nodes, dofs]."""
-        low, high = (own[self.cells] for own in self.ground.mesh.bounds)
-        bulge = 0.1 * (high - low) * (self.shape.order - 1)
+    def cover(self, cloud: Cloud, near: Sparse, parameters: Array) -> None:
+        """Take the cloud's nodes that are `near` [cells, nodes], and whose unknowns are `parameters` [nodes, dofs]."""
         self.cloud = cloud
-        self._near, self._is_near = neighbours(cloud, self.settings.reach, low - bulge, high + bulge, zones[self.cells])
+        self._near, self._is_near = padded(*near.nonzero(), len(self.cells))
         self.columns = np.hstack([self.columns, join_last(parameters[self._near])])
         width, rows = self.columns.shape[1], self.volumes.shape[1] * len(self._tensors)
-        remedy = "use fewer nodes, or lower 'quadrature' or 'support'"
-        require(len(self.cells) * width * (2.5 * rows + 4 * width), f"a cloud of {len(cloud.points)} nodes", remedy)
         self.work = len(self.cells) * (rows * (width * (3 + width / 12) + 20) + 4 * width**2)
         """About how many nanoseconds it takes to assemble."""
 

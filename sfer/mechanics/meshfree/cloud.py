@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sfer.arrays import Array
+from sfer.linalg.sparse import Sparse
 from sfer.mesh.locating import Hits, in_three, joined
 from sfer.mesh.mesh import Mesh
 
@@ -44,8 +46,8 @@ def of_mesh(mesh: Mesh, zones: Array) -> Cloud:
     return Cloud(mesh.nodes[homes.point], spacing, zones[homes.cell], homes)
 
 
-def neighbours(cloud: Cloud, reach: float, low: Array, high: Array, zones: Array) -> tuple[Array, Array]:
-    """The nodes [boxes, n] whose supports meet each box and lie in its zone, and which are more than padding."""
+def neighbours(cloud: Cloud, reach: float, low: Array, high: Array, zones: Array) -> Sparse:
+    """[boxes, nodes]: the nodes of each box's zone whose supports meet it."""
     from scipy.spatial import cKDTree
 
     radii, scale = reach * cloud.spacing, np.median(cloud.spacing, axis=0)
@@ -60,7 +62,7 @@ def neighbours(cloud: Cloud, reach: float, low: Array, high: Array, zones: Array
         gaps = np.maximum(np.abs(cloud.points[node] - centres[box]) - halves[box], 0) / radii[node]
         pairs.append(np.stack([box, node])[:, ((gaps**2).sum(axis=1) < 1 - 1e-12) & (cloud.zones[node] == zones[box])])
     box, node = np.hstack(pairs)
-    return padded(box, node, len(low))
+    return csr_array((np.ones(len(box), dtype=bool), (box, node)), (len(low), len(cloud.points)))
 
 
 def ball_pairs(lists: Array) -> tuple[Array, Array]:

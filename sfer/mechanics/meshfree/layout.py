@@ -6,17 +6,19 @@ import numpy as np
 
 from sfer.arrays import Array
 from sfer.errors import InputError, Key, within
+from sfer.linalg.memory import require
 from sfer.mechanics.elements.base import Block
 from sfer.mechanics.elements.continuum import Continuum
 from sfer.mechanics.layout import Layout
 from sfer.mechanics.meshfree.cells import Background
-from sfer.mechanics.meshfree.cloud import of_mesh
+from sfer.mechanics.meshfree.cloud import neighbours, of_mesh
 from sfer.mechanics.meshfree.scattered import scattered
 from sfer.mechanics.meshfree.soundness import refuse_coincident, refuse_narrow_gaps
 from sfer.mechanics.responses.spots import zones_of
 from sfer.mechanics.settings import ModelSettings, Part
-from sfer.mesh.mesh import Cells
 from sfer.mesh.selection import AXES
+
+_BLOCK = 600
 
 
 class CloudLayout(Layout):
@@ -44,12 +46,24 @@ class CloudLayout(Layout):
         self.backgrounds: list[Background] = []
         super()._place_all(settings, kept)
 
-    def _block(self, part: Part, key: Key, source: Cells, cells: Array) -> Block:
-        self.backgrounds.append(
-            block := Background(self.ground, part, key, source, cells, len(self.blocks), self.settings)
-        )
-        block.cover(self.cloud, self.zones, self.parameters)
-        return block
+    def _place(self, part: Part, key: Key, chosen: Array) -> None:
+        """Cells with about as many nodes each share a block, so that little is padding."""
+        mesh, count = self.mesh, len(self.cloud.points)
+        for source, own in mesh.by_block(cells := np.flatnonzero(chosen)):
+            low, high = (bound[cells[own]] for bound in mesh.bounds)
+            bulge = 0.1 * (high - low) * (source.shape.order - 1)
+            near = neighbours(self.cloud, self.settings.reach, low - bulge, high + bulge, self.zones[cells[own]])
+            sizes = np.diff(near.indptr)
+            points = (self.load_order or 0) ** mesh.dimension
+            numbers = np.sum((sizes + 4.0) * len(self.dofs) * (3 * points + 4 * sizes))
+            require(1.5 * numbers, f"a cloud of {count} nodes", "use fewer, or lower 'quadrature' or 'support'")
+            for some in np.array_split(np.argsort(sizes, kind="stable"), -(-len(own) // _BLOCK)):
+                rows = cells[own[some := np.sort(some)]]
+                self.block_of[rows], self.row_of[rows] = len(self.blocks), np.arange(len(rows))
+                block = Background(self.ground, part, key, source, rows, len(self.blocks), self.settings)
+                block.cover(self.cloud, near[some], self.parameters)
+                self.blocks.append(block)
+                self.backgrounds.append(block)
 
     def _kinks(self, settings: ModelSettings) -> list[Array]:
         """Strains jump with the material, and also across a line of a generated mesh that is loaded or held."""
