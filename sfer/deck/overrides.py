@@ -7,10 +7,11 @@ from sfer.deck.document import MAX_DEPTH, Document, parse_yaml
 from sfer.errors import Fault, InputError, Key, respelt, suggestion
 
 _NAMED = ("variables", "fields", "processes", "states", "responses", "definitions", "performance")
+_MOST_SHOWN = 200
 
 
 def apply_setting(document: Document, setting: str, top_level: Collection[str]) -> None:
-    place = f"--set {setting}"
+    place = f"--set {setting[:_MOST_SHOWN]}" + "…" * (len(setting) > _MOST_SHOWN)
     path, equals, text = setting.partition("=")
     if not equals:
         raise InputError([Fault("expected PATH=VALUE", place=place)])

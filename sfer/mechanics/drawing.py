@@ -13,6 +13,7 @@ from sfer.mechanics.elements.members import Members
 from sfer.mechanics.kinds import DOFS
 from sfer.mechanics.layout import Layout
 from sfer.mechanics.mechanisms import resisted
+from sfer.mechanics.meshfree.layout import CloudLayout
 from sfer.mechanics.model import Model
 from sfer.mechanics.run import Inputs, Run
 from sfer.mechanics.tape import plain
@@ -57,8 +58,9 @@ def elements(model: Model, state: str | None = None) -> dict[str, Array]:
     layout, mesh = model.analyses.get(state, model.main).layout, model.mesh
     blocks = sorted(layout.blocks, key=lambda block: block.source.shape.name)
     cells = np.concatenate([block.cells for block in blocks])
+    points = {"nodes": mesh.nodes} | ({"cloud": layout.cloud.points} if isinstance(layout, CloudLayout) else {})
     return {
-        "nodes": np.pad(mesh.nodes, ((0, 0), (0, 3 - mesh.dimension))),
+        **{name: np.pad(own, ((0, 0), (0, 3 - mesh.dimension))) for name, own in points.items()},
         "node_ids": mesh.node_ids,
         "cell_ids": mesh.cell_ids[cells],
         "part": layout.part_of[cells],
@@ -74,7 +76,7 @@ def outline(model: Model, means: Inputs, subject: Subject) -> dict[str, Array]:
     layout, structure = analyses.layout, analyses.structure
     # A process is 0 at its mean, and would not show.
     run = Run({name: own + (name in model.coefficients.processes) for name, own in means.items()})
-    forces = np.zeros(layout.size) if structure.clock else run[structure.loading.forces][0, 0]
+    forces = np.zeros(layout.size) if structure.clock else structure.drawn_forces(run)
     for history, pattern in run[structure.loading.histories] if structure.clock else ():
         time = np.argmax(np.abs(history[0, :, 0]) * np.abs(pattern[0]).max(axis=1))
         forces += history[0, time] * pattern[0, time % pattern.shape[1]]

@@ -72,6 +72,10 @@ class Structure:
         """Forces on the unknowns as forces on the nodes of the supports."""
         return forces
 
+    def drawn_forces(self, run: Run) -> Array:
+        """[unknowns]: the static loads on the mesh's nodes."""
+        return run[self.loading.forces][0, 0]
+
     def _rigid_motions(self) -> Tensor:
         motions = mechanisms.rigid_motions(self.layout)
         return motions[:, [0, 1, 5]] if self.layout.mesh.dimension < 3 else motions

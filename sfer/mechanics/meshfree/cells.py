@@ -56,7 +56,8 @@ class Background(Continuum):
     def cover(self, cloud: Cloud, near: Sparse, parameters: Array) -> None:
         """Take the cloud's nodes that are `near` [cells, nodes], and whose unknowns are `parameters` [nodes, dofs]."""
         self.cloud = cloud
-        self._near, self._is_near = padded(*near.nonzero(), len(self.cells))
+        cells, nodes = near.nonzero()
+        self._near, self._is_near = padded(cells, nodes, len(self.cells))
         self.columns = np.hstack([self.columns, join_last(parameters[self._near])])
         width, rows = self.columns.shape[1], self.volumes.shape[1] * len(self._tensors)
         self.work = len(self.cells) * (rows * (width * (3 + width / 12) + 20) + 4 * width**2)

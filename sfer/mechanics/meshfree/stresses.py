@@ -53,7 +53,7 @@ class CloudSpots(Spots):
         radii = _REACH * np.maximum(cloud.spacing[nearest_sites(cloud.points, self.points)], sizes)
         scale = np.median(radii, axis=0)
         tree, parts, degree = cKDTree(points / scale), [], min(2, (layout.load_order or 0) - 1)
-        for rows in blocks(len(cells), 20 * self.block.volumes.shape[1], 1 << 17):
+        for rows in blocks(len(cells), 20 * layout.backgrounds[0].volumes.shape[1], 1 << 17):
             here = self.points[rows]
             spot, near = ball_pairs(tree.query_ball_point(here / scale, (radii[rows] / scale).max(axis=1)))
             is_alike = zones[near] == layout.zones[cells[rows]][spot]

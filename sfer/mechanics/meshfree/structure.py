@@ -17,6 +17,7 @@ from sfer.mechanics.run import Run
 from sfer.mechanics.settings import ModelSettings
 from sfer.mechanics.structure import Structure
 from sfer.mechanics.tape import Tensor, mapped
+from sfer.mesh.sites import nearest_sites
 
 _STIFF = 1e7
 
@@ -81,3 +82,13 @@ class CloudStructure(Structure):
 
     def at_nodes(self, forces: Tensor) -> Tensor:
         return mapped(self._transform.T, forces)
+
+    def drawn_forces(self, run: Run) -> Array:
+        """Each Gauss point's share goes to the nearest node of the mesh."""
+        layout, width = self.layout, len(self.layout.dofs)
+        forces, shifts = np.zeros(layout.size), np.tile(np.eye(width), layout.size // width)
+        for own in self.loading.applied:
+            nodes = nearest_sites(layout.mesh.nodes, own.carrier.places.points)
+            shares = run[own.carrier.unit](shifts) * run[own.intensities][0]
+            np.add.at(forces, nodes * width + np.arange(width)[:, None], shares.reshape(width, -1))
+        return forces

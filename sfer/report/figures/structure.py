@@ -33,6 +33,8 @@ def structure(shape: Shape, figure: Any) -> None:
     parts = np.unique(part)
     handles = [Patch(color=palette[own % len(palette)], label=f"part {own}") for own in parts]
     handles = handles * (len(parts) > 1 and int(parts.max()) < len(palette)) + _supports(axes, view, shape)
+    if 0 < len(cloud := shape.data.get("cloud", np.zeros((0, 3)))) <= MOST_SHAPES:
+        handles += axes.plot(*view(cloud).T, ".", ms=min(5, 60 / len(cloud) ** 0.5), color=INK, label="meshfree node")
     if len(loaded):
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.011, "headwidth": 5}
         axes.quiver(*view(shape.nodes[loaded]).T, *view(arrows).T, pivot="tip", color=RED, zorder=4, **style)
