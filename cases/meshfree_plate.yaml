@@ -21,6 +21,7 @@ fields:
 
 model:
   mesh: {rectangle: [1, 1], divisions: [n, n]}
+  # For irregular nodes, add nodes: {file: meshfree_plate.a.csv}, or meshfree_plate.b.csv.
   meshfree: {basis: linear, quadrature: 8}
   parts: [{element: plane_stress, E: modulus, nu: 0.3, thickness: 1}]
   supports:

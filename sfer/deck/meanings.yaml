@@ -95,6 +95,7 @@ ModelSettings:
   loads: What acts on the structure.
   static: Linear or nonlinear geometry.
   transient: Integrates the motion over time.
+  meshfree: Element-free Galerkin in place of finite elements, with the mesh's cells as background.
 MeshSettings:
   <<: &mesh
     line: The length of a line along x.
@@ -161,6 +162,12 @@ Transient:
   duration: The time from rest to the end.
   step: The longest time step.
   damping: Rayleigh damping. By default there is none.
+Meshfree:
+  basis: The polynomials that the shape functions reproduce.
+  quadrature: Gauss points along each axis of a cell. By default 4, or 5 for a quadratic basis on quadratic cells.
+  support: How far a node reaches, in spacings of the nodes around it. By default 2, or 3 for a quadratic basis.
+  shape: The parameter of the Student's t weight. A greater one makes it more peaked.
+  nodes: "Scattered nodes, as a list of points or `{file: NAME}` with the columns x and y. By default the mesh's own."
 Damping:
   modes: One or two modes of the mean structure, counted from 1.
   ratios: The share of critical damping, for both modes or for each.

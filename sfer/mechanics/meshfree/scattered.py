@@ -17,21 +17,13 @@ _APART = 0.55
 
 def scattered(nodes: Points, mesh: Mesh, start: Mesh, zones: Array, reach: float, quadrature: int) -> Cloud:
     """The spacing is halved as often as the cells of `start` have been."""
-    from scipy.spatial import cKDTree
-
     points = np.array(nodes)
     if points.shape[1] < mesh.dimension or points[:, mesh.dimension :].any():
         raise InputError(f"have {points.shape[1]} coordinate(s), and the mesh has {mesh.dimension}")
     refuse_coincident(points := points[:, : mesh.dimension], "remove one of them")
     given = _placed(points, start)
     _refuse_crowding(given, start, quadrature)
-    tree, spacing = cKDTree(points), _spacing(points)
-    for halving in range(int(np.log2(mesh.size / start.size) / mesh.dimension + 1e-9)):
-        rim = mesh.nodes[boundary_nodes(mesh)] if mesh.dimension > 1 else mesh.nodes[[0, -1]]
-        points = _with(points, rim, _APART * spacing[tree.query(rim)[1]] / 2**halving)
-        new = _midpoints(points)
-        new = np.vstack([rim, new[np.unique(holding(mesh, new, np.ones(mesh.size, bool)).point)]])
-        points = _with(points, new, _APART * spacing[tree.query(new)[1]] / 2 ** (halving + 1))
+    points = _refined(points, mesh, int(np.log2(mesh.size / start.size) / mesh.dimension + 1e-9))
     hits = given if mesh is start else _placed(points, mesh, start)
     hits = hits[zones[hits.cell] >= 0]
     homes = hits[np.unique(zones[hits.cell] * len(points) + hits.point, return_index=True)[1]]
@@ -41,6 +33,25 @@ def scattered(nodes: Points, mesh: Mesh, start: Mesh, zones: Array, reach: float
         own = zones[homes.cell] == zone
         spacing[own] = _covering(points[own], samples[zones[cells] == zone], reach)
     return Cloud(points, np.repeat(spacing[:, None], mesh.dimension, axis=1), zones[homes.cell], homes)
+
+
+def _refined(points: Array, mesh: Mesh, halvings: int) -> Array:
+    """The mesh's nodes on the boundary come first, and displace those close by. A cloud that reached the supports
+    only at some later level would change β by a step that no extrapolation could foresee."""
+    from scipy.spatial import cKDTree
+
+    tree, spacing = cKDTree(points), _spacing(points)
+
+    def thinned(level: int, *parts: Array) -> Array:
+        every = np.vstack(parts)
+        return every[_apart(every, _APART * spacing[tree.query(every)[1]] / 2**level)]
+
+    for level in range(halvings):
+        rim = mesh.nodes[boundary_nodes(mesh)] if mesh.dimension > 1 else mesh.nodes[[0, -1]]
+        new = _midpoints(thinned(level, points, rim))
+        new = new[np.unique(holding(mesh, new, np.ones(mesh.size, bool)).point)]
+        points = thinned(level + 1, rim, points, new)
+    return points
 
 
 def _samples(mesh: Mesh) -> tuple[Array, Array]:
@@ -114,14 +125,12 @@ def _midpoints(points: Array) -> Array:
     return ends.mean(axis=1)[np.argsort(-np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1), kind="stable")]
 
 
-def _with(points: Array, new: Array, apart: Array) -> Array:
-    """The points, and each of the new ones in turn that keeps its distance from all before it."""
+def _apart(points: Array, distances: Array) -> Array:
+    """Whether each point keeps its distance from those before it that do."""
     from scipy.spatial import cKDTree
 
-    is_free = cKDTree(points).query(new)[0] > apart
-    new, apart = new[is_free], apart[is_free]
-    is_taken = np.ones(len(new), dtype=bool)
-    later, earlier = ball_pairs(cKDTree(new).query_ball_point(new, apart)) if len(new) else np.zeros((2, 0), int)
+    is_taken = np.ones(len(points), dtype=bool)
+    later, earlier = ball_pairs(cKDTree(points).query_ball_point(points, distances))
     for own, other in zip(later[earlier < later].tolist(), earlier[earlier < later].tolist(), strict=True):
         is_taken[own] &= not is_taken[other]
-    return np.vstack([points, new[is_taken]])
+    return is_taken

@@ -12,10 +12,11 @@ from sfer.tables import read_table
 
 _DEGREES = {"linear": 1, "quadratic": 2}
 _MOST_POINTS, _MOST_SUPPORT, _MOST_SHAPE = 16, 6, 6
+_FILE = {"type": "string", "description": "A CSV file with a node a row, under the titles x and y."}
 _NODES = {
     "anyOf": [
         {"type": "array", "items": {"anyOf": [SCALAR_SCHEMA, {"type": "array", "items": SCALAR_SCHEMA}]}},
-        {"type": "object", "properties": {"file": {"type": "string"}}, "required": ["file"]},
+        {"type": "object", "properties": {"file": _FILE}, "required": ["file"]},
     ]
 }
 Points = tuple[tuple[float, ...], ...]
