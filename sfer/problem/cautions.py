@@ -18,6 +18,8 @@ from sfer.problem.state import State
 
 _REACH = 6
 
+UNUSED = "nothing in the analysis uses"
+
 
 def cautions(state: State) -> list[str]:
     """Those that are known before the long work starts."""
@@ -60,7 +62,7 @@ def _unused(state: State) -> Iterator[str]:
     deck = state.problem.deck
     used = state.stage.functions.select(range(len(state.branches))).names | state.stage.inputs_read
     if idle := [name for name in (*deck.variables, *deck.fields, *deck.processes) if name not in used]:
-        yield f"nothing in the analysis uses {', '.join(idle)}"
+        yield f"{UNUSED} {', '.join(idle)}"
     if left_out := [name for name, number in state.functions.items() if number not in members(state.system)]:
         yield f"the system leaves out {', '.join(left_out)}"
 

@@ -103,6 +103,8 @@ class Functions:
                 f"{name} uses a peak or a reduced response in a way that hides which of its values can fail; "
                 "write it as a difference, such as limit - response"
             )
+        if self._deck.processes and not self.blind_spot and _needs_all_times(found):
+            self.blind_spot = f"{name} needs a peak to stay low at all times, which no design point describes"
         if found is self._expressions[index]:
             return index
         first = len(self.names)
@@ -157,6 +159,13 @@ class Functions:
                 return 0
         values = Program([factor])(inputs)[0]
         return int(np.all(values > 0)) - int(np.all(values < 0))
+
+
+def _needs_all_times(tree: Tree) -> bool:
+    """Whether a largest value is left that did not become a series."""
+    if isinstance(tree, Junction):
+        return any(map(_needs_all_times, tree.parts))
+    return not isinstance(tree, Family) and any(node.operator == "largest" for node in walk([tree]))
 
 
 def _gate(needs_all: bool, parts: Sequence[Event]) -> Gate:
