@@ -169,3 +169,39 @@ def test_a_distribution_is_verified_in_both_tails(ask):
     (found,) = ask(formula("3 - r", definitions={"r": "(a + 1.5)**2 + b"}), "distribution", "--response", "r")
     assert len(found["distribution"]["checks"]) == 3
     assert any(text.startswith("at r = -") and "contradicts" in text for text in found["warnings"])
+
+
+def test_design_settles_where_beta_is_rough(ask):
+    deck = formula("r - a + 2e-4 * where(r > 2, 1, -1)", 1, parameters={"r": 3})
+    (found,) = ask(deck, "design", "--vary", "r", "--beta", 2, "--no-estimate")
+    assert (found["design"]["value"], found["beta"]) == pytest.approx((2, 2), abs=1e-3)
+    deck["performance"]["g"] = "r - a + 0.1 * where(r > 2, 1, -1)"
+    assert "jumps" in ask(deck, "design", "--vary", "r", "--beta", 2, code=3)[0]["cause"]
+
+
+SHAKEN = """
+variables: {idle: {distribution: normal, mean: 0, std: 1}}
+processes: {noise: {spectrum: white, band: [0, 4], std: 1, terms: 2}}
+model:
+  mesh: {line: 1}
+  parts: [{element: bar, E: 1, A: 1, density: 1}]
+  supports: [{at: {x: 0}, fix: all}]
+  loads: [{force: {x: noise}, at: {x: 1}}]
+  transient: {duration: 3, step: 0.5}
+responses: {sway: {peak: ux, at: {x: 1}}}
+performance: {g: 2.5 - sway}
+"""
+
+
+def test_form_declines_a_peak_that_must_stay_low(ask):
+    for setting in ("performance.g=sway - 0.5", "given=[sway < 3]"):
+        assert "at all times" in ask(SHAKEN, "run", "--set", setting, code=3)[0]["cause"]
+
+
+def test_the_distribution_of_a_peak(ask):
+    (found,) = ask(SHAKEN, "distribution", "--response", "sway", "--no-estimate")
+    (warning,) = found["warnings"]
+    assert warning.startswith("the lower tail of sway ends early in this table: ")
+    limit = found["distribution"]["quantiles"]["0.9"]
+    sampled = run(SHAKEN, f"performance.g={limit} - sway", "reliability={method: monte_carlo, samples: 40000}")
+    assert sampled["pf"] == pytest.approx(0.1, abs=0.005)

@@ -55,7 +55,7 @@ def _answer(summary: Summary) -> Iterator[Headline]:
     if curve := summary.get("distribution"):
         meaning = f"Found at {len(curve['value'])} values by {method}; see its section below."
         yield Headline("Distribution of", curve["response"], meaning)
-        if shares := curve["quantiles"]:
+        if (shares := curve["quantiles"]) and None not in (shares["0.05"], shares["0.95"]):
             meaning = f"It lies between {figure(shares['0.05'])} and {figure(shares['0.95'])} with probability 90%."
             yield Headline("Median", figure(shares["0.5"]), meaning)
         return

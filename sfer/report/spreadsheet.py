@@ -98,7 +98,7 @@ def render(summaries: Sequence[Summary], table: str | None = None) -> str:
 
 
 def _usual(summaries: Sequence[Summary]) -> str:
-    if all("distribution" in own for own in summaries):
+    if all(own.get("distribution", {}).get("value") for own in summaries):
         return "distribution"
     return "results" if len(summaries) > 1 or {"point", "design"} & {*summaries[0]} else "steps"
 

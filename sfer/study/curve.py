@@ -25,7 +25,11 @@ def _scale(state: State, name: str) -> tuple[float, float]:
     nominal(state)
     found = state.linearise(np.zeros(state.size), [0])
     median, spread = float(found.values[0]), float(norm(state, found.gradients[0]))
-    if not spread > 1e-12 * abs(median):
+    if state.problem.deck.processes:
+        # With every coefficient at its median a process is 0, and its peaks are far from theirs.
+        drawn = [state.values(state.direction(np.random.default_rng(seed)), [0])[0] for seed in range(40)]
+        median, spread = float(np.nanmedian(drawn)), float(np.nanstd(drawn))
+    elif not spread > 1e-12 * abs(median):
         away = [state.values(state.direction(np.random.default_rng(seed)), [0])[0] for seed in range(8)]
         spread = float(np.fmax.reduce(np.abs(np.array(away) - median)))
     if not spread > 1e-12 * abs(median):
@@ -81,13 +85,14 @@ class Curve:
         found: dict[float, float] = {}
         for side in (1, -1):
             value, step, last = self.median - (side < 0) * stride * self.spread, side * stride * self.spread, None
-            halvings = 0
+            halvings, cause = 0, ""
             while len(found) < 200 and halvings < 12:
                 image = self.image(value)
                 before = found[last] if last is not None else found.get(self.median, -side * np.inf)
                 if image is None or not np.isfinite(image) or side * (image - before) <= 0:
                     # Past the response's end, or lost in noise: come back half way.
                     halvings += 1 if self.is_sharp else 6
+                    cause = self.series.run(value).summary["cause"] if image is None else ""
                     step /= 2 if image is None or not np.isfinite(image) else 0.7
                     value = (self.median if last is None else last) + step
                     continue
@@ -100,6 +105,7 @@ class Curve:
             else:
                 self.warnings.append(
                     f"the {'upper' if side > 0 else 'lower'} tail of {self.name} ends early in this table"
+                    + f": {cause}" * bool(cause)
                 )
         return sorted(found)
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from sfer.deck import Case
 from sfer.errors import Fault, InputError, ModelError
 from sfer.reliability.search import HORIZON
@@ -13,6 +15,8 @@ from sfer.study.series import Series, index_of, sampling_error
 from sfer.study.summary import Summary
 
 _MOST_TRIALS = 60
+_ROUGHNESS = 1e-3
+"""How far β may jump as the screening of a long series takes in other components."""
 
 
 class _NotReachedError(Exception):
@@ -97,6 +101,9 @@ class _Search:
         # Regula falsi, with the Illinois rule against an end that sticks.
         at_a, at_b = self.misses[a], self.misses[b]
         while at_b:
+            sizes, best = np.abs([*self.misses.values()]), min(self.misses, key=lambda at: abs(self.misses[at]))
+            if len(sizes) > 3 and sizes[:-3].min() < min(_ROUGHNESS, 2 * sizes[-3:].min()):
+                return best
             if abs(b - a) < 1e-9 * max(abs(a), abs(b)):
                 raise _NotReachedError(f"β jumps across it at {self.path} = {b:g}")
             saturated = max(abs(self.misses[at] + self.target) for at in (a, b)) >= HORIZON

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 from sfer.deck import Case
 from sfer.errors import OutOfTimeError
 from sfer.probability import normal
+from sfer.problem.cautions import UNUSED
 from sfer.results.record import Record
 from sfer.results.store import Unsaved
 from sfer.study.curve import Curve
@@ -84,6 +85,8 @@ def _warnings(checks: dict[float, Summary], name: str) -> list[str]:
         text if all(text in other["warnings"] for other in checks.values()) else f"at {name} = {value:.6g}: {text}"
         for value, own in checks.items()
         for text in own["warnings"]
+        # One response is not expected to use every input.
+        if not text.startswith(UNUSED)
     ]
     return list(dict.fromkeys(found))
 
