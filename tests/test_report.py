@@ -269,3 +269,14 @@ def test_a_browser_loads_every_figure(sfer, folder):
     flags += [f"--user-data-dir={folder / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
     shown = subprocess.run(["chromium", *flags, "--dump-dom", "page.html"], capture_output=True, text=True, timeout=120)
     assert Page(shown.stdout).texts["title"] == [",".join(["672"] * len(Page(source).figures))]
+
+
+def test_each_load_combination_has_its_partial_factors(solve, page):
+    typical = {"distribution": "normal", "mean": 2, "std": 1, "characteristic": {"fractile": 0.5}}
+    variables = {"snow": typical, "wind": typical, "tide": typical | {"maximum_of": 50}}
+    solve({"variables": variables, "performance": {"winter": "5 - snow", "storm": "6 - wind"}}, "run", "--no-estimate")
+    shown = page()
+    factors = [row[4] for row in shown.rows if row[0] in ("snow", "wind") and len(row) == 7]
+    assert factors == ["2.500", "–", "3.000", "–"]
+    median = stats.norm(2).ppf(0.5 ** (1 / 50))
+    assert f"the largest of 50 repeats; characteristic value {median:.5g}" in shown.texts["dd"]

@@ -130,11 +130,16 @@ class Variable(Distribution):
     def marginal(self, coordinates: Mapping[str, Any]) -> Marginal:
         return replace(super().marginal(coordinates), repeats=self.maximum_of)
 
-    def partial_factor(self, design: float, is_load: bool) -> float | None:
-        """The design value over the characteristic one for a load, and the inverse for a resistance."""
+    @property
+    def characteristic_value(self) -> float | None:
         if self.characteristic is None:
             return None
-        fractile, value = self.characteristic.fractile, self.characteristic.value
-        typical = float(self.marginal({}).value(-normal.index_of(fractile))) if fractile else value or 0.0
+        fractile = self.characteristic.fractile
+        return float(self.marginal({}).value(-normal.index_of(fractile))) if fractile else self.characteristic.value
+
+    def partial_factor(self, design: float, is_load: bool) -> float | None:
+        """The design value over the characteristic one for a load, and the inverse for a resistance."""
+        if (typical := self.characteristic_value) is None:
+            return None
         above, below = (design, typical) if is_load else (typical, design)
         return above / below if below else None

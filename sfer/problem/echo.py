@@ -14,6 +14,10 @@ def understood(state: State) -> dict[str, dict[str, Any]]:
     deck, entries = state.problem.deck, {}
     for name, given in deck.variables.items():
         entries[name] = {"distribution": given.distribution, **_marginal(state.marginals[name])}
+        if given.maximum_of != 1:
+            entries[name]["maximum_of"] = given.maximum_of
+        if given.characteristic:
+            entries[name]["characteristic"] = given.characteristic_value
         if given.per:
             entries[name] |= {"per": ", ".join(given.per), "members": state.count(name), "rho": given.rho or 0.0}
     for name, process in deck.processes.items():

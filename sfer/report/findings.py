@@ -7,7 +7,7 @@ from sfer.report import tables
 from sfer.report.blocks import Block, Facts, Figure, Table
 from sfer.report.figures import curves
 from sfer.report.stored import Stored
-from sfer.report.words import Summary, figure, is_answer, nearest_design_point, percent, shortened, written
+from sfer.report.words import Summary, figure, is_answer, percent, shortened, telling_design_points, written
 
 _MOST_BARS, _MOST_ROWS = 15, 40
 
@@ -26,9 +26,9 @@ def convergence(summary: Summary) -> Iterator[Block]:
 
 
 def importance(summary: Summary) -> Iterator[Block]:
-    if "distribution" in summary or not (nearest := nearest_design_point(summary)):
+    if "distribution" in summary or not (points := telling_design_points(summary)):
         return
-    name, point = nearest
+    name, point = points[0]
     yield (
         f"At the nearest design point of {name}, where β = {point['beta']:.3f}. An input's importance, α², is its "
         "share in the uncertainty that leads to failure. A field counts as a whole, and its value is a mean weighted "
@@ -36,7 +36,7 @@ def importance(summary: Summary) -> Iterator[Block]:
     ) + " These are the figures of that function alone, and not of the system." * (len(summary["performance"]) > 1)
     if names := [own for own in tables.ranked(point)[:_MOST_BARS] if point["importance"][own] > 0]:
         yield Figure("The inputs that matter most.", partial(curves.importance, point, names))
-    yield tables.design_point(name, point, _MOST_ROWS, derivatives=True)
+    yield from (tables.design_point(*own, _MOST_ROWS, derivatives=True) for own in points)
 
 
 def components(stored: Stored) -> Iterator[Block]:
@@ -51,6 +51,11 @@ def components(stored: Stored) -> Iterator[Block]:
         yield Facts([("System", shortened(written(system), 2000))])
     else:
         yield "The structure fails if any of these does."
+    if any("components" in own for own in functions.values()):
+        yield (
+            "Only the components that add to pf were analysed. One that is not listed is either far safer, or fails "
+            "only together with a weaker one, and may then be nearly as weak."
+        )
     weakest = {own["name"]: own["beta"] for own in tables.weakest_first(parts) if own["beta"] is not None}
     if len(weakest) > 1:
         caption = "β of each component." if len(weakest) <= _MOST_BARS else f"β of the {_MOST_BARS} weakest components."

@@ -87,7 +87,9 @@ def ranked(point: Summary) -> list[str]:
 
 def design_point(name: str, point: Summary, most: int, derivatives: bool = False) -> Table:
     """The `most` important inputs, and any that has a partial factor."""
-    factors, slopes = point["partial_factor"], {"∂β/∂mean": "dbeta_dmean", "∂β/∂std": "dbeta_dstd"}
+    # An input that plays no part here lies at its median, which makes no partial factor.
+    factors = {key: own for key, own in point["partial_factor"].items() if point["importance"][key] > 1e-12}
+    slopes = {"∂β/∂mean": "dbeta_dmean", "∂β/∂std": "dbeta_dstd"}
     shown = [key for rank, key in enumerate(ranked(point)) if rank < most or key in factors]
     rows = [
         [key, figure(point["value"][key]), f"{point['alpha'][key]:+.3f}", f"{100 * point['importance'][key]:.1f}"]

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from sfer.report import tables
 from sfer.report.blocks import Facts, Table
-from sfer.report.words import Summary, missing_points, nearest_design_point, point_values, printable, verdict
+from sfer.report.words import Summary, missing_points, point_values, printable, telling_design_points, verdict
 
 _WIDTH = 120
 _MOST_ROWS = 12
@@ -33,8 +33,7 @@ def render(summary: Summary) -> str:
         if tables.is_system(functions):
             blocks.append(tables.functions(functions))
         blocks += [tables.components(name, own).first(_MOST_ROWS) for name, own in functions.items()]
-        if nearest := nearest_design_point(summary):
-            blocks.append(tables.design_point(*nearest, _MOST_ROWS))
+        blocks += [tables.design_point(*own, _MOST_ROWS) for own in telling_design_points(summary)]
     lines = [*verdict(summary), *(("Warning", warning) for warning in summary["warnings"])]
     return _printed([*blocks, tables.at_the_means("response", summary["nominal"]), Facts(lines)])
 

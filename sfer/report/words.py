@@ -15,6 +15,7 @@ AXES = {
 LARGE_ERROR = 5.0
 """In percent: at β = 3.8 this much is a factor of two in pf."""
 NOT_CONVERGED = "NOT CONVERGED"
+_MOST_COMBINATIONS = 4
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
@@ -63,8 +64,14 @@ def point_values(point: Summary) -> str:
 
 def nearest_design_point(summary: Summary) -> tuple[str, Summary] | None:
     """With the name of its performance function."""
+    return next(iter(telling_design_points(summary)), None)
+
+
+def telling_design_points(summary: Summary) -> list[tuple[str, Summary]]:
+    """The nearest of all. With partial factors, each function's: a load combination has factors of its own."""
     points = [(name, point) for name, own in summary["performance"].items() for point in own["design_points"][:1]]
-    return min(points, key=lambda item: item[1]["beta"], default=None)
+    points.sort(key=lambda item: item[1]["beta"])
+    return points[:1] + [item for item in points[1:_MOST_COMBINATIONS] if item[1]["partial_factor"]]
 
 
 def step_line(row: Summary) -> str:
@@ -157,6 +164,12 @@ def input_details(entry: Summary) -> str:
     """What `inputs` says of an input, beyond its distribution and moments."""
     parameters = entry.get("parameters", {})
     details = [f"{key} {figure(value)}" for key, value in parameters.items() if value or key != "location"]
+    if "maximum_of" in entry:
+        details = [
+            f"the largest of {entry['maximum_of']:g} repeats" + f", each with {', '.join(details)}" * bool(details)
+        ]
+    if "characteristic" in entry:
+        details += [f"characteristic value {figure(entry['characteristic'])}"]
     if "per" in entry:
         details += [f"one for each of the {entry['members']} members of {entry['per']}"]
         details += [f"ρ = {entry['rho']:g} between them" if entry.get("rho") else "independent of each other"]
