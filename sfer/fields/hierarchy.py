@@ -18,9 +18,11 @@ TOLERANCE = 1e-5
 """Of a single correlation. The errors alternate in sign, so sums of many are far more accurate."""
 _UNSEEN = 3
 """How much larger an error may be between the points that are tested than at them."""
-_NODES = {1: 10, 2: 7, 3: 5}
-_FEW_PAIRS = {1: 2500, 2: 2500, 3: 15_000}
-_DEEPEST, _KEPT = 20, 1 << 27
+_NODES = {1: 10, 2: 7, 3: 6}
+_FEW_PAIRS = {1: 2500, 2: 2500, 3: 60_000}
+_DEEPEST = 20
+_ROOM = 8
+"""What is kept only to save time takes no more than this part of the memory that may be used."""
 _Adding = Callable[[Array, Array], None]
 
 
@@ -55,7 +57,7 @@ class Hierarchy:
         self.line = (1 - np.cos(np.pi * (np.arange(_NODES[dimension]) + 0.5) / _NODES[dimension])) / 2
         self.nodes = tensor_points([self.line] * dimension)
         self.far: list[_Adding] = []
-        self.near: list[tuple[Array, Array]] = []
+        self.near: list[tuple[Array, Array, bool]] = []
         is_square = np.array_equal(rows, columns)
 
         def boxes(level: int) -> tuple[_Boxes, _Boxes]:
@@ -66,8 +68,11 @@ class Hierarchy:
         for level in range(_DEEPEST + 1):
             left = self._interpolate(level, to, source, a, b)
             few = (to.counts[a] * source.counts[b] <= _FEW_PAIRS[dimension]) | (level == _DEEPEST)
-            for own in _runs(a, np.flatnonzero(left & few)):
-                self.near.append((to.members[a[own[0]]], np.concatenate([source.members[j] for j in b[own]])))
+            # Of a square matrix, a block off the diagonal stands for its mirror image too.
+            for mirrored, chosen in ((False, a == b), (True, a < b)) if is_square else ((False, few),):
+                for own in _runs(a, np.flatnonzero(left & few & chosen)):
+                    others = np.concatenate([source.members[j] for j in b[own]])
+                    self.near.append((to.members[a[own[0]]], others, mirrored))
             if not (split := left & ~few).any():
                 break
             parents, (to, source) = (to, source), boxes(level + 1)
@@ -75,12 +80,11 @@ class Hierarchy:
                 to.children(parents[0])[a[split], :, None], source.children(parents[1])[b[split], None]
             )
             a, b = a[(a >= 0) & (b >= 0)], b[(a >= 0) & (b >= 0)]
-        entries = sum(len(some) * len(others) for some, others in self.near)
-        self._kept = list(self._exact()) if is_reused and entries <= _KEPT and fits(8 * entries) else None
+        entries = sum(len(some) * len(others) for some, others, _ in self.near)
+        self._kept = list(self._exact()) if is_reused and fits(_ROOM * entries) else None
 
-    def _exact(self) -> Iterator[tuple[Array, Array, Array]]:
-        for some, others in self.near:
-            yield some, others, self.covariance.matrix(self.rows[some], self.columns[others])
+    def _exact(self) -> Iterator[Array]:
+        return (self.covariance.matrix(self.rows[some], self.columns[others]) for some, others, _ in self.near)
 
     def _weights(self, within: Array) -> Array:
         """[points, nodes]"""
@@ -139,8 +143,10 @@ class Hierarchy:
 
     def __call__(self, s: Array) -> Array:
         result = np.zeros((len(s), len(self.rows)))
-        for some, others, matrix in self._exact() if self._kept is None else self._kept:
+        for (some, others, mirrored), matrix in zip(self.near, self._kept or self._exact(), strict=True):
             result[:, some] += s[:, others] @ matrix.T
+            if mirrored:
+                result[:, others] += s[:, some] @ matrix
         for level in self.far:
             for own in blocks(len(s), len(self.rows) + len(self.columns), 1 << 22):
                 level(s[own], result[own])

@@ -108,8 +108,8 @@ def _scattered(covariance: Covariance, rows: Array, columns: Array, count: int) 
     # A product of kinks along the axes is rough between boxes however far apart they are.
     if covariance.kernel.factorises and covariance.kernel.model != "gaussian" and spans.sum() > 1:
         return None
-    each, setting_up = ((200, 5e3), (1e3, 2e4), (1e4, 1e5))[spans.sum() - 1]
-    return len(points) * (each + setting_up / count), lambda: Hierarchy(covariance, rows, columns, count > 1)
+    each, setting_up = ((200, 5e3), (1e3, 2e4), (2e4, 1e5))[spans.sum() - 1]
+    return len(points) * each + max(len(points), 10_000) * setting_up / count, lambda: Hierarchy(covariance, rows, columns, count > 1)
 
 
 def product(covariance: Covariance, rows: Array, columns: Array, count: int = 10) -> Product:
