@@ -1,11 +1,13 @@
-"""Fast paths of sampling and of fields beside their slow, plain twins."""
+"""Fast paths of sampling and of fields beside their slow, plain twins; and jobs that are too large."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import bar, covariance_of, field, state_of
+from helpers import bar, covariance_of, field, run, state_of
 
+from sfer.errors import TooLargeError
+from sfer.execution.engine import Engine
 from sfer.fields import hierarchy, products
 from sfer.fields.covariance import Covariance, auto_covariance
 from sfer.fields.discrete import discretise
@@ -14,6 +16,8 @@ from sfer.fields.law import Law
 from sfer.fields.methods import expansion
 from sfer.fields.resolution import starting_resolution
 from sfer.fields.settings import FieldSettings
+from sfer.linalg import memory
+from sfer.linalg.symmetric import Pattern
 from sfer.mesh.selection import Box
 from sfer.mesh.sites import Sites
 from sfer.reliability.sampling import Tally
@@ -66,17 +70,20 @@ def test_chains_along_the_axes_match_the_plain_matrix(dimension, corrected):
         ("matern", 2, {"smoothness": 1.5}),
         ("exponential", 2, {"length": 0.01}),
         ("gaussian", 2, {}),
-        ("exponential", 3, {"length": 30}),
+        ("exponential", 3, {"length": 300}),
     ],
 )
 def test_interpolation_between_boxes_matches_the_plain_matrix(model, dimension, more, monkeypatch):
+    monkeypatch.setitem(hierarchy._NODES, 3, 4)
     monkeypatch.setitem(hierarchy._FEW_PAIRS, dimension, 300 if dimension < 3 else 2000)
     covariance, rows = scattered(model, dimension, dimension == 2, **more), crowded(1200, dimension)
     for columns in (crowded(700, dimension), rows):
         fast = hierarchy.Hierarchy(covariance, rows, columns, is_reused=columns is rows)
         found = fast(np.eye(len(columns))[::20])
         assert np.abs(found - covariance.matrix(columns[::20], rows)).max() < hierarchy.TOLERANCE
-        assert fast.far and sum(len(a) * len(b) for a, b in fast.near) < 0.7 * len(rows) * len(columns)
+        assert fast.far and sum(len(a) * len(b) * (1 + twice) for a, b, twice in fast.near) < 0.7 * len(rows) * len(
+            columns
+        )
     assert found[:, ::20] == pytest.approx(found[:, ::20].T, abs=1e-13)
 
 
@@ -124,3 +131,20 @@ def test_correlated_fields_keep_their_covariance_without_an_eigenproblem(monkeyp
     plain = covariance_of(state_of(deck))
     monkeypatch.setattr(expansion, "LARGE", 10)
     assert covariance_of(state_of(deck)) == pytest.approx(plain, abs=1e-8)
+
+
+def test_a_job_whose_parts_fit_only_one_by_one_is_refused_before_any_solve(monkeypatch):
+    job = ("plate_cantilever", "n=48", "fields.modulus.discretisation.terms=297")
+    state = state_of(*job)
+    whole = state.model.numbers + state.fields["modulus"].numbers
+    monkeypatch.setattr(memory, "fits", lambda numbers: numbers < whole)
+    monkeypatch.delattr(Pattern, "factorise")
+    with pytest.raises(TooLargeError, match=r"9216 elements with \d+ random variables would need about .* GB"):
+        run(*job)
+
+
+def test_workers_that_cannot_each_hold_the_model_are_refused_where_they_would_be_used(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 1e8)
+    assert run("plate_cantilever", engine=Engine(local=64))["status"] == "converged"
+    with pytest.raises(TooLargeError, match=r"on 64 workers, would need .* fewer --workers"):
+        run("plate_cantilever", engine=Engine(local=64), estimate=True)

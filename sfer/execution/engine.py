@@ -15,11 +15,15 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True)
 class Engine:
-    """`width` is how many tasks may be handed over at once. `deadline` is in seconds of the epoch."""
+    """`width` is how many tasks may be handed over at once. `deadline` is in seconds of the epoch.
+
+    `local` is how many workers share this machine's memory.
+    """
 
     executor: Executor | None = None
     width: int = 1
     deadline: float | None = None
+    local: int = 0
 
     @property
     def is_late(self) -> bool:

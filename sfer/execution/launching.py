@@ -37,7 +37,7 @@ def local(workers: int) -> Iterator[Engine]:
     context, before = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, context, _start_worker, (max(cores.usable() // workers, 1),))
     try:
-        yield Engine(pool, 2 * workers)
+        yield Engine(pool, 2 * workers, local=workers)
     finally:
         # Whatever still runs is no longer wanted.
         for worker in set(multiprocessing.active_children()) - before:

@@ -11,6 +11,7 @@ from sfer.errors import TooLargeError
 from sfer.fields.group import Group
 from sfer.fields.methods import METHODS, eole
 from sfer.fields.methods.expansion import Expansion, Request
+from sfer.fields.products import Axes
 from sfer.fields.resolution import Resolution
 from sfer.fields.roots import root
 from sfer.mesh.sites import Sites
@@ -46,6 +47,13 @@ class DiscreteField:
     @property
     def is_truncated(self) -> bool:
         return self.expansion is not None and self.terms < self.expansion.available
+
+    @property
+    def numbers(self) -> float:
+        """About how many it holds. In full, that is most where no lattice holds the sites."""
+        if self.expansion:
+            return 2.0 * (self.expansion.basis.size + self.expansion.modes.size)
+        return len(self.points) * (60 if Axes.of(self.points).is_tight else 300 * self.points.shape[1])
 
     def mean(self) -> Array:
         if self.request.group.measured:

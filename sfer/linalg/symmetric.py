@@ -38,7 +38,8 @@ class Pattern:
         self._solver: Band | Supernodal | Iterative = self._direct
         if motions and supernodal.is_spatial and 2 * (iterative := Iterative(supernodal, motions)).work < self.work:
             self._solver, self.work = iterative, iterative.work
-        require(self._solver.numbers, f"solving for {size} unknowns", COARSER)
+        self.numbers = self._solver.numbers
+        require(self.numbers, f"solving for {size} unknowns", COARSER)
 
     def assembler(self, block: int, units: Array | None) -> Callable[[Array], Array]:
         """The map to values from moduli [samples, elements, j], for the matrices `units` [elements or 1, j, n, n].

@@ -144,6 +144,11 @@ class Model:
         return any(own.order > 1 or (own.dimension == 1 and (not self.mesh.grid or any(others))) for own in shapes)
 
     @property
+    def numbers(self) -> float:
+        """About how many the structures hold while one sample is solved."""
+        return sum(own.structure.numbers for own in self.analyses.values())
+
+    @property
     def overhead(self) -> float:
         """The nanoseconds that a block of samples takes, however few they are: a path has many small steps."""
         return 1e8 * sum(own.structure.settings.is_nonlinear for own in self.analyses.values())

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from sfer.arrays import Array
 from sfer.errors import Faults
+from sfer.linalg.memory import COARSER, require
 from sfer.mechanics import mechanisms
 from sfer.mechanics.elements.members import Members
 from sfer.mechanics.equations import Equations, Solver
@@ -46,13 +47,16 @@ class Structure:
     def settle(self, mean: Run, nearby: Run) -> None:
         """Number the equations, and refuse a mechanism. `nearby` has no input at a special value, such as 0."""
         layout, supports = self.layout, self.supports
+        self.numbers = sum(block.numbers for block in layout.blocks)
+        """About how many it holds at once."""
+        require(self.numbers, f"a mesh of {layout.mesh.size} elements", COARSER)
         idle, idle_motions = mechanisms.idle_unknowns(layout, supports, mean)
         mechanisms.refuse_rigid_motion(layout, supports, idle)
         free = ~(supports.held | idle)
         number = np.where(free, np.cumsum(free & (supports.leader == np.arange(layout.size)))[supports.leader] - 1, -1)
         blocks = [block.columns for block in layout.blocks] + [spring.columns for spring in self._springs]
         self.equations = self._equations(number.astype(np.int32), blocks)
-        self.idle = idle
+        self.idle, self.numbers = idle, self.numbers + self.equations.pattern.numbers
         for own in self.loading.applied if idle_motions.shape[0] else ():
             forces = np.nan_to_num(own.forces(nearby))
             work = np.abs(mapped(idle_motions, forces)).max(axis=(0, 1))

@@ -15,6 +15,7 @@ from sfer.mechanics.run import Inputs
 from sfer.probability.systems import Event
 from sfer.problem.levels import Level
 from sfer.problem.problem import Problem
+from sfer.problem.room import require_room
 from sfer.problem.space import Space
 from sfer.problem.spreading import Remote, Spread
 from sfer.problem.stage import Solved, Stage
@@ -39,6 +40,7 @@ class State(Space):
 
     def __init__(self, problem: Problem, level: Level, stage: Stage | None = None, for_sampling: bool = False) -> None:
         super().__init__(problem, level, stage, for_sampling)
+        require_room(self)
         self.model, functions, self.engine = self.stage.model, self.stage.functions, problem.resources.engine
         self.names, self.functions = functions.names, functions.numbers
         self.system, self.evidence, self.branches = functions.system, functions.evidence, functions.branches

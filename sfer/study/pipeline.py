@@ -10,6 +10,7 @@ from sfer.errors import InputError, OutOfTimeError, TooLargeError
 from sfer.execution.engine import Engine
 from sfer.problem import Anchors, Level
 from sfer.problem.analysis import by_the_decks_method
+from sfer.problem.room import require_room
 from sfer.refinement.estimate import Estimator, not_estimated
 from sfer.refinement.moves import Move, Past
 from sfer.refinement.paired import paired_estimate
@@ -57,6 +58,9 @@ def run(case: Case, store: Unsaved, options: Options, progress: Progress) -> Rec
         earlier = store.earlier_steps(case.fingerprint, options.refine) if refine and not options.fresh else []
         start = recorder.resume(earlier) if earlier else (options.level or problem.start, options.anchors, {})
         state, anchors, actions = state_for(problem, start[0]), start[1], start[2]
+        # One search has no use for workers.
+        if options.estimate or case.deck.reliability.method != "form" or len(state.branches) > 1:
+            require_room(state, options.engine.local)
         recorder.begin(state)
         while True:
             progress.activity(f"running {case.deck.reliability.method}")

@@ -81,6 +81,11 @@ class Block(ABC):
         points, (low, high) = mesh.centroids[self.cells], mesh.bounds
         return Places(points, Sites(points, low[self.cells], high[self.cells]), mesh.origin[self.cells])
 
+    @property
+    def numbers(self) -> float:
+        """About how many numbers the block holds at once, with its share of the mesh: a fit to measured peaks."""
+        return len(self.cells) * (200.0 + 100 * self.columns.shape[1])
+
     def _limits(self) -> list[Limit]:
         most_nu = 0.5 if self.part.element in ("plane_strain", "solid") else 0.5 + 1e-12
         return [

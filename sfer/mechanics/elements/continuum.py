@@ -75,6 +75,12 @@ class Continuum(Block):
     def locking_cure(self) -> str:
         return "quadratic elements" if self.shape.is_simplex else "'formulation: bbar'"
 
+    @property
+    def numbers(self) -> float:
+        width, strains = self.columns.shape[1], len(self._tensors) * len(self.shape.rule("stiffness")[1])
+        own = width * (2 * width + 1.5 * strains) if self._distinct is _ALL else 0
+        return len(self.cells) * (200 + 2 * width * (width + 1) + own)
+
     def jacobian(self, nodes: Tensor, rows: Array | slice, local: Array) -> Tensor:
         """∂x/∂local, as […, cells, points, d, d]."""
         return nodes[:, :, self.nodes[rows]].swapaxes(-1, -2)[:, :, :, None] @ self.shape.slopes(local)
