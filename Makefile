@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BENCHMARKS ?= speed gradients scaling adaptivity memory workers calls intervals estimator meshfree
 
 .PHONY: demo install test lint schema bench clean
 
@@ -23,15 +24,9 @@ schema: .venv/installed
 	$(BIN)/sfer schema > schemas/deck.schema.json
 	$(BIN)/python docs/write_reference.py
 
+# A missed target fails at the end, so that it does not keep the other tables from being measured.
 bench: .venv/installed-bench
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/adaptivity.py
-	$(BIN)/python benchmarks/memory.py
-	$(BIN)/python benchmarks/workers.py
-	$(BIN)/python benchmarks/calls.py
-	$(BIN)/python benchmarks/intervals.py
-	$(BIN)/python benchmarks/estimator.py
-	$(BIN)/python benchmarks/meshfree.py
+	@status=0; for script in $(BENCHMARKS); do $(BIN)/python benchmarks/$$script.py || status=1; done; exit $$status
 
 clean:
 	rm -rf .venv build

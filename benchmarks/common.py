@@ -1,32 +1,106 @@
 """What the benchmarks share: running a deck within the process, and printing tables for the docs."""
 
+import argparse
 import json
-from collections.abc import Iterable, Sequence
+import os
+import re
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from sfer.deck import load
-from sfer.results.store import Unsaved
+from sfer.deck import Case, load
+from sfer.execution.cores import THREAD_VARIABLES
+from sfer.results.store import Store, Unsaved
 from sfer.study import pipeline
 from sfer.study.progress import Progress
 
 CASES = Path(__file__).parents[1] / "cases"
+DECKS = Path(__file__).with_name("decks")
+DOCS = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+Deck = str | Path | dict[str, Any]
+Measured = dict[str, Any]
+# The cells of a row after its name, and what it has to meet.
+Result = tuple[list[str], dict[str, bool]]
 
 
-def run(deck: str | dict[str, Any], *settings: str, store: Unsaved | None = None, **options: Any) -> dict[str, Any]:
-    """The summary of a shipped case, by its name, or of a deck given as data. By default nothing is estimated."""
-    text = (CASES / f"{deck}.yaml").read_text() if isinstance(deck, str) else json.dumps(deck)
-    chosen = pipeline.Options(**{"estimate": False, **options})
-    return pipeline.run(load(text, "case.yaml", settings), store or Unsaved(Path()), chosen, Progress()).summary
+def timed(job: Callable[[], Any]) -> tuple[float, Any]:
+    """The processor time of a job, with that of the programs it runs, and its result."""
+
+    def clock() -> float:
+        return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    started = clock()
+    result = job()
+    return clock() - started, result
+
+
+def case_of(deck: Deck, *settings: str) -> Case:
+    """A shipped case by its name, a file, or a deck as data."""
+    path = CASES / f"{deck}.yaml" if isinstance(deck, str) else deck
+    if isinstance(path, Path):
+        return load(path.read_text("utf-8"), path.name, settings, folder=path.parent)
+    return load(json.dumps(deck), "case.yaml", settings)
+
+
+def run(
+    deck: Deck, *settings: str, store: Unsaved | None = None, progress: Progress | None = None, **options: Any
+) -> dict[str, Any]:
+    """The summary. By default nothing is estimated."""
+    case, chosen = case_of(deck, *settings), pipeline.Options(**{"estimate": False, **options})
+    return pipeline.run(case, store or Unsaved(Path()), chosen, progress or Progress()).summary
+
+
+def saved_run(deck: Deck, *settings: str) -> Measured:
+    """From the deck's text to the written results file."""
+    with tempfile.TemporaryDirectory() as folder, Store(Path(folder, "case.h5")) as store:
+        return run(deck, *settings, store=store)
+
+
+def peak_bytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def duration(seconds: float) -> str:
+    factor, unit = next(pair for pair in ((1, "s"), (1e3, "ms"), (1e6, "µs"), (1e9, "ns")) if seconds * pair[0] >= 1)
+    return f"{float(f'{seconds * factor:.3g}'):g} {unit}"
+
+
+def table_line(cells: Sequence[object]) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
 
 
 def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for row in (titles, ["---"] * len(titles), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
-    print(flush=True)
+    print(*map(table_line, (titles, ["---"] * len(titles), *rows)), "", sep="\n", flush=True)
 
 
 def conclude(targets: dict[str, bool]) -> None:
     for target, met in targets.items():
         print("met:   " if met else "MISSED:", target)
     raise SystemExit(not all(targets.values()))
+
+
+def tabulate(jobs: dict[str, Callable[[str], Result]], description: str | None) -> None:
+    """Measure the rows that the command line names, or all, and put each in place of its line in the docs.
+
+    The processes that a job starts have one thread each.
+    """
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"out of {', '.join(jobs)}; by default all")
+    names = parser.parse_args().rows or list(jobs)
+    if unknown := [name for name in names if name not in jobs]:
+        parser.error(f"there is no row {unknown[0]}; there are {', '.join(jobs)}")
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"), OPENTURNS_NUM_THREADS="1")
+    targets = {}
+    for name in names:
+        cells, own = jobs[name](name)
+        line = table_line([f"`{name}`", *cells])
+        print(line, flush=True)
+        text, found = re.subn(rf"^\| `{name}` \|.*", line, DOCS.read_text("utf-8"), flags=re.M)
+        assert found == 1, f"the docs need one row `{name}`"
+        DOCS.write_text(text, "utf-8")
+        targets |= {f"{name}: {text}": met for text, met in own.items()}
+    conclude(targets)

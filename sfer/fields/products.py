@@ -109,7 +109,8 @@ def _scattered(covariance: Covariance, rows: Array, columns: Array, count: int) 
     if covariance.kernel.factorises and covariance.kernel.model != "gaussian" and spans.sum() > 1:
         return None
     each, setting_up = ((200, 5e3), (1e3, 2e4), (2e4, 1e5))[spans.sum() - 1]
-    return len(points) * each + max(len(points), 10_000) * setting_up / count, lambda: Hierarchy(covariance, rows, columns, count > 1)
+    work = len(points) * each + max(len(points), 10_000) * setting_up / count
+    return work, lambda: Hierarchy(covariance, rows, columns, count > 1)
 
 
 def product(covariance: Covariance, rows: Array, columns: Array, count: int = 10) -> Product:

@@ -3,25 +3,14 @@
 The peer gets every ordinary advantage: the basis, the load and the field's expansion are set up once.
 """
 
-import json
-import time
-
 import numpy as np
 import openturns as ot
 import skfem
+from common import Measured
+from peers.shared import expansion, failure, lognormal
 from skfem.helpers import ddot, sym_grad, trace
 
 N, LIMIT, NU, TERMS = 16, 0.33, 0.3, 50
-
-
-def expansion(points: np.ndarray) -> np.ndarray:
-    nodes = np.stack(np.meshgrid(np.linspace(0, 4, 33), np.linspace(0, 1, 9)), axis=-1).reshape(-1, 2)
-
-    def kernel(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.exp(-((a[:, None] - b) ** 2).sum(axis=-1) / 0.5**2)
-
-    values, vectors = np.linalg.eigh(kernel(nodes, nodes))
-    return kernel(points, nodes) @ vectors[:, -TERMS:] / np.sqrt(values[-TERMS:])
 
 
 @skfem.BilinearForm
@@ -30,33 +19,28 @@ def stiffness(u: object, v: object, w: object) -> object:
     return w.modulus * (ddot(a, b) / (1 + NU) + NU / (1 - NU**2) * trace(a) * trace(b))
 
 
-def form() -> dict[str, float]:
+def measure() -> Measured:
     mesh = skfem.MeshQuad.init_tensor(np.linspace(0, 4, 4 * N + 1), np.linspace(0, 1, N + 1))
     basis = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementQuad1()), intorder=3)
     end = basis.boundary(lambda x: np.isclose(x[0], 4))
     load = skfem.LinearForm(lambda v, _: -v[1]).assemble(end)
     fixed = basis.get_dofs(lambda x: np.isclose(x[0], 0))
     tip = basis.nodal_dofs[1, np.argmin(np.hypot(mesh.p[0] - 4, mesh.p[1] - 0.5))]
-    field, sigma = expansion(mesh.p[:, mesh.t].mean(axis=1).T), np.sqrt(np.log1p(0.2**2))
+    nodes = np.stack(np.meshgrid(np.linspace(0, 4, 33), np.linspace(0, 1, 9)), axis=-1).reshape(-1, 2)
+    field = expansion(mesh.p[:, mesh.t].mean(axis=1).T, nodes, 0.5, TERMS)
     solves = 0
 
     def margin(u: list[float]) -> list[float]:
         nonlocal solves
         solves += 1
-        modulus = 1000 * np.exp(sigma * field @ np.array(u) - sigma**2 / 2)
+        modulus = lognormal(1000, 0.2, field @ np.array(u))
         matrix = stiffness.assemble(basis, modulus=np.repeat(modulus[:, None], basis.X.shape[1], axis=1))
         return [LIMIT + skfem.solve(*skfem.condense(matrix, load, D=fixed))[tip]]
 
     function = ot.MemoizeFunction(ot.PythonFunction(TERMS, 1, margin))
     function.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-5, function.getEvaluation()))
-    event = ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(TERMS))), ot.Less(), 0)
     solver = ot.AbdoRackwitz()
     solver.setStartingPoint([0.0] * TERMS)
-    algorithm = ot.FORM(solver, event)
+    algorithm = ot.FORM(solver, failure(function, ot.Normal(TERMS)))
     algorithm.run()
     return {"beta": algorithm.getResult().getHasoferReliabilityIndex(), "model_calls": solves}
-
-
-if __name__ == "__main__":
-    started = time.perf_counter()
-    print(json.dumps(form() | {"seconds": time.perf_counter() - started}))
