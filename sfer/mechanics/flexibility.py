@@ -47,10 +47,7 @@ class Flexibility:
         q, r = np.linalg.qr(strains * np.sqrt(self._mean[self._owners]), mode="complete")
         self._balancing = q[:, : equations.size] @ solve_triangular(r[: equations.size], motions[0], trans="T")
         """[strains, unknowns]: from loads to forces that balance them; transposed, from strains to displacements."""
-        self._self_stresses = own = q[:, equations.size :]
-        count = own.shape[1]
-        below = np.pad(own, ((0, 0), (0, count)))[:, np.add.outer(np.arange(count), np.arange(count))]
-        self._band = self._by_modulus @ (own[:, :, None] * below).reshape(len(own), count * count)
+        self._self_stresses = q[:, equations.size :]
         self._readers: WeakKeyDictionary[Rows, Array] = WeakKeyDictionary()
 
     @staticmethod
@@ -76,23 +73,27 @@ class Flexibility:
         balancing, count = self._balancing @ loads[:, 0].T, self._self_stresses.shape[1]
         if not count:
             return Forces(softness, balancing, np.zeros((0, 1)))
-        gaps = self._work(self._self_stresses, softness, balancing)
-        band = np.broadcast_to(self._band.T @ softness, (count * count, gaps.shape[1])).reshape(count, count, -1)
-        return Forces(softness, balancing, Across(band.copy(), None).solve(gaps.T).T)
+        gaps, matrix = self._works(self._self_stresses, softness, balancing)
+        column = np.arange(count)[:, None]
+        band = np.broadcast_to(matrix, (count, *gaps.shape))[column, (column + column.T) % count]
+        return Forces(softness, balancing, Across(band, None).solve(gaps.T).T)
 
-    def _work(self, virtual: Array, softness: Array, forces: Array) -> Array:
-        """Of the `virtual` forces [strains, k] on the strains that these `forces` cause, as [k, samples]."""
-        if forces.shape[1] == 1:
-            return (self._by_modulus @ (virtual * forces)).T @ softness
-        return virtual.T @ (softness[self._owners] * forces)
+    def _works(self, virtual: Array, softness: Array, balancing: Array) -> tuple[Array, Array]:
+        """Of `virtual` forces [strains, k] on the strains of the `balancing` forces [k, samples], and on those of
+        each self-stress [k, self-stresses, samples]. Forces that all samples share take a single product."""
+        is_shared = balancing.shape[1] == 1
+        shared = np.hstack([self._self_stresses, balancing]) if is_shared else self._self_stresses
+        pairs = (virtual[:, :, None] * shared[:, None]).reshape(len(virtual), -1)
+        works = ((self._by_modulus @ pairs).T @ softness).reshape(virtual.shape[1], shared.shape[1], softness.shape[1])
+        return (works[:, -1], works[:, :-1]) if is_shared else (virtual.T @ (softness[self._owners] * balancing), works)
 
     def _read(self, virtual: Array, forces: Forces) -> Array:
         """[samples, k]. A few numbers are had sooner from each self-stress by itself than from all the strains."""
         own, softness = self._self_stresses, forces.softness
         if virtual.shape[1] * own.shape[1] > _FEW:
-            return self._work(virtual, softness, forces.balancing - own @ forces.relief).T
-        reliefs = (amount * self._work(virtual, softness, own[:, [j]]) for j, amount in enumerate(forces.relief))
-        return (self._work(virtual, softness, forces.balancing) - sum(reliefs)).T
+            return (softness[self._owners] * (forces.balancing - own @ forces.relief)).T @ virtual
+        loaded, each = self._works(virtual, softness, forces.balancing)
+        return (loaded - (each * forces.relief).sum(axis=1)).T
 
     def displacements(self, forces: Forces) -> Array:
         return self._read(self._balancing, forces)[:, None]
