@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= speed gradients scaling adaptivity memory workers calls intervals estimator meshfree
+BENCHMARKS ?= speed gradients scaling adaptivity memory workers calls intervals estimator meshfree meshfree_eta
 
 .PHONY: demo install test lint schema bench clean
 

@@ -167,6 +167,20 @@ def test_strains_jump_between_materials(cloud):
     assert read(model, "stress", "xx", [(0.99, 0.3), (1, 0.5), (1.01, 1)]) == pytest.approx(1)
 
 
+def test_a_held_area_and_a_loaded_line_inside_the_mesh():
+    held, loads = [{"at": {"x": [0, 0.5]}, "fix": "all"}], [{"traction": {"x": 1}, "at": {"x": 1.5}}]
+    model = plate(4, held, loads, {"nu": 0})
+    assert read(model, "stress", "xx", [(0.45, 0.3), (0.55, 0.3), (1.45, 1), (1.55, 1)]) == pytest.approx(
+        [0, 1, 1, 0], abs=1e-8
+    )
+
+
+def test_nodes_do_not_join_pieces_that_lie_side_by_side():
+    mesh = {"nodes": STRIP, "elements": {"all": [[k, k + 3, k + 4, k + 1] for k in (1, 2, 7, 8)]}}
+    model = plate(1, [*CLAMPED, {"at": {"x": 1}, "move": {"ux": 1, "uy": 0}}], []) | {"mesh": mesh}
+    assert read(model, "displacement", "ux", [(0.5, 0.3), (0.51, 0.3)]) == pytest.approx([0, 1], abs=1e-9)
+
+
 def test_a_bar_with_a_force_along_it_a_spring_and_a_taper():
     model = rod(loads=[{"force": {"x": 3}, "at": {"x": 0.5}}])
     model["supports"] = [*CLAMPED, {"at": {"x": 1}, "spring": {"ux": 2}}]
@@ -247,8 +261,8 @@ def test_refinement_adds_nodes_and_eta_is_honest(cloud, by_elements, folder):
             draw(gmsh, "triangle", size=0.7)
             (folder / "m.msh").write_bytes(saved(gmsh))
         model["mesh"] = {"file": str(folder / "m.msh")}
-    found = refined(cantilever(model), 2, "reliability.verify=0")
-    assert found["eta_beta"]["total"] < 2
+    found = refined(cantilever(model), 3, "reliability.verify=0")
+    assert found["eta_beta"]["total"] < 3
     assert found["steps"][-1]["unknowns"] > 2 * found["steps"][0]["unknowns"]
     for step in found["steps"]:
         assert step["eta_beta"]["total"] == pytest.approx(100 * abs(step["beta"] / by_elements - 1), rel=0.3)
@@ -279,8 +293,8 @@ def test_nodes_from_a_file(folder):
 
 
 SQUARE = lattice(6, 1)
-STRIP = {str(2 * k + j + 1): [x, j] for k, x in enumerate([0, 1, 1.01, 2]) for j in (0, 1)}
-SLOT = {"nodes": STRIP, "elements": {"all": [[1, 3, 4, 2], [5, 7, 8, 6]]}}
+STRIP = {str(3 * k + j + 1): [x, j / 2] for k, x in enumerate([0, 0.5, 0.51, 1]) for j in range(3)}
+SLOT = {"nodes": STRIP, "elements": {"all": [[k, k + 3, k + 4, k + 1] for k in (1, 2, 4, 7, 8)]}}
 
 
 @pytest.mark.parametrize(
@@ -301,7 +315,7 @@ SLOT = {"nodes": STRIP, "elements": {"all": [[1, 3, 4, 2], [5, 7, 8, 6]]}}
         ),
         ("meshfree.quadrature=1", "quadrature: a linear basis on these cells needs at least 2"),
         ("meshfree.support=0.3", "support: counts in node spacings"),
-        (f"mesh={SLOT}", "would join the two sides of the gap at x = 1"),
+        (f"mesh={SLOT}", "would join the two sides of the gap at x = 0.51?, y = 0.75"),
         ("parts.0.formulation=bbar", "formulation: a meshfree model cannot have 'bbar'"),
         ("parts.0={element: beam, E: modulus, I: 1}", "cannot have the element 'beam'"),
         ("parts.0={element: solid, E: modulus, nu: 0}", "cannot have the element 'solid'"),

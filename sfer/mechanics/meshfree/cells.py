@@ -23,6 +23,7 @@ from sfer.mesh.mesh import Cells
 from sfer.mesh.sites import Sites
 
 _ON = 1e-7
+_APART = ". Nodes do not reach across a change of material, or a line that is held or loaded"
 
 
 class Background(Continuum):
@@ -80,9 +81,9 @@ class Background(Continuum):
         """The cloud's shape functions [cells, points, nodes] and their derivatives, with 0 for the mesh's nodes."""
         near, cloud, settings = self._near[rows], self.cloud, self.settings
         radii = settings.reach * cloud.spacing[near]
-        found = Fit(cloud.points[near], radii, self._is_near[rows], settings.degree, settings.shape)(
-            points, with_slopes
-        )
+        hint = _APART if cloud.zones[0] != cloud.zones[-1] else ""
+        fit = Fit(cloud.points[near], radii, self._is_near[rows], settings.degree, settings.shape, hint)
+        found = fit(points, with_slopes)
         return [np.pad(own, ((0, 0), (0, 0), (self.nodes.shape[1], 0))) for own in found]
 
     def traces(self, rows: Array | slice, local: Array) -> tuple[Array, Array]:

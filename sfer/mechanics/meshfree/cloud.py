@@ -9,6 +9,7 @@ from sfer.arrays import Array
 from sfer.linalg.sparse import Sparse
 from sfer.mesh.locating import Hits, in_three, joined
 from sfer.mesh.mesh import Mesh
+from sfer.mesh.topology import Sides, number_sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,25 @@ class Cloud:
     spacing: Array
     zones: Array
     homes: Hits
+
+
+def pieces(mesh: Mesh, zones: Array) -> Array:
+    """The zones, with a number of its own for each piece of one that hangs together by the sides of its cells."""
+    from scipy.sparse.csgraph import connected_components
+
+    if mesh.dimension == 1:
+        return zones
+    cells, _, numbers = sides_by_zone(mesh, zones)
+    incidence = csr_array((np.ones(len(cells)), (cells, numbers)), (mesh.size, numbers.max() + 1))
+    return np.where(zones >= 0, connected_components(incidence @ incidence.T)[1].astype(int), -1)
+
+
+def sides_by_zone(mesh: Mesh, zones: Array) -> tuple[Array, Array, Array]:
+    """The sides of plane cells: their cells, their ends [k, 2], and a number that two share only within a zone."""
+    sides = Sides.of(mesh, 1)
+    kept = zones[sides.owners[:, 0]] >= 0
+    cells, ends = sides.owners[kept, 0], sides.corners[kept, :2]
+    return cells, ends, number_sets(np.column_stack([ends, len(mesh.nodes) + zones[cells]]))[1]
 
 
 def cell_nodes(mesh: Mesh, zones: Array) -> tuple[Hits, Array]:

@@ -11,7 +11,7 @@ from sfer.mechanics.elements.base import Block
 from sfer.mechanics.elements.continuum import Continuum
 from sfer.mechanics.layout import Layout
 from sfer.mechanics.meshfree.cells import Background
-from sfer.mechanics.meshfree.cloud import neighbours, of_mesh
+from sfer.mechanics.meshfree.cloud import neighbours, of_mesh, pieces
 from sfer.mechanics.meshfree.scattered import scattered
 from sfer.mechanics.meshfree.soundness import refuse_coincident, refuse_narrow_gaps
 from sfer.mechanics.responses.spots import zones_of
@@ -29,7 +29,7 @@ class CloudLayout(Layout):
         mesh, given = self.mesh, settings.meshfree
         self.borders = replace(self.borders, properties=self._kinks(settings))
         self.block_of[kept] = 0
-        self.zones = zones = np.where(kept, zones_of(self), -1)
+        self.zones = zones = pieces(mesh, np.where(kept, zones_of(self), -1))
         with within("model", "meshfree"):
             least = given.degree * max(own.shape.order for own in mesh.blocks) + 1
             self.load_order = order = given.quadrature or max(least, 4)
@@ -66,12 +66,14 @@ class CloudLayout(Layout):
                 self.backgrounds.append(block)
 
     def _kinks(self, settings: ModelSettings) -> list[Array]:
-        """Strains jump with the material, and also across a line of a generated mesh that is loaded or held."""
+        """Strains jump with the material, and also across a loaded or held line, or the edge of a held area."""
         mesh, found = self.mesh, [list(own) for own in self.borders.properties]
         for at in [own.at for own in settings.supports] + [own.at for own in settings.loads] if mesh.grid else ():
             flat = [axis for axis in range(mesh.dimension) if len(set(getattr(at, AXES[axis]) or ())) == 1]
             if len(flat) == 1:
                 found[flat[0]].append(getattr(at, AXES[flat[0]])[0])
+            elif not flat and any(at is own.at for own in settings.supports):
+                found = [[*own, *(getattr(at, axis) or ())] for own, axis in zip(found, AXES, strict=False)]
         return [np.unique(own) for own in found]
 
     def takes(self, at: object, family: type[Block]) -> bool:

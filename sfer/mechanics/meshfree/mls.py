@@ -44,6 +44,7 @@ class Fit:
     shares: Array
     degree: int
     shape: float
+    hint: str = ""
 
     def __call__(self, points: Array, with_slopes: bool = False) -> list[Array]:
         """The shape functions [groups, q, n] at points [groups, q, d], and then their derivatives along each axis."""
@@ -69,7 +70,7 @@ class Fit:
 
     def _inverse(self, moments: Array, weights: Array, points: Array) -> Array:
         size, counts = moments.shape[-1], np.count_nonzero(weights, axis=-1)
-        remedy = "add nodes there, or raise 'support'" + ", or use 'basis: linear'" * (self.degree > 1)
+        remedy = "add nodes there, or raise 'support'" + ", or use 'basis: linear'" * (self.degree > 1) + self.hint
         if counts.min() < size:
             worst = np.unravel_index(counts.argmin(), counts.shape)
             raise InputError(

@@ -4,10 +4,9 @@ import numpy as np
 
 from sfer.arrays import Array, point_text
 from sfer.errors import InputError
-from sfer.mechanics.meshfree.cloud import Cloud, ball_pairs
+from sfer.mechanics.meshfree.cloud import Cloud, ball_pairs, sides_by_zone
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.sites import nearest_sites
-from sfer.mesh.topology import Sides, number_sets
 
 _NARROW = 0.45
 """Of a support's radius. Across a wider gap the nodes let go at the first refinement, so η_β shows their effect."""
@@ -25,12 +24,9 @@ def refuse_narrow_gaps(mesh: Mesh, zones: Array, cloud: Cloud, reach: float) -> 
     """Two free sides of one zone that face each other would be glued together by the nodes on either."""
     from scipy.spatial import cKDTree
 
-    sides = Sides.of(mesh, 1)
-    kept = np.flatnonzero(zones[sides.owners[:, 0]] >= 0)
-    owners, corners = zones[sides.owners[kept, 0]], sides.corners[kept, :2]
-    numbers = number_sets(np.column_stack([corners, len(mesh.nodes) + owners]))[1]
+    cells, corners, numbers = sides_by_zone(mesh, zones)
     is_free = np.bincount(numbers)[numbers] == 1
-    ends, owners = mesh.nodes[corners[is_free]], owners[is_free]
+    ends, owners = mesh.nodes[corners[is_free]], zones[cells[is_free]]
     middles, along = ends.mean(axis=1), ends[:, 1] - ends[:, 0]
     lengths = np.linalg.norm(along, axis=1)
     along /= lengths[:, None]
