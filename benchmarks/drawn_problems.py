@@ -8,8 +8,8 @@ from common import run
 Deck = dict[str, Any]
 
 
-def draw(seed: int) -> tuple[Deck, dict[str, Any]]:
-    """A deck with a `refine` block, and what was drawn."""
+def draw(seed: int) -> tuple[Deck, list[Deck], dict[str, Any]]:
+    """A deck with a `refine` block, the same on two far finer meshes, and what was drawn."""
     rng = np.random.default_rng(seed)
 
     def pick(*options: Any) -> Any:
@@ -57,7 +57,8 @@ def draw(seed: int) -> tuple[Deck, dict[str, Any]]:
         }
         deck["model"]["loads"] = [{"distributed": {"y": "-P * q"}}]
     _set_limit(deck, between(1.5, 4.5))
-    return deck, {"element": element, "response": response, "kernel": kernel, "method": method}
+    finer = [in_full(deck, divisions) for divisions in (([160, 80], [320, 160]) if plane else ([1000], [2000]))]
+    return deck, finer, {"element": element, "response": response, "kernel": kernel, "method": method}
 
 
 def _line(element: str, response: str, pick: Any) -> Deck:

@@ -1,21 +1,23 @@
 """Can `converged` be trusted? Refine drawn problems, and compare each with a far finer run.
 
 The far finer run uses no part of the estimator: the fields in full on two uniform meshes, extrapolated at order 2.
-Usage: estimator.py [COUNT [FIRST_SEED]]
+Usage: estimator.py [grids|structures [COUNT [FIRST_SEED]]]
 """
 
 import sys
 import time
 
+import drawn_problems
+import drawn_structures
 import numpy as np
 from common import conclude, print_table, run
-from drawn_problems import draw, in_full
+
+FAMILIES = {"grids": drawn_problems, "structures": drawn_structures}
 
 
-def study(seed: int) -> dict[str, object]:
-    deck, drawn = draw(seed)
-    meshes = ([1000], [2000]) if "line" in deck["model"]["mesh"] else ([160, 80], [320, 160])
-    coarse, fine = (run(in_full(deck, divisions))["beta"] for divisions in meshes)
+def study(family: str, seed: int) -> dict[str, object]:
+    deck, finer, drawn = FAMILIES[family].draw(seed)
+    coarse, fine = (run(own)["beta"] for own in finer)
     truth, summary = fine + (fine - coarse) / 3, run(deck)
     errors = [
         (step["eta_beta"]["total"], step["beta_extrapolated"], 100 * abs(step["beta"] - truth) / max(abs(truth), 1))
@@ -32,11 +34,11 @@ def study(seed: int) -> dict[str, object]:
     }
 
 
-def main(count: int = 200, first: int = 0) -> None:
+def main(family: str = "grids", count: int = 200, first: int = 0) -> None:
     results = []
     for seed in range(first, first + count):
         started = time.perf_counter()
-        results.append(study(seed))
+        results.append(study(family, seed))
         print(seed, f"{time.perf_counter() - started:.1f} s", results[-1], file=sys.stderr)
     groups = {"all": results}
     for key in ("element", "response", "method"):
@@ -62,4 +64,4 @@ def main(count: int = 200, first: int = 0) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:2], *map(int, sys.argv[2:]))
