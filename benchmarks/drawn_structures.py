@@ -20,7 +20,10 @@ def draw(seed: int) -> tuple[Deck, list[Deck], dict[str, Any]]:
     if kind in SHAPES:
         deck, finer, drawn = drawn_problems.draw(1003 + 5 * seed + int(rng.integers(2)))
         deck["model"]["mesh"] = _distorted(kind, int(rng.choice([2, 4])), rng)
-        deck["refine"]["until"] = max(deck["refine"]["until"], 2)
+        deck["refine"]["until"] = max(deck["refine"]["until"], 5 if SHAPES[kind].order == 1 else 2)
+        for own in (deck, *finer):
+            # On scattered points a separable kernel has no fast product.
+            own["fields"]["E"]["correlation"]["separable"] = False
         return deck, finer, drawn | {"element": kind}
     deck = _portal(kind, rng)
     trial = in_full(deck, [8])
