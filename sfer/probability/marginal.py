@@ -30,6 +30,8 @@ class Marginal:
     def value(self, z: Any) -> Any:
         with np.errstate(all="ignore"):
             # With the temporary on the left, NumPy adds in place.
+            if isinstance(self.location, float) and self.location == 0:
+                return self.family.value(self._single(z), *self.shape) * self.scale
             return self.family.value(self._single(z), *self.shape) * self.scale + self.location
 
     def slope(self, z: Any) -> Any:

@@ -99,7 +99,7 @@ class Job:
         target, tally, self.stream = target or self.settings.target, TracedTally(), self.stream + 1
         if not (exactly or self.settings.max_calls):
             calls = min(calls, max(_PATIENCE / max(state.work, 3000), 100_000 if state.work >= 1e9 else 2000))
-        last_call, most = state.calls + calls, exactly or np.inf
+        last_call, most, size = state.calls + calls, exactly or np.inf, block_size(state)
         first = max(int(np.clip(2e7 / state.work, 100, 2000) / calls_each), fewest_at_once(state))
         with suppress(OutOfCallsError):
             for block in range(1 << 62):
@@ -109,9 +109,7 @@ class Job:
                 missing = exactly or max(tally.count, 1) * (cov / target) ** 2
                 wanted = exactly or max(first, min(tally.count, 0.7 * (missing - tally.count)) if tally.count else 0)
                 room = (min(state.allowed_calls, np.inf if exactly else last_call) - state.calls) / calls_each
-                count = int(
-                    min(wanted, most - tally.count, room, block_size(state), block_size(state) * 4 / calls_each + 1)
-                )
+                count = int(min(wanted, most - tally.count, room, size, size * 4 / calls_each + 1))
                 if count < 1:
                     break
                 tally.add(terms(np.random.default_rng([self.settings.seed, self.stream, block]), count))
