@@ -20,7 +20,7 @@ JOBS: dict[str, tuple[str, int, Deck, tuple[str, ...]]] = {
     "static_frame": ("Frame of 840 members", 2, TALL.deck(), ()),
     "static_plane": ("`plate_cantilever`, 4,096 elements", 2, "plate_cantilever", ("n=32",)),
     "static_bracket": ("`bracket`", 2, "bracket", ()),
-    "static_solid": ("Solid of 11,760 elements, by multigrid", 2, DECKS / "solid.yaml", ("n=2",)),
+    "static_solid": ("Solid of 12,544 elements, by multigrid", 2, DECKS / "solid.yaml", ("n=2",)),
     "transient_beam": ("Beam, 500 steps of its modes", 4, DECKS / "vibration.yaml", ()),
     "transient_plane": ("`plate_cantilever`, 200 steps of its matrices", 4, "plate_cantilever", SHAKEN),
 }

@@ -72,7 +72,7 @@ ROWS = {
         probe=("model.loads.0.force.y=1000 * sin(150 * t) + noise",),
     ),
     "footing": Row(
-        "FORM, `footing`, 1,040,402 unknowns",
+        "FORM, `footing`, 1,036,800 unknowns",
         "One solve by scikit-fem and SciPy",
         1 / 3,
         "footing",
@@ -82,7 +82,7 @@ ROWS = {
     ),
     # CalculiX stops its iteration at about four digits.
     "solid": Row(
-        "FORM, solid of 302,157 unknowns",
+        "FORM, solid of 304,608 unknowns",
         "One solve by CalculiX",
         1 / 5,
         DECKS / "solid.yaml",

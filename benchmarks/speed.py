@@ -69,7 +69,7 @@ def stages(name: str) -> list[str]:
     return [
         duration(estimating - started),
         duration(verifying - estimating),
-        "too large to estimate" if total is None else f"{total:.2g}%",
+        "too large to estimate" if total is None else f"{total:.2f}%",
         f"{duration(end - verifying)} for {samples:,} samples" if samples else "too large to sample",
         f"{peak_bytes() / 1e9:.1f}",
     ]

@@ -1,4 +1,4 @@
-# A square footing on a block of soil over rock, with 302,157 unknowns. Units: MN and m.
+# A square footing on a block of soil over rock, with 304,608 unknowns. Units: MN and m.
 title: Settlement of a square footing on random soil
 
 parameters:
@@ -14,7 +14,7 @@ fields:
     discretisation: {method: full}
 
 model:
-  mesh: {box: [14, 14, 7.5], divisions: [14 * n, 14 * n, 7.5 * n]}
+  mesh: {box: [14, 14, 8], divisions: [14 * n, 14 * n, 8 * n]}
   parts: [{element: solid, E: soil, nu: 0.3}]
   supports:
     - {at: {x: 0}, fix: [ux]}
@@ -22,10 +22,10 @@ model:
     - {at: {y: 0}, fix: [uy]}
     - {at: {y: 14}, fix: [uy]}
     - {at: {z: 0}, fix: all}
-  loads: [{pressure: 0.2, at: {x: [6, 8], y: [6, 8], z: 7.5}}]
+  loads: [{pressure: 0.2, at: {x: [6, 8], y: [6, 8], z: 8}}]
 
 responses:
-  centre: {displacement: uz, at: {x: 7, y: 7, z: 7.5}}
+  centre: {displacement: uz, at: {x: 7, y: 7, z: 8}}
 
 performance:
   settlement: limit + centre

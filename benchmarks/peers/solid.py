@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from common import Measured, timed
 
-SIZE, DIVISIONS, LOADED = np.array([14, 14, 7.5]), (56, 56, 30), 2.0
+SIZE, DIVISIONS, LOADED = np.array([14, 14, 8.0]), (56, 56, 32), 2.0
 
 
 def job() -> str:
