@@ -1,11 +1,17 @@
 """sweep, design and distribution."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import UNIT, bar, field, formula, run, text_of
+from helpers import UNIT, bar, case, field, formula, run, text_of
 from scipy import stats
+
+from sfer.results.store import Unsaved
+from sfer.study.curve import Curve
+from sfer.study.pipeline import Options
+from sfer.study.progress import Progress
 
 LINEAR = {"parameters": {"r": 3, "s": 1}, "variables": {"a": UNIT | {"std": "s"}}, "performance": {"g": "r - a"}}
 PRODUCT = {
@@ -205,3 +211,21 @@ def test_the_distribution_of_a_peak(ask):
     limit = found["distribution"]["quantiles"]["0.9"]
     sampled = run(SHAKEN, f"performance.g={limit} - sway", "reliability={method: monte_carlo, samples: 40000}")
     assert sampled["pf"] == pytest.approx(0.1, abs=0.005)
+
+
+def test_a_distribution_ends_where_collapse_takes_over():
+    deck = """
+variables: {P: {distribution: normal, mean: 0.3, std: 0.05}}
+model:
+  mesh: {nodes: {1: [-1, 0], 2: [0, 0.1], 3: [1, 0]}, elements: {legs: [[1, 2], [2, 3]]}}
+  parts: [{element: bar, E: 1000, A: 1}]
+  supports: [{at: {y: 0}, fix: all}]
+  loads: [{force: {y: -P}, at: {node: 2}}]
+  static: {geometry: nonlinear}
+responses: {crown: {displacement: uy, at: {node: 2}}}
+performance: {g: 1 + crown}
+"""
+    # The arch snaps at P = 0.381, which has a probability of 5%.
+    curve = Curve(case(deck), "crown", Unsaved(Path()), Options(), Progress())
+    assert len(curve.march()) < 4
+    assert ["may collapse" in text for text in curve.warnings] == [True, True]

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from sfer.deck import Case
 from sfer.errors import InputError, OutOfTimeError, suggestion
@@ -79,6 +80,13 @@ class Curve:
             return None
         return (up - down) / (2 * step) if np.isfinite([up, down]).all() else 0.0
 
+    def _is_collapse(self, value: float) -> bool:
+        """Whether a limit point holds a tenth of this tail. It counts in both, so neither would ever end."""
+        summary = self.series.run(value).summary
+        points = summary["performance"][self.name]["design_points"]
+        betas = [own["beta"] for own in points if "(limit point" in (own.get("component") or "")]
+        return bool(betas and summary["pf"] and ndtr(-min(betas)) > 0.1 * summary["pf"])
+
     def march(self) -> list[float]:
         """Values outwards from the median in about equal steps of the image, to the reach or to the response's end."""
         stride = 0.25 if self.is_sharp else 0.45
@@ -88,6 +96,9 @@ class Curve:
             halvings, cause = 0, ""
             while len(found) < 200 and halvings < 12:
                 image = self.image(value)
+                if self._is_collapse(value):
+                    halvings, cause = 12, f"beyond it the structure may collapse, and {self.name} then has no value"
+                    continue
                 before = found[last] if last is not None else found.get(self.median, -side * np.inf)
                 if image is None or not np.isfinite(image) or side * (image - before) <= 0:
                     # Past the response's end, or lost in noise: come back half way.
