@@ -295,6 +295,24 @@ def test_a_finer_level_costs_less_and_has_little_noise(first_passage):
     assert state.calls < 3 * len(first_passage.found) + 100
 
 
+def test_hard_searches_stop_at_a_plateau_and_a_few_stand_for_all_at_the_next_level(first_passage, monkeypatch):
+    change = solve(vibration(100, 0.5), first_passage).system.beta - first_passage.system.beta
+    monkeypatch.setattr("sfer.reliability.crowd.Crowd.is_hard", True)
+    rough, state = solve(vibration(100)), vibration(100, 0.5)
+    assert "stopped when the last third added" in rough.warnings[0]
+    assert rough.system.pf == pytest.approx(first_passage.system.pf, rel=0.05)
+    moved = solve(state, rough)
+    assert len(moved.system.modes) <= 13
+    assert moved.system.beta - rough.system.beta == pytest.approx(change, rel=0.05)
+
+
+def test_a_union_moves_with_some_of_its_planes():
+    old = equicorrelated(40, 0.8, 3)
+    first = unions.integrate(range(40), old.normals, old.levels)
+    ratio = unions.moved(first, [3, 17], np.full(2, 3.1)).pf / first.pf
+    assert ratio == pytest.approx(at_least(1, 40, 0.8, 3.1) / at_least(1, 40, 0.8, 3), rel=2e-3)
+
+
 def test_a_finer_level_notices_a_new_critical_component():
     normals, levels = np.eye(30)[np.append(np.zeros(99, int), 17)], np.append(3 + np.arange(99) / 10, 2.5)
     coarse = solve(planes(normals[:99], levels[:99], leading=1))
@@ -374,3 +392,59 @@ def test_a_sampler_records_its_history(method, g):
     assert 20 < len(rows) <= 50
     assert all(np.diff([row["samples"] for row in rows]) > 0)
     assert rows[-1] == pytest.approx({"samples": 30_000, "pf": summary["pf"], "pf_cov": summary["pf_cov"]})
+
+
+FRAME = {
+    "variables": {
+        "live": {"distribution": "lognormal", "mean": 15, "cov": 0.2, "per": "girders", "rho": 0.5},
+        "wind": {"distribution": "normal", "mean": 0, "std": 15},
+        "fy": {"distribution": "lognormal", "mean": 3e5, "cov": 0.07},
+    },
+    "model": {
+        "mesh": {
+            "nodes": {2 * bay + level + 1: [6 * bay, 4 * level] for bay in range(4) for level in (0, 1)},
+            "elements": {"girders": [[2, 4], [4, 6], [6, 8]], "columns": [[1, 2], [3, 4], [5, 6], [7, 8]]},
+        },
+        "parts": [{"element": "frame", "E": 2.1e8, "A": 5e-3, "I": 4e-5}],
+        "supports": [{"at": {"y": 0}, "fix": "all"}],
+        "loads": [
+            {"force": {"x": "wind"}, "at": {"node": 2}},
+            {"distributed": {"y": "-live"}, "at": {"group": "girders"}},
+        ],
+    },
+    "performance": {"g": {"g": "fy * I / 0.15 - abs(M)", "over": ["girders", "columns"]}},
+}
+PLATE = {
+    "variables": {"q": {"distribution": "gumbel", "mean": 1.5, "cov": 0.2}},
+    "fields": {
+        "fy": {
+            "distribution": "lognormal",
+            "mean": 100,
+            "cov": 0.1,
+            "correlation": {"model": "gaussian", "length": 2},
+            "discretisation": {"method": "eole", "divisions": [6, 1], "terms": 6},
+        }
+    },
+    "model": {
+        "mesh": {"rectangle": [8, 1], "divisions": [12, 2]},
+        "parts": [{"element": "plane_stress", "E": 2e5, "nu": 0.3, "thickness": 1}],
+        "supports": [
+            {"at": {"x": 0}, "fix": ["uy"]},
+            {"at": {"x": 8}, "fix": ["uy"]},
+            {"at": {"x": 0, "y": 0.5}, "fix": ["ux"]},
+        ],
+        "loads": [{"traction": {"y": "-q"}, "at": {"y": 1}}],
+    },
+    "performance": {"g": {"g": "fy - von_mises", "over": "all"}},
+}
+
+
+@pytest.mark.parametrize("deck", [FRAME, PLATE], ids=["frame", "plate"])
+def test_a_structure_checked_everywhere_agrees_with_plain_samples(deck):
+    found = run(deck)
+    sampled = run(deck | {"reliability": {"method": "monte_carlo", "target_cov": 0.04}})
+    assert "were linearised" in found["notes"][0]
+    assert found["pf"] == pytest.approx(sampled["pf"], rel=0.12)
+    point = found["performance"]["g"]["design_points"][0]
+    assert point["component"] == found["performance"]["g"]["components"][0]["name"]
+    assert sum(point["importance"].values()) == pytest.approx(1)

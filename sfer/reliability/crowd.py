@@ -148,7 +148,6 @@ class Crowd:
 
     def _search(self, row: int, beside: float, briefly: bool = False) -> None:
         radius = min(normal.index_of(DROPPED * self._scale(beside) / 10 / len(self.components)), HORIZON)
-        before = self.state.calls
         try:
             found = self._locate(row, radius, briefly)
         except BarredError as error:
@@ -162,7 +161,6 @@ class Crowd:
             self._failed[row], self._added[row] = error, 1
             return
         self.searched.append(row)
-        self._effort += self.state.calls - before
         if briefly:
             self.points |= {row: found.points} if found.points else {}
             self.largest = max([self.largest, *(normal.probability_of(point.beta) for point in found.points)])
@@ -188,7 +186,9 @@ class Crowd:
         if np.isfinite(origin) and not self._odd and (len(self.points) >= _CHECKED or briefly or not locator.thorough):
             tolerance = locator.tolerance if len(self.searched) < _EXACT else max(locator.tolerance, _LOOSE)
             sign, starts = (-1.0 if origin < 0 else 1.0), locator.starts.get(names) or [self._start(row)]
+            before = self.state.calls
             each = [locator.briefly(component, sign, start, radius, tolerance) for start in starts]
+            self._effort += self.state.calls - before
             if (found := each[0]) and all(other and other.points for other in each[1:]):
                 points = tuple(point for other in each if other for point in other.points)
                 if points:
@@ -274,7 +274,8 @@ class Crowd:
 
     def _follow(self, row: int, start: Array, beside: float) -> bool:
         """Whether a search from here finds a design point that matters. If so, what hid it is no longer believed."""
-        component, allowed = int(self.components[row]), DROPPED * self._scale(beside)
+        component = int(self.components[row])
+        allowed = (10 * PLATEAU if self.gain < PLATEAU else DROPPED) * self._scale(beside)
         try:
             found = self.locator.briefly(component, 1.0, start, HORIZON, max(self.locator.tolerance, _LOOSE))
         except BarredError:

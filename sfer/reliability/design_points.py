@@ -221,7 +221,9 @@ class Locator:
             first = surface.signed(self.origin[surface.components[0]])
         else:
             first = surface.linearise(start)
-        found = fenced_search(self.state, surface, first, radius, self.tolerance, self.settings.max_iterations)
+        # A search over bulges only finds a start for the next one.
+        tolerance = max(self.tolerance, 0.01) if isinstance(surface, Bulged) else self.tolerance
+        found = fenced_search(self.state, surface, first, radius, tolerance, self.settings.max_iterations)
         self.result.histories.append((names, found.history))
         return found
 
@@ -255,8 +257,9 @@ class Locator:
 
     def _look_for_more(self, surface: Components, names: Names, radius: float, minima: list[Search]) -> None:
         """Search again with bulges over the known points. A point at a bulge's foot slides back without them."""
-        misses = 0
-        while len(minima) < self.settings.design_points and misses < 3:
+        # A limit point costs as much as a hundred solves, and gets only the try on the opposite side.
+        misses, most = 0, 1 if surface.components[0] in self.state.barriers.values() else 3
+        while len(minima) < self.settings.design_points and misses < most:
             known = [self._design_point(planes_of(surface, found.last), found) for found in minima]
             if min(abs(point.beta) for point in known) < 0.01:
                 return

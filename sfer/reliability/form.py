@@ -98,7 +98,7 @@ class FirstOrder:
         if integral:
             result.precedent.unions[event] = integral
         for key, crowd in crowds.items():
-            if crowd.is_sample or crowd.is_hard:
+            if crowd.is_sample or (crowd.is_hard and outcome.pf < 0.4):
                 result.precedent.samples[key] = before.samples[key] if crowd.is_sample else sample_of(crowd, outcome)
             if not (self._precedent and key in result.precedent.samples):
                 account_for(crowd, state.names[key[0]], outcome, result)

@@ -32,7 +32,8 @@ def account_for(crowd: Crowd, name: str, outcome: Outcome, result: Result) -> No
         result.notes.append(said + rest)
         return
     if crowd.gain < PLATEAU:
-        result.warnings.append(
+        # The method `auto` checks its samples against a method that needs no design points.
+        (result.notes if result.method == "auto" else result.warnings).append(
             f"{said}, which were hard and were stopped when the last third added {100 * crowd.gain:.1f}% to pf; "
             f"{wanted} more components may add to it"
         )

@@ -28,7 +28,10 @@ def estimate(job: Job, event: Event) -> Outcome:
     if guide.cause or guide.pf > 0.2:
         say("failure is too rare for plain Monte Carlo, and there are no design points to trust: subset simulation")
         return subset.estimate(job, event)
-    sampled = importance.sample_around(job, event, guide, calls=max(budget / 10, 20 / job.settings.target**2))
+    calls = max(budget / 10, 20 / job.settings.target**2)
+    sampled = importance.sample_around(job, event, guide, calls=calls)
+    if sampled.cause and not job.settings.samples and (sampled.pf_cov or np.inf) < 2 * job.settings.target:
+        sampled = importance.sample_around(job, event, guide, calls=5 * calls)
     say(f"failure is too rare for plain Monte Carlo; importance sampling at the design points gave {_figures(sampled)}")
     if sampled.cause:
         say("that did not converge, so subset simulation was used")
