@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= speed gradients scaling adaptivity memory workers calls intervals estimator meshfree meshfree_eta
+BENCHMARKS ?= speed gradients scaling members adaptivity memory workers calls intervals estimator meshfree meshfree_eta
 
 .PHONY: demo install test lint schema bench clean
 
