@@ -125,4 +125,5 @@ def test_the_mode_that_fails_is_the_one_shown(limit, response, mode, exported, s
     mean = exported(PROPPED)[1]["nominal"][response]
     mesh, _ = exported(PROPPED, "--set", f"{limit}={0.9 * mean}")
     assert mesh.cell_data["cell_id"][0].tolist() == [1, 2]
+    assert [name for name in mesh.point_data if "design" in name] == ["mode_design"]
     assert f"The {mode} mode at the design point, to no scale" in sfer("report", "--format", "html").stdout

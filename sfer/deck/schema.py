@@ -1,6 +1,7 @@
 """The deck as a whole, composed of the settings that each part of sfer defines."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -214,5 +215,6 @@ class Deck(Settings):
 KEYS = [field.alias or name for name, field in Deck.model_fields.items()]
 
 
+@cache
 def json_schema() -> dict[str, Any]:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **explained(Deck.model_json_schema())}

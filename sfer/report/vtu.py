@@ -62,6 +62,8 @@ def _structure(step: Step, shape: Shape | None) -> tuple[Shape, Arrays, Arrays]:
     """A field that is not read at the cells' centres gets vertices of its own, after the structure's cells."""
     data = shape.data if shape else {}
     at_nodes = {name: data[key] for name, key in _AT_NODES.items() if key in data}
+    if shape and shape.text("analysis") in ("vibration", "buckling"):
+        at_nodes = {name.replace("displacement", "mode"): own for name, own in at_nodes.items()}
     for key, names in {"held": ("held", "held_rotation"), "forces": ("force", "moment")}.items():
         at_nodes |= dict(zip(names, np.hsplit(data[key], 2), strict=True)) if key in data else {}
     at_cells = {name: data[key] for name, key in _AT_CELLS.items() if key in data}
