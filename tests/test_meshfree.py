@@ -233,6 +233,13 @@ def test_the_papers_bar_with_one_modulus(limit, pf):
     assert found["pf"] == pytest.approx(norm.cdf((1 / (3 * limit) - 1) / 0.1), rel=1e-3)
 
 
+@pytest.mark.parametrize("nodes", [2, 3, 5])
+def test_many_samples_of_a_small_cloud_match_single_solves(nodes):
+    state = state_of("meshfree_bar", f"nodes={nodes}")
+    points = np.random.default_rng(0).normal(size=(200, state.size))
+    assert state.sample(points)[:5] == pytest.approx(state.sample(points[:5]), rel=1e-9)
+
+
 def test_sampling_agrees_with_form():
     sampled = run("meshfree_bar", "limit=0.4", "reliability={method: monte_carlo, samples: 20000}")
     assert sampled["pf"] == pytest.approx(run("meshfree_bar", "limit=0.4", "reliability.method=sorm")["pf"], rel=0.1)

@@ -19,6 +19,9 @@ _FEW_MODULI = 4
 class Equations:
     """`number` gives each unknown's equation, or -1. `blocks` are the unknowns of each block's elements."""
 
+    are_independent = True
+    """Whether each is a motion of its own, so that the strains have full rank."""
+
     def __init__(self, number: Array, blocks: list[Array], rigid_motions: Callable[[], Array] | None) -> None:
         self.size, kept = int(number.max(initial=-1)) + 1, np.flatnonzero(number >= 0)
         self._spread = csr_array((np.ones(len(kept)), (kept, number[kept])), (len(number), self.size))

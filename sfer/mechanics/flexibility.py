@@ -53,7 +53,7 @@ class Flexibility:
     @staticmethod
     def suits(equations: Equations, mean: Form) -> bool:
         strains = sum(len(rows.columns) * len(rows.which) for rows, _ in mean)
-        is_plain = all(rows.is_lasting and moduli.min() > 0 for rows, moduli in mean)
+        is_plain = equations.are_independent and all(rows.is_lasting and moduli.min() > 0 for rows, moduli in mean)
         return is_plain and equations.size > 0 and 0 <= strains - equations.size <= MOST_REDUNDANT
 
     def _joined(self, form: Form) -> Array:

@@ -64,6 +64,11 @@ class Background(Continuum):
         self.work = len(self.cells) * (rows * (width * (3 + width / 12) + 20) + 4 * width**2)
         """About how many nanoseconds it takes to assemble."""
 
+    @property
+    def numbers(self) -> float:
+        width, points = self.columns.shape[1], self.volumes.shape[1]
+        return len(self.cells) * (200.0 + width**2 + points * (len(self._tensors) * width + 150))
+
     def attach(self, attached: Array) -> None:
         """Work out the shape functions, and so find the faults of the cloud."""
         self.attached = attached

@@ -6,7 +6,6 @@ import numpy as np
 
 from sfer.arrays import Array
 from sfer.errors import InputError, Key, within
-from sfer.linalg.memory import require
 from sfer.mechanics.elements.base import Block
 from sfer.mechanics.elements.continuum import Continuum
 from sfer.mechanics.layout import Layout
@@ -48,15 +47,12 @@ class CloudLayout(Layout):
 
     def _place(self, part: Part, key: Key, chosen: Array) -> None:
         """Cells with about as many nodes each share a block, so that little is padding."""
-        mesh, count = self.mesh, len(self.cloud.points)
+        mesh = self.mesh
         for source, own in mesh.by_block(cells := np.flatnonzero(chosen)):
             low, high = (bound[cells[own]] for bound in mesh.bounds)
             bulge = 0.1 * (high - low) * (source.shape.order - 1)
             near = neighbours(self.cloud, self.settings.reach, low - bulge, high + bulge, self.zones[cells[own]])
             sizes = np.diff(near.indptr)
-            points = (self.load_order or 0) ** mesh.dimension
-            numbers = np.sum((sizes + 4.0) * len(self.dofs) * (3 * points + 4 * sizes))
-            require(1.5 * numbers, f"a cloud of {count} nodes", "use fewer, or lower 'quadrature' or 'support'")
             for some in np.array_split(np.argsort(sizes, kind="stable"), -(-len(own) // _BLOCK)):
                 rows = cells[own[some := np.sort(some)]]
                 self.block_of[rows], self.row_of[rows] = len(self.blocks), np.arange(len(rows))

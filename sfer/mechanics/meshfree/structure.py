@@ -27,6 +27,8 @@ class Transformed(Equations):
     definite. The springs are no part of the model: forces and displacements pass through the transformation, and
     `Solver` corrects by the true residual."""
 
+    are_independent = False
+
     def __init__(self, number: Array, blocks: list[Array], misfits: Sparse, transform: Sparse) -> None:
         entries, count = misfits.tocoo(), misfits.shape[0]
         index, is_real = padded(entries.row, np.arange(entries.nnz), count)
