@@ -4,6 +4,7 @@ import numpy as np
 
 from sfer.arrays import Array
 from sfer.errors import Faults
+from sfer.linalg.memory import require
 from sfer.linalg.sparse import Sparse
 from sfer.mechanics.equations import Equations
 from sfer.mechanics.layout import Layout
@@ -59,6 +60,8 @@ class CloudStructure(Structure):
     def __init__(self, layout: Layout, settings: ModelSettings, clock: Clock | None, faults: Faults) -> None:
         assert isinstance(layout, CloudLayout)
         super().__init__(layout, settings, clock, faults)
+        remedy = "use fewer, or lower 'quadrature' or 'support'"
+        require(sum(block.numbers for block in layout.blocks), f"a cloud of {len(layout.cloud.points)} nodes", remedy)
         zones = np.bincount(cell_nodes(layout.mesh, layout.zones)[0].point, minlength=len(layout.joined))
         supported = resisted(layout, self.supports)[: layout.joined.size].reshape(layout.joined.shape)
         self._attached = supported | (zones > 1)[:, None]
