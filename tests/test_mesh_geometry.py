@@ -60,8 +60,8 @@ def test_members_are_divided_and_keep_their_groups_and_directions():
     hits = locate(mesh, np.array([[1.2, 0.8], [6, 4]]))
     assert mesh.cell_ids[hits.cell].tolist() == [4, 2, 3, 4]
     assert hits.local[:, 0] == pytest.approx([0.8, 1, 1, 1])
-    finer = split(mesh, whole=mesh.cell_ids == 4)
-    assert np.bincount(finer.cell_ids).tolist() == [0, 8, 8, 8, 4]
+    finer = split(mesh)
+    assert np.bincount(finer.cell_ids).tolist() == [0, 8, 8, 8, 8]
     assert np.sort(finer.shares[finer.origin == 0].ravel())[::2] == pytest.approx(np.arange(8) / 8)
     assert finer.spread @ finer.given.nodes == pytest.approx(finer.nodes)
 

@@ -18,13 +18,14 @@ _SCAN = 20_000
 
 @dataclass(frozen=True)
 class Borders:
-    """Coordinates by axis: of the jumps in `properties`, and of `all` jumps.
+    """Coordinates by axis: of the jumps in `properties` and in `loads`, and of `all` jumps.
 
     The lists name the keys whose jumps no grid line can follow: along a `slanted` or curved line, at a `random`
     place, or when an input passes a `threshold`.
     """
 
     properties: list[Array]
+    loads: list[Array]
     all: list[Array]
     slanted: list[str]
     random: list[str]
@@ -33,14 +34,14 @@ class Borders:
 
 def borders_of(models: Sequence[ModelSettings], box: Box) -> Borders:
     axes = AXES[: len(box.low)]
-    found = {kind: {axis: list[float]() for axis in axes} for kind in ("parts", "loads")}
+    found = {kind: {axis: list[float]() for axis in axes} for kind in ("parts", "loads", "supports")}
     slanted, random, threshold = list[str](), list[str](), list[str]()
     for part in (part for model in models for part in model.parts):
         for axis in axes:
             found["parts"][axis] += getattr(part.place, axis) or ()
-    for support in (support for model in models for support in model.supports):
+    for place in (place for model in models for place in model.held_places):
         for axis in axes:
-            found["loads"][axis] += ends if len(ends := getattr(support.at, axis) or ()) == 2 else ()
+            found["supports"][axis] += ends if len(ends := getattr(place, axis) or ()) == 2 else ()
     for kind, key, expression in (found for model in models for found in _expressions(model)):
         for test in (node for node in walk([expression]) if node.operator in COMPARISONS):
             places = sorted(test.names & set(axes))
@@ -59,7 +60,7 @@ def borders_of(models: Sequence[ModelSettings], box: Box) -> Borders:
         ends = zip(values, box.low + box.tolerance, box.high - box.tolerance, strict=True)
         return [own[(own > low) & (own < high)] for own, low, high in ends]
 
-    return Borders(inside("parts"), inside("parts", "loads"), slanted, random, threshold)
+    return Borders(inside("parts"), inside("loads"), inside(*found), slanted, random, threshold)
 
 
 def _expressions(settings: ModelSettings) -> Iterator[tuple[str, str, Expression]]:

@@ -15,11 +15,11 @@ from sfer.mechanics.elements.members import Members, member_dofs
 from sfer.mechanics.kinds import DOFS, KINDS
 from sfer.mechanics.run import Run
 from sfer.mechanics.settings import ModelSettings, Part
-from sfer.mechanics.spans import owning
+from sfer.mechanics.spans import ends_of, owning, spans_at
 from sfer.mechanics.tape import Tensor
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.places import cells_at, nodes_at
-from sfer.mesh.selection import At
+from sfer.mesh.selection import AXES, At
 from sfer.mesh.sites import nearest_sites
 
 _MESHES = ("a line mesh or members", "a rectangle or plane elements", "a box or solid elements")
@@ -62,7 +62,8 @@ class Layout:
         if mesh.dimension == 1 and not set(own[0]).intersection(*own):
             raise InputError("bars and beams cannot share one line: they have no motion in common", "model", "parts")
         self.dofs = tuple(dof for dof in DOFS if any(dof in some for some in own))
-        self.ground = Ground(mesh, coefficients, self.dofs, moved, len(mesh.nodes) * len(self.dofs))
+        bonded = mesh.nodes_of(np.flatnonzero(kept & (self._cell_dimensions > 1)))
+        self.ground = Ground(mesh, coefficients, self.dofs, moved, len(mesh.nodes) * len(self.dofs), bonded)
         self.blocks: list[Block] = []
         self.block_of, self.row_of = np.full((2, mesh.size), -1)
         self._place_all(settings, kept)
@@ -129,6 +130,15 @@ class Layout:
         for block in self.blocks:
             joined[block.columns] = True
         return joined[: len(self.mesh.nodes) * len(self.dofs)].reshape(-1, len(self.dofs))
+
+    def held_nodes(self, at: At) -> Array:
+        """The nodes there, but not those that refining puts on a member which only passes through the place."""
+        mesh, nodes = self.mesh, nodes_at(self.mesh, at)
+        is_doubtful = (nodes >= len(self.start.nodes)) & ~np.isin(nodes, self.ground.bonded)
+        if mesh.grid or not (is_doubtful.any() and at.given(*AXES)):
+            return nodes
+        spans = spans_at(mesh, At.model_construct(x=at.x, y=at.y, z=at.z))
+        return nodes[~is_doubtful | np.isin(nodes, ends_of(mesh)[spans.cells[spans.are_long]])]
 
     def counted_nodes(self, at: At) -> Array:
         """The nodes that the deck's own mesh has there. What is given by the node must not grow with refinement."""

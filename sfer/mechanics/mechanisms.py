@@ -26,10 +26,7 @@ def refuse(reason: str, cure: str = "Add the missing support to model.supports")
 
 def resisted(layout: Layout, supports: Supports) -> Array:
     """The unknowns that a support holds or has a spring on."""
-    held = supports.held.copy()
-    for spring in supports.springs:
-        held[spring.unknowns] = True
-    return held
+    return supports.held | supports.sprung
 
 
 def idle_unknowns(layout: Layout, supports: Supports, run: Run) -> tuple[Array, Sparse]:

@@ -231,6 +231,10 @@ class ModelSettings(Settings):
     meshfree: Meshfree | None = None
 
     @property
+    def held_places(self) -> list[At]:
+        return [support.at for support in self.supports] + [tie.at for tie in self.ties]
+
+    @property
     def is_nonlinear(self) -> bool:
         return self.static.geometry == "nonlinear"
 

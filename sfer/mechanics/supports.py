@@ -12,7 +12,6 @@ from sfer.mechanics.coefficients import Coefficient, Limit, Places
 from sfer.mechanics.kinds import DOFS
 from sfer.mechanics.layout import Layout
 from sfer.mechanics.settings import ModelSettings, Support, Tie
-from sfer.mesh.places import nodes_at
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,10 @@ class AtUnknowns:
 
 
 class Supports:
-    """`leader` gives, for each unknown, the one that stands for all that are tied to it. `held` covers those too."""
+    """`leader` gives, for each unknown, the one that stands for all that are tied to it. `held` covers those too.
+
+    `sprung` unknowns have a spring, and `spread` ones are held by a support that takes in the nodes of a finer mesh.
+    """
 
     def __init__(self, layout: Layout, settings: ModelSettings, faults: Faults) -> None:
         self._layout = layout
@@ -32,7 +34,7 @@ class Supports:
         self.springs: list[AtUnknowns] = []
         self.moves: list[AtUnknowns] = []
         self._tie(settings.ties, faults)
-        self._moved = np.zeros(layout.size, dtype=bool)
+        self._moved, self.sprung, self.spread = np.zeros((3, layout.size), dtype=bool)
         for index, support in enumerate(settings.supports):
             with faults.at("model", "supports", index):
                 self._add(support, ("model", "supports", index))
@@ -49,7 +51,7 @@ class Supports:
         for index, tie in enumerate(ties):
             with faults.at("model", "ties", index):
                 with within("at"):
-                    if len(nodes := nodes_at(self._layout.mesh, tie.at)) < 2:
+                    if len(nodes := self._layout.held_nodes(tie.at)) < 2:
                         raise InputError("selects one node, and a tie needs at least two")
                 with within("dofs"):
                     for own in self._unknowns(nodes, tie.dofs).T:
@@ -65,12 +67,14 @@ class Supports:
     def _add(self, support: Support, key: Key) -> None:
         layout, mesh = self._layout, self._layout.mesh
         with within("at"):
-            nodes = nodes_at(mesh, support.at)
+            nodes = layout.held_nodes(support.at)
             if not layout.joined[nodes].any() and mesh.node_ids[nodes].max() < 0 and (layout.block_of >= 0).all():
                 raise InputError("selects only points that divide a bar; give the bar a node of its own there")
+        is_spread = len(nodes) > 1 and support.at.node is None
         if support.fix:
             with within("fix"):
-                self.fixed[self._unknowns(nodes, support.fix)] = True
+                self.fixed[unknowns := self._unknowns(nodes, support.fix)] = True
+                self.spread[unknowns] |= is_spread
         for kind in support.given("spring", "move"):
             for dof in getattr(support, kind).given(*DOFS):
                 with within(kind, dof):
@@ -79,6 +83,11 @@ class Supports:
                     if kind == "move":
                         rows = self._newly_moved(unknowns)
                         own, unknowns = own[rows], unknowns[rows]
+                        self.spread[unknowns] |= is_spread
+                    elif len(own):
+                        self.sprung[unknowns] = True
+                    else:
+                        continue
                     limit = Limit((*key, kind, dof), value, -1e-300 if kind == "spring" else -np.inf)
                     values = layout.ground.coefficients.add([value], Places.at(mesh.nodes[own]), [limit])
                     (self.springs if kind == "spring" else self.moves).append(AtUnknowns(unknowns, values))

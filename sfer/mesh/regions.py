@@ -37,13 +37,21 @@ class Patch:
     boundary: Array
     """Whether each is a facet that no other cell has."""
 
+    def __getitem__(self, rows: Array) -> "Patch":
+        arrays = (self.cells, self.local, self.weights, self.tangents, self.low, self.high, self.boundary)
+        return Patch(self.block, *(own[rows] for own in arrays))
 
-def patches(mesh: Mesh, at: At, dimension: int, order: int | None = None) -> list[Patch]:
-    """The place of a load per length (1), area (2) or volume (3). A side between two cells counts once."""
+
+def patches(mesh: Mesh, at: At, dimension: int, order: int | None = None, kept: Array | None = None) -> list[Patch]:
+    """The place of a load per length (1), area (2) or volume (3). A side between two cells counts once.
+
+    The boundary is that of the cells that are `kept` [cells].
+    """
     order = order or LOAD_ORDER[dimension]
     if mesh.grid and at.is_box:
         return [_on_grid(mesh.grid, at.within(mesh.box), dimension, order)]
-    owners, boundary = carriers(mesh, at, dimension)
+    kept = np.ones(mesh.size, dtype=bool) if kept is None else kept
+    owners, boundary = carriers(mesh, at, dimension, kept)
     box = at.ranges(mesh.dimension)
     found = [
         patch
@@ -51,7 +59,7 @@ def patches(mesh: Mesh, at: At, dimension: int, order: int | None = None) -> lis
         for patch in _in_block(mesh, block, owners[rows], boundary[rows], box, dimension, order)
         if len(patch.cells)
     ]
-    return found or nothing(mesh, at, "no element lies there")
+    return found if found or not kept.all() else nothing(mesh, at, "no element lies there")
 
 
 def _on_grid(grid: Grid, box: Box, dimension: int, order: int) -> Patch:

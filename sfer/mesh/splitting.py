@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 from scipy.sparse import vstack
@@ -48,14 +49,12 @@ def _pattern(shape: Shape) -> _Pattern:
     return _Pattern(local, (wanted[..., None, :] == local).all(axis=-1).argmax(axis=-1), spans)
 
 
-def split(mesh: Mesh, whole: Array | None = None) -> Mesh:
-    """The mesh with 2, 4 or 8 cells for each, except for the line cells to be left `whole` [cells], such as bars.
+def split(mesh: Mesh) -> Mesh:
+    """The mesh with 2, 4 or 8 cells for each.
 
     New nodes lie where the parent's own shape functions put them. Old nodes keep their numbers.
     """
     counts = np.concatenate([np.full(block.size, 2**block.shape.dimension) for block in mesh.blocks])
-    if whole is not None:
-        counts[whole & (counts == 2)] = 1
     solids = [block for block in mesh.blocks if block.shape.dimension > 1]
     if not solids:
         return divide(mesh, counts)
@@ -69,7 +68,7 @@ def split(mesh: Mesh, whole: Array | None = None) -> Mesh:
         blocks.append(Cells(block.shape, nodes.reshape(-1, nodes.shape[2]), int(starts[block.first])))
     for block in mesh.blocks[len(solids) :]:
         first = int(starts[block.first])
-        along[first:], nodes, more = _halved_members(mesh, block, counts[block.first :], tables, weights.shape[0])
+        along[first:], nodes, more = _halved_members(mesh, block, tables, weights.shape[0])
         blocks.append(Cells(block.shape, nodes, first))
         weights = vstack([weights, more])
     finer = offspring(mesh, weights, tuple(blocks), parent, along)
@@ -129,19 +128,18 @@ def _numbered(mesh: Mesh, solids: list[Cells]) -> tuple[list[Array], Sparse]:
     return tables, stacked
 
 
-def _halved_members(
-    mesh: Mesh, lines: Cells, counts: Array, tables: list[Array], added: int
-) -> tuple[Array, Array, Sparse]:
+def _halved_members(mesh: Mesh, lines: Cells, tables: list[Array], added: int) -> tuple[Array, Array, Sparse]:
     """The pieces' shares and nodes, and new weights. A member along an edge of a cell takes the node amid that edge."""
-    _, along, nodes, weights = cut(lines, counts, len(mesh.nodes))
+    _, along, nodes, weights = cut(lines, np.full(lines.size, 2), len(mesh.nodes))
     ends, middles = [], []
     for block, table in zip(mesh.blocks, tables, strict=False):
-        edges = block.shape.edges[:, :2]
+        # Along a quadratic edge, a member may run from an end to the middle.
+        edges = np.vstack([block.shape.edges[:, pair] for pair in combinations(range(block.shape.order + 1), 2)])
         places = (block.shape.nodes[edges].mean(axis=1)[:, None] == _pattern(block.shape).local).all(axis=2)
         ends.append(block.nodes[:, edges].reshape(-1, 2))
         middles.append(table[:, places.argmax(axis=1)].ravel())
     known = np.concatenate(middles)
-    first, numbers = number_sets(np.vstack([*ends, lines.nodes[counts == 2]]))
+    first, numbers = number_sets(np.vstack([*ends, lines.nodes]))
     edge = first[numbers[len(known) :]]
     is_free = edge >= len(known)
     middle = np.where(is_free, len(mesh.nodes) + added + np.cumsum(is_free) - 1, known[np.where(is_free, 0, edge)])

@@ -20,8 +20,11 @@ def wrong_dimension(needed: int, selected: str) -> NoReturn:
     raise InputError(f"this load acts on {EXTENTS[needed]}, but this selects {selected}")
 
 
-def carriers(mesh: Mesh, at: At, dimension: int) -> tuple[Array, Array]:
-    """Their owners [k, 2] as (cell, side or edge), each once, and whether they are facets on the boundary."""
+def carriers(mesh: Mesh, at: At, dimension: int, kept: Array) -> tuple[Array, Array]:
+    """Their owners [k, 2] as (cell, side or edge), each once, and whether they are facets on the boundary.
+
+    A side goes to a cell that is `kept` [cells], unless the place names the cell that has it.
+    """
     box = at.ranges(mesh.dimension)
     is_flat, is_solid = box.extent <= mesh.tolerance, _is_solid(mesh)
     if dimension == mesh.dimension:
@@ -38,12 +41,16 @@ def carriers(mesh: Mesh, at: At, dimension: int) -> tuple[Array, Array]:
     sides = Sides.of(mesh, dimension, is_named & is_level)
     chosen = np.zeros(len(sides.owners), dtype=bool)
     for name in at.group or (None,):
-        chosen |= _chosen(mesh, at, name, sides, dimension, is_named, is_level)
-    rows = np.flatnonzero(chosen)
-    if not len(rows):
+        own = _chosen(mesh, at, name, sides, dimension, is_named, is_level)
+        names_cells = at.element or (name and len(group_named(mesh, name).cells))
+        chosen |= own if names_cells or kept.all() else np.isin(sides.numbers, sides.numbers[own])
+    if not chosen.any():
         nothing(mesh, at, f"no {('edge', 'face')[dimension - 1]} of an element lies there")
+    rows = np.flatnonzero(chosen & (is_kept := kept[sides.owners[:, 0]]))
     rows = rows[np.unique(sides.numbers[rows], return_index=True)[1]]
-    return sides.owners[rows], sides.is_single[rows] & (dimension == mesh.dimension - 1)
+    return sides.owners[rows], (np.bincount(sides.numbers, is_kept)[sides.numbers[rows]] == 1) & (
+        dimension == mesh.dimension - 1
+    )
 
 
 def _is_solid(mesh: Mesh) -> Array:

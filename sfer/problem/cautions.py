@@ -84,9 +84,10 @@ def misplaced_borders(state: State) -> Iterator[str]:
             yield f"the model changes abruptly at {axis} = {border:g}, where the mesh has no line; refining adds one"
     if grid is None and state.model and borders:
         (low, high), slack = state.model.mesh.bounds, state.model.mesh.tolerance
-        for index, border in ((index, border) for index, own in enumerate(borders.properties) for border in own):
-            if ((low[:, index] < border - slack) & (high[:, index] > border + slack)).any():
-                yield f"a property jumps at {AXES[index]} = {border:g}, inside some elements, so η_β may be too small"
+        for kind, lines in (("property", borders.properties), ("load", borders.loads)):
+            for index, border in ((index, border) for index, own in enumerate(lines) for border in own):
+                if ((low[:, index] < border - slack) & (high[:, index] > border + slack)).any():
+                    yield f"a {kind} jumps at {AXES[index]} = {border:g}, inside some elements, so η_β may be too small"
 
 
 def _unseen(state: State) -> Iterator[str]:

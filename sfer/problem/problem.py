@@ -71,9 +71,10 @@ class Problem:
         supports = [support for model in self._models for support in model.supports]
         loads = [load for model in self._models for load in model.loads]
         places = [
-            *(own.at for own in supports),
+            *(place for model in self._models for place in model.held_places),
             *(own.at for own in loads),
             *(own.place for own in deck.probes.values()),
+            *(own.at for own in deck.checks.values()),
         ]
         places += [own.at for own in deck.fields.values() if own.at]
         # What is given node by node stays at the nodes of the deck's own mesh.

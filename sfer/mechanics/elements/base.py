@@ -35,6 +35,8 @@ class Ground:
     dofs: tuple[str, ...]
     moved: Callable[[Run], Tensor] | None
     size: int
+    bonded: Array
+    """The nodes of plane and solid elements."""
 
     def own_unknowns(self, count: int) -> Array:
         self.size += count

@@ -38,7 +38,7 @@ class Frames:
 
 class Members(Block):
     """A released end has an unknown of its own. So has each point that divides a bar, along the bar alone: as a free
-    node it would make a mechanism."""
+    node it would make a mechanism. The pieces of a bar along an edge of other elements stay bonded to them."""
 
     def __init__(self, ground: Ground, part: Part, key: Key, source: Cells, cells: Array, number: int) -> None:
         super().__init__(ground, part, key, source, cells, number)
@@ -92,9 +92,11 @@ class Members(Block):
         at_end = np.abs(self.shares - [0, 1]) < 1e-12
         anchors, places = self.nodes, np.tile([0.0, 1.0], (count, 1))
         loose: list[tuple[int, int, Array, Array]] = []
-        if self.part.element == "bar" and ground.mesh.dimension > 1 and not at_end.all():
-            member = np.unique(ground.mesh.origin[self.cells], return_inverse=True)[1]
-            anchors, places = np.full((member.max() + 1, 2), -1), self.shares
+        is_bonded = np.asarray(np.isin(self.nodes, ground.bonded).all(axis=1))
+        if self.part.element == "bar" and ground.mesh.dimension > 1 and not at_end[~is_bonded].all():
+            at_end = at_end | is_bonded[:, None]
+            member = np.unique(np.where(is_bonded, -1 - self.cells, ground.mesh.origin[self.cells]), False, True)[1]
+            anchors, places = np.full((member.max() + 1, 2), -1), np.where(is_bonded[:, None], places, self.shares)
             for end in (0, 1):
                 anchors[member[at_end[:, end]], end] = self.nodes[at_end[:, end], end]
             if (np.bincount(member, places[:, 1] - places[:, 0]) < 1 - 1e-9).any():

@@ -1,7 +1,7 @@
 """Where a load acts: from its kind and its `at` to carriers."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import suppress
 from typing import NoReturn
 
 import numpy as np
@@ -16,6 +16,7 @@ from sfer.mechanics.layout import Layout
 from sfer.mechanics.loads.carriers import Carrier, on_cells, on_members, on_nodes
 from sfer.mechanics.settings import Load
 from sfer.mechanics.spans import Spans, after, ends_of, positions, spans_at
+from sfer.mesh.locating import holding
 from sfer.mesh.places import locate
 from sfer.mesh.regions import Patch, patches
 from sfer.mesh.selection import AXES
@@ -75,6 +76,8 @@ def _concentrated(layout: Layout, load: Load, spans: Spans | None) -> Placed:
             return
     else:
         node = layout.counted_nodes(load.at)
+    if not len(node):
+        return
     if len(node) > 1 and not load.share:
         raise InputError(
             f"selects {len(node)} nodes; say with 'share' whether the {load.kind} is for each or the total"
@@ -118,6 +121,8 @@ def _spread(layout: Layout, load: Load, spans: Spans | None) -> Placed:
     on_areas = layout.takes(load.at, Continuum) and not (on_lines and kind == "distributed")
     if spans is not None and on_lines:
         yield from _along(layout, load, spans)
+        if kind == "distributed" and load.axes == "global" and len(layout.ground.bonded):
+            yield from _over(layout, load, _bare_edges(layout, load, spans))
     elif not on_areas:
         if kind in ("traction", "pressure"):
             raise InputError(f"a {kind} acts on plane or solid elements; on members give a 'distributed' load")
@@ -126,10 +131,20 @@ def _spread(layout: Layout, load: Load, spans: Spans | None) -> Placed:
         if load.axes == "local":
             raise InputError("local axes are those of members; on an edge give a 'pressure'")
         dimension = {"distributed": 1, "traction": mesh.dimension - 1, "pressure": mesh.dimension - 1}
-        found = patches(mesh, load.at, dimension.get(kind, mesh.dimension), layout.load_order)
+        found = patches(mesh, load.at, dimension.get(kind, mesh.dimension), layout.load_order, layout.block_of >= 0)
         if kind == "pressure" and not all(patch.boundary.all() for patch in found):
             raise InputError("a pressure acts on the boundary; inside the mesh give a traction")
         yield from _over(layout, load, found)
+
+
+def _bare_edges(layout: Layout, load: Load, spans: Spans) -> list[Patch]:
+    """The edges at the place of a line load, if there are any, along which none of these members carries it."""
+    mesh, kept, found = layout.mesh, layout.block_of >= 0, []
+    with suppress(InputError):
+        found = patches(mesh, load.at, 1, layout.load_order, kept)
+    carrying = kept & np.isin(np.arange(mesh.size), spans.cells)
+    covered = (holding(mesh, (own.low + own.high) / 2, carrying).point for own in found)
+    return [own[np.setdiff1d(np.arange(len(own.cells)), rows)] for own, rows in zip(found, covered, strict=True)]
 
 
 def _misfit(layout: Layout, load: Load, shape: str) -> NoReturn:
@@ -155,7 +170,6 @@ def _over(layout: Layout, load: Load, found: list[Patch]) -> Placed:
     for patch in found:
         for block, own in layout.by_block(patch.cells):
             assert isinstance(block, Continuum)
-            arrays = ("cells", "local", "weights", "tangents", "low", "high", "boundary")
-            some = replace(patch, **{name: getattr(patch, name)[own] for name in arrays})
+            some = patch[own]
             for axis in load.components:
                 yield axis, on_cells(block, layout.row_of[some.cells], some, None if axis == "n" else AXES.index(axis))

@@ -5,25 +5,23 @@ from functools import cached_property, partial
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from sfer.errors import InputError, within
 from sfer.expressions import Expression, apply, symbol
 from sfer.mechanics.analyses.choice import Analyses
 from sfer.mechanics.analyses.modal import Modes
 from sfer.mechanics.analyses.nonlinear import NonlinearStatics
-from sfer.mechanics.mechanisms import resisted
-from sfer.mechanics.responses.choosing import force_sections, moving_points, spots
+from sfer.mechanics.responses.choosing import force_sections, moving_points, spots, stress_points
 from sfer.mechanics.responses.peaks import peaks
 from sfer.mechanics.responses.probes import Probes, Stability, Step
+from sfer.mechanics.responses.reactions import Reactions
 from sfer.mechanics.responses.reading import Reading
 from sfer.mechanics.responses.sections import IN_PLANE, SECTION_FORCES, Sections
 from sfer.mechanics.responses.settings import FORCES, STRESSES, Check, Response
 from sfer.mechanics.responses.spots import Spots
 from sfer.mechanics.run import Run
 from sfer.mechanics.settings import PROPERTIES
-from sfer.mechanics.tape import Tensor, mapped
-from sfer.mesh.places import nodes_at
+from sfer.mechanics.tape import Tensor
 from sfer.mesh.selection import AXES, At
 
 Later = Callable[[], Expression]
@@ -54,7 +52,7 @@ class Builder:
                 return partial(self._eigenvalue, modes, what - 1, kind == "frequency")
             stability = None if kind == "peak" and self.analyses.transient else self._stability
         if kind == "reaction":
-            values, count = self._reaction(at, what if len(what) == 2 else f"u{what}")
+            values, count = self._reaction(at, what if len(what) == 2 else f"u{what}", reduce)
         else:
             with within("at"):
                 places = self._places(kind, what, at, reduce)
@@ -72,9 +70,9 @@ class Builder:
         if force := _force(kind, what):
             found = force_sections(self.analyses, at, force, reduce)
         elif kind == "stress":
-            found = spots(self.analyses, at, reduce, "zone") or force_sections(self.analyses, at, "N", reduce)
+            found = stress_points(self.analyses, at, reduce)
         else:
-            found = moving_points(self.analyses, at, what, reduce)
+            found = moving_points(self.analyses, at, what, reduce, between_nodes=kind != "peak")
         if not found:
             raise InputError(f"selects no {'member' if force else 'element'}, or only some that the state removes")
         return found
@@ -89,25 +87,14 @@ class Builder:
             return peaks(self.analyses.transient, reading, what, start)
         return reading.force(force) if force else reading.stress(what) if kind == "stress" else reading.motion(what)
 
-    def _reaction(self, at: At, dof: str) -> tuple[Expression, int]:
-        """What the supports and springs exert on the structure. Tied nodes have theirs in common."""
-        layout, structure, statics = self.layout, self.analyses.structure, self.analyses.statics
-        with within("reaction"):
-            column = layout.dof(dof)
-        with within("at"):
-            unknowns, leader = nodes_at(layout.mesh, at) * len(layout.dofs) + column, structure.supports.leader
-            if not len(unknowns := unknowns[resisted(layout, structure.supports)[unknowns]]):
-                raise InputError(f"no support holds {dof} there")
-        leaders, first = np.unique(leader[unknowns], return_index=True)
-        sources = np.flatnonzero(np.isin(leader, leaders))
-        entries = np.ones(len(sources)), (np.searchsorted(leaders, leader[sources]), sources)
-        gather = csr_array(entries, (len(leaders), layout.size))
-
-        def step(run: Run) -> Tensor:
-            return mapped(gather, structure.at_nodes(run[statics.resistance] - run[structure.loading.forces]))
-
-        labels = [layout.node_text(node) for node in unknowns[first] // len(layout.dofs)]
-        return self.probes.add(step, labels, self._stability), len(labels)
+    def _reaction(self, at: At, dof: str, reduce: str | None) -> tuple[Expression, int]:
+        reactions = Reactions(self.analyses, at, dof)
+        count = len(reactions.labels)
+        if (reduce != "sum" or at.node or count == 1) and reactions.share_a_side:
+            self.probes.doubts.append(
+                "the reaction of a single node on a held edge or face shrinks with the elements; take the sum over it"
+            )
+        return self.probes.add(reactions.step, reactions.labels, self._stability), count
 
     def _eigenvalue(self, modes: Modes, mode: int, is_frequency: bool) -> Expression:
         """The k-th smallest of a cluster is the least of the largest of every k."""
@@ -130,15 +117,13 @@ class Builder:
             *coefficients.copies,
         }
         used = [block.properties.get(name) for block in self.layout.blocks for name in placed]
-        varies = bool(
-            {*placed, *(n for own in used if own for n in own.names)} & {*coefficients.fields, *coefficients.copies}
-        )
+        read = {*placed, *(name for own in used if own for name in own.names)}
+        varies = not read.isdisjoint({*coefficients.fields, *coefficients.copies})
         with within("over"):
             by_element = varies and not self.layout.blocks[0].reads_at_points
             places = [*spots(self.analyses, check.at, "max", "element" if by_element else "zone")]
-            sections = force_sections(
-                self.analyses, check.at, "", "max", varies or any(own and own.names & set(AXES) for own in used)
-            )
+            is_placed = not read.isdisjoint(AXES[: self.layout.mesh.dimension])
+            sections = force_sections(self.analyses, check.at, "", "max", varies or is_placed, is_placed)
             if not places and not sections:
                 raise InputError("holds no element, or only some that the state removes")
             reading = Reading(self.probes, [*places, *sections], self._stability)

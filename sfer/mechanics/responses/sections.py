@@ -44,13 +44,14 @@ class Sections:
         self.points = positions(block.ground.mesh, block.cells[rows], along)
 
     @classmethod
-    def throughout(cls, analyses: Analyses, block: Members, spans: Spans, varies: bool) -> "Sections":
-        """Enough sections to find the worst: the ends, both sides of point loads, and sixty to a loaded member.
+    def throughout(cls, analyses: Analyses, block: Members, spans: Spans, varies: bool, dense: bool) -> "Sections":
+        """Enough sections to find the worst: the ends, both sides of point loads, and sixty to a loaded member,
+        or to any if they are to be `dense`.
 
         Where something `varies` from element to element, a node counts on both of its sides.
         """
         layout, rows = analyses.layout, analyses.layout.row_of[spans.cells]
-        spread, extra = np.zeros(len(block.cells), dtype=bool), []
+        spread, extra = np.full(len(block.cells), dense), []
         for own in (own.carrier for own in loads_on(analyses, block)):
             assert own.spans is not None and own.rows is not None
             spread[own.rows[own.spans.are_long]] = True
