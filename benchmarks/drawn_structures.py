@@ -65,7 +65,11 @@ def _portal(kind: str, rng: np.random.Generator) -> Deck:
         "static": {"geometry": "nonlinear" if kind == "nonlinear" else "linear"},
     }
     if kind == "peak":
-        model["transient"] = {"duration": 0.4, "step": rng.choice([0.02, 0.05]), "damping": {"modes": 1, "ratios": 0.05}}
+        model["transient"] = {
+            "duration": 0.4,
+            "step": rng.choice([0.02, 0.05]),
+            "damping": {"modes": 1, "ratios": 0.05},
+        }
     else:
         model["loads"].append({"distributed": {"y": "-1.5 * P"}, "at": {"group": "girder"}})
     sway = {"peak" if kind == "peak" else "displacement": "ux", "at": {"node": 2}}

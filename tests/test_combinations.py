@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import UNIT, case, refusal, responses, run, state_of
 
+from sfer.errors import ModelError
 from sfer.problem import Problem, State
 from sfer.problem.nominal import nominal
 
@@ -66,6 +67,12 @@ def test_a_check_that_changes_along_a_member_is_made_all_along_it():
     """A tapered cantilever has its largest stress where it is twice as deep as at its tip."""
     given = deck(girder([{"force": {"y": -1}, "at": {"node": 2}}]), {"g": "a - abs(M) / (7 - x)**2", "over": "all"})
     assert nominal(state_of(given)).margins["g"] == pytest.approx(-1 / 4)
+
+
+def test_a_check_reads_a_stepped_section_on_both_sides_of_the_step():
+    model = girder([{"force": {"y": -1}, "at": {"node": 2}}], divisions=2)
+    model["parts"] = [FRAME | {"I": "where(x <= 3, 10, 1)"}]
+    assert nominal(state_of(deck(model, {"g": "a - abs(M) / I", "over": "all"}))).margins["g"] == pytest.approx(-3)
 
 
 @pytest.mark.parametrize("divisions", [1, 2])
@@ -149,11 +156,16 @@ def blocks(load, order=1):
         ({"pressure": 2, "at": {"y": 1}}, 2),
         ({"pressure": 2, "at": {"y": 2}}, 0),
         ({"traction": {"y": -2}, "at": {"y": 1, "group": "top"}}, 0),
-        ({"force": {"y": -2}, "at": {"y": 2}, "share": "total"}, 0),
+        ({"force": {"y": -2}, "at": {"y": [1, 2]}, "share": "total"}, 2),
     ],
 )
 def test_a_load_stays_on_what_a_state_leaves(load, total, order):
     assert halved(blocks(load, order), 1)["total"] == pytest.approx(total)
+
+
+def test_a_force_on_nodes_that_a_state_removes_is_not_dropped():
+    with pytest.raises(ModelError, match="is loaded in uy, which no element resists"):
+        halved(blocks({"force": {"y": -2}, "at": {"y": 2}, "share": "total"}), 0)
 
 
 def test_a_spring_goes_with_the_nodes_that_a_state_removes():

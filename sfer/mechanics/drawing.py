@@ -83,8 +83,7 @@ def outline(model: Model, means: Inputs, subject: Subject) -> dict[str, Array]:
     run.clear()
     held = np.where(structure.supports.held, 1, 2 * resisted(layout, structure.supports)).astype(np.int8)
     kind = "transient" if isinstance(analysis, Transient) else "static"
-    if isinstance(analysis, Modes):
-        kind = "vibration" if analysis.second == structure.mass else "buckling"
+    kind = analysis.kind if isinstance(analysis, Modes) else kind
     texts = {"state": subject.state, "analysis": kind}
     return (
         elements(model, subject.state)

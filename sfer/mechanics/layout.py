@@ -145,7 +145,7 @@ class Layout:
         nodes = nodes_at(self.start, at)
         if self.mesh.grid and self.mesh is not self.start:
             nodes = nearest_sites(self.mesh.nodes, self.start.nodes[nodes])
-        return nodes[self.joined[nodes].any(axis=1)] if len(nodes) > 1 else nodes
+        return joined if len(joined := nodes[self.joined[nodes].any(axis=1)]) else nodes
 
     def point(self, at: At) -> Array | None:
         """The point, if the coordinates alone fix one."""

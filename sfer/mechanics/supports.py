@@ -84,10 +84,7 @@ class Supports:
                         rows = self._newly_moved(unknowns)
                         own, unknowns = own[rows], unknowns[rows]
                         self.spread[unknowns] |= is_spread
-                    elif len(own):
-                        self.sprung[unknowns] = True
-                    else:
-                        continue
+                    self.sprung[unknowns] |= kind == "spring"
                     limit = Limit((*key, kind, dof), value, -1e-300 if kind == "spring" else -np.inf)
                     values = layout.ground.coefficients.add([value], Places.at(mesh.nodes[own]), [limit])
                     (self.springs if kind == "spring" else self.moves).append(AtUnknowns(unknowns, values))

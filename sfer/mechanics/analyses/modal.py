@@ -24,7 +24,10 @@ class Modes:
     """The lowest modes. Those that lie within `closeness` of a wanted one in the mean structure are told apart by
     their shapes and not by their order, so that each is a smooth branch where they cross."""
 
-    def __init__(self, structure: Structure, second: Callable[[Run], Form], closeness: float, least: float) -> None:
+    def __init__(
+        self, structure: Structure, kind: str, second: Callable[[Run], Form], closeness: float, least: float
+    ) -> None:
+        self.kind = kind
         self.structure, self.second, self.closeness, self._least = structure, second, closeness, least
         structure.needs_factors = True
         self.wanted: set[int] = set()
@@ -34,7 +37,7 @@ class Modes:
 
     @classmethod
     def of_vibration(cls, structure: Structure) -> "Modes":
-        return cls(structure, structure.mass, 1.3**2, 1e-300)
+        return cls(structure, "vibration", structure.mass, 1.3**2, 1e-300)
 
     @classmethod
     def of_buckling(cls, structure: Structure) -> "Modes":
@@ -44,7 +47,7 @@ class Modes:
             parts = (block.geometric_stiffness(run, run[statics.displacements]) for block in structure.layout.blocks)
             return [(slopes, -stresses) for slopes, stresses in parts]
 
-        return cls(structure, second, 1.7, _NEVER)
+        return cls(structure, "buckling", second, 1.7, _NEVER)
 
     @property
     def work(self) -> float:

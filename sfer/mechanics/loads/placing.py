@@ -76,8 +76,6 @@ def _concentrated(layout: Layout, load: Load, spans: Spans | None) -> Placed:
             return
     else:
         node = layout.counted_nodes(load.at)
-    if not len(node):
-        return
     if len(node) > 1 and not load.share:
         raise InputError(
             f"selects {len(node)} nodes; say with 'share' whether the {load.kind} is for each or the total"

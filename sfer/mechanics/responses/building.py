@@ -1,6 +1,7 @@
 """From what a deck asks of one structure to expressions in probes."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import combinations
 
@@ -151,7 +152,12 @@ def _given(place: Sections | Spots, name: str, check: Check) -> Step:
         if name not in own and name not in check.doubled:
             raise InputError(f"part {block.key[-1]} has no '{name}'")
         value = own.get(name) or check.doubled[name]
-    values = block.ground.coefficients.add([value], place.places)
+    places = place.places
+    if name in PROPERTIES:
+        # Where a property jumps at a node, each side has its own element's.
+        inwards = block.ground.mesh.centroids[block.cells[place.rows]] - places.points
+        places = replace(places, points=places.points + 1e-8 * inwards)
+    values = block.ground.coefficients.add([value], places)
     return lambda run: run[values][..., 0]
 
 
