@@ -15,7 +15,8 @@ from sfer.refinement.mesh_error import MeshStudy, NoEstimateError, answered
 
 _NO_LIMIT = {
     "displacement_mesh": "β does not converge as the mesh is halved ({}). "
-    "A response in a corner, at a point load or at a point support has no finite limit",
+    "A response in a corner, at a point load or at a point support has no finite limit; "
+    "elsewhere, errors of both signs may still be cancelling",
     "time_step": "β does not converge as the time step is halved ({}); the step is too long for the motion",
 }
 
