@@ -44,6 +44,16 @@ def test_a_gaussian_field_is_kriged(how, within):
     assert summary["nominal"]["end"] == pytest.approx(0.5 + 0.1 * influence @ mean, rel=within)
 
 
+@pytest.mark.parametrize("how", [{"method": "full"}, {"divisions": 64}])
+def test_readings_count_also_if_the_model_reads_only_a_correlated_field(how):
+    mean, covariance = kriged((VALUES - 1) / 0.1, np.full(2, 0.09))
+    mean, covariance = 0.8 * mean, 0.36 * kernel(X, X) + 0.64 * covariance
+    fields = {"q": field(**how), "cone": field() | {"measurements": READINGS}}
+    influence, summary = X / 32, run(bar(fields, load="q", correlations=[["q", "cone", 0.8]]))
+    assert summary["beta"] == pytest.approx((1 - influence @ mean) / np.sqrt(influence @ covariance @ influence))
+    assert not summary["warnings"]
+
+
 def test_a_lognormal_field_is_kriged_in_its_logarithm():
     readings = [{"x": x, "value": value, "cov": 0.05} for x, value in zip(AT, VALUES, strict=True)]
     state, sigma = (

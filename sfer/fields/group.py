@@ -23,20 +23,21 @@ _INDEFINITE = 0.02
 class Group:
     """Arrays over several fields' `Points` run through the fields in the order of that mapping."""
 
-    def __init__(self, laws: Sequence[Law], links: Sequence[Link] = ()) -> None:
-        """`links` are the entries of `correlations`, each with its position there."""
-        self.laws = {law.name: law for law in laws}
-        self.links = links
-        self.priors: dict[tuple[str, str], Covariance] = {(law.name, law.name): auto_covariance(law) for law in laws}
+    def __init__(self, laws: Sequence[Law], links: Sequence[Link] = (), unread: Sequence[Law] = ()) -> None:
+        """`links` are the entries of `correlations`, each with its position there. The fields that are `unread` by
+        the model only lend their readings to the others."""
+        self.laws, self._all = ({law.name: law for law in some} for some in (laws, [*laws, *unread]))
+        self.links, self.unread = links, unread
+        self.priors: dict[tuple[str, str], Covariance] = {(n, n): auto_covariance(law) for n, law in self._all.items()}
         for index, first, second, rho in links:
             with within("correlations", index):
-                self.priors[first, second] = cross_covariance(self.laws[first], self.laws[second], rho)
-                self.priors[second, first] = cross_covariance(self.laws[second], self.laws[first], rho)
+                self.priors[first, second] = cross_covariance(self._all[first], self._all[second], rho)
+                self.priors[second, first] = cross_covariance(self._all[second], self._all[first], rho)
         self.warnings: list[str] = []
         self._condition()
 
     def _condition(self) -> None:
-        observed = {name: found for name, law in self.laws.items() if (found := observe(law))}
+        observed = {name: found for name, law in self._all.items() if (found := observe(law))}
         self.measured: Points = {name: found.points for name, found in observed.items()}
         if not observed:
             return
@@ -119,11 +120,11 @@ class Group:
                     *("fields", name, "correlation"),
                 )
         if self.links and not self.improper:
-            alone = max(self._negative_share([name]) for name in self.laws)
-            corrected = any(law.is_corrected for law in self.laws.values())
-            if self._negative_share(list(self.laws)) > 2 * alone + (2e-3 if corrected else 1e-8):
+            alone = max(self._negative_share([name]) for name in self._all)
+            corrected = any(law.is_corrected for law in self._all.values())
+            if self._negative_share(list(self._all)) > 2 * alone + (2e-3 if corrected else 1e-8):
                 raise InputError(
-                    f"the joint correlation of the fields {', '.join(self.laws)} is not positive definite; "
+                    f"the joint correlation of the fields {', '.join(self._all)} is not positive definite; "
                     "weaken the correlations between them, or bring their correlation lengths closer together",
                     *("correlations", self.links[-1][0]),
                 )
@@ -132,7 +133,7 @@ class Group:
         """The sum of the negative eigenvalues over that of all, on a lattice a few correlation lengths wide."""
         points = {}
         for name in names:
-            region, reach = self.laws[name].region, 5 * np.max([self.laws[n].kernel.lengths for n in names], axis=0)
+            region, reach = self._all[name].region, 5 * np.max([self._all[n].kernel.lengths for n in names], axis=0)
             counts = np.where(region.spans, (1, 150, 18, 7)[region.spans.sum()], 1)
             ends = zip(region.low, np.minimum(region.high, region.low + reach), counts, strict=True)
             points[name] = tensor_points([np.linspace(*end) for end in ends])
@@ -140,15 +141,19 @@ class Group:
         return float(-values[values < 0].sum() / values.sum())
 
 
-def groups_of(laws: Sequence[Law], links: Sequence[Link]) -> list[Group]:
+def groups_of(laws: Sequence[Law], links: Sequence[Link], unread: Sequence[Law]) -> list[Group]:
     """The fields in groups that are independent of each other."""
-    links = [link for link in links if link[3] and {link[1], link[2]} <= {law.name for law in laws}]
-    leader = {law.name: law.name for law in laws}
+    leader = {law.name: law.name for law in (*laws, *unread)}
+    links = [link for link in links if link[3] and {link[1], link[2]} <= leader.keys()]
     for _, first, second, _ in links:
         leader = {name: leader[first] if head == leader[second] else head for name, head in leader.items()}
     groups = [
-        Group([law for law in laws if leader[law.name] == head], [link for link in links if leader[link[1]] == head])
-        for head in dict.fromkeys(leader.values())
+        Group(
+            [law for law in laws if leader[law.name] == head],
+            [link for link in links if leader[link[1]] == head],
+            [law for law in unread if leader[law.name] == head],
+        )
+        for head in dict.fromkeys(leader[law.name] for law in laws)
     ]
     for group in groups:
         group.check_definite()

@@ -61,6 +61,7 @@ def unfelt_variance(analysis: Analysis, felt: float) -> Iterator[str]:
 def _unused(state: State) -> Iterator[str]:
     deck = state.problem.deck
     used = state.stage.functions.select(range(len(state.branches))).names | state.stage.inputs_read
+    used |= {law.name for group in state.problem.groups for law in group.unread}
     if idle := [name for name in (*deck.variables, *deck.fields, *deck.processes) if name not in used]:
         yield f"{UNUSED} {', '.join(idle)}"
     if left_out := [name for name, number in state.functions.items() if number not in members(state.system)]:

@@ -91,7 +91,7 @@ class Influence:
         law, group = replace(field.request.law, settings=given), field.request.group  # type: ignore[arg-type]
         changes_the_images = law.is_corrected or group.measured or group.links
         laws = list((group.laws | {name: law}).values())
-        return law.marginal(field.points), Group(laws, group.links) if changes_the_images else None
+        return law.marginal(field.points), Group(laws, group.links, group.unread) if changes_the_images else None
 
     def _through_field(self, group: Group, beta: float, loads: Array) -> float:
         """Up to a constant: the images' mean moves β by −l·m, and their covariance by −β lᵀC l / 2."""

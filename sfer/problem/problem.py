@@ -44,7 +44,13 @@ class Problem:
         read = self.stage(bare).sites
         laws = [Law(name, deck.fields[name], self._regions[name] or sites.box) for name, sites in read.items()]
         links = [(index, link.first, link.second, link.rho) for index, link in enumerate(deck.correlations)]
-        self.groups = groups_of(laws, links)
+        whole = structures.start.box if structures else placed
+        unread = [
+            Law(name, own, self._regions[name] or whole)
+            for name, own in deck.fields.items()
+            if whole and own.measurements and name not in read
+        ]
+        self.groups = groups_of(laws, links, unread)
         self.start = bare.with_fields({law.name: starting_resolution(law) for law in laws})
         if not (laws or deck.variables or deck.processes):
             raise InputError("nothing is random: no property or load uses any of these", "fields")
