@@ -162,6 +162,12 @@ def test_a_path_matches_in_any_letter_case_but_a_new_name_is_new():
     assert list(case(formula("a"), "performance.G=b").deck.performance) == ["g", "G"]
 
 
+def test_a_path_leads_into_the_paths_of_a_state():
+    deck = bar({"k": field()}, "k", states={"proof": {"set": {"model.loads.0.distributed.x": 2}}})
+    changed = case(deck, "states.proof.set.model.loads.0.distributed.x=3", "states.proof.set.model.parts.0.A=2")
+    assert changed.deck.states["proof"].set == {"model.loads.0.distributed.x": 3, "model.parts.0.A": 2}
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from sfer.deck.document import MAX_DEPTH, Document, parse_yaml
-from sfer.errors import Fault, InputError, Key, respelt, suggestion
+from sfer.errors import Fault, InputError, Key, folded, respelt, suggestion
 
 _NAMED = ("variables", "fields", "processes", "states", "responses", "definitions", "performance")
 _MOST_SHOWN = 200
@@ -35,6 +35,9 @@ def assign(document: Document, path: str, value: Any, place: str, top_level: Col
     elif len(steps) == 1 and steps[0] not in top_level:
         message = f"the deck has no parameter '{steps[0]}'; {suggestion(steps[0], [*names, *top_level])}"
         raise InputError([Fault(message, place=place)])
+    # The keys of a state's `set`, and of a coarse model's, are paths themselves.
+    if len(steps) > 4 and folded(steps[0]) in ("states", "reliability") and folded(steps[2]) == "set":
+        steps = [*steps[:3], ".".join(steps[3:])]
     if len(steps) > MAX_DEPTH:
         raise InputError([Fault(f"a deck may be nested at most {MAX_DEPTH} deep", place=place)])
     key: Key = ()
