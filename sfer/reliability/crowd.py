@@ -29,8 +29,9 @@ _NEAR = 0.5
 _PATIENCE, _MISSES = 20, 6
 _HARD, _EFFORT = 20, 1000
 """Searches are hard if they have taken so many calls each, and so many in all."""
-PLATEAU = 0.03
-"""Hard searches stop when the last third of their planes adds less than this share to pf."""
+_PLATEAU, _SAMPLED_PLATEAU = 0.03, 0.1
+"""Hard searches stop when the last third of their planes adds less than this to pf; for `auto`, which only samples
+around them, sooner."""
 
 
 class Crowd:
@@ -72,6 +73,10 @@ class Crowd:
     @property
     def is_hard(self) -> bool:
         return self._effort > max(_EFFORT, _HARD * len(self.searched))
+
+    @property
+    def has_levelled(self) -> bool:
+        return self.gain < (_SAMPLED_PLATEAU if self.locator.settings.method == "auto" else _PLATEAU)
 
     def follow_only(self, names: frozenset[str]) -> None:
         """Search these, which stand for all; and no others, unless half of them have lost their design points."""
@@ -118,7 +123,7 @@ class Crowd:
     def _is_spent(self, beside: float) -> bool:
         if not max(self.largest, beside):
             return len(self.searched) >= _PATIENCE
-        if self.gain < PLATEAU or (self.is_guide and self.is_hard and len(self.points) > MANY):
+        if self.has_levelled or (self.is_guide and self.is_hard and len(self.points) > MANY):
             return True
         return max(len(self.points), len(self.searched) / 2) >= self.room
 
@@ -275,7 +280,7 @@ class Crowd:
     def _follow(self, row: int, start: Array, beside: float) -> bool:
         """Whether a search from here finds a design point that matters. If so, what hid it is no longer believed."""
         component = int(self.components[row])
-        allowed = (10 * PLATEAU if self.gain < PLATEAU else DROPPED) * self._scale(beside)
+        allowed = (10 * _PLATEAU if self.has_levelled else DROPPED) * self._scale(beside)
         try:
             found = self.locator.briefly(component, 1.0, start, HORIZON, max(self.locator.tolerance, _LOOSE))
         except BarredError:

@@ -4,7 +4,7 @@ import numpy as np
 
 from sfer.probability.systems import TooIntricateError
 from sfer.probability.unions import drawn, of_subsets
-from sfer.reliability.crowd import PLATEAU, Crowd
+from sfer.reliability.crowd import Crowd
 from sfer.reliability.planes import half_spaces
 from sfer.reliability.result import Outcome, Result
 
@@ -31,7 +31,7 @@ def account_for(crowd: Crowd, name: str, outcome: Outcome, result: Result) -> No
         rest = f"; screening puts what the others add to pf below {bound:.2g}" * (kept < total)
         result.notes.append(said + rest)
         return
-    if crowd.gain < PLATEAU:
+    if crowd.has_levelled:
         # The method `auto` checks its samples against a method that needs no design points.
         (result.notes if result.method == "auto" else result.warnings).append(
             f"{said}, which were hard and were stopped when the last third added {100 * crowd.gain:.1f}% to pf; "
