@@ -61,6 +61,11 @@ def distinct_points(points: Array) -> tuple[Array, Array]:
     return np.unique(key, return_index=True)[1], key
 
 
+def in_space(points: Array) -> Array:
+    """Points [n, dimension] padded with zeros to three coordinates."""
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
 def point_text(point: Array) -> str:
     """A position as users write it: "x = 2, y = 0.5"."""
     return ", ".join(f"{axis} = {value:g}" for axis, value in zip("xyz", point, strict=False))

@@ -125,8 +125,3 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if not choices:
         return "there are none to choose from"
     return f"expected one of {', '.join(choices[:20])}" + (", …" if len(choices) > 20 else "")
-
-
-def unavailable(feature: str) -> str:
-    """The refusal of a name that the deck format reserves but this version does not implement."""
-    return f"'{feature}' is not available in this version of sfer"

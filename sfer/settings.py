@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
-from sfer.errors import InputError, suggestion, unavailable
+from sfer.errors import InputError, suggestion
 from sfer.expressions import Expression
 from sfer.expressions.scope import Scope, described
 
@@ -19,14 +19,12 @@ class Unknown:
     """Takes the place of an unknown key's value, so that the error about it can tell what was possible."""
 
     known: list[str]
-    reserved: bool
 
 
 class Settings(BaseModel):
-    """A block of a deck. `reserved` lists keys of the deck format that this version refuses by name."""
+    """A block of a deck."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
-    reserved: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -34,7 +32,7 @@ class Settings(BaseModel):
         if not isinstance(data, dict):
             return data
         known = [field.alias or name for name, field in cls.model_fields.items()]
-        return {key: value if key in known else Unknown(known, key in cls.reserved) for key, value in data.items()}
+        return {key: value if key in known else Unknown(known) for key, value in data.items()}
 
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) is not None]
@@ -105,12 +103,10 @@ def one_or_list(item: Callable[[object, ValidationInfo], Any]) -> PlainValidator
     return PlainValidator(read)
 
 
-def chosen(value: object, options: Collection[str], reserved: Collection[str] = ()) -> str:
+def chosen(value: object, options: Collection[str]) -> str:
     """`value`, if it is one of the options."""
     if isinstance(value, str) and value in options:
         return value
-    if isinstance(value, str) and value in reserved:
-        raise InputError(unavailable(value))
     raise InputError(f"{described(value)} is not possible here; {suggestion(str(value), options)}")
 
 
@@ -119,10 +115,9 @@ class Choice:
     """Annotates a `str` that must be one of the options, such as the keys of a registry."""
 
     options: Collection[str]
-    reserved: Collection[str] = ()
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        check = PlainValidator(lambda value: chosen(value, self.options, self.reserved))
+        check = PlainValidator(lambda value: chosen(value, self.options))
         return check.__get_pydantic_core_schema__(source, handler)
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:

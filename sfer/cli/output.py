@@ -1,7 +1,6 @@
 """Printing summaries."""
 
 import json
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -12,12 +11,12 @@ if TYPE_CHECKING:
     from sfer.cli.terminal import Lines
 
 
-def formatted(summaries: Sequence[dict[str, Any]], style: str) -> str:
-    if style == "json":
-        return "\n".join(json.dumps(summary, allow_nan=False) for summary in summaries)
+def formatted(summary: dict[str, Any], as_json: bool) -> str:
+    if as_json:
+        return json.dumps(summary, allow_nan=False)
     from sfer.report import text
 
-    return text.render(summaries[0]) if len(summaries) == 1 else text.render_comparison(summaries)
+    return text.render(summary)
 
 
 def conclude(summary: dict[str, Any], as_json: bool, shown: "Lines") -> None:
@@ -26,6 +25,6 @@ def conclude(summary: dict[str, Any], as_json: bool, shown: "Lines") -> None:
         shown.warning(warning)
     if summary["cause"]:
         say(f"not converged: {summary['cause']}")
-    show(formatted([summary], "json" if as_json else "text"))
+    show(formatted(summary, as_json))
     if summary["cause"]:
         raise typer.Exit(NOT_CONVERGED)

@@ -53,7 +53,7 @@ def sweep(
                     + (f"not converged: {summary['cause']}" if summary["cause"] else "done")
                 )
                 if as_json:
-                    show(formatted([summary], "json"))
+                    show(formatted(summary, as_json))
         if not as_json:
             show(render_sweep(summaries))
         if any(summary["cause"] for summary in summaries):
@@ -85,8 +85,9 @@ def design(
             from sfer.study import designing
             from sfer.study.pipeline import Options
 
-            options, pair = Options(estimate=not no_estimate, engine=job.engine), (ends[0], ends[1]) if ends else None
-            with Store(output or job.results, fresh, job.shown.note) as store:
+            options = Options(estimate=not no_estimate, fresh=fresh, engine=job.engine)
+            pair = (ends[0], ends[1]) if ends else None
+            with Store(output or job.results, options.fresh, job.shown.note) as store:
                 record = designing.design(job.case, vary.strip(), beta, pair, options, store, job.shown)
         conclude(record.summary, as_json, job.shown)
 
@@ -116,8 +117,8 @@ def distribution(
             named = output is not None and output.suffix.lower() == ".csv"
             results = output.with_suffix(".h5") if output and named else output or job.results
             table = output if output and named else results.parent / f"{results.stem}.{response}.csv"
-            options = Options(estimate=not no_estimate, engine=job.engine)
-            with Store(results, fresh, job.shown.note) as store:
+            options = Options(estimate=not no_estimate, fresh=fresh, engine=job.engine)
+            with Store(results, options.fresh, job.shown.note) as store:
                 record = distributing.distribution(job.case, response, values, options, store, job.shown)
                 record.summary["distribution"]["file"] = None if record.summary["cause"] else str(table)
                 store.finish(record, stopped=job.engine.is_late)

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sfer.errors import Fault, InputError, nearest, suggestion, unavailable
+from sfer.errors import Fault, InputError, nearest, suggestion
 from sfer.expressions.scope import described
 from sfer.settings import Unknown
 
@@ -42,9 +42,7 @@ def _faults(entry: Mapping[str, Any]) -> Iterator[Fault]:
         yield from (Fault(fault.message, key + fault.key) for fault in cause.faults)
     elif isinstance(given, Unknown):
         name = str(key[-1])
-        if given.reserved:
-            yield Fault(unavailable(name), key)
-        elif name[:1].isdigit():
+        if name[:1].isdigit():
             yield Fault(f"unknown key '{name}'; decimals take a point, not a comma", key)
         else:
             yield Fault(f"unknown key '{name}'; {suggestion(name, given.known)}", key)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sfer.arrays import Array, point_text
+from sfer.arrays import Array, in_space, point_text
 from sfer.errors import Faults, InputError, ModelError, suggestion
 from sfer.execution.cores import THREAD_VARIABLES
 from sfer.execution.journal import key_of
@@ -121,7 +121,7 @@ class Preparer:
         for written, table in (self.settings.tables or {}).items():
             placement, rows = self._placement, self._rows[written]
             assert placement is not None
-            points = np.pad(placement.sites.points[rows], ((0, 0), (0, 3 - placement.sites.points.shape[1])))
+            points = in_space(placement.sites.points[rows])
             values = scalars | coordinates(points) | {"id": placement.ids[rows]}
             for name in table.row.program.names - values.keys():
                 everywhere = np.full(len(placement.ids), np.nan)

@@ -1,1 +1,1 @@
-"""Finite elements and linear statics, with adjoint gradients."""
+"""Finite elements and meshfree models: statics, modes and transients, with adjoint gradients."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfer.arrays import Array
+from sfer.arrays import Array, in_space
 from sfer.mechanics.analyses.choice import Statics
 from sfer.mechanics.analyses.linear import LinearStatics
 from sfer.mechanics.analyses.modal import Modes
@@ -60,7 +60,7 @@ def elements(model: Model, state: str | None = None) -> dict[str, Array]:
     cells = np.concatenate([block.cells for block in blocks])
     points = {"nodes": mesh.nodes} | ({"cloud": layout.cloud.points} if isinstance(layout, CloudLayout) else {})
     return {
-        **{name: np.pad(own, ((0, 0), (0, 3 - mesh.dimension))) for name, own in points.items()},
+        **{name: in_space(own) for name, own in points.items()},
         "node_ids": mesh.node_ids,
         "cell_ids": mesh.cell_ids[cells],
         "part": layout.part_of[cells],

@@ -45,7 +45,6 @@ class Layout:
     ) -> None:
         self.mesh, self.start, self.borders = mesh, start, borders_of([settings], mesh.box)
         self.part_of = np.full(mesh.size, -1)
-        self._cell_dimensions = np.concatenate([np.full(own.size, own.shape.dimension) for own in mesh.blocks])
         with Faults() as faults:
             for index, part in enumerate(settings.parts):
                 with faults.at("model", "parts", index):
@@ -62,7 +61,7 @@ class Layout:
         if mesh.dimension == 1 and not set(own[0]).intersection(*own):
             raise InputError("bars and beams cannot share one line: they have no motion in common", "model", "parts")
         self.dofs = tuple(dof for dof in DOFS if any(dof in some for some in own))
-        bonded = mesh.nodes_of(np.flatnonzero(kept & (self._cell_dimensions > 1)))
+        bonded = mesh.nodes_of(np.flatnonzero(kept & (mesh.cell_dimensions > 1)))
         self.ground = Ground(mesh, coefficients, self.dofs, moved, len(mesh.nodes) * len(self.dofs), bonded)
         self.blocks: list[Block] = []
         self.block_of, self.row_of = np.full((2, mesh.size), -1)
@@ -86,7 +85,7 @@ class Layout:
                 cells = np.flatnonzero(np.isin(self._ancestors, cells_at(mesh if mesh.grid else self.start, at)))
             if not len(cells):
                 raise InputError("selects nothing: no element has its centroid there")
-        if not len(cells := cells[self._cell_dimensions[cells] == dimension]) or 1 < dimension < mesh.dimension:
+        if not len(cells := cells[mesh.cell_dimensions[cells] == dimension]) or 1 < dimension < mesh.dimension:
             raise InputError(f"a {part.element} needs {_MESHES[dimension - 1]}", "element")
         if len(taken := cells[self.part_of[cells] >= 0]):
             raise InputError(
@@ -154,7 +153,7 @@ class Layout:
 
     def takes(self, at: At, family: type[Block]) -> bool:
         """Whether `at` may mean elements of this family. Where a mesh has both, a group or an element decides."""
-        is_member = self._cell_dimensions == 1
+        is_member = self.mesh.cell_dimensions == 1
         if is_member.any() and not is_member.all() and (owners := owning(self.mesh, at)):
             is_member = is_member[cells_at(self.mesh, owners)]
         return bool((is_member == (family is Members)).any())

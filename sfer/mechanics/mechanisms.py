@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.sparse import coo_array, csr_array
 
-from sfer.arrays import Array
+from sfer.arrays import Array, in_space
 from sfer.errors import ModelError
 from sfer.linalg.sparse import Sparse
 from sfer.mechanics.elements.members import Members
@@ -60,7 +60,7 @@ def idle_unknowns(layout: Layout, supports: Supports, run: Run) -> tuple[Array, 
 def rigid_motions(layout: Layout) -> Array:
     """[unknowns, 6]: sliding along and turning about each axis through the centre, scaled by the mesh's size."""
     box, motions = layout.mesh.box, np.zeros((layout.size, 6))
-    points = np.pad((layout.mesh.nodes - (box.low + box.high) / 2) / box.extent.max(), ((0, 0), (0, 3 - len(box.low))))
+    points = in_space((layout.mesh.nodes - (box.low + box.high) / 2) / box.extent.max())
     nodal = motions[: layout.joined.size].reshape(len(points), len(layout.dofs), 6)
     for column, dof in enumerate(layout.dofs):
         axis = DOFS.index(dof)

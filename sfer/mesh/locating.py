@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfer.arrays import Array, blocks, point_text, tensor_points
+from sfer.arrays import Array, blocks, in_space, point_text, tensor_points
 from sfer.errors import InputError
 from sfer.mesh.mesh import Cells, Mesh
 from sfer.mesh.shapes import Shape
@@ -69,11 +69,6 @@ def joined(parts: list[Hits]) -> Hits:
     return Hits(*(np.concatenate([getattr(part, key) for part in parts]) for key in ("point", "cell", "local")))
 
 
-def in_three(local: Array) -> Array:
-    """Local coordinates [h, dimension] padded with zeros."""
-    return np.pad(local, ((0, 0), (0, 3 - local.shape[1])))
-
-
 def _on_grid(mesh: Mesh, points: Array) -> Hits:
     grid, parts = mesh.grid, []
     assert grid is not None
@@ -82,7 +77,7 @@ def _on_grid(mesh: Mesh, points: Array) -> Hits:
     for step in tensor_points([np.arange(2)] * grid.dimension):
         rows = np.flatnonzero(inside & (left + step <= right).all(axis=1))
         cells = np.ravel_multi_index(tuple((left[rows] + step).T), grid.shape)
-        parts.append(Hits(rows, cells, in_three(grid.local(cells, points[rows]).clip(0, 1))))
+        parts.append(Hits(rows, cells, in_space(grid.local(cells, points[rows]).clip(0, 1))))
     return joined(parts)
 
 
@@ -97,7 +92,7 @@ def _near(mesh: Mesh, points: Array, allowed: Array, reach: Array) -> tuple[Hits
             offset = np.einsum("hn,hnd->hd", block.shape.values(local), nodes)
             gap = np.linalg.norm(offset, axis=1)
             held = gap <= reach[cell[rows]]
-            parts.append(Hits(point[rows], cell[rows], in_three(local))[held])
+            parts.append(Hits(point[rows], cell[rows], in_space(local))[held])
             gaps.append(gap[held])
             images.append((points[point[rows]] + offset)[held])
     return joined(parts), np.concatenate(gaps), np.vstack(images)

@@ -88,6 +88,10 @@ class Mesh:
         return self.nodes.shape[1]
 
     @cached_property
+    def cell_dimensions(self) -> Array:
+        return np.concatenate([np.full(block.size, block.shape.dimension) for block in self.blocks])
+
+    @cached_property
     def box(self) -> Box:
         return Box(self.nodes.min(axis=0), self.nodes.max(axis=0))
 

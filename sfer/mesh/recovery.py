@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from sfer.arrays import Array, scatter, tensor_points
+from sfer.arrays import Array, in_space, scatter, tensor_points
 from sfer.linalg.sparse import Sparse, sparse_rows
 from sfer.mesh.grid import Grid
-from sfer.mesh.locating import Hits, in_three, joined, locate
+from sfer.mesh.locating import Hits, joined, locate
 from sfer.mesh.mesh import Cells, Mesh
 
 # Centroids spread about as far as one cell's corners where a patch is two cells thick, and by 1/8 of that across
@@ -68,7 +68,7 @@ def _on_grid(grid: Grid, points: Array, zones: Array, zone: Array) -> tuple[Hits
         cells = cells * (len(line) - 1) + first[:, None] + steps[:, axis] * ~is_single[:, None]
         is_used &= steps[:, axis] * is_single[:, None] == 0
     point, corner = np.nonzero(is_used & (zones[cells] == zone[:, None]).all(axis=1, keepdims=True))
-    return Hits(point, cells[point, corner], in_three(local[point])), weights[point, corner]
+    return Hits(point, cells[point, corner], in_space(local[point])), weights[point, corner]
 
 
 def _solids(mesh: Mesh) -> list[Cells]:
@@ -105,7 +105,7 @@ def _from_nodes(mesh: Mesh, hits: Hits, zones: Array) -> tuple[Hits, Array]:
     is_apart = (terms.local[:, : mesh.dimension] != centres[terms.cell]).any(axis=1)
     column = np.where(is_apart, len(centres) + np.cumsum(is_apart) - 1, terms.cell)
     cells = np.append(np.arange(len(centres)), terms.cell[is_apart])
-    local = np.vstack([in_three(centres), terms.local[is_apart]])
+    local = np.vstack([in_space(centres), terms.local[is_apart]])
     between = csr_array((np.concatenate(share), (np.concatenate(point), slot)))
     total = (between @ csr_array((weights, (terms.point, column)))).tocoo()
     return Hits(total.row, cells[total.col], local[total.col]), total.data
@@ -141,7 +141,7 @@ def _at_nodes(mesh: Mesh, nodes: Array, zones: Array, zone: Array) -> tuple[Hits
             kept = is_across.any(axis=1) & (not shape.is_simplex)
             share = 1 / np.bincount(slot)[slot[rows[kept]]]
             parts.append((slot[rows[kept]], cell[rows[kept]], -share))
-            corrections.append((Hits(slot[rows[kept]], cell[rows[kept]], in_three(local[kept])), share))
+            corrections.append((Hits(slot[rows[kept]], cell[rows[kept]], in_space(local[kept])), share))
     slot, cell, weights = map(np.concatenate, zip(*parts, strict=True))
     centres = np.zeros((len(cell), 3))
     for block, rows in mesh.by_block(cell):

@@ -54,7 +54,7 @@ def split(mesh: Mesh) -> Mesh:
 
     New nodes lie where the parent's own shape functions put them. Old nodes keep their numbers.
     """
-    counts = np.concatenate([np.full(block.size, 2**block.shape.dimension) for block in mesh.blocks])
+    counts = 2**mesh.cell_dimensions
     solids = [block for block in mesh.blocks if block.shape.dimension > 1]
     if not solids:
         return divide(mesh, counts)

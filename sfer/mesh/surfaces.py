@@ -26,7 +26,7 @@ def carriers(mesh: Mesh, at: At, dimension: int, kept: Array) -> tuple[Array, Ar
     A side goes to a cell that is `kept` [cells], unless the place names the cell that has it.
     """
     box = at.ranges(mesh.dimension)
-    is_flat, is_solid = box.extent <= mesh.tolerance, _is_solid(mesh)
+    is_flat, is_solid = box.extent <= mesh.tolerance, mesh.cell_dimensions > 1
     if dimension == mesh.dimension:
         if is_flat.any() or at.node:
             wrong_dimension(dimension, "nodes" if at.node else EXTENTS[dimension - is_flat.sum()])
@@ -51,10 +51,6 @@ def carriers(mesh: Mesh, at: At, dimension: int, kept: Array) -> tuple[Array, Ar
     return sides.owners[rows], (np.bincount(sides.numbers, is_kept)[sides.numbers[rows]] == 1) & (
         dimension == mesh.dimension - 1
     )
-
-
-def _is_solid(mesh: Mesh) -> Array:
-    return np.concatenate([np.full(block.size, block.shape.dimension > 1) for block in mesh.blocks])
 
 
 def _mask(members: Array, size: int) -> Array:
@@ -128,7 +124,7 @@ def _refuse_gaps(mesh: Mesh, at: At, is_named: Array, is_loaded: Array) -> None:
     box = at.ranges(mesh.dimension)
     low, high = np.maximum(mesh.bounds[0], box.low), np.minimum(mesh.bounds[1], box.high)
     least = np.where(box.extent <= mesh.tolerance, -mesh.tolerance, 4 * mesh.tolerance)
-    meets = (high - low > least).all(axis=1) & _is_solid(mesh)
+    meets = (high - low > least).all(axis=1) & (mesh.cell_dimensions > 1)
     points = (low + high)[meets] / 2
     hits = holding(mesh, points, meets)
     for block, rows in mesh.by_block(hits.cell):

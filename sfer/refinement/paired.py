@@ -18,8 +18,9 @@ from sfer.problem.analysis import Analysis, first_order
 from sfer.problem.coupling import Coupling
 from sfer.refinement.estimate import Estimate, Estimator, not_estimated
 from sfer.refinement.mesh_error import NoEstimateError, answered, undiscretised
+from sfer.reliability.budgets import block_size
 from sfer.reliability.result import Outcome
-from sfer.reliability.sampling import Mixture, block_size
+from sfer.reliability.sampling import Mixture
 
 _BLUR = 0.15
 """Failure is counted with an edge this many standard deviations soft, so that every pair near it has a say."""

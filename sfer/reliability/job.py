@@ -10,19 +10,18 @@ import numpy as np
 from sfer.arrays import Array
 from sfer.errors import OutOfCallsError
 from sfer.probability.systems import Event, TooIntricateError
+from sfer.reliability.budgets import block_size, first_block, patience
 from sfer.reliability.design_points import Locator, Starts
 from sfer.reliability.form import FirstOrder
 from sfer.reliability.history import TracedTally
 from sfer.reliability.limit_state import Coarse, LimitState
 from sfer.reliability.result import DesignPoint, Outcome, Precedent, Result
-from sfer.reliability.sampling import Tally, block_size, fewest_at_once
+from sfer.reliability.sampling import Tally
 from sfer.reliability.search import HORIZON
 from sfer.reliability.settings import ReliabilitySettings
 from sfer.reliability.verdict import SearchFailedError
 
 NO_FAILURE = f"no failure was found within β = {HORIZON:g}: it may be impossible"
-_PATIENCE = 3e11
-"""Without `max_calls` or `samples`, sampling gives up after this much work."""
 _FEWEST_HITS = 30
 
 Terms = Callable[[np.random.Generator, int], Array]
@@ -98,9 +97,9 @@ class Job:
         state, exactly = self.state, None if target else self.settings.samples
         target, tally, self.stream = target or self.settings.target, TracedTally(), self.stream + 1
         if not (exactly or self.settings.max_calls):
-            calls = min(calls, max(_PATIENCE / max(state.work, 3000), 100_000 if state.work >= 1e9 else 2000))
+            calls = min(calls, patience(state))
         last_call, most, size = state.calls + calls, exactly or np.inf, block_size(state)
-        first = max(int(np.clip(2e7 / state.work, 100, 2000) / calls_each), fewest_at_once(state))
+        first = first_block(state, calls_each)
         with suppress(OutOfCallsError):
             for block in range(1 << 62):
                 cov = tally.cov(0) if tally.count else np.inf

@@ -9,6 +9,9 @@ import numpy as np
 from sfer.arrays import Array
 from sfer.probability.systems import Event
 
+COSTLY = 1e8
+"""From this `work` a call, calls are spared, and come in blocks that can keep many workers busy."""
+
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:

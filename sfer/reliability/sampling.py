@@ -8,13 +8,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sfer.arrays import Array
-from sfer.reliability.limit_state import LimitState
 from sfer.reliability.result import Outcome
 
 _WIDE_SHARE = 0.15
 _LONG = 1 << 14
-_COSTLY = 1e8
-"""From this work a call, blocks are sized for many workers, which idle at the end of each."""
 
 
 @dataclass(frozen=True)
@@ -78,18 +75,6 @@ class Mixture:
 def is_safe_side(outcome: Outcome) -> bool:
     """Where failure is the rule, it is the safe domain that lies around the design points, and is worth counting."""
     return outcome.beta < -1 and len(outcome.modes) == 1
-
-
-def block_size(state: LimitState) -> int:
-    """The most points to hold at once; fewer where each takes long, so that progress shows."""
-    room = (1 << 20) // max(state.size, len(state.branches))
-    least = 1024 if state.work >= _COSTLY else 100
-    return int(np.clip(min(room, max(1e9 / state.work, least)), 1, 1 << 15))
-
-
-def fewest_at_once(state: LimitState) -> int:
-    """Costly calls come in blocks that can keep many workers busy. The workers themselves must not change a result."""
-    return 256 if state.work >= _COSTLY else 100
 
 
 class Tally:

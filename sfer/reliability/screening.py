@@ -5,10 +5,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from sfer.arrays import Array, blocks
-from sfer.reliability.limit_state import LimitState, norm
+from sfer.reliability.limit_state import COSTLY, LimitState, norm
 
 _MOST_AXES = 64
-_COSTLY = 1e8
 _SCATTER = 2.0
 """The random moves are so many times a standard normal point, which lets them feel the tails of fields."""
 
@@ -23,7 +22,7 @@ class Screen:
     def __init__(self, state: LimitState, components: Array, radius: float, rng: np.random.Generator) -> None:
         self.state, self.components, self.radius = state, components.tolist(), radius
         self.origin = state.survey(np.zeros((1, state.size)), self.components)[0]
-        count = 16 if state.work >= _COSTLY else 40
+        count = 16 if state.work >= COSTLY else 40
         explicit = state.size == state.dimension and state.size <= state.leading + 8
         axes = min(state.size if explicit else state.leading, _MOST_AXES)
         stations = np.array([radius, -radius, 1, -1])

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sfer.arrays import Array, distinct_points, tensor_points
+from sfer.arrays import Array, distinct_points, in_space, tensor_points
 from sfer.results.record import Step
 
 # By cell type, in VTK's order of nodes: the outline of each face, through its midside nodes if it has any.
@@ -35,10 +35,6 @@ _FACES = {
 }
 # By dimension: a box's cell type, and VTK's order of its corners among those with the last axis running fastest.
 _BOXES = [("vertex", [0]), ("line", [0, 1]), ("quad", [0, 2, 3, 1]), ("hexahedron", [0, 4, 6, 2, 1, 5, 7, 3])]
-
-
-def in_space(points: Array) -> Array:
-    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
 
 
 def spanned(points: Array) -> Array:

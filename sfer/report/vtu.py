@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sfer.arrays import Array
+from sfer.arrays import Array, in_space
 from sfer.errors import Fault, InputError, suggestion
-from sfer.report.shape import Shape, in_space, on_cells
+from sfer.report.shape import Shape, on_cells
 from sfer.report.stored import Stored
 from sfer.report.words import is_answer
 from sfer.results.record import Step

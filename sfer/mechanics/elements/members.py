@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfer.arrays import Array, gauss
+from sfer.arrays import Array, gauss, in_space
 from sfer.errors import InputError, Key
 from sfer.expressions import Expression
 from sfer.mechanics.elements.actions import BEND_Y, BEND_Z, STRETCH, SWAY_Y, SWAY_Z, TWIST, Action
@@ -77,7 +77,7 @@ class Members(Block):
 
     def _check_direction(self, chords: Array) -> None:
         ids = self.ground.mesh.cell_ids[self.cells]
-        along = np.pad(chords / np.linalg.norm(chords, axis=1, keepdims=True), ((0, 0), (0, 3 - chords.shape[1])))
+        along = in_space(chords / np.linalg.norm(chords, axis=1, keepdims=True))
         if self.part.element == "beam" and len(slanted := ids[np.abs(along[:, 1:]).max(axis=1) > 1e-9]):
             raise InputError(f"a beam bends only, so it must run along x; make element {slanted[0]} a frame")
         self._up = np.tile(np.array(self.part.orientation or (0.0, 0, 1)), (len(along), 1))

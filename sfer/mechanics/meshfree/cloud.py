@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from sfer.arrays import Array
+from sfer.arrays import Array, in_space
 from sfer.linalg.sparse import Sparse
-from sfer.mesh.locating import Hits, in_three, joined
+from sfer.mesh.locating import Hits, joined
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.topology import Sides, number_sets
 
@@ -46,7 +46,7 @@ def cell_nodes(mesh: Mesh, zones: Array) -> tuple[Hits, Array]:
     """Each node of the mesh once for each zone that has it, and which of those each node of each cell is."""
     parts = []
     for block, own in mesh.by_block(kept := np.flatnonzero(zones >= 0)):
-        nodes, local = block.nodes[kept[own] - block.first], in_three(block.shape.nodes)
+        nodes, local = block.nodes[kept[own] - block.first], in_space(block.shape.nodes)
         parts.append(Hits(nodes.ravel(), np.repeat(kept[own], len(local)), np.tile(local, (len(own), 1))))
     hits = joined(parts)
     first, index = np.unique(zones[hits.cell] * len(mesh.nodes) + hits.point, True, True)[1:]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sfer.arrays import Array, point_text
+from sfer.arrays import Array, in_space, point_text
 from sfer.errors import InputError
 from sfer.mechanics.meshfree.cloud import Cloud, ball_pairs
 from sfer.mechanics.meshfree.settings import Points
 from sfer.mechanics.meshfree.soundness import refuse_coincident
-from sfer.mesh.locating import Hits, holding, in_three, joined
+from sfer.mesh.locating import Hits, holding, joined
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.topology import boundary_nodes
 
@@ -73,7 +73,7 @@ def _placed(points: Array, mesh: Mesh, start: Mesh | None = None) -> Hits:
     gaps, nearest = cKDTree(samples).query(points[lost])
     if start is None and len(far := lost[gaps > 0.2 * mesh.widths[cells[nearest]]]):
         raise InputError(f"the node at {point_text(points[far[0]])} lies outside the mesh; remove it, or move it in")
-    return joined([hits, Hits(lost, cells[nearest], in_three(np.full((len(lost), mesh.dimension), 1 / 3)))])
+    return joined([hits, Hits(lost, cells[nearest], in_space(np.full((len(lost), mesh.dimension), 1 / 3)))])
 
 
 def _refuse_crowding(hits: Hits, mesh: Mesh, quadrature: int) -> None:

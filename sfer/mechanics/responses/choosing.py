@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sfer.arrays import Array, distinct_points
+from sfer.arrays import Array, distinct_points, in_space
 from sfer.errors import InputError
 from sfer.mechanics.analyses.choice import Analyses
 from sfer.mechanics.elements.continuum import Continuum
@@ -167,7 +167,7 @@ def _cell_points(analyses: Analyses, at: At, reduce: str | None, apart: str | No
     for block, own in layout.by_block(among):
         nodes = block.nodes[layout.row_of[among[own]]]
         rows, corner = np.nonzero(chosen[nodes])
-        local = np.pad(block.source.shape.nodes[corner], ((0, 0), (0, 3 - mesh.dimension)))
+        local = in_space(block.source.shape.nodes[corner])
         found.append((among[own][rows], nodes[rows, corner], local))
     cells, nodes, local = (np.concatenate(part) for part in zip(*found, strict=True))
     owner = cells if apart == "element" else zones_of(layout)[cells] * (apart == "zone" and chosen.sum() > 1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfer.arrays import Array
+from sfer.arrays import Array, in_space
 from sfer.errors import InputError
 from sfer.mesh.files.cards import Card, Passage, cards, number
 from sfer.mesh.files.sets import Sets
@@ -137,7 +137,7 @@ def _placed(points: Array, instance: Card | None) -> Array:
         return points
     from scipy.spatial.transform import Rotation
 
-    moved = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    moved = in_space(points)
     with instance.reading():
         for index, row in enumerate(instance.rows()):
             values = np.array(list(map(number, row)))

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from sfer.probability.systems import Event, margin
+from sfer.reliability.budgets import block_size
 from sfer.reliability.job import Job
 from sfer.reliability.methods import importance, subset
 from sfer.reliability.result import Outcome
-from sfer.reliability.sampling import block_size
 
 _AFFORDABLE = 1e10
 """The work that may go into an estimate that is safer but not the cheapest."""

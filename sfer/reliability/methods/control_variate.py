@@ -10,11 +10,12 @@ import numpy as np
 
 from sfer.arrays import Array
 from sfer.probability.systems import Event, margin
+from sfer.reliability.budgets import block_size
 from sfer.reliability.job import Context, Job
 from sfer.reliability.limit_state import Coarse
 from sfer.reliability.methods.importance import monte_carlo
 from sfer.reliability.result import Outcome, Result
-from sfer.reliability.sampling import Mixture, block_size, is_safe_side
+from sfer.reliability.sampling import Mixture, is_safe_side
 
 _PILOT = 14
 _LEAST_CHANCE = 0.01

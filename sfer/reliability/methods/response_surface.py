@@ -9,11 +9,12 @@ import numpy as np
 from sfer.arrays import Array
 from sfer.errors import InputError
 from sfer.probability.systems import Event, Gate, margin, members
+from sfer.reliability.budgets import block_size
 from sfer.reliability.form import in_branches
 from sfer.reliability.job import Job
 from sfer.reliability.limit_state import LimitState
 from sfer.reliability.result import Outcome, Plane
-from sfer.reliability.sampling import Mixture, Tally, block_size, is_safe_side
+from sfer.reliability.sampling import Mixture, Tally, is_safe_side
 
 _MOST_CROSSED, _USUALLY_CROSSED = 60, 12
 _MOST_SURFACES = 100

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sfer.arrays import Array
+from sfer.arrays import Array, in_space
 from sfer.mesh.boxes import BoxMesh
 from sfer.report.figures.canvas import BLUE, GREY, INK, MOST_SHAPES, label, legend
 from sfer.report.figures.view import View, colour_bar, colour_scale, view_of
-from sfer.report.shape import Shape, in_space, on_cells, spanned
+from sfer.report.shape import Shape, on_cells, spanned
 from sfer.report.words import Summary
 from sfer.results.record import Step
 

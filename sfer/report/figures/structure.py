@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from sfer.arrays import Array, distinct_points
+from sfer.mechanics.kinds import DOFS
 from sfer.report.figures.canvas import BLUE, GREEN, GREY, INK, MOST_SHAPES, ORANGE, RED, legend
 from sfer.report.figures.view import View, colour_bar, colour_scale, view_of
 from sfer.report.shape import Shape, spanned
 
-FREEDOMS = ("ux", "uy", "uz", "rx", "ry", "rz")
 _FILLS = ("#cfdcec", "#ecdcc3", "#d3e6d2", "#e0d4ea", "#f0d5d5", "#cfe7e8")
 _STROKES = (INK, BLUE, "#8a6d1d", "#7b4fa3", "#1b8a94", GREY)
 _MOST_ARROWS, _MOST_NUMBERS = 120, 40
@@ -83,7 +83,7 @@ def _supports(axes: Any, view: View, shape: Shape) -> list[Any]:
     patterns, which = np.unique(held[supported], axis=0, return_inverse=True)
     size, looks = 8 if len(supported) < 25 else 4.5 if len(supported) < 150 else 2.5, cycle([GREEN, ORANGE, BLUE])
     for index in np.argsort(-np.count_nonzero(patterns, axis=1), kind="stable"):
-        names = [" ".join(np.array(FREEDOMS)[patterns[index] == state]) for state in (1, 2)]
+        names = [" ".join(np.array(DOFS)[patterns[index] == state]) for state in (1, 2)]
         words = ", ".join(f"{how} {own}" for how, own in zip(("held in", "spring in"), names, strict=True) if own)
         marker = "D" if names[1] else "s" if "r" in names[0] else "^" if " " in names[0] else "o"
         at = view(shape.nodes[supported[which.ravel() == index]])
