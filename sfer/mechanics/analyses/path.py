@@ -139,7 +139,7 @@ class Path:
             tangent = loaded.tangent(u)
             correction = loaded.solve(tangent, factors[rows, None, None] * loaded.forces - tangent.resistance)
             u, size = u + correction, self._size(correction)
-            if (ready := size <= np.minimum(1e-9 * self._size(u), 1e-3 * reach[rows] + 1e-11 * self._size(u))).any():
+            if (ready := size <= np.minimum(1e-6 * self._size(u), 1e-3 * reach[rows] + 1e-11 * self._size(u))).any():
                 found[rows[ready]], rates[rows[ready]] = u[ready], loaded.rate(tangent)[ready]
             if not len(going := np.flatnonzero(~ready & (size < 2 * reach[rows]))):
                 break
