@@ -22,7 +22,7 @@ class Blocks:
     """The schema's blocks, each titled by the path that leads to it, or by its own name if several do."""
 
     def __init__(self, schema: Schema) -> None:
-        self.definitions, self.text = schema["$defs"], json.dumps(schema)
+        self.definitions, self.text = dict(schema["$defs"]), json.dumps(schema)
         self.titles: dict[str, str] = {}
         self.found = [("", schema)]
 
