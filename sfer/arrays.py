@@ -1,6 +1,7 @@
 """The array type and the few array idioms that every layer needs."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,14 @@ def tensor_points(axes: Sequence[Array]) -> Array:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
+@cache
+def _legendre(order: int) -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(order)
+
+
 def gauss(order: int, dimension: int = 1, panels: int = 1) -> tuple[Array, Array]:
     """A composite Gauss rule on the unit cube: points [n, dimension] and weights [n] that sum to 1."""
-    points, weights = np.polynomial.legendre.leggauss(order)
+    points, weights = _legendre(order)
     points = ((points + 1) / 2 + np.arange(panels)[:, None]).ravel() / panels
     weights = np.tile(weights / 2 / panels, panels)
     return tensor_points([points] * dimension), tensor_points([weights] * dimension).prod(axis=1)
