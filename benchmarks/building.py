@@ -55,5 +55,16 @@ class Building:
             "performance": {"drift": f"{self.limit} - sway"},
         }
 
+    def deck_by_parts(self) -> dict[str, Any]:
+        """The same, with a group, a part and a named variable for each member."""
+        deck, members = self.deck(), [(name, ends) for name, own in self.members.items() for ends in own]
+        model, variables = deck["model"], deck["variables"]
+        parts = dict(zip(SECTIONS, model["parts"], strict=True))
+        moduli = {name: variables.pop(f"E_{name}") | {"per": None} for name in SECTIONS}
+        model["mesh"]["elements"] = {f"m{k}": [ends] for k, (_, ends) in enumerate(members)}
+        model["parts"] = [parts[name] | {"group": f"m{k}", "E": f"E{k}"} for k, (name, _) in enumerate(members)]
+        variables |= {f"E{k}": moduli[name] for k, (name, _) in enumerate(members)}
+        return deck
+
 
 LOW, TALL = Building(20, 5, 0.11), Building(40, 10, 0.21)

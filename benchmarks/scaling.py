@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import yaml
+from building import Building
 from common import CASES, DECKS, Deck, Result, duration, peak_bytes, saved_run, tabulate, timed
 
 Job = tuple[Deck, *tuple[str, ...]]
@@ -66,6 +67,11 @@ def variables(count: int) -> Job:
     return ({"variables": lognormals(count), "performance": {"sum": f"{count + 0.6 * count**0.5} - ({total})"}},)
 
 
+def parts(count: int) -> Job:
+    storeys = round((count / 0.5) ** 0.5)
+    return (Building(storeys, storeys // 4, 0.005 * storeys).deck_by_parts(),)
+
+
 def functions(count: int) -> Job:
     margins = {f"g{i}": f"{4 + i / 20} * x{i % 19} - x{(i + 1) % 19} - x19" for i in range(count)}
     return ({"variables": lognormals(20), "performance": margins},)
@@ -82,6 +88,7 @@ SERIES = {
     "eole": Series("Field nodes, `eole` with 100 terms", 600, field_nodes("eole", False)),
     "midpoint": Series("Field cells, `midpoint` with 100 terms", 600, field_nodes("midpoint", True)),
     "variables": Series("Variables of a formula", 200, variables),
+    "parts": Series("Members of a frame, each with a part and a variable", 84, parts),
     "functions": Series("Performance functions", 30, functions),
     "samples": Series("Monte Carlo samples of `beam_fixed`", 100_000, samples),
 }

@@ -1,12 +1,15 @@
-"""The short cuts that many samples and many loads take, beside one plain solve after another."""
+"""The short cuts that many samples, loads and parts take, beside one plain solve after another."""
 
 import numpy as np
 import pytest
-from helpers import field, state_of
+from helpers import field, refusal, state_of
 
+from sfer.errors import ModelError
 from sfer.linalg.band import MANY
 from sfer.linalg.symmetric import Pattern
+from sfer.mechanics import joining
 from sfer.mechanics.run import Run
+from sfer.problem.cautions import cautions
 
 SPREAD = {"distribution": "lognormal", "mean": 1, "cov": 0.4}
 BEAM = {
@@ -96,3 +99,71 @@ def test_loads_that_are_taken_together_add_up_to_the_separate_ones():
     loading, run = state.model.main.structure.loading, Run(state.inputs(state.expand(points)), len(points))
     assert loading.forces(run) == pytest.approx(sum(own.forces(run) for own in loading.applied))
     assert len(loading._together[2]) == 1
+
+
+def girder(element, **more):
+    """A lattice girder with a part for each member, whose properties are numbers and variables of its own."""
+    nodes = {k + 1: [k, k % 2] for k in range(7)}
+    members = [[k, k + step] for step in (1, 2) for k in range(1, 8 - step)]
+    parts = [
+        {"group": f"m{k}", "element": element, "E": f"900 * E{k % 4}", "A": f"A{k}" if k % 3 else 1 + k / 9, **more}
+        for k in range(len(members))
+    ]
+    return {
+        "variables": {f"{name}{k}": SPREAD for name, count in (("E", 4), ("A", 11)) for k in range(count)},
+        "model": {
+            "mesh": {"nodes": nodes, "elements": {f"m{k}": [own] for k, own in enumerate(members)}},
+            "parts": [part | {"density": 0.1} for part in parts],
+            "supports": [{"at": {"node": [1, 7]}, "fix": ["ux", "uy"]}],
+            "loads": [{"force": {"y": -1}, "at": {"node": 4}}, {"gravity": {"y": -1}}],
+        },
+        "responses": {
+            "sag": {"displacement": "uy", "at": {"node": 3}},
+            "chord": {"axial_force": "x", "at": {"group": "m7"}, "reduce": "max"},
+            "mean": {"axial_force": "x", "reduce": "mean"},
+            "omega": {"frequency": 1},
+        },
+    }
+
+
+def outputs(deck, *settings):
+    """Every function's value and gradient at one point, its values at many, and the number of blocks."""
+    state, points, components = sampled(deck, "performance.yielding={over: all, g: 3 - abs(N) / A}", *settings)
+    found = state.linearise(points[0], components)
+    return found.values, found.gradients, state.survey(points, components), len(state.model.main.layout.blocks)
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        (girder("bar"),),
+        (girder("bar"), "model.parts.2.E=900 + x", "model.parts.5.density=0.2"),
+        (girder("frame", I="0.01 * A1", releases={"end": ["rz"]}), "model.mesh.divisions=2"),
+        (girder("bar"), "states.cut={remove: [m8]}", "responses.sag.state=cut"),
+    ],
+    ids=["bars", "some apart", "frames", "without one"],
+)
+def test_parts_that_are_joined_give_what_they_do_apart(job, monkeypatch):
+    *together, blocks = outputs(*job)
+    monkeypatch.setattr(joining, "FEWEST", 99)
+    *apart, parts = outputs(*job)
+    assert blocks <= 3 < parts
+    for found, expected in zip(together, apart, strict=True):
+        assert found == pytest.approx(expected, rel=1e-7, abs=1e-10)
+
+
+def test_a_fault_in_one_of_the_joined_parts_is_laid_at_that_part():
+    deck = girder("bar") | {"performance": {"g": "1 + sag"}}
+    with pytest.raises(ModelError, match=r"model\.parts\.6\.A is -1 at x = 1, y = 0"):
+        state_of(deck, "model.parts.6.A=A1 - 2")
+    beams = girder("beam", I=1) | {"performance": {"g": "1 + sag"}}
+    said = refusal(beams)
+    assert "model.parts.5: a beam bends only" in said
+    assert "model.parts.6" not in said
+
+
+def test_of_many_variables_those_that_can_leave_their_range_are_named():
+    wide = [f"variables.{name}={{distribution: normal, mean: 1, cov: 0.3}}" for name in ("E2", "A10")]
+    said = [own for own in cautions(sampled(girder("bar"), *wide)[0]) if "can leave the range" in own]
+    assert [own.split()[0] for own in said] == ["E2", "A10"]
+    assert "model.parts.10.A is -0.8" in said[1]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sfer.arrays import Array, point_text
 from sfer.errors import InputError, Key
-from sfer.expressions import Expression, Program
+from sfer.expressions import Expression, Program, symbol
 from sfer.mechanics.run import Run
 from sfer.mechanics.tape import Tensor, computed, evaluated, plain
 from sfer.mesh.selection import AXES, Box, coordinates
@@ -151,6 +151,7 @@ class Coefficients:
         self.names: set[str] = set()
         self.size = 0
         self._checked: list[Coefficient] = []
+        self._by_member: dict[str, tuple[Sequence[Expression], Array, Callable[[Run], Tensor]]] = {}
         self._readers: dict[str, list[tuple[Coefficient, Array, Sites]]] = {name: [] for name in fields}
 
     def add(
@@ -164,6 +165,10 @@ class Coefficients:
         checks = [limit.expression for limit in limits]
         added = Coefficient(Program(expressions), limits, Program(checks), places.points, derived or {})
         for name, needed in Program([*expressions, *checks]).reads(coordinates(places.points)).items():
+            if name in self._by_member:
+                _, which, step = self._by_member[name]
+                added.index[name], added.derived = which[places.members], {**added.derived, name: step}
+                continue
             self.names.add(name)
             rows = np.flatnonzero(np.broadcast_to(needed, len(places.points)))
             if name in self.copies:
@@ -174,6 +179,20 @@ class Coefficients:
         self._checked += [added] * bool(limits)
         self.size += len(places.points) * len(expressions) * bool(added.program.names.difference(AXES))
         return added
+
+    def by_member(self, expressions: Sequence[Expression], which: Array) -> Expression:
+        """A name for these expressions in plain variables, of which each member takes the one that `which` gives."""
+        program, name = Program(expressions), f"#member {len(self._by_member)}"
+        self.names |= program.names
+        self._by_member[name] = expressions, which, lambda run: computed(program, run.inputs, (1, 1, 1))[:, :, 0]
+        return symbol(name)
+
+    def written(self, value: Expression, members: Array) -> list[Expression]:
+        """What the deck says for these members, where `value` may be a name from `by_member`."""
+        if value.name not in self._by_member:
+            return [value]
+        expressions, which, _ = self._by_member[value.name]
+        return [expressions[own] for own in np.unique(which[members])]
 
     def _copies(self, name: str, places: Places, rows: Array) -> Array:
         if places.members is None:

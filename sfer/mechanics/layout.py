@@ -1,6 +1,7 @@
 """The parts on a mesh: which cells each has, as blocks of elements with their unknowns."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from sfer.mechanics.coefficients import Coefficients
 from sfer.mechanics.elements.base import Block, Ground
 from sfer.mechanics.elements.continuum import Continuum
 from sfer.mechanics.elements.members import Members, member_dofs
+from sfer.mechanics.joining import alike, joined
 from sfer.mechanics.kinds import DOFS, KINDS
 from sfer.mechanics.run import Run
 from sfer.mechanics.settings import ModelSettings, Part
@@ -69,10 +71,18 @@ class Layout:
         self.size = self.ground.size
 
     def _place_all(self, settings: ModelSettings, kept: Array) -> None:
+        parts, part_of, coefficients = settings.parts, np.where(kept, self.part_of, -1), self.ground.coefficients
         with Faults() as faults:
-            for index, part in enumerate(settings.parts):
-                with faults.at("model", "parts", index):
-                    self._place(part, ("model", "parts", index), kept & (self.part_of == index))
+            for some in alike(parts, self.mesh, part_of, coefficients):
+                if len(some) > 1:
+                    # After a fault they are placed one by one, to find whose it is.
+                    with suppress(InputError):
+                        part = joined(parts, some, self.mesh, part_of, coefficients)
+                        self._place(part, ("model", "parts", some[0]), np.isin(part_of, some))
+                        continue
+                for index in some:
+                    with faults.at("model", "parts", index):
+                        self._place(parts[index], ("model", "parts", index), part_of == index)
 
     def _claim(self, index: int, part: Part) -> None:
         mesh, at, dimension = self.mesh, part.place, KINDS[part.element].dimension

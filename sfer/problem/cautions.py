@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
+from sfer.arrays import Array, blocks
 from sfer.errors import ModelError
 from sfer.expressions import Expression
 from sfer.mechanics.doubts import doubts
@@ -127,15 +129,29 @@ def _properties(state: State) -> list[Expression]:
     return [value for model in models for part in model.parts for value in part.properties.values()]
 
 
+def _extremes(state: State, name: str) -> Array:
+    field = state.fields.get(name)
+    centre, spread = (field.centre, np.sqrt(field.variance)) if field else (0.0, np.ones(state.count(name)))
+    return state.marginals[name].value(centre + np.array([[-_REACH], [_REACH]]) * spread)
+
+
 def _out_of_range(state: State) -> Iterator[str]:
     """An input that takes a property out of its range, as a normal one does to a stiffness."""
-    means, names = state.means(), {name for value in _properties(state) for name in value.names}
-    for name in (name for name in state.marginals if name in names and state.model):
-        assert state.model is not None
-        field = state.fields.get(name)
-        centre, spread = (field.centre, np.sqrt(field.variance)) if field else (0.0, np.ones(state.count(name)))
-        extremes = state.marginals[name].value(centre + np.array([[-_REACH], [_REACH]]) * spread)
-        if not state.model.coefficients.valid(run := Run(means | {name: extremes}, 2)).all():
+    if (model := state.model) is None:
+        return
+    means, used = state.means(), {name for value in _properties(state) for name in value.names}
+    extremes = {name: _extremes(state, name) for name in state.marginals if name in used}
+    # Plain variables may be thousands, so many are tried in one run, each in two samples of its own.
+    plain = [name for name, own in extremes.items() if own.shape[1] == 1]
+    for some in (plain[rows] for rows in blocks(len(plain), 2 * (model.coefficients.size + len(plain)))):
+        moved = {name: np.repeat(means[name], 2 * len(some), axis=0) for name in some}
+        for index, name in enumerate(some):
+            moved[name][2 * index : 2 * index + 2] = extremes[name]
+        valid = model.coefficients.valid(Run(means | moved, 2 * len(some)))
+        for name in compress(some, valid[::2] & valid[1::2]):
+            del extremes[name]
+    for name, own in extremes.items():
+        if not model.coefficients.valid(run := Run(means | {name: own}, 2)).all():
             yield (
                 f"{name} can leave the range that the model allows: {_REACH} standard deviations from its median, "
                 f"{run.failure}. Use a distribution that cannot, such as the lognormal"

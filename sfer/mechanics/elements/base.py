@@ -61,9 +61,19 @@ class Ground:
         return once
 
 
+def limits_of(part: Part, key: Key) -> list[Limit]:
+    """Of all properties but the density, which counts only where it is used."""
+    most_nu = 0.5 if part.element in ("plane_strain", "solid") else 0.5 + 1e-12
+    return [
+        Limit((*key, name), value, *((-1, most_nu) if name == "nu" else (0,)))
+        for name, value in part.properties.items()
+        if name != "density"
+    ]
+
+
 class Block(ABC):
-    """The `cells` of one part that have one shape. `columns` [cells, n] are their unknowns, and `number` is the
-    block's place in the structure. Methods that take `rows` mean positions among `cells`."""
+    """The `cells` of one part, or of joined ones, that have one shape. `columns` [cells, n] are their unknowns, and
+    `number` is the block's place in the structure. Methods that take `rows` mean positions among `cells`."""
 
     dofs: tuple[str, ...]
     columns: Array
@@ -89,12 +99,7 @@ class Block(ABC):
         return len(self.cells) * (200.0 + 100 * self.columns.shape[1])
 
     def _limits(self) -> list[Limit]:
-        most_nu = 0.5 if self.part.element in ("plane_strain", "solid") else 0.5 + 1e-12
-        return [
-            Limit((*self.key, name), value, *((-1, most_nu) if name == "nu" else (0,)))
-            for name, value in self.properties.items()
-            if name != "density"
-        ]
+        return limits_of(self.part, self.key)
 
     def _coefficient(self, expressions: list[Expression], limits: list[Limit]) -> Coefficient:
         return self.ground.coefficients.add(expressions, self.places, limits)

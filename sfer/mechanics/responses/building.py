@@ -12,6 +12,7 @@ from sfer.expressions import Expression, apply, symbol
 from sfer.mechanics.analyses.choice import Analyses
 from sfer.mechanics.analyses.modal import Modes
 from sfer.mechanics.analyses.nonlinear import NonlinearStatics
+from sfer.mechanics.joining import written_as
 from sfer.mechanics.responses.choosing import force_sections, moving_points, spots, stress_points
 from sfer.mechanics.responses.peaks import peaks
 from sfer.mechanics.responses.probes import Probes, Stability, Step
@@ -147,10 +148,13 @@ def _given(place: Sections | Spots, name: str, check: Check) -> Step:
     block, value = place.block, symbol(name)
     if name in PROPERTIES:
         own = block.properties | {alias: block.properties["I"] for alias in ("Iy", "Iz") if "I" in block.properties}
-        if name in check.doubled and name in own and not _same(own[name], check.doubled[name]):
-            raise InputError(f"'{name}' could be the deck's or the property of part {block.key[-1]}; rename the deck's")
+        part = place.analyses.layout.part_of[(cells := block.cells[place.rows])[0]]
+        if name in check.doubled and name in own:
+            written = block.ground.coefficients.written(own[name], block.ground.mesh.origin[cells])
+            if set(map(written_as, written)) != {written_as(check.doubled[name])}:
+                raise InputError(f"'{name}' could be the deck's or the property of part {part}; rename the deck's")
         if name not in own and name not in check.doubled:
-            raise InputError(f"part {block.key[-1]} has no '{name}'")
+            raise InputError(f"part {part} has no '{name}'")
         value = own.get(name) or check.doubled[name]
     places = place.places
     if name in PROPERTIES:
@@ -159,11 +163,6 @@ def _given(place: Sections | Spots, name: str, check: Check) -> Step:
         places = replace(places, points=places.points + 1e-8 * inwards)
     values = block.ground.coefficients.add([value], places)
     return lambda run: run[values][..., 0]
-
-
-def _same(a: Expression, b: Expression) -> bool:
-    alike = (a.operator, a.number, a.name, len(a.arguments)) == (b.operator, b.number, b.name, len(b.arguments))
-    return alike and all(map(_same, a.arguments, b.arguments))
 
 
 def _inverse_eigenvalue(modes: Modes, index: int, run: Run) -> Tensor:
