@@ -8,6 +8,7 @@ from sfer.errors import ModelError
 from sfer.linalg.band import MANY
 from sfer.linalg.symmetric import Pattern
 from sfer.mechanics import joining
+from sfer.mechanics.flexibility import Flexibility
 from sfer.mechanics.run import Run
 from sfer.problem.cautions import cautions
 
@@ -92,6 +93,15 @@ def test_moduli_far_from_their_means_are_left_to_the_stiffness():
     found = state.survey(points, components)
     assert np.isnan(found[2]).all()
     assert found[:2] == pytest.approx(np.array([state.values(point, components) for point in points[:2]]), rel=1e-8)
+
+
+def test_strains_that_rounding_leaves_without_full_rank_give_no_forces():
+    state, points, _ = sampled(TRUSS)
+    structure, run = state.model.main.structure, Run(state.inputs(state.expand(points[:1])))
+    ((rows, moduli),), loads = structure.stiffness(run), structure.loading.forces(run)
+    for factor, is_sound in ((1e-6, True), (1e-40, False)):
+        form = [(rows, moduli * np.array([1, 1, 1, factor])[:, None])]
+        assert (Flexibility(structure.equations, form).forces(form, loads) is not None) == is_sound
 
 
 def test_loads_that_are_taken_together_add_up_to_the_separate_ones():

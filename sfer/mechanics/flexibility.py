@@ -18,6 +18,7 @@ from sfer.mechanics.rows import Form, Rows
 
 MOST_EQUATIONS, MOST_REDUNDANT = 400, 24
 _FEW = 24
+_SOUND = 1e-8
 _WIDEST = 1e6
 """The ratio between the moduli of a block of samples, each over its mean, up to which no accuracy is lost."""
 
@@ -45,6 +46,9 @@ class Flexibility:
         self._by_modulus = sparse_rows(self._owners[:, None], np.ones(1), first).T.tocsr()
         strains = np.hstack([rows(motions).reshape(equations.size, -1) for rows, _ in mean]).T
         q, r = np.linalg.qr(strains * np.sqrt(self._mean[self._owners]), mode="complete")
+        self.has_full_rank = bool((np.abs(np.diag(r)) > _SOUND * np.linalg.norm(r, axis=0)).all())
+        if not self.has_full_rank:
+            return
         self._balancing = q[:, : equations.size] @ solve_triangular(r[: equations.size], motions[0], trans="T")
         """[strains, unknowns]: from loads to forces that balance them; transposed, from strains to displacements."""
         self._self_stresses = q[:, equations.size :]
@@ -66,9 +70,9 @@ class Flexibility:
         return parts[0] if len(parts) == 1 else np.vstack(parts)
 
     def forces(self, form: Form, loads: Array) -> Forces | None:
-        """Under `loads` [samples or 1, 1, unknowns]; None if the moduli are too far apart."""
+        """Under `loads` [samples or 1, 1, unknowns]; None if rounding would spoil them."""
         softness = np.divide(self._mean, self._joined(form), order="C")
-        if not 0 < softness.max() < _WIDEST * softness.min():
+        if not (self.has_full_rank and 0 < softness.max() < _WIDEST * softness.min()):
             return None
         balancing, count = self._balancing @ loads[:, 0].T, self._self_stresses.shape[1]
         if not count:
