@@ -38,7 +38,7 @@ def alike(parts: Sequence[Part], mesh: Mesh, part_of: Array, coefficients: Coeff
     return sorted(some for own in sets.values() for some in ([own] if len(own) >= FEWEST else [[k] for k in own]))
 
 
-def joined(parts: Sequence[Part], chosen: list[int], mesh: Mesh, part_of: Array, coefficients: Coefficients) -> Part:
+def as_one(parts: Sequence[Part], chosen: list[int], mesh: Mesh, part_of: Array, coefficients: Coefficients) -> Part:
     """One part that stands for the `chosen` ones. Each keeps its own limits, so that a complaint names it."""
     numbers, firsts = np.unique(part_of, return_index=True)
     for index, cell in zip(chosen, firsts[np.searchsorted(numbers, chosen)], strict=True):

@@ -13,7 +13,7 @@ from sfer.mechanics.coefficients import Coefficients
 from sfer.mechanics.elements.base import Block, Ground
 from sfer.mechanics.elements.continuum import Continuum
 from sfer.mechanics.elements.members import Members, member_dofs
-from sfer.mechanics.joining import alike, joined
+from sfer.mechanics.joining import alike, as_one
 from sfer.mechanics.kinds import DOFS, KINDS
 from sfer.mechanics.run import Run
 from sfer.mechanics.settings import ModelSettings, Part
@@ -77,7 +77,7 @@ class Layout:
                 if len(some) > 1:
                     # After a fault they are placed one by one, to find whose it is.
                     with suppress(InputError):
-                        part = joined(parts, some, self.mesh, part_of, coefficients)
+                        part = as_one(parts, some, self.mesh, part_of, coefficients)
                         self._place(part, ("model", "parts", some[0]), np.isin(part_of, some))
                         continue
                 for index in some:
