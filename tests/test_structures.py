@@ -214,11 +214,16 @@ def test_modes_that_cross_are_both_ways_to_fail():
     assert summary["pf"] == pytest.approx(1 - stats.norm.cdf(3) ** 2, rel=1e-3)
 
 
-@pytest.mark.parametrize("method", ["form", "importance"])
+@pytest.mark.parametrize("method", ["form", "line"])
 def test_a_limit_point_below_the_full_load_is_failure(method):
     summary = run(arch(), f"reliability.method={method}")
-    assert summary["beta"] == pytest.approx(SNAP - 9, abs=1e-4 if method == "form" else 0.06)
+    assert summary["beta"] == pytest.approx(SNAP - 9, abs=1e-4 if method == "form" else 1e-3)
     assert any("limit point" in warning for warning in summary["warnings"])
+
+
+def test_line_sampling_finds_the_border_where_g_jumps():
+    jump = {"variables": {"a": UNIT, "b": UNIT}, "performance": {"g": "where(a < 2.4, 9 - a, 0.2 * (2.4 - a))"}}
+    assert run(jump, "reliability.method=line")["beta"] == pytest.approx(2.4, abs=1e-3)
 
 
 def test_the_limit_factor_has_exact_gradients():

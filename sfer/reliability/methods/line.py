@@ -1,5 +1,7 @@
 """Line sampling: the probability of failure along random lines parallel to the directions of the design points."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sfer.arrays import Array
@@ -10,6 +12,7 @@ from sfer.reliability.result import Outcome
 
 _STATIONS = np.array([-1.5, 0.02, 1.5])
 _POLISH = 3
+_CLOSE = 4e-3
 
 
 def estimate(job: Job, event: Event) -> Outcome:
@@ -29,7 +32,7 @@ def estimate(job: Job, event: Event) -> Outcome:
         lowest = np.where(closing > 1e-9, limits, -np.inf).max(axis=1)
         return (_along_lines(job, event, starts, along, levels[own], lowest, rng) / shares[own])[:, None]
 
-    return job.conclude(job.draw(terms, len(_STATIONS) + _POLISH + 2), "line", guide)
+    return job.conclude(job.draw(terms, len(_STATIONS) + _POLISH + 3), "line", guide)
 
 
 def _directions(guide: Outcome) -> tuple[Array, Array, Array]:
@@ -63,14 +66,8 @@ def _along_lines(
     borders = (stations[:, :-1] + stations[:, 1:]) / 2
     line, gap = np.nonzero(failed[:, :-1] != failed[:, 1:])
     (a, b), (at_a, at_b) = ((table[line, gap], table[line, gap + 1]) for table in (stations, values))
-    for step in range(_POLISH + 1 if len(line) else 0):
-        root = a + (b - a) * np.clip(at_a / (at_a - at_b), 0.02 * (step < _POLISH), 1 - 0.02 * (step < _POLISH))
-        borders[line, gap] = root
-        if step < _POLISH:
-            value = margins(line, root)
-            left = (value <= 0) == (at_a <= 0)
-            a, at_a = np.where(left, root, a), np.where(left, value, at_a)
-            b, at_b = np.where(left, b, root), np.where(left, at_b, value)
+    if len(line):
+        borders[line, gap] = _roots(lambda rows, t: margins(line[rows], t), a, b, at_a, at_b)
     ends = np.maximum(np.pad(borders, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf)), lowest[:, None])
     found = (failed * np.exp(normal.log_mass(ends[:, :-1], ends[:, 1:]))).sum(axis=1)
     centres = np.array([levels, levels + 1.5, -levels, 0 * levels])
@@ -78,3 +75,27 @@ def _along_lines(
     weights = 1 / np.exp(np.minimum(t * centres - centres**2 / 2, 700)).mean(axis=0)
     expected = failed[lines, (t[:, None] > borders).sum(axis=1)]
     return found + weights * (t > lowest) * (1.0 * (margins(lines, t) <= 0) - expected)
+
+
+def _roots(margins: Callable[[Array, Array], Array], a: Array, b: Array, at_a: Array, at_b: Array) -> Array:
+    """By false position. That creeps where g jumps, as at a limit point, so a look past the root must confirm it."""
+
+    def between(least: float) -> Array:
+        return a + (b - a) * np.clip(at_a / (at_a - at_b), least, 1 - least)
+
+    def narrow(rows: Array, t: Array) -> None:
+        value = margins(rows, t[rows])
+        left = (value <= 0) == (at_a[rows] <= 0)
+        a[rows[left]], at_a[rows[left]] = t[rows[left]], value[left]
+        b[rows[~left]], at_b[rows[~left]] = t[rows[~left]], value[~left]
+
+    for _ in range(_POLISH):
+        narrow(np.arange(len(a)), between(0.02))
+    root = between(0)
+    is_lower, before = root - a < b - root, np.array([a, b])
+    if len(rows := np.flatnonzero(np.maximum(root - a, b - root) > _CLOSE)):
+        narrow(rows, root + np.where(is_lower, _CLOSE, -_CLOSE))
+    refuted = np.where(is_lower, a > before[0], b < before[1])
+    while len(rows := np.flatnonzero(refuted & (b - a > _CLOSE / 8))):
+        narrow(rows, (a + b) / 2)
+    return between(0)
