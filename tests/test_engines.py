@@ -115,7 +115,7 @@ def test_mpi_changes_nothing(sfer, monkeypatch):
 )
 def test_calls_really_overlap(job):
     """Each call notes whether it met another."""
-    meet = "touch ../in.$$; sleep 0.02; [ $(ls ../in.* | wc -l) -gt 1 ] && touch ../met; rm ../in.$$"
+    meet = "touch ../in.$$; sleep 0.25; [ $(ls ../in.* | wc -l) -gt 1 ] && touch ../met; rm ../in.$$"
     Path("case.yaml").write_text(text_of(shell_solver(before=meet)))
     with subprocess.Popen(
         [*COMMAND, *job, "--workers", "2"], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
