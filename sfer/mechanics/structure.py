@@ -56,7 +56,7 @@ class Structure:
         number = np.where(free, np.cumsum(free & (supports.leader == np.arange(layout.size)))[supports.leader] - 1, -1)
         blocks = [block.columns for block in layout.blocks] + [spring.columns for spring in self._springs]
         self.equations = self._equations(number.astype(np.int32), blocks)
-        self.idle, self.numbers = idle, self.numbers + self.equations.pattern.numbers
+        self.numbers += self.equations.pattern.numbers
         for own in self.loading.applied if idle_motions.shape[0] else ():
             forces = np.nan_to_num(own.forces(nearby))
             work = np.abs(mapped(idle_motions, forces)).max(axis=(0, 1))
@@ -66,7 +66,7 @@ class Structure:
         loose = (b.part.releases or b.part.element == "bar" for b in layout.blocks if isinstance(b, Members))
         is_rigid = len({type(block) for block in layout.blocks}) == 1 and not (self.settings.ties or any(loose))
         is_chain = layout.mesh.dimension == 1 and layout.dofs == ("ux",) and not self.settings.ties
-        if self.equations.size and not (is_rigid or is_chain) and layout.ground.coefficients.valid(mean).all():
+        if self.equations.size and not (is_rigid or is_chain):
             mechanisms.refuse_inner_motion(layout, self.equations, mean[self.stiffness])
 
     def _equations(self, number: Array, blocks: list[Array]) -> Equations:

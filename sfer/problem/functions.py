@@ -91,14 +91,14 @@ class Functions:
         return g
 
     def _branches(self, g: Expression, index: int, is_observation: bool) -> Event:
-        name, tree = self.names[index], g
+        name = self.names[index]
         try:
             found = split(g, self._sign)
         except TooManyBranchesError:
-            found = tree
+            found = g
             self.blind_spot = f"the abs, min, max and where of {name} make more than {MAX_BRANCHES} branches"
         except HiddenBranchesError:
-            found = tree
+            found = g
             self.blind_spot = (
                 f"{name} uses a peak or a reduced response in a way that hides which of its values can fail; "
                 "write it as a difference, such as limit - response"

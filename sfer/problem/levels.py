@@ -22,6 +22,9 @@ class Level:
     def with_fields(self, changed: Mapping[str, Resolution]) -> "Level":
         return replace(self, fields={**self.fields, **changed})
 
+    def with_half_step(self) -> "Level":
+        return replace(self, halvings=self.halvings + 1)
+
     @property
     def model_key(self) -> ModelKey:
         """Equal for levels that differ in their fields only."""

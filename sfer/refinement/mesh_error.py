@@ -95,9 +95,6 @@ class MeshStudy:
             self._record(answered(found, "with the fields in full"), None)
         return self._runs[_key(level)]
 
-    def finer(self, level: Level, axis: str) -> Level:
-        return replace(level, halvings=level.halvings + 1) if axis == "time_step" else self.problem.finer(level)
-
     def error(self, analysis: Analysis, axis: str) -> MeshError:
         level, model = undiscretised(analysis.state), analysis.state.model
         assert model is not None
@@ -107,7 +104,7 @@ class MeshStudy:
         grid = None if self.problem.is_meshfree else grid
         regular = partial(is_regular, noise=runs[0].noise, may_be_faster=model.converges_faster)
         while len(runs) < 5 and not regular([run.beta for run in runs]):
-            fine = self.finer(coarse, axis)
+            fine = coarse.with_half_step() if axis == "time_step" else self.problem.finer(coarse)
             if self._work(model, level, fine) > (_AT_MOST if len(runs) == 1 else _FURTHER):
                 if len(runs) > 1:
                     break

@@ -50,7 +50,7 @@ class Mover:
         if axis == "displacement_mesh":
             return self._elements(level)
         if axis == "time_step":
-            return Move(replace(level, halvings=level.halvings + 1), {axis: "halve"})
+            return Move(level.with_half_step(), {axis: "halve"})
         changed: dict[str, Resolution | None] = {}
         if axis == "terms":
             action = "add"

@@ -56,7 +56,7 @@ def _fill(estimate: Estimate, guide: Analysis, estimator: Estimator) -> None:
         "displacement_mesh": problem.finer(full),
     }
     if estimate.errors["time_step"] is None:
-        levels["time_step"] = estimator.meshes.finer(levels["displacement_mesh"], "time_step")
+        levels["time_step"] = levels["displacement_mesh"].with_half_step()
     coarse, extrapolated = guide, estimate.beta
     for axis, level in levels.items():
         if level == coarse.state.level:

@@ -83,7 +83,7 @@ class Transient:
                     raise InputError("these would give the higher modes negative damping", "ratios")
                 if alpha + beta * (lowest := mean[modes.inverse_eigenvalues][0, 0]) < -1e-12 * np.sqrt(lowest):
                     raise InputError("these would give the first mode negative damping", "ratios")
-        self.rayleigh, self._weights = (float(alpha), float(beta)), weights(self.clock.step, alpha, beta)
+        self._weights = weights(self.clock.step, alpha, beta)
         size = self.structure.layout.size
         self.is_modal = self.structure.equations.size <= MOST_MODAL
         self._stretches = list(blocks(self.steps, size, max(_STRETCH, size * int(np.sqrt(self.steps) + 2))))
