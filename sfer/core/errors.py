@@ -115,8 +115,12 @@ def canonical_spelling(word: str, choices: Iterable[str]) -> str:
 
 
 def closest_match(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` most likely misspells."""
-    choices = list(choices)
+    """The choice that `word` most likely misspells. No slip adds three letters and changes others too."""
+    choices = [
+        choice
+        for choice in choices
+        if len(word) < len(choice) + 3 or word[:1].lower() == choice[:1].lower() or choice in word
+    ]
     same = [choice for choice in choices if choice.lower() == word.lower()]
     return next(iter(same or get_close_matches(word, choices, n=1)), None)
 

@@ -107,12 +107,15 @@ ModelSettings:
   static: The options of the static analysis.
   transient: The options of a transient analysis, which integrates the equations of motion over time.
   meshfree: Uses the element-free Galerkin method instead of finite elements. The cells of the mesh serve for integration.
+  water: The pore water, for the effective stresses of a limit analysis.
 MeshSettings:
-  about: The finite element mesh. It is generated (`line`, `rectangle` or `box`), listed (`nodes` and `elements`), or imported (`file`).
+  about: The finite element mesh. It is generated (`line`, `rectangle`, `box` or `polygons`), listed (`nodes` and `elements`), or imported (`file`).
   <<: &mesh
     line: Generates a line of this length along x.
     rectangle: Generates a rectangle with these side lengths along x and y.
     box: Generates a box with these side lengths along x, y and z.
+  polygons: Named outlines, each a list of points [x, y]. They are filled with triangles, and each becomes a group.
+  size: The length of the edges of the triangles in `polygons`.
   nodes: The coordinates of each node, by its id. They may depend on random variables.
   elements: Named groups of elements. Each element is a list of node ids.
   file: A mesh file from Gmsh, Abaqus, Nastran or another program that meshio reads. Its physical groups or sets become groups.
@@ -137,6 +140,26 @@ Part:
   releases: End releases, such as hinges, at the ends of each member.
   formulation: "`bbar` selects the B-bar method, which prevents volumetric locking of nearly incompressible elements."
   conductivity: The permeability or thermal conductivity of a `diffusion` part, as one value or one for each axis.
+  material: The yield criterion and the strength of a material that is not only elastic.
+  Np: The plastic axial capacity of a member, for its collapse. Without it the axial force is unlimited.
+  Mp: The plastic moment of a member, for its collapse. Without it the moment is unlimited.
+  Mpy: In space, the plastic moment about the member's local y axis.
+  Mpz: In space, the plastic moment about the member's local z axis.
+  Tp: In space, the plastic torque of a member. Without it the torque is unlimited.
+  interaction: How the axial force and the moments share a section at collapse. The default is `linear`, the safest, unless a `section` gives the shape's own.
+MaterialSettings:
+  about: A material that can yield. Each value may depend on variables, fields and coordinates.
+  model: The yield criterion. `mohr_coulomb` without friction is that of Tresca.
+  cohesion: The cohesion of `mohr_coulomb`, or the undrained shear strength.
+  friction: The angle of friction of `mohr_coulomb`, in degrees.
+  dilation: An angle of dilation below that of friction, in degrees. It lowers the strength by Davis's reduction.
+  yield: The uniaxial yield stress of `von_mises`.
+  tangent_modulus: The slope of the uniaxial stress-strain curve of `von_mises` after yield, by default 0.
+Water:
+  about: The pore water of a limit analysis, from a water table or from a state of seepage.
+  table: The water table, as points [x, y] from left to right. It is level beyond its ends, and each y may depend on variables.
+  state: A state of `diffusion` elements, whose potential is the total head.
+  unit_weight: The weight of water per volume.
 Releases:
   about: The end releases of members, in their local axes.
   start: The degrees of freedom that are released at the first node of each member.
@@ -172,6 +195,7 @@ Load:
   at: The place where the load acts.
   share: For a force or moment on several nodes, whether it acts on `each` of them, or is their `total`.
   axes: Whether the components are in `global` axes or in the member's `local` axes.
+  fixed: Whether the load keeps its value while a collapse factor multiplies the others.
 Vector:
   about: The components of a load.
   x: The component along x, or about x for a moment.
@@ -265,6 +289,7 @@ Response:
   potential: The potential of diffusion elements, such as a total head or a temperature.
   gradient: A component of the potential's gradient, or its magnitude, recovered at the point.
   flow: The flow into or out of the body. It is the sum of the nodal reactions at the place, where supports must prescribe the potential.
+  collapse: The factor on the `loads` at plastic collapse, or the factor of safety that divides the `strength`.
   from: The time at which the search for a `peak` starts.
   at: The place where the value is read.
   reduce: How several values in that place are combined into one.

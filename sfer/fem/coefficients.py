@@ -45,6 +45,8 @@ class ValidRange:
     expression: Expression
     low: float = -np.inf
     high: float = np.inf
+    requirement: str = ""
+    """What a message says of the range, if not the usual words."""
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,8 @@ class Coefficient:
 def _range_message(bounds: ValidRange, value: float, point: Array) -> str:
     if not np.isfinite(value):
         requirement = "it must be a finite number"
+    elif bounds.requirement:
+        requirement = bounds.requirement
     elif bounds.low == -bounds.high:
         requirement = "it must be 0 there, as on the axis of a solid of revolution"
     elif bounds.high < np.inf:

@@ -10,6 +10,7 @@ from sfer.fem.elements.base import Element
 from sfer.fem.elements.registry import ELEMENTS
 from sfer.fem.elements.settings import DOFS, LOADS, DofsOrAll, PartSettings
 from sfer.fem.meshfree_settings import Meshfree
+from sfer.fem.water_settings import Water
 from sfer.mesh.box import AXES
 from sfer.mesh.select.settings import At
 from sfer.mesh.settings import MeshSettings
@@ -36,11 +37,9 @@ class Part(PartSettings):
         element = self.declaration
         with Faults() as faults:
             for key, value in vars(self).items():
-                if value is None and key in element.required:
-                    faults.add(f"'{key}' is missing: {element.noun} needs {' and '.join(element.required)}")
                 if value is not None and key not in ("element", "group", "at", *element.required, *element.optional):
                     faults.add(f"does not apply to {element.noun}", key)
-            for pair in (("I", "Iy"), ("I", "Iz"), ("nu", "G")):
+            for pair in (("I", "Iy"), ("I", "Iz"), ("nu", "G"), ("Mp", "Mpy"), ("Mp", "Mpz")):
                 if len(self.given(*pair)) == 2:
                     faults.add(f"give only one of {' and '.join(pair)}", pair[1])
             if self.orientation is not None and not (len(self.orientation) == 3 and any(self.orientation)):
@@ -130,6 +129,7 @@ class Load(Settings):
     at: At = Field(default_factory=At.model_construct)
     share: Annotated[str, Choice(("each", "total"))] | None = None
     axes: Annotated[str, Choice(("global", "local"))] = "global"
+    fixed: bool = Field(default=False, strict=True)
 
     @model_validator(mode="after")
     def _is_one_load(self) -> Self:
@@ -199,6 +199,7 @@ class ModelSettings(Settings):
     static: Static = Field(default_factory=Static.model_construct)
     transient: Transient | None = None
     meshfree: Meshfree | None = None
+    water: Water | None = None
 
     @property
     def constrained_places(self) -> list[At]:
@@ -222,6 +223,10 @@ class ModelSettings(Settings):
     def _is_consistent(self) -> Self:
         first = self.parts[0].declaration
         with Faults() as faults:
+            # Collapse needs no elastic properties, so a model with a strength is asked for them by its analyses.
+            for index, part in enumerate(() if any(part.has_strength for part in self.parts) else self.parts):
+                for text in part.declaration.missing_stiffness(part):
+                    faults.add(text, "parts", index)
             for index, part in enumerate(self.parts):
                 if part.declaration.physics != first.physics:
                     faults.add(

@@ -118,10 +118,10 @@ class Supports:
                 if len(fixed := dofs[np.isin(self.master[dofs], self.master[self._fixed_by_elements])]):
                     self._values(fixed, (*key, *path), value, -dof_map.mesh.tolerance, dof_map.mesh.tolerance)
 
-    def _values(self, dofs: Array, key: Key, value: Expression, *bounds: float) -> DofValues:
+    def _values(self, dofs: Array, key: Key, value: Expression, low: float, high: float = np.inf) -> DofValues:
         context = self._dof_map.context
         points = EvaluationPoints.at(context.mesh.nodes[dofs // len(context.dof_names)])
-        return DofValues(dofs, context.coefficients.add([value], points, [ValidRange(key, value, *bounds)]))
+        return DofValues(dofs, context.coefficients.add([value], points, [ValidRange(key, value, low, high)]))
 
     def _warn_if_idle(self, key: Key, dofs: Array) -> None:
         """A support that a state has left without elements is idle on purpose."""

@@ -48,6 +48,8 @@ class Analysis(ABC):
     """The discretisations that its results depend on."""
     is_exact_on_members = False
     """Whether uniform members give the exact solution without being divided."""
+    needs_stiffness = True
+    """Whether it reads the parts' elastic properties."""
     drawing_priority = 0
     """Of the analyses of a state, pictures show the one with the highest."""
     solve_count: float = 1
@@ -55,6 +57,9 @@ class Analysis(ABC):
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
+        for index, part in enumerate(structure.settings.parts if self.needs_stiffness else ()):
+            for text in part.declaration.missing_stiffness(part):
+                raise InputError(f"in model.parts.{index}, {text} for anything but a collapse factor")
 
     @classmethod
     def applies(cls, settings: Any) -> bool:

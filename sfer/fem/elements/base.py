@@ -17,13 +17,22 @@ from sfer.expressions import Expression, constant
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.coefficients import Coefficient, Coefficients, EvaluationPoints, ValidRange
 from sfer.fem.elements.internal_force import InternalForce
-from sfer.fem.elements.settings import DOFS, LOADS, PartSettings
+from sfer.fem.elements.settings import CAPACITIES, DOFS, LOADS, PartSettings
 from sfer.fem.materials.base import Material, MaterialUpdate
 from sfer.fem.operators import BMatrix, ElementOperator
 from sfer.mesh.mesh import CellBlock, Mesh
 from sfer.mesh.sites import Sites
 
 T = TypeVar("T")
+_ZERO = -1e-300
+"""The lower end of an open range that holds 0."""
+_STRENGTH_LIMITS = {
+    **dict.fromkeys((*CAPACITIES, "material.yield"), (0.0, np.inf, "a strength cannot be zero or negative")),
+    "material.cohesion": (_ZERO, np.inf, "a strength cannot be negative"),
+    "material.friction": (_ZERO, 90.0, "an angle of friction must be at least 0° and below 90°"),
+    "material.dilation": (_ZERO, 90.0, "an angle of dilation must be at least 0° and below 90°"),
+    "material.tangent_modulus": (_ZERO, np.inf, "it cannot be negative, as softening is not modelled"),
+}
 
 
 @dataclass(eq=False)
@@ -86,7 +95,7 @@ class Element(ABC):
     loads: tuple[str, ...] = LOADS
     outputs: tuple[str, ...] = (
         *("displacement", "stress", "reaction", "axial_force", "shear", "moment"),
-        *("frequency", "buckling", "peak"),
+        *("frequency", "buckling", "peak", "collapse"),
     )
     """The kinds of load and of response that a model of such elements may have. Others are refused by name."""
     is_member = False
@@ -110,15 +119,31 @@ class Element(ABC):
         """Return the degrees of freedom of these nodes that are zero by the element's nature, without any support."""
         return np.zeros(0, dtype=int)
 
+    def missing_stiffness(self, part: PartSettings) -> list[str]:
+        """Return a message for each of the `required` keys that the part lacks."""
+        needs = f"{self.noun} needs {' and '.join(self.required)}"
+        return [f"'{key}' is missing: {needs}" for key in self.required if not part.given(key)]
+
+    def with_stiffness(self, part: PartSettings, mesh: Mesh) -> PartSettings:
+        """Return the part or, if it lacks elastic properties, one with arbitrary ones, which only show mechanisms."""
+        if not self.missing_stiffness(part):
+            return part
+        inertia = float(np.median(mesh.widths)) ** 2 / 10
+        values = {"E": 1.0, "nu": 0.0, "G": None, "A": 1.0, "I": inertia, "Iy": None, "Iz": None}
+        values["J"] = inertia if mesh.dimension == 3 else None
+        return part.model_copy(
+            update={key: None if value is None else constant(value) for key, value in values.items()}
+        )
+
     @abstractmethod
     def material(self, part: PartSettings, dimension: int) -> Material:
         """Return the constitutive model of a part, in this element's components of strain."""
 
     def valid_ranges(self, part: PartSettings, key: Key) -> list[ValidRange]:
         """Return the ranges of the part's properties, but for the density, which counts only where it is used."""
-        largest_nu = 0.5 if self.is_confined else 0.5 + 1e-12
+        limits = _STRENGTH_LIMITS | {"nu": (-1, 0.5 if self.is_confined else 0.5 + 1e-12, "")}
         return [
-            ValidRange((*key, name), value, *((-1, largest_nu) if name == "nu" else (0,)))
+            ValidRange((*key, name), value, *limits.get(name, (0, np.inf, "")))
             for name, value in part.properties.items()
             if name != "density"
         ]
@@ -149,7 +174,7 @@ class ElementBlock(ABC):
         self.dof_names = element.dofs(context.mesh.dimension)
         self.fixed_dofs = element.fixed_dofs(context, self.nodes)
         self.properties = {**element.defaults, **self.part.properties}
-        self.material = element.material(self.part, context.mesh.dimension)
+        self.material = element.material(element.with_stiffness(self.part, context.mesh), context.mesh.dimension)
         self.material_parameters = self._coefficient(
             self.material.parameters, element.valid_ranges(self.part, self.key)
         )
@@ -196,7 +221,7 @@ class ElementBlock(ABC):
             raise InputError(f"{purpose} needs '{missing[0]}' in part {self.key[-1]}")
         if points or names not in self._sections:
             value = prod((self.properties[name] for name in names), start=constant(1))
-            ranges = [ValidRange((*self.key, "density"), self.properties["density"], -1e-300)] if with_density else []
+            ranges = [ValidRange((*self.key, "density"), self.properties["density"], _ZERO)] if with_density else []
             if points:
                 return self.context.coefficients.add([value], points, ranges)
             self._sections[names] = self._coefficient([value], ranges)

@@ -12,7 +12,7 @@ from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.base import Element, ElementBlock
 from sfer.fem.elements.corotational import CorotationalForce, corotational_energy
 from sfer.fem.elements.deformation_modes import AXIAL, BENDING_Y, BENDING_Z, SWAY_Y, SWAY_Z, TORSION, DeformationMode
-from sfer.fem.elements.settings import DOFS, PartSettings
+from sfer.fem.elements.settings import CAPACITIES, DOFS, PartSettings
 from sfer.fem.materials.base import Material
 from sfer.fem.materials.sections import elastic_section
 from sfer.fem.operators import BMatrix, ElementOperator
@@ -213,7 +213,7 @@ class Bar(Element):
     block_type = MemberBlock
     dimensions = (1,)
     required: tuple[str, ...] = ("E", "A")
-    optional: tuple[str, ...] = ("density",)
+    optional: tuple[str, ...] = ("density", "material", "Np")
     section = "A"
     is_member = True
     has_large_displacements = True
@@ -226,7 +226,10 @@ class Frame(Bar):
     """A member that stretches and bends, and in space also twists."""
 
     noun = "a frame"
-    optional: tuple[str, ...] = ("I", "Iy", "Iz", "J", "G", "nu", "orientation", "releases", "density")
+    optional: tuple[str, ...] = (
+        *("I", "Iy", "Iz", "J", "G", "nu", "orientation", "releases", "density"),
+        *("material", "interaction", *CAPACITIES),
+    )
     bends = True
 
     def dofs(self, dimension: int) -> tuple[str, ...]:
@@ -245,7 +248,7 @@ class Beam(Frame):
 
     noun = "a beam"
     required = ("E", "I")
-    optional = ("A", "releases", "density")
+    optional = ("A", "releases", "density", "material", "Mp")
     stretches = False
     has_large_displacements = False
 

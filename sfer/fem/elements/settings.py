@@ -3,6 +3,7 @@
 from typing import Annotated, Any
 
 from sfer.expressions import Expression
+from sfer.fem.materials.settings import MaterialSettings
 from sfer.mesh.select.settings import At
 from sfer.parsing.settings import (
     SCALARS,
@@ -20,6 +21,8 @@ from sfer.parsing.settings import (
 DOFS = ("ux", "uy", "uz", "rx", "ry", "rz")
 """The displacements and rotations. An element may declare other degrees of freedom, such as a potential."""
 LOADS = ("force", "moment", "distributed", "traction", "pressure", "body", "gravity")
+CAPACITIES = ("Np", "Mp", "Mpy", "Mpz", "Tp")
+"""The plastic capacities of a member's section."""
 
 
 def _names(*options: str) -> Any:
@@ -64,6 +67,17 @@ class PartSettings(Settings):
     releases: Releases | None = None
     formulation: Annotated[str, Choice(("full", "bbar"))] | None = None
     conductivity: PropertyByAxis | None = None
+    material: MaterialSettings | None = None
+    Np: Property | None = None
+    Mp: Property | None = None
+    Mpy: Property | None = None
+    Mpz: Property | None = None
+    Tp: Property | None = None
+    interaction: Annotated[str, Choice(("linear", "bilinear", "parabolic", "none"))] | None = None
+
+    @property
+    def has_strength(self) -> bool:
+        return bool(self.given("material", *CAPACITIES))
 
     @property
     def place(self) -> At:
@@ -72,10 +86,12 @@ class PartSettings(Settings):
 
     @property
     def properties(self) -> dict[str, Expression]:
-        """The expressions that the part gives, by their paths in it: `E`, or `conductivity.0` for a list's entry."""
+        """The expressions that the part gives, by their paths in it: `E`, `conductivity.0` or `material.yield`."""
         properties: dict[str, Expression] = {}
         for key, value in vars(self).items():
             values = value if isinstance(value, tuple) else (value,)
             if isinstance(values[0], Expression):
                 properties |= {f"{key}.{axis}" if values[1:] else key: entry for axis, entry in enumerate(values)}
-        return properties
+        return properties | {
+            f"material.{key}": value for key, value in (self.material.values if self.material else {}).items()
+        }

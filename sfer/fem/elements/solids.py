@@ -19,7 +19,7 @@ class Solid(ContinuumElement):
     noun = "a solid"
     dimensions: tuple[int, ...] = (3,)
     required: tuple[str, ...] = ("E", "nu")
-    optional: tuple[str, ...] = ("formulation", "density")
+    optional: tuple[str, ...] = ("formulation", "density", "material")
     is_confined = True
     strain_basis = SOLID_BASIS
 

@@ -28,13 +28,16 @@ from sfer.mesh.box import AXES
 class AppliedLoad:
     """A load's `values` at the points of its operator, and its `history` in time, if any.
 
-    A load per area or volume is multiplied by the `section` of its block.
+    A load per area or volume is multiplied by the `section` of its block. A collapse factor leaves out a load that
+    `is_fixed`. `kind` is its key in the deck, such as "pressure".
     """
 
     operator: LoadOperator
     values: Coefficient
     section: Coefficient | None
     history: Coefficient | None
+    kind: str
+    is_fixed: bool
 
     def intensities(self, cache: EvaluationCache) -> Tensor:
         """[samples, times, pieces, points]"""
@@ -68,9 +71,10 @@ class Loading:
             with faults.at("model", "loads", index):
                 for axis, operator in list(load_operators(dof_map, load, master)):
                     value = load.components[axis[-1]]
-                    self._add(load.kind, -value if axis[0] == "-" else value, operator, ("model", "loads", index))
+                    self._add(load, -value if axis[0] == "-" else value, operator, ("model", "loads", index))
 
-    def _add(self, kind: str, value: Expression, operator: LoadOperator, key: Key) -> None:
+    def _add(self, load: Load, value: Expression, operator: LoadOperator, key: Key) -> None:
+        kind = load.kind
         coefficients = self._dof_map.context.coefficients
         section = None
         if operator.block and kind in LOADS_BY_SECTION:
@@ -93,7 +97,7 @@ class Loading:
                 values = coefficient(pattern, operator.points)
                 is_steady = history.is_constant and history.number == 1
                 factor = None if is_steady else coefficient(history, EvaluationPoints.at(operator.points.points[:1]))
-                self.applied.append(AppliedLoad(operator, values, section, factor))
+                self.applied.append(AppliedLoad(operator, values, section, factor, kind, load.fixed))
 
     def on(self, block: ElementBlock | None) -> list[AppliedLoad]:
         """The loads on the elements of a block, or with None those on nodes."""

@@ -12,6 +12,7 @@ from sfer.expressions import Expression, apply
 from sfer.fem.analyses.nonlinear_static import NonlinearStaticAnalysis
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.elements.settings import DOFS
+from sfer.fem.outputs.collapse import collapse_factor
 from sfer.fem.outputs.eigenvalues import eigenvalue, stability_of
 from sfer.fem.outputs.member_sections import MemberSections
 from sfer.fem.outputs.peaks import peaks
@@ -156,6 +157,11 @@ def _eigenvalue(builder: OutputBuilder, response: Response) -> DeferredExpressio
     return partial(eigenvalue, builder.probes, modes, mode, response.kind == "frequency")
 
 
+def _collapse(builder: OutputBuilder, response: Response) -> DeferredExpression:
+    with within("collapse"):
+        return collapse_factor(builder.probes, builder.analyses.for_output("collapse"), response.component)
+
+
 RESPONSE_BUILDERS: dict[str, Callable[[OutputBuilder, Response], DeferredExpression]] = {
     "displacement": _dof_value,
     "stress": _stress,
@@ -169,6 +175,7 @@ RESPONSE_BUILDERS: dict[str, Callable[[OutputBuilder, Response], DeferredExpress
     "potential": _dof_value,
     "gradient": _gradient,
     "flow": _flow,
+    "collapse": _collapse,
 }
 
 

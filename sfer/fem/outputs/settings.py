@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from sfer.core.errors import InputError
 from sfer.expressions import Expression
+from sfer.fem.analyses.collapse import FACTORS
 from sfer.fem.elements.registry import ELEMENTS
 from sfer.fem.elements.settings import DOFS
 from sfer.fem.settings import PROPERTIES
@@ -34,6 +35,7 @@ RESPONSES = (
     "potential",
     "gradient",
     "flow",
+    "collapse",
 )
 
 
@@ -64,6 +66,7 @@ class Response(Settings):
     potential: Annotated[str, Choice(("value",))] | None = None
     gradient: Annotated[str, Choice((*AXES, "magnitude"))] | None = None
     flow: Annotated[str, Choice(("in", "out"))] | None = None
+    collapse: Annotated[str, Choice(FACTORS)] | None = None
     start: Number | None = Field(default=None, alias="from")
     at: At | None = None
     reduce: Annotated[str, Choice(("max", "min", "max_abs", "mean", "sum"))] | None = None
@@ -72,7 +75,7 @@ class Response(Settings):
     @model_validator(mode="after")
     def _is_one_response(self) -> Self:
         kind = self.kind
-        if kind in ("frequency", "buckling"):
+        if kind in ("frequency", "buckling", "collapse"):
             if extra := self.given("at", "reduce"):
                 raise InputError(f"does not apply to '{kind}', which belongs to the whole structure", extra[0])
         elif kind == "flow" and self.reduce not in (None, "sum"):
