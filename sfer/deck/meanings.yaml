@@ -134,6 +134,7 @@ Part:
   Iy: In space, the second moment of area about the member's local y axis.
   Iz: In space, the second moment of area about the member's local z axis.
   J: In space, the torsion constant.
+  section: The shape of a member's cross-section, instead of `A`, `I`, `Iy`, `Iz` and `J`.
   thickness: The thickness of plane elements, by default 1.
   density: The mass per volume. It is needed for gravity, natural frequencies and transient analysis.
   orientation: In space, a vector that lies in the local x-z plane of each member.
@@ -147,6 +148,23 @@ Part:
   Mpz: In space, the plastic moment about the member's local z axis.
   Tp: In space, the plastic torque of a member. Without it the torque is unlimited.
   interaction: How the axial force and the moments share a section at collapse. The default is `linear`, the safest, unless a `section` gives the shape's own.
+Section:
+  about: A cross-section by its dimensions, which may depend on variables, fields and coordinates.
+  shape: The shape. A `tube` with a `width` and a `depth` is a `box`.
+  width: The overall size along the member's local z axis.
+  depth: The overall size along the member's local y axis, which is in the plane of a plane frame.
+  diameter: The outer diameter of a round `tube`.
+  wall: The thickness of the wall of a `tube` or a `box`.
+  flange: The thickness of each flange of an `I`.
+  web: The thickness of the web of an `I`.
+  concrete_strength: The compressive strength of the concrete of a `reinforced_rectangle`. It takes no tension.
+  steel_modulus: Young's modulus of the bars, for elastoplastic statics. The part's `E` is the concrete's.
+  bars: The reinforcement, whose yield stress is that of the part's `material`.
+Reinforcement:
+  about: A bar, or a layer of bars, of a `reinforced_rectangle`.
+  area: The area of steel.
+  y: Its position along the member's local y axis, from the centre of the section.
+  z: In space, its position along the member's local z axis, by default 0.
 MaterialSettings:
   about: A material that can yield. Each value may depend on variables, fields and coordinates.
   model: The yield criterion. `mohr_coulomb` without friction is that of Tresca.

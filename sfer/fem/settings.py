@@ -9,6 +9,7 @@ from sfer.expressions import Expression
 from sfer.fem.elements.base import Element
 from sfer.fem.elements.registry import ELEMENTS
 from sfer.fem.elements.settings import DOFS, LOADS, DofsOrAll, PartSettings
+from sfer.fem.materials.shapes import SECTION_PROPERTIES
 from sfer.fem.meshfree_settings import Meshfree
 from sfer.fem.water_settings import Water
 from sfer.mesh.box import AXES
@@ -42,6 +43,8 @@ class Part(PartSettings):
             for pair in (("I", "Iy"), ("I", "Iz"), ("nu", "G"), ("Mp", "Mpy"), ("Mp", "Mpz")):
                 if len(self.given(*pair)) == 2:
                     faults.add(f"give only one of {' and '.join(pair)}", pair[1])
+            for key in self.given(*SECTION_PROPERTIES) if self.section else ():
+                faults.add(f"the section gives {key}; give only one of the two", key)
             if self.orientation is not None and not (len(self.orientation) == 3 and any(self.orientation)):
                 faults.add("expected a vector [x, y, z] in the members' own x-z plane", "orientation")
             if self.group is not None and self.at and self.at.group is not None:

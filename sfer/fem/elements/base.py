@@ -13,12 +13,13 @@ from sfer.autodiff import Tensor, join_last, split_last
 from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, Key
-from sfer.expressions import Expression, constant
+from sfer.expressions import Expression, apply, constant
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.coefficients import Coefficient, Coefficients, EvaluationPoints, ValidRange
 from sfer.fem.elements.internal_force import InternalForce
 from sfer.fem.elements.settings import CAPACITIES, DOFS, LOADS, PartSettings
 from sfer.fem.materials.base import Material, MaterialUpdate
+from sfer.fem.materials.shapes import SECTION_PROPERTIES
 from sfer.fem.operators import BMatrix, ElementOperator
 from sfer.mesh.mesh import CellBlock, Mesh
 from sfer.mesh.sites import Sites
@@ -26,6 +27,7 @@ from sfer.mesh.sites import Sites
 T = TypeVar("T")
 _ZERO = -1e-300
 """The lower end of an open range that holds 0."""
+_LARGE = 1e300
 _STRENGTH_LIMITS = {
     **dict.fromkeys((*CAPACITIES, "material.yield"), (0.0, np.inf, "a strength cannot be zero or negative")),
     "material.cohesion": (_ZERO, np.inf, "a strength cannot be negative"),
@@ -122,14 +124,14 @@ class Element(ABC):
     def missing_stiffness(self, part: PartSettings) -> list[str]:
         """Return a message for each of the `required` keys that the part lacks."""
         needs = f"{self.noun} needs {' and '.join(self.required)}"
-        return [f"'{key}' is missing: {needs}" for key in self.required if not part.given(key)]
+        return [f"'{key}' is missing: {needs}" for key in self.required if key not in part.properties]
 
     def with_stiffness(self, part: PartSettings, mesh: Mesh) -> PartSettings:
         """Return the part or, if it lacks elastic properties, one with arbitrary ones, which only show mechanisms."""
         if not self.missing_stiffness(part):
             return part
         inertia = float(np.median(mesh.widths)) ** 2 / 10
-        values = {"E": 1.0, "nu": 0.0, "G": None, "A": 1.0, "I": inertia, "Iy": None, "Iz": None}
+        values = {"E": 1.0, "nu": 0.0, "G": None, "A": 1.0, "I": inertia, "Iy": None, "Iz": None, "section": None}
         values["J"] = inertia if mesh.dimension == 3 else None
         return part.model_copy(
             update={key: None if value is None else constant(value) for key, value in values.items()}
@@ -142,11 +144,17 @@ class Element(ABC):
     def valid_ranges(self, part: PartSettings, key: Key) -> list[ValidRange]:
         """Return the ranges of the part's properties, but for the density, which counts only where it is used."""
         limits = _STRENGTH_LIMITS | {"nu": (-1, 0.5 if self.is_confined else 0.5 + 1e-12, "")}
-        return [
+        derived = SECTION_PROPERTIES if part.section else ()
+        ranges = [
             ValidRange((*key, name), value, *limits.get(name, (0, np.inf, "")))
             for name, value in part.properties.items()
-            if name != "density"
+            if name not in ("density", *derived) and not name.startswith("section.")
         ]
+        for path, margin, requirement in part.section.margins if part.section else ():
+            # A message shows the value of the key, so the margin only decides whether that is in range.
+            shown = apply("where", apply(">", margin, 0), _LARGE, part.properties[f"section.{path}"])
+            ranges.append(ValidRange((*key, f"section.{path}"), shown, _LARGE / 2, np.inf, requirement))
+        return ranges
 
 
 @dataclass(eq=False)

@@ -213,7 +213,7 @@ class Bar(Element):
     block_type = MemberBlock
     dimensions = (1,)
     required: tuple[str, ...] = ("E", "A")
-    optional: tuple[str, ...] = ("density", "material", "Np")
+    optional: tuple[str, ...] = ("section", "density", "material", "Np")
     section = "A"
     is_member = True
     has_large_displacements = True
@@ -227,7 +227,7 @@ class Frame(Bar):
 
     noun = "a frame"
     optional: tuple[str, ...] = (
-        *("I", "Iy", "Iz", "J", "G", "nu", "orientation", "releases", "density"),
+        *("I", "Iy", "Iz", "J", "G", "nu", "section", "orientation", "releases", "density"),
         *("material", "interaction", *CAPACITIES),
     )
     bends = True
@@ -248,7 +248,7 @@ class Beam(Frame):
 
     noun = "a beam"
     required = ("E", "I")
-    optional = ("A", "releases", "density", "material", "Mp")
+    optional = ("A", "section", "releases", "density", "material", "Mp")
     stretches = False
     has_large_displacements = False
 

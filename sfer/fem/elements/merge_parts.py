@@ -37,7 +37,8 @@ def mergeable_sets(
     for index, part in enumerate(parts):
         properties = part.properties
         is_uniform = all(spatial_names.isdisjoint(value.names) for value in properties.values())
-        can_merge = ELEMENTS[part.element].is_member and is_uniform and index in present and not part.material
+        is_plain = not part.given("material", "section")
+        can_merge = ELEMENTS[part.element].is_member and is_uniform and index in present and is_plain
         density = part.density and syntax_key(part.density)
         kind = part.element, tuple(part.releases or ()), part.orientation, tuple(properties), density, part.interaction
         sets.setdefault(kind if can_merge else index, []).append(index)

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from sfer.expressions import Expression
 from sfer.fem.materials.settings import MaterialSettings
+from sfer.fem.materials.shapes import Fibre, Section
 from sfer.mesh.select.settings import At
 from sfer.parsing.settings import (
     SCALARS,
@@ -61,6 +62,7 @@ class PartSettings(Settings):
     Iy: Property | None = None
     Iz: Property | None = None
     J: Property | None = None
+    section: Section | None = None
     thickness: Property | None = None
     density: Property | None = None
     orientation: Numbers | None = None
@@ -86,12 +88,20 @@ class PartSettings(Settings):
 
     @property
     def properties(self) -> dict[str, Expression]:
-        """The expressions that the part gives, by their paths in it: `E`, `conductivity.0` or `material.yield`."""
+        """The expressions that the part gives, by their paths in it: `E`, `conductivity.0` or `material.yield`.
+
+        They include what its `section` stands for.
+        """
         properties: dict[str, Expression] = {}
         for key, value in vars(self).items():
             values = value if isinstance(value, tuple) else (value,)
             if isinstance(values[0], Expression):
                 properties |= {f"{key}.{axis}" if values[1:] else key: entry for axis, entry in enumerate(values)}
-        return properties | {
-            f"material.{key}": value for key, value in (self.material.values if self.material else {}).items()
-        }
+        for key, block in (("material", self.material), ("section", self.section)):
+            properties |= {f"{key}.{path}": value for path, value in (block.values if block else {}).items()}
+        return properties | (self.section.properties if self.section else {})
+
+    def fibres(self, dimension: int, strips: int | None = None) -> list[Fibre]:
+        """Return the fibres of a part that has a `section` and a yield stress, on a mesh of this dimension."""
+        assert self.section and self.material and self.material.yield_stress
+        return self.section.fibres(self.material.yield_stress, dimension, strips)

@@ -144,7 +144,9 @@ class PlacedCheck:
 
 
 def _properties(block: ElementBlock) -> dict[str, Expression]:
-    """`I` stands for both second moments."""
+    """`I` stands for both second moments, unless a section gives them: then it is the one of bending in the plane."""
+    if block.part.section:
+        return {name: value for name, value in block.properties.items() if name != "I" or "rx" not in block.dof_names}
     aliases = dict.fromkeys(("Iy", "Iz"), block.properties["I"]) if "I" in block.properties else {}
     return block.properties | aliases
 
