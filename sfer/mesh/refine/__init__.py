@@ -1,1 +1,1 @@
-"""Mesh refinement: subdivision of members, and uniform refinement of any mesh."""
+"""Mesh refinement: subdivision of members, uniform refinement of any mesh, and bisection of simplices."""

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import eye_array, vstack
 
 from sfer.core.arrays import Array
 from sfer.linalg.memory import require_memory
 from sfer.linalg.sparse import Sparse, sparse_rows
 from sfer.mesh.mesh import CellBlock, Mesh
+from sfer.mesh.refine.inheritance import refined_mesh
 
 _MIN_PIECE = 2e-4
 """The shortest piece, as a share of a cell. A shorter piece of a beam is so stiff that rounding spoils the solve."""
@@ -67,23 +67,3 @@ def divide_lines(
     weights = sparse_rows(nodes[inner], np.column_stack([1 - along[inner, 0], along[inner, 0]]), first_node)
     nodes[inner, 0] = nodes[inner - 1, 1] = first_node + np.arange(len(inner))
     return parent, along, nodes, weights
-
-
-def refined_mesh(mesh: Mesh, weights: Sparse, blocks: tuple[CellBlock, ...], parent: Array, along: Array) -> Mesh:
-    """The finer mesh, without groups: new nodes at `weights` @ nodes, and cells `along` [cells, 2] their parents."""
-    prolongation = vstack([eye_array(len(mesh.nodes)), weights], format="csr")
-    start = mesh.member_ranges[parent, :1]
-    end = mesh.member_ranges[parent, 1:]
-    return Mesh(
-        nodes=prolongation @ mesh.nodes,
-        blocks=blocks,
-        node_ids=np.append(mesh.node_ids, np.full(weights.shape[0], -1)),
-        cell_ids=mesh.cell_ids[parent],
-        groups={},
-        original_cells=mesh.original_cells[parent],
-        parents=parent,
-        member_ranges=start * (1 - along) + end * along,
-        original=mesh.original or mesh,
-        prolongation=prolongation if mesh.prolongation is None else prolongation @ mesh.prolongation,
-        diagnostics=mesh.diagnostics,
-    )

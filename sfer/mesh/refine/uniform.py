@@ -1,7 +1,7 @@
 """Uniform (red) refinement: every cell is halved along each of its directions."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -12,9 +12,10 @@ from sfer.linalg.memory import require_memory
 from sfer.linalg.sparse import Sparse, sparse_rows
 from sfer.mesh.geometry.quality import untangle_corners
 from sfer.mesh.mesh import CellBlock, Group, Mesh, mask_of
-from sfer.mesh.refine.members import divide_lines, divide_members, refined_mesh
+from sfer.mesh.refine.inheritance import inherited_groups, refined_mesh
+from sfer.mesh.refine.members import divide_lines, divide_members
 from sfer.mesh.shapes import SHAPES, CellShape
-from sfer.mesh.topology import boundary_nodes, label_equal_sets
+from sfer.mesh.topology import label_equal_sets
 
 # The diagonals of the octahedron inside a tetrahedron, each with the ring round it, as nodes of a tetra10.
 _DIAGONALS = (((4, 9), (5, 6, 7, 8)), ((5, 7), (4, 8, 9, 6)), ((6, 8), (4, 5, 9, 7)))
@@ -82,15 +83,7 @@ def refine_uniformly(mesh: Mesh) -> Mesh:
         blocks.append(CellBlock(block.shape, nodes, first))
         weights = vstack([weights, more])
     finer = refined_mesh(mesh, weights, tuple(blocks), parent, along)
-    is_outer = boundary_nodes(finer) if any(group.is_node_set for group in mesh.groups.values()) else None
-    groups = {}
-    for name, group in mesh.groups.items():
-        cells = np.flatnonzero(np.isin(parent, group.cells))
-        facets, edges = (_child_sides(mesh, getattr(group, kind), kind, starts) for kind in ("facets", "edges"))
-        nodes = finer.nodes_of(cells, facets, edges)
-        if is_outer is not None and group.is_node_set:
-            nodes = _refined_node_set(mesh, group, tables, is_outer, nodes)
-        groups[name] = Group(cells, facets, np.union1d(group.nodes, nodes), edges, group.is_node_set)
+    groups = inherited_groups(mesh, finer, partial(_child_sides, mesh, starts), partial(_nodes_amid, mesh, tables))
     return replace(finer, groups=groups)
 
 
@@ -161,7 +154,7 @@ def _halved_members(mesh: Mesh, lines: CellBlock, tables: list[Array], added: in
     return along, np.append(np.arange(len(mesh.nodes)), middle)[nodes], weights[np.flatnonzero(is_free)]
 
 
-def _child_sides(mesh: Mesh, pairs: Array, kind: str, starts: Array) -> Array:
+def _child_sides(mesh: Mesh, starts: Array, pairs: Array, kind: str) -> Array:
     """The children's "facets" or "edges" that lie in these of their parents, all as (cell, which)."""
     children = [pairs[:0]]
     for block, rows in mesh.by_block(pairs[:, 0]):
@@ -178,17 +171,11 @@ def _child_sides(mesh: Mesh, pairs: Array, kind: str, starts: Array) -> Array:
     return np.vstack(children)
 
 
-def _refined_node_set(mesh: Mesh, group: Group, tables: list[Array], is_outer: Array, of_cells: Array) -> Array:
-    """The new nodes of a node set: those whose edge, face or cell lies wholly in it.
-
-    A set on the boundary stays there, and does not take in the edge that cuts across a corner.
-    """
-    candidates = [group.nodes]
+def _nodes_amid(mesh: Mesh, tables: list[Array], group: Group) -> Array:
+    """The nodes whose edge, face or cell lies wholly in a node set."""
+    nodes = [group.nodes]
     is_in = mask_of(group.nodes, len(mesh.nodes))
     for block, table in zip(mesh.blocks, tables, strict=False):
         near = is_in[block.nodes].any(axis=1)
-        candidates.append(table[near][~(~is_in[block.nodes[near]] @ _split_pattern(block.shape).parent_nodes.T)])
-    nodes = np.concatenate(candidates)
-    if is_outer[group.nodes].all() and not is_in.all():
-        nodes = nodes[is_outer[nodes]]
-    return np.append(nodes, of_cells) if is_in[mesh.nodes_of(group.cells, group.facets)].all() else nodes
+        nodes.append(table[near][~(~is_in[block.nodes[near]] @ _split_pattern(block.shape).parent_nodes.T)])
+    return np.concatenate(nodes)
