@@ -81,6 +81,7 @@ class Mesh:
     """The interpolation from the original nodes: nodes = prolongation @ original.nodes."""
     grid: Grid | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
+    fills_polygons: bool = False
 
     @classmethod
     def undivided(
@@ -89,6 +90,11 @@ class Mesh:
         """An original mesh, without groups."""
         cells = np.arange(len(cell_ids))
         return cls(nodes, blocks, node_ids, cell_ids, {}, cells, cells, np.tile([0.0, 1.0], (len(cells), 1)), grid=grid)
+
+    @property
+    def is_generated(self) -> bool:
+        """Whether sfer made the mesh. Its ids then mean nothing to the user, and its boundary is exact."""
+        return self.grid is not None or self.fills_polygons
 
     @property
     def size(self) -> int:

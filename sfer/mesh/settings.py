@@ -1,6 +1,6 @@
-"""The deck's `mesh`: a generated grid, listed nodes and elements, or a file."""
+"""The deck's `mesh`: a generated grid, filled polygons, listed nodes and elements, or a file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Self
 
 import numpy as np
@@ -9,16 +9,19 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from sfer.core.errors import InputError, within
 from sfer.expressions import Expression, constant
 from sfer.mesh.generate.listed import listed_mesh
+from sfer.mesh.generate.polygons.meshing import polygon_mesh
 from sfer.mesh.generate.structured import structured_mesh, uniform_grid
 from sfer.mesh.io.conversion import to_mesh
 from sfer.mesh.io.raw_mesh import RawMesh
 from sfer.mesh.io.reading import read_mesh
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.refine.members import divide_members
+from sfer.mesh.select.settings import At
 from sfer.parsing.settings import (
     SCALAR,
     Count,
     Counts,
+    Number,
     Positive,
     Positives,
     Settings,
@@ -31,11 +34,16 @@ Coordinate = Annotated[Expression, formula("variable"), SCALAR]
 
 
 class MeshSettings(Settings):
-    """A shape from the origin, `nodes` with groups of `elements`, or a `file`. `divisions` splits it or its members."""
+    """A shape from the origin, `polygons` with a `size`, `nodes` with groups of `elements`, or a `file`.
+
+    `divisions` splits the shape, or the members.
+    """
 
     line: Positive | None = None
     rectangle: Positives | None = None
     box: Positives | None = None
+    polygons: Annotated[dict[str, list[list[Number]]], Field(min_length=1)] | None = None
+    size: Positive | None = None
     nodes: dict[str, Annotated[list[Coordinate], Field(min_length=1, max_length=3)]] | None = None
     elements: dict[str, list[list[Whole]]] | None = None
     file: str | None = None
@@ -47,22 +55,38 @@ class MeshSettings(Settings):
 
     @model_validator(mode="after")
     def _is_one_mesh(self, info: ValidationInfo) -> Self:
-        kind = self.one_of("line", "rectangle", "box", "nodes", "file")
+        kind = self.one_of("line", "rectangle", "box", "polygons", "nodes", "file")
         if (kind == "nodes") != (self.elements is not None):
             raise InputError("'nodes' and 'elements' go together")
         if self.axes and kind != "file":
             raise InputError("applies to members from a 'file'", "dimension")
-        if kind == "rectangle" and len(self.size) != 2:
+        if self.size and kind != "polygons":
+            raise InputError("applies to 'polygons'; other meshes take 'divisions'", "size")
+        if kind == "polygons":
+            self._check_polygons()
+            self._dimension = 2
+            return self
+        if kind == "rectangle" and len(self.lengths) != 2:
             raise InputError("expected [width, height]", kind)
-        if kind == "box" and len(self.size) != 3:
+        if kind == "box" and len(self.lengths) != 3:
             raise InputError("expected [width, height, depth]", kind)
-        if len(self.divisions) not in (1, len(self.size)):
-            alternative = f", or one for each of the {len(self.size)} axes" if len(self.size) > 1 else ""
+        if len(self.divisions) not in (1, len(self.lengths)):
+            alternative = f", or one for each of the {len(self.lengths)} axes" if len(self.lengths) > 1 else ""
             raise InputError(f"expected one number{alternative}", "divisions")
-        self._dimension = len(self.size)
-        if not self.is_generated:
+        self._dimension = len(self.lengths)
+        if not self.is_grid:
             self._load(info)
         return self
+
+    def _check_polygons(self) -> None:
+        if "divisions" in self.model_fields_set:
+            raise InputError("does not apply to 'polygons', which take a 'size'", "divisions")
+        if self.size is None:
+            raise InputError("'polygons' need a 'size': the length of the edges of their triangles")
+        for name, points in (self.polygons or {}).items():
+            for index, point in enumerate(points):
+                if len(point) != 2:
+                    raise InputError("expected a point [x, y]", "polygons", name, index)
 
     def _load(self, info: ValidationInfo) -> None:
         if self.file is not None:
@@ -109,12 +133,12 @@ class MeshSettings(Settings):
             return listed_mesh(numbers, self.elements or {})
 
     @property
-    def is_generated(self) -> bool:
-        return self.nodes is None and self.file is None
+    def is_grid(self) -> bool:
+        return bool(self.given("line", "rectangle", "box"))
 
     @property
-    def size(self) -> tuple[float, ...]:
-        """The lengths of a generated mesh."""
+    def lengths(self) -> tuple[float, ...]:
+        """The lengths of a line, a rectangle or a box."""
         return self.box or self.rectangle or (self.line or 0.0,)
 
     @property
@@ -125,10 +149,15 @@ class MeshSettings(Settings):
     def random_nodes(self) -> bool:
         return any(not coordinate.is_constant for point in (self.nodes or {}).values() for coordinate in point)
 
-    def build(self, means: Mapping[str, float]) -> Mesh:
-        """The mesh before any refinement, with the variables in its coordinates at these values."""
-        if self.is_generated:
-            return structured_mesh(uniform_grid(self.size, self.divisions))
+    def build(self, means: Mapping[str, float], places: Sequence[At] = ()) -> Mesh:
+        """The mesh before any refinement, with the variables in its coordinates at these values.
+
+        The triangles in polygons follow the `places`.
+        """
+        if self.polygons and self.size:
+            return polygon_mesh(self.polygons, self.size, places)
+        if self.is_grid:
+            return structured_mesh(uniform_grid(self.lengths, self.divisions))
         mesh = self._file_mesh
         if mesh is None:
             raw_mesh = self._raw_mesh(means)

@@ -1,5 +1,6 @@
 """The base mesh: the deck's own displacement mesh, with what every refinement of it must respect."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.deck import Deck
+from sfer.expressions import Expression
 from sfer.fem.model import FiniteElementModel, ModelDefinition
 from sfer.fem.resolution.discontinuities import (
     Discontinuities,
@@ -15,9 +17,40 @@ from sfer.fem.resolution.discontinuities import (
     model_expressions,
 )
 from sfer.fem.resolution.variation import stations
-from sfer.mesh.box import AXES
+from sfer.mesh.box import AXES, Box
+from sfer.mesh.mesh import Mesh
 from sfer.mesh.refine.members import well_spaced
 from sfer.mesh.select.entities import nodes_within
+from sfer.mesh.select.settings import At
+
+
+def deck_mesh(deck: Deck, means: Mapping[str, float], size: float | None = None) -> Mesh:
+    """The deck's mesh, with the variables at these values. Polygons may be given another `size` than the deck's."""
+    assert deck.structure is not None
+    settings = deck.structure.mesh
+    if not settings.polygons:
+        return settings.build(means)
+    corners = np.array([point for points in settings.polygons.values() for point in points] or [[0.0, 0.0]])
+    places = list(_named_places(deck, Box(corners.min(axis=0), corners.max(axis=0))))
+    return settings.model_copy(update={"size": size or settings.size}).build(means, places)
+
+
+def _named_places(deck: Deck, box: Box) -> Iterator[At]:
+    """The places that the deck names in any state, and the lines in them along which an expression jumps."""
+    assert deck.structure is not None
+    uses: list[tuple[At, list[Expression]]] = [(response.place, []) for response in deck.probes.values()]
+    uses += [(check.at, [check.g]) for check in deck.checks.values()]
+    for model in (deck.structure, *deck.models.values()):
+        uses += [(part.place, list(part.properties.values())) for part in model.parts]
+        uses += [(load.at, list(load.components.values())) for load in model.loads]
+        uses += [(support.at, [value for _, value in support.prescribed.values()]) for support in model.supports]
+        uses += [(tie.at, []) for tie in model.ties]
+    uses += [(At.model_construct(), [getattr(field, key) for key in field.varying]) for field in deck.fields.values()]
+    for place, expressions in uses:
+        yield place
+        for axis, jumps in zip(AXES, find_discontinuities([], box, expressions).all, strict=False):
+            ends = getattr(place, axis) or (-np.inf, np.inf)
+            yield from (place.model_copy(update={axis: (jump,)}) for jump in jumps if ends[0] < jump < ends[-1])
 
 
 class BaseMesh:

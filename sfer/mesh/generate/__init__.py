@@ -1,1 +1,1 @@
-"""Meshes that a deck describes itself: structured ones, and lists of nodes and elements."""
+"""Meshes that a deck describes itself: structured ones, filled polygons, and lists of nodes and elements."""

@@ -76,7 +76,7 @@ def nearest_node_text(mesh: Mesh, low: Array, high: Array, among: Array) -> str:
         return ""
     points = mesh.nodes[among]
     node = among[np.linalg.norm(points - np.clip(points, low, high), axis=1).argmin()]
-    name = f"{mesh.node_ids[node]}, " if mesh.node_ids[node] >= 0 else ""
+    name = f"{mesh.node_ids[node]}, " if mesh.node_ids[node] >= 0 and not mesh.fills_polygons else ""
     return f"; the nearest node is {name}at {point_text(mesh.nodes[node])}"
 
 

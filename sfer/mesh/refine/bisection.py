@@ -281,7 +281,7 @@ def _child_sides(block: CellBlock, children: _Children, pairs: Array, sides: Arr
 
 def _nodes_amid(block: CellBlock, children: _Children, nodes: Array, is_in: Array) -> Array:
     """The children's `nodes` that lie in an edge, a face or a cell of a parent whose nodes are all in a set."""
-    near = np.flatnonzero(is_in[block.nodes].any(axis=1)[children.parents])
+    near = np.flatnonzero(is_in[block.nodes[children.parents]].any(axis=1))
     on_corners = block.shape.linear.values(block.shape.nodes)
     has_corner = on_corners @ children.barycentric[near] > 0
     is_needed = (has_corner[:, :, None] >= (on_corners > 0)).all(axis=3)

@@ -28,6 +28,7 @@ def refined_mesh(mesh: Mesh, weights: Sparse, blocks: tuple[CellBlock, ...], par
         original=mesh.original or mesh,
         prolongation=prolongation if mesh.prolongation is None else prolongation @ mesh.prolongation,
         diagnostics=mesh.diagnostics,
+        fills_polygons=mesh.fills_polygons,
     )
 
 

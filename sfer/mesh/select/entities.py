@@ -174,7 +174,7 @@ def _inside(mesh: Mesh, at: At, points: Array) -> Array:
 
 
 def _require_ids(mesh: Mesh, wanted: tuple[int, ...], key: str) -> None:
-    if mesh.grid:
+    if mesh.is_generated:
         raise InputError(f"the {key}s of a generated mesh change as it is refined; give coordinates", key)
     ids = mesh.node_ids if key == "node" else mesh.cell_ids
     if len(missing := np.setdiff1d(wanted, ids)):
