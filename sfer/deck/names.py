@@ -30,7 +30,7 @@ def likely_axes(data: dict[str, Any]) -> tuple[str, ...]:
     mesh = _block(model, "mesh")
     if not mesh:
         return ()
-    if "rectangle" in mesh:
+    if "rectangle" in mesh or "polygons" in mesh:
         return AXES[:2]
     if "line" in mesh:
         return AXES[:1]

@@ -163,11 +163,11 @@ class DofMap:
         self.blocks.append(block)
 
     def element_text(self, cell: int) -> str:
-        name = "the element" if self.mesh.grid else f"element {self.mesh.cell_ids[cell]}"
+        name = "the element" if self.mesh.is_generated else f"element {self.mesh.cell_ids[cell]}"
         return f"{name} at {point_text(self.mesh.centroids[cell])}"
 
     def node_text(self, node: int) -> str:
-        named = not self.mesh.grid and self.mesh.node_ids[node] >= 0
+        named = not self.mesh.is_generated and self.mesh.node_ids[node] >= 0
         return f"{f'node {self.mesh.node_ids[node]}' if named else 'the node'} at {point_text(self.mesh.nodes[node])}"
 
     def dof(self, name: str) -> int:

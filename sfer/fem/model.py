@@ -12,6 +12,9 @@ from sfer.core.arrays import Array, row_slices
 from sfer.core.errors import Faults, InputError, ModelError, within
 from sfer.core.status import RunOutcome
 from sfer.expressions import Expression
+from sfer.fem.analyses.limit.analysis import LimitAnalysis, Reading
+from sfer.fem.analyses.limit.scope import is_for_limit_analysis, refuse_unsupported_in_limit_analysis
+from sfer.fem.analyses.limit.triangulation import Triangulation, first_triangles
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.coefficients import Coefficients, FieldUse
@@ -21,6 +24,7 @@ from sfer.fem.meshfree.dofs import MeshfreeDofMap
 from sfer.fem.meshfree.limitations import refuse_unsupported
 from sfer.fem.meshfree.structure import MeshfreeStructure
 from sfer.fem.outputs.checks import PlacedCheck
+from sfer.fem.outputs.limit_factors import limit_factor
 from sfer.fem.outputs.probes import Probes
 from sfer.fem.outputs.responses import OutputBuilder
 from sfer.fem.outputs.settings import Check, Response
@@ -30,6 +34,7 @@ from sfer.fem.resolution.discontinuities import find_discontinuities
 from sfer.fem.resolution.variation import Variation
 from sfer.fem.settings import ModelSettings
 from sfer.fem.structure import Structure
+from sfer.mesh.generate.structured import structured_mesh
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.sites import Sites
 from sfer.random.processes import Process
@@ -86,9 +91,38 @@ class ModelDefinition:
     raised: Mapping[str, float]
     """Each variable about a standard deviation above its median, where none vanishes."""
 
+    @cached_property
+    def limit_responses(self) -> dict[str, Response]:
+        """The responses that come from a limit analysis, which has a mesh of its own."""
+        return {
+            name: response
+            for name, response in self.responses.items()
+            if is_for_limit_analysis(response.kind, self.states[response.state].settings)
+        }
+
+    @cached_property
+    def limit_base(self) -> Mesh:
+        """The deck's mesh as the limit analyses take it. A grid gets lines on the borders of its parts."""
+        if not (grid := self.base_mesh.grid):
+            return self.base_mesh
+        borders = find_discontinuities([state.settings for state in self.states.values()], grid.box).all
+        return replace(structured_mesh(grid.aligned(borders, grid.lines)), grid=None)
+
+    @cached_property
+    def first_triangles(self) -> Mesh:
+        """The mesh of the limit analyses before it is adapted."""
+        states = dict.fromkeys(response.state for response in self.limit_responses.values())
+        for state in states:
+            with in_state(state):
+                refuse_unsupported_in_limit_analysis(self.states[state].settings)
+        if set(self.base_mesh.cell_dimensions) != {2} or self.base_mesh.dimension != 2:
+            raise InputError("a limit analysis needs a mesh of plane elements alone", "model", "mesh")
+        return first_triangles(self.limit_base, [self.states[state].settings for state in states])
+
 
 @contextmanager
-def _in_state(name: str | None) -> Iterator[None]:
+def in_state(name: str | None) -> Iterator[None]:
+    """Say in which state of the deck an error of the block arises."""
     try:
         yield
     except InputError as error:
@@ -107,38 +141,63 @@ def _in_state(name: str | None) -> Iterator[None]:
 class FiniteElementModel:
     """A structure in all its states on one mesh. `responses` and `checks` are expressions in the `probes`.
 
-    Only the states that something is read from are built. The first of them stands for the model in pictures.
+    Only the states that something is read from are built. Those of a limit analysis, the `limits`, are built on the
+    `triangulation`, and the other `analyses` on the displacement mesh. The first of all stands for the model in
+    pictures, and gives its `mesh`.
     """
 
-    def __init__(self, definition: ModelDefinition, mesh: Mesh, time_halvings: int = 0) -> None:
+    def __init__(
+        self,
+        definition: ModelDefinition,
+        mesh: Mesh,
+        time_halvings: int = 0,
+        triangulation: Triangulation | None = None,
+    ) -> None:
         self.mesh = mesh
         self.probes = Probes()
         self.coefficients = coefficients = Coefficients(
             definition.fields, definition.copies, set(definition.processes), definition.raised
         )
         coordinates = random_coordinates(definition.states[None].settings.mesh, mesh, coefficients)
-        asked = {response.state for response in definition.responses.values()}
+        collapsing = {response.state for response in definition.limit_responses.values()}
+        asked = {
+            response.state for name, response in definition.responses.items() if name not in definition.limit_responses
+        }
+        asked |= {
+            water.state for state in collapsing if (water := definition.states[state].settings.water) and water.state
+        }
         asked |= {check.state for check in definition.checks.values()}
         self.analyses: dict[str | None, Analyses] = {}
+        self.limits: dict[str | None, Analyses] = {}
+        self.limit_analyses: list[LimitAnalysis] = []
         self.checks: dict[str, Expression] = {}
         self._checked: list[PlacedCheck] = []
         deferred: dict[str, Callable[[], Expression]] = {}
         for state in definition.states:
-            if state in (asked or {None}):
-                with _in_state(state):
+            if state in (asked if asked or collapsing else {None}):
+                with in_state(state):
                     deferred |= self._add_state(definition, state, coordinates, time_halvings)
+        if collapsing:
+            triangulation = triangulation or Triangulation()
+            triangles = triangulation.build(definition.first_triangles)
+            for state in (state for state in definition.states if state in collapsing):
+                with in_state(state):
+                    deferred |= self._add_limit_analysis(definition, state, triangles, triangulation.reading)
+        self.states = [*self.analyses.items(), *self.limits.items()]
+        """Each state that is built, with its analyses. One that is built on both meshes comes twice."""
         coefficients.close()
         mean, nearby = (EvaluationCache(definition.typical(coefficients.sites, z, True)) for z in (0, 1e-3))
         raised = EvaluationCache(definition.typical(coefficients.sites, 1, False))
-        for state, analyses in self.analyses.items():
-            with _in_state(state):
+        for state, analyses in self.states:
+            with in_state(state):
                 if not coefficients.valid(mean)[0]:
                     raise ModelError(f"with every input at its mean, {mean.outcome.reason}")
                 analyses.prepare(mean, nearby, raised)
         for cache in (mean, nearby, raised):
             cache.clear()
         self.responses = {name: deferred[name]() for name in definition.responses}
-        self.main = next(iter(self.analyses.values()))
+        self.main = self.states[0][1]
+        self.mesh = self.main.dof_map.mesh
 
     def _add_state(
         self,
@@ -166,7 +225,7 @@ class FiniteElementModel:
             self.analyses[state] = Analyses(approximation.structure(dof_map, settings, time_grid, faults))
             builder = OutputBuilder(self.analyses[state], self.probes)
             for name, response in definition.responses.items():
-                if response.state == state:
+                if response.state == state and name not in definition.limit_responses:
                     with faults.at("responses", name):
                         deferred[name] = builder.response(response)
             for name, check in definition.checks.items():
@@ -176,9 +235,35 @@ class FiniteElementModel:
                         self.checks[name] = placed.expression
         return deferred
 
+    def _add_limit_analysis(
+        self, definition: ModelDefinition, state: str | None, mesh: Mesh, reading: Reading
+    ) -> dict[str, Callable[[], Expression]]:
+        settings = definition.states[state].settings
+        borders = find_discontinuities([settings], mesh.box).properties
+        removed = definition.states[state].removed
+        dof_map = DofMap(mesh, definition.limit_base, settings, self.coefficients, None, borders, removed)
+        with Faults() as faults:
+            structure = Structure(dof_map, settings, None, faults)
+        seepage = None
+        if settings.water and settings.water.state:
+            if (source := self.analyses.get(settings.water.state)) is None or source.dof_map.dof_names != (
+                "potential",
+            ):
+                raise InputError("must name a state whose parts are of diffusion elements", "model", "water", "state")
+            seepage = source.statics
+        analysis = LimitAnalysis(structure, reading, seepage, len(self.limits))
+        self.limit_analyses.append(analysis)
+        self.limits[state] = Analyses(structure)
+        self.limits[state].used.append(analysis)
+        return {
+            name: limit_factor(self.probes, analysis, response.component)
+            for name, response in definition.limit_responses.items()
+            if response.state == state
+        }
+
     @property
     def structures(self) -> list[Structure]:
-        return [analyses.structure for analyses in self.analyses.values()]
+        return [analyses.structure for _, analyses in self.states]
 
     @property
     def corrections(self) -> tuple[bool | None, ...]:
@@ -201,15 +286,25 @@ class FiniteElementModel:
 
     @cached_property
     def variations(self) -> list[Variation]:
-        """All that varies in space or time, in any state."""
+        """All that varies in space or time on the displacement mesh, in any state."""
         variations = [variation for check in self._checked for variation in check.variations()]
         for analyses in self.analyses.values():
             variations += structure_variations(analyses.structure, "time_step" in analyses.refinement_axes)
         return variations
 
+    @cached_property
+    def limit_variations(self) -> list[Variation]:
+        """All that varies in space on the triangles of the limit analyses."""
+        return [each for analyses in self.limits.values() for each in structure_variations(analyses.structure, False)]
+
     @property
     def is_exact(self) -> bool:
-        """Whether no finer mesh can change anything: uniform members in linear statics, or bars in any statics."""
+        """Whether no finer displacement mesh can change anything.
+
+        That holds for uniform members in linear statics, for bars in any statics, and for limit analyses alone.
+        """
+        if not self.analyses:
+            return True
         if self.mesh.grid or self.coefficients.sites or self.variations or (self.mesh.cell_dimensions > 1).any():
             return False
         return self._is_exact_on_members
@@ -230,7 +325,8 @@ class FiniteElementModel:
     @property
     def memory_size(self) -> float:
         """About how many numbers the structures hold while one sample is solved."""
-        return sum(structure.memory_size for structure in self.structures)
+        programs = sum(analysis.floats_per_sample for analysis in self.limit_analyses)
+        return programs + sum(structure.memory_size for structure in self.structures)
 
     @property
     def time_grids(self) -> list[TimeGrid]:
@@ -253,7 +349,7 @@ class FiniteElementModel:
         floats = (
             self.coefficients.size
             + sum(self.widths(names))
-            + sum(analyses.floats_per_sample for analyses in self.analyses.values())
+            + sum(analyses.floats_per_sample for _, analyses in self.states)
         )
         return max(1, _BATCH_FLOATS // floats)
 

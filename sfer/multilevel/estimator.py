@@ -21,6 +21,7 @@ from sfer.multilevel.samplers.unguided import SPLITTING_CALLS
 from sfer.multilevel.telescoping_sum import TelescopingSum
 from sfer.probability import normal
 from sfer.probability.systems import Event
+from sfer.problem import Level
 from sfer.problem.analysis import LevelAnalysis
 from sfer.refinement.convergence import ConvergenceStudy, LevelResult
 from sfer.refinement.estimate import NoEstimateError
@@ -53,6 +54,8 @@ class Answer:
     functions: dict[str, BestEstimate] = field(default_factory=dict)
     shortfall: str = ""
     deck_step: Step | None = None
+    adapted_levels: list[Level] = field(default_factory=list)
+    """The meshes of a limit analysis, of which the last is the finest."""
     diagnostics: list[Diagnostic] = field(default_factory=list)
 
 
@@ -101,6 +104,7 @@ class MultilevelEstimator:
         limit_state = self._analysis.limit_state
         first_work = self._budget.work
         self._hierarchy = hierarchy = Hierarchy(limit_state, self._form, self._study)
+        self._answer.adapted_levels = hierarchy.adapted_levels
         forms = hierarchy.ladders[0].forms if hierarchy.ladders else []
         warm_starts = (forms[0] if forms else self._form or self._analysis).warm_starts
         base = hierarchy.base.limit_states[0]

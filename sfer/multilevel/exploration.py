@@ -106,8 +106,13 @@ def _stands_in(searched: DiscreteLimitState, sampled: DiscreteLimitState) -> boo
 
 
 def _is_search_affordable(limit_state: DiscreteLimitState) -> bool:
-    """A long series has the audit of its screening in place of this search."""
+    """A long series has the audit of its screening in place of this search.
+
+    A limit analysis is searched at any size, since its one value is the least of all mechanisms.
+    """
     components = sum(len(components_of(event)) for event in limit_state.branches)
+    if limit_state.model and limit_state.model.limits:
+        return components <= MANY_COMPONENTS
     if limit_state.response_model.uses_finite_differences:
         return limit_state.dimension * components <= _MAX_DIFFERENCED
     return components <= MANY_COMPONENTS and components * limit_state.call_size <= _MAX_SEARCHED_SIZE

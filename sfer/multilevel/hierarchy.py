@@ -123,24 +123,29 @@ class Ladder:
 class Hierarchy:
     """`form` is FORM on the deck's `limit_state`, if it works. The `study` may hold FORM at other levels already.
 
-    An external solver has one mesh, and so no ladder.
+    An external solver has one mesh, and so no ladder. Nor has a limit analysis: the base reads its upper bound
+    alone, which is the cheaper, and the `adapted_levels` are finer meshes for both bounds.
     """
 
     def __init__(self, limit_state: DiscreteLimitState, form: LevelAnalysis | None, study: ConvergenceStudy) -> None:
         self.problem: Problem = limit_state.problem
         self.study = study
         self.ladders: list[Ladder] = []
+        self.adapted_levels: list[Level] = []
         self._models = {limit_state.level.model_key: limit_state.response_model}
         if limit_state.model is None:
             self.base = self._single(with_full_fields(limit_state), limit_state)
             return
         levels = [self._first_fine_enough(limit_state)]
+        if limit_state.model.limits:
+            levels = [levels[0].with_reading("upper")]
         forms: list[LevelResult] = []
         with skipping_level_errors():
-            if form:
+            if form and limit_state.model.analyses:
                 forms.append(study.analyse(levels[0], study.with_full_fields(form)))
         with skipping_level_errors():
-            self._coarsen(levels, forms)
+            if not limit_state.model.limits:
+                self._coarsen(levels, forms)
         with skipping_level_errors():
             if forms and TimeStep().applies(limit_state) and not limit_state.model.is_exact:
                 self._decouple(levels, forms)
@@ -193,6 +198,8 @@ class Hierarchy:
             limit_state, overlong = self._overlong(level)
             if not overlong:
                 return level
+            if not model.analyses:
+                break
             points = np.vstack([limit_state.fields[name].points for name in overlong])
             mesh = level.mesh.refined_near(self.problem.base_mesh, points, np.vstack(list(overlong.values())))
             finer = replace(level, mesh=mesh)

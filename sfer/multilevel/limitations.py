@@ -27,7 +27,7 @@ def _limitations(total: TelescopingSum, result: ReliabilityResult) -> Iterator[s
             name = steps.ladder.axis.name.replace("_", " ")
             yield f"a response that has no limit: the {name} was halved only once, which shows no rate of convergence"
     if (model := limit_state.model) and (model.mesh.cell_dimensions > 1).any():
-        if not model.mesh.grid:
+        if not model.mesh.is_generated:
             yield "the gap between the given mesh and any curved boundary"
         if any(load.kind == "force" for structure in model.structures for load in structure.settings.loads):
             yield "the response close to a point force, which grows slowly but without limit as the mesh is refined"

@@ -90,9 +90,11 @@ def _fill(
     resolved = estimator.convergence.resolved(form_analysis).level
     resolving_error = step_to(resolved)
     for axis in (DisplacementMesh(), TimeStep()):
-        if axis.applies(limit_state):
+        if axis.applies(limit_state) and limit_state.model and limit_state.model.analyses:
             richardson = estimator.convergence.extrapolate(form_analysis, axis)
             size = step_to(axis.halved(problem, coarse[0]), richardson.factor)
             size += richardson.beyond_factor
             estimate.errors[axis.name] = size if axis.adopt(full, resolved) == full else size + resolving_error
+    if (of_triangles := estimate.by_axis[DisplacementMesh.name].of_triangles) is not None:
+        estimate.errors[DisplacementMesh.name] = (estimate.errors[DisplacementMesh.name] or 0) + of_triangles.sum()
     estimate.extrapolated = beta

@@ -10,6 +10,7 @@ import numpy as np
 from sfer.multilevel.actions import Action, further_blocks
 from sfer.multilevel.axis_sum import AxisSum
 from sfer.multilevel.best import SOURCES, BestEstimate
+from sfer.multilevel.bracket.steps import BracketSteps
 from sfer.multilevel.exploration import event_parts
 from sfer.multilevel.extrapolation import Change
 from sfer.multilevel.hierarchy import Hierarchy, interaction
@@ -75,16 +76,23 @@ class TelescopingSum:
             )
             for key, ladder in enumerate(hierarchy.ladders, 2)
         ]
+        has_bounds = bool(limit_state.model and limit_state.model.limits)
+        self.brackets = [BracketSteps(hierarchy, event, self.base, samplers, self._guides)] if has_bounds else []
+        """There is one if the model has a limit analysis."""
+
+    @property
+    def _axes(self) -> list[LadderSteps | BracketSteps]:
+        return [*self.ladders, *self.brackets]
 
     def sampling_errors(self) -> dict[Stream, float]:
         """Each stream's part in the half-width."""
-        tables = [self.base.errors, *(ladder.errors for ladder in self.ladders)]
+        tables = [self.base.errors, *(axis.errors for axis in self._axes)]
         return {stream: error for errors in tables for stream, error in errors.items()}
 
     def actions(self) -> Iterator[Action]:
         yield from further_blocks(self.sampling_errors())
-        for ladder in self.ladders if self.base.has_value else ():
-            yield from ladder.further_levels()
+        for axis in self._axes if self.base.has_value else ():
+            yield from axis.further_levels()
 
     @property
     def disagreement(self) -> float:
@@ -97,11 +105,16 @@ class TelescopingSum:
     def estimate(self) -> BestEstimate:
         if not self.base.has_value:
             return self._bound()
-        if not all(step.has_value for ladder in self.ladders for step in ladder.steps):
+        steps = [step for ladder in self.ladders for step in ladder.steps]
+        if not all(step.has_value for step in steps + [end for bracket in self.brackets for end in bracket.ends]):
             return BestEstimate(cause="on a finer level, all samples have failed, or none")
         totals = {ladder: ladder.total for ladder in self.ladders}
         beta = self.base.value + sum(total.value for total in totals.values())
+        beta += sum(bracket.value for bracket in self.brackets)
         budget = self._budget(beta, totals)
+        for bracket in (bracket for bracket in self.brackets if not bracket.ends):
+            reason = bracket.obstacle or "it would take too long"
+            return BestEstimate(budget=budget, cause=f"the lower bound of the limit analysis was not sampled: {reason}")
         half_width = sum(budget.values())
         if np.isfinite(half_width):
             return BestEstimate(beta, beta - half_width, beta + half_width, budget)
@@ -124,6 +137,10 @@ class TelescopingSum:
             budget[source] += total.of_form.half_width + total.jumps + remote_share * abs(total.value) / 2
             is_of_fields = has_fields and source == "mesh" and (total.is_split or ladder.rates.is_slow)
             budget["field" if is_of_fields else source] += total.of_samples.half_width
+        for bracket in self.brackets:
+            budget["mesh"] += bracket.mesh_half_width + remote_share * abs(bracket.value) / 2
+            budget["mesh"] += sum(interaction(total.value, bracket.value, beta) for total in totals.values())
+            budget["field"] += bracket.field_half_width
         if len(totals) > 1:
             by_mesh, by_time_step = totals.values()
             budget["time_step"] += interaction(by_mesh.value, by_time_step.value, beta)
@@ -145,9 +162,9 @@ class TelescopingSum:
         # Only a problem without finer levels has a bound, from the rule of three for events that have not occurred.
         if self.base.pfs[0] >= MAX_PF:
             unseen = 3 / part.lines.count if part.lines else _unseen(part)
-            upper = np.inf if evidence or self.ladders else -normal.reliability_index(unseen)
+            upper = np.inf if evidence or self._axes else -normal.reliability_index(unseen)
             return BestEstimate(upper=upper, cause="the samples cannot tell failure from certain")
-        unseen = 1.0 if part.lines or self.ladders else _unseen(part)
+        unseen = 1.0 if part.lines or self._axes else _unseen(part)
         for observed in evidence:
             least = observed.pfs[0] - np.linalg.norm(list(observed.errors(np.ones(1)).values()))
             unseen = unseen / least if least > unseen else 1.0

@@ -1,5 +1,8 @@
 """The reliability problem that a deck states, before it is discretised."""
 
+from dataclasses import replace
+
+from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.deck import Deck
 from sfer.execution.journal import Journal
@@ -64,6 +67,20 @@ class Problem:
         """Only a finite element problem has one."""
         assert self._builder is not None
         return self._builder.base_mesh
+
+    def with_split_edges(self, level: Level, edges: Array) -> Level:
+        """The level with these edges [k, 2] of its limit analyses' triangles bisected."""
+        assert self._builder is not None
+        return replace(
+            level, triangulation=level.triangulation.with_splits(self._builder.definition.first_triangles, edges)
+        )
+
+    def lacks_triangulation(self, level: Level) -> bool:
+        """Whether there is a limit analysis, and the level has no mesh that was adapted to it."""
+        definition = self._builder and self._builder.definition
+        return bool(
+            definition and definition.limit_responses and not level.triangulation.suits(definition.first_triangles)
+        )
 
     def model(self, level: Level) -> FiniteElementModel:
         """Build the finite element model alone, for a level that is only looked at."""

@@ -32,6 +32,8 @@ class AxisEstimate:
     """The first level that resolves all that varies in space or time."""
     indicators: Sequence[Array] = ()
     """The share in the error of each interval of the grid, for each direction."""
+    of_triangles: Array | None = None
+    """The part of the size that comes from each triangle of a limit analysis."""
 
 
 @dataclass

@@ -56,7 +56,7 @@ def next_step(
         step = AXES[max(unknown, key=list(AXES).index)].refine(context, context.level)
     if not step and not (estimate.too_coarse and adapts_mesh):
         step = _most_rewarding(context, {name: estimate.percent(name) or 0.0 for name in names}, target)
-    if not step and adapts_mesh:
+    if not step and adapts_mesh and (model := analysis.limit_state.model) and model.analyses:
         step = DisplacementMesh().bisect_without_indicator(context)
     return step or Stop(f"{missed}, and {' and '.join(names)} cannot be refined further")
 

@@ -7,6 +7,7 @@ from sfer.problem.postprocess.input_summary import input_summary
 from sfer.problem.postprocess.nominal import solve_nominal
 from sfer.reliability.analysis import refuse_unsuitable
 from sfer.results.diagnostics import diagnostic_entries
+from sfer.study.collapse_bounds import collapse_bounds
 from sfer.study.limit_states import coarse_limit_state, first_limit_state
 from sfer.study.summary import Summary, heading, json_safe, sizes
 
@@ -32,6 +33,7 @@ def check_case(case: CheckedCase) -> Summary:
                 "parameters": {name: case.scope.bindings[name].number for name in deck.parameters},
                 "inputs": input_summary(limit_state),
                 "nominal": nominal_solution.responses,
+                **({"collapse": bounds} if (bounds := collapse_bounds(limit_state)) else {}),
                 "margins": nominal_solution.margins,
                 **diagnostic_entries(diagnostics),
             }

@@ -1,10 +1,11 @@
 """What follows the last step of a run: the best estimate with its verdict, and the verification of the method."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import inf
 
 from sfer.core.diagnostics import Diagnostic
-from sfer.core.errors import OutOfCallsError
+from sfer.core.errors import OutOfCallsError, OutOfTimeError
 from sfer.multilevel.allocation import CLOSE_CALL, Goal
 from sfer.multilevel.best import BestEstimate
 from sfer.multilevel.estimator import Answer, MultilevelEstimator
@@ -15,6 +16,7 @@ from sfer.problem.analysis import LevelAnalysis
 from sfer.refinement.convergence import ConvergenceStudy
 from sfer.refinement.estimate import ErrorEstimate
 from sfer.reliability.methods import METHODS
+from sfer.study.collapse_bounds import CollapseBounds, collapse_bounds, middles
 from sfer.study.options import RunOptions
 from sfer.study.progress import Progress
 from sfer.study.summary import Summary, json_safe, probability
@@ -29,6 +31,7 @@ class Conclusion:
     answer: Answer | None = None
     verification: Verification | None = None
     solves: int = 0
+    collapse: CollapseBounds = field(default_factory=dict)
 
     @property
     def has_interval(self) -> bool:
@@ -69,6 +72,8 @@ class Conclusion:
         answer = self.answer
         target = self.goal.target
         entries = entries | {"within": self.goal.within, "target": target}
+        if self.collapse:
+            entries |= {"collapse": self.collapse, "nominal": entries["nominal"] | middles(self.collapse)}
         if self.verification and self.verification.calls:
             entries["verification"] = probability(self.verification.outcome) | {"model_calls": self.verification.calls}
         if target is not None:
@@ -108,6 +113,22 @@ def conclude(
     progress: Progress,
 ) -> Conclusion:
     """`stored_calls` are those of earlier steps, which this process has not made."""
+    conclusion = _estimate_and_verify(analysis, estimate, study, options, stored_calls, progress)
+    limit_state = analysis.limit_state
+    levels = [limit_state.level, *(conclusion.answer.adapted_levels if conclusion.answer else ())]
+    with suppress(OutOfTimeError):
+        conclusion.collapse = collapse_bounds(limit_state, None if options.for_distribution else levels[-1])
+    return replace(conclusion, solves=stored_calls + limit_state.problem.budget.calls)
+
+
+def _estimate_and_verify(
+    analysis: LevelAnalysis,
+    estimate: ErrorEstimate,
+    study: ConvergenceStudy,
+    options: RunOptions,
+    stored_calls: int,
+    progress: Progress,
+) -> Conclusion:
     problem = analysis.limit_state.problem
     settings = problem.deck.reliability
     cause = analysis.result.cause
@@ -133,7 +154,7 @@ def conclude(
             conclusion.verification = None if cause else _verification(analysis, conclusion.answer, progress)
         except OutOfCallsError as error:
             conclusion.verification = Verification.not_made(f"the result is unverified: {error}")
-    return replace(conclusion, solves=stored_calls + problem.budget.calls)
+    return conclusion
 
 
 def _without_calls(analysis: LevelAnalysis) -> Answer:

@@ -6,6 +6,7 @@ from sfer.execution.engine import Engine
 from sfer.execution.journal import Journal
 from sfer.problem import DiscreteLimitState, Level, Problem
 from sfer.problem.resources import Resources
+from sfer.refinement.bounds.adaptation import starting_level
 
 
 def first_limit_state(
@@ -13,7 +14,8 @@ def first_limit_state(
 ) -> DiscreteLimitState:
     """Build a case's problem, and return its limit state at `level` or else at the deck's own discretisation."""
     problem = Problem(case.deck, Resources(engine, journal, case.text, case.files, case.fingerprint))
-    return build_limit_state(problem, level or problem.start)
+    level = level or problem.start
+    return build_limit_state(problem, starting_level(problem, level) if problem.lacks_triangulation(level) else level)
 
 
 def build_limit_state(problem: Problem, level: Level) -> DiscreteLimitState:

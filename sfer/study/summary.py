@@ -86,7 +86,7 @@ def record_step(number: int, analysis: LevelAnalysis, estimate: ErrorEstimate, a
         }
         for name, field in limit_state.fields.items()
     }
-    structure = mesh_arrays(limit_state.model) if limit_state.model and not limit_state.level.grid else {}
+    structure = mesh_arrays(model.main.dof_map) if (model := limit_state.model) and not model.mesh.grid else {}
     return StepRecord(json_safe(row), limit_state.level, fields, guide.warm_starts, result.search_histories, structure)
 
 

@@ -23,8 +23,8 @@ def model_diagnostics(
         *model.probes.warnings,
         *(
             warning
-            for structure in structures
-            for block in structure.dof_map.blocks
+            for analyses in model.analyses.values()
+            for block in analyses.dof_map.blocks
             for warning in block.diagnostics(means)
         ),
         *_aliasing(model, processes),

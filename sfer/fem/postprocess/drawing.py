@@ -9,6 +9,7 @@ import numpy as np
 from sfer.autodiff import value_of
 from sfer.core.arrays import Array, pad_to_3d
 from sfer.fem.analyses.base import Analysis
+from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.settings import DOFS
@@ -17,24 +18,28 @@ from sfer.fem.model import FiniteElementModel
 
 @dataclass(frozen=True)
 class DrawnState:
-    """The state that is drawn, and its analysis if anything is read from it."""
+    """The state that is drawn with its `analyses`, and the one of them that is shown, if anything is read from it."""
 
     state: str | None
+    analyses: Analyses
     analysis: Analysis | None
 
 
 def drawn_state(model: FiniteElementModel, cache: EvaluationCache | None = None) -> DrawnState:
-    """The first state in which something has been solved: its transient, else its modes, else its statics."""
+    """The first state in which something has been solved: its collapse, else its transient, its modes or its statics.
+
+    A limit analysis comes first, since it may have solved a state of seepage for its pore pressure.
+    """
     for solved_only in (True, False):
-        for state, analyses in model.analyses.items():
+        for state, analyses in (*model.limits.items(), *model.analyses.items()):
             used = [
                 analysis
                 for analysis in analyses.used
                 if not solved_only or (cache is not None and analysis.is_solved(cache))
             ]
             if used:
-                return DrawnState(state, max(used, key=lambda analysis: analysis.drawing_priority))
-    return DrawnState(next(iter(model.analyses)), None)
+                return DrawnState(state, analyses, max(used, key=lambda analysis: analysis.drawing_priority))
+    return DrawnState(*model.states[0], None)
 
 
 def _has_displacements(dof_map: DofMap) -> bool:
@@ -50,14 +55,17 @@ def _by_node(dof_map: DofMap, values: Array) -> Array:
     return result
 
 
-def mesh_arrays(model: FiniteElementModel, state: str | None = None) -> dict[str, Array]:
+def mesh_arrays(dof_map: DofMap) -> dict[str, Array]:
     """The nodes and the active cells of a state, with the cells in the alphabetical order of their shapes."""
-    dof_map = model.analyses.get(state, model.main).dof_map
     shape_name = attrgetter("cell_block.shape.name")
     blocks = sorted(dof_map.blocks, key=shape_name)
     cells = np.concatenate([block.cells for block in blocks])
     arrays = {name: pad_to_3d(coordinates) for name, coordinates in dof_map.drawn_points.items()}
-    arrays |= {"node_ids": model.mesh.node_ids, "cell_ids": model.mesh.cell_ids[cells], "part": dof_map.part_of[cells]}
+    arrays |= {
+        "node_ids": dof_map.mesh.node_ids,
+        "cell_ids": dof_map.mesh.cell_ids[cells],
+        "part": dof_map.part_of[cells],
+    }
     for name, of_shape in groupby(blocks, shape_name):
         arrays[f"cells/{name}"] = np.vstack([block.nodes for block in of_shape])
     return arrays
@@ -65,7 +73,7 @@ def mesh_arrays(model: FiniteElementModel, state: str | None = None) -> dict[str
 
 def model_arrays(model: FiniteElementModel, means: Inputs, drawn: DrawnState) -> dict[str, Array]:
     """The elements, supports and loads. A load that varies in time is shown where it is largest."""
-    analyses = model.analyses[drawn.state]
+    analyses = drawn.analyses
     analysis = drawn.analysis
     dof_map = analyses.dof_map
     structure = analyses.structure
@@ -84,7 +92,7 @@ def model_arrays(model: FiniteElementModel, means: Inputs, drawn: DrawnState) ->
     if not _has_displacements(dof_map):
         texts["dofs"] = " ".join(dof_map.dof_names)
     return (
-        mesh_arrays(model, drawn.state)
+        mesh_arrays(dof_map)
         | {"held": _by_node(dof_map, support_kinds), "forces": _by_node(dof_map, forces)}
         | {key: np.array(text.encode()) for key, text in texts.items() if text}
     )
@@ -96,7 +104,7 @@ def deformed_shape(model: FiniteElementModel, cache: EvaluationCache, drawn: Dra
     A model without displacements gives its unknowns instead, such as the potential [nodes, 1].
     """
     analysis = drawn.analysis
-    dof_map = model.analyses[drawn.state].dof_map
+    dof_map = drawn.analyses.dof_map
     if analysis is None or not model.coefficients.valid(cache)[0]:
         return None
     u = analysis.drawn_displacements(cache)

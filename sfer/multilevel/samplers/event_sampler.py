@@ -13,6 +13,7 @@ from sfer.multilevel.samplers.exits import Bands, Exits
 from sfer.multilevel.samplers.guide import Aim, Guide
 from sfer.multilevel.samplers.line_terms import LineTerms
 from sfer.multilevel.samplers.lines import LineSampler, RootModel
+from sfer.multilevel.samplers.root_search import RootSearch
 from sfer.multilevel.samplers.step import SampledProbability
 from sfer.multilevel.samplers.stream import Source, Stream
 from sfer.multilevel.samplers.unguided import (
@@ -48,6 +49,9 @@ _LOWEST_LIMIT = -3.0
 """A remote stratum that ends below this is not sampled. It occurs only where pf is near 1, and adds next to nothing."""
 _FEWEST_LINES = 8
 """The first block on levels whose calls are large."""
+_ALIKE_TOLERANCE = 0.02
+_ALIKE_SLOPE_SCATTER = 0.25
+"""With these, a root within 0.08 of the first solve takes no second. Its error is random, and so shows in the terms."""
 _MIN_MODEL_GAIN = 0.6
 """The model of the roots is used if the pilot's lines keep at most this share of their variance with it."""
 
@@ -108,7 +112,7 @@ class EventSampler:
         self._problem = problem
         self._event = event
         self.effort = effort
-        self._seed = seed
+        self.seed = seed
         self._result = result
         self._featured: list[str] = []
         self._exits: dict[Event, Exits | None] = {}
@@ -131,13 +135,20 @@ class EventSampler:
         lines, model = self._line_streams(levels, [sampler], self.effort.base_lines, [0])
         return SampledProbability(lines, model, rest, guide)
 
-    def on_levels(self, levels: CoupledLevels, guide: Guide | None, key: Sequence[int]) -> SampledProbability:
-        """Sample one level or a pair, without a pilot. The `guide` is of the first, and `key` names the streams."""
+    def on_levels(
+        self, levels: CoupledLevels, guide: Guide | None, key: Sequence[int], are_alike: bool = False
+    ) -> SampledProbability:
+        """Sample one level or several, without a pilot. The `guide` is of the first, and `key` names the streams.
+
+        If the levels `are_alike`, a line's root on the first leaves one solve to do on each of the others.
+        """
         if guide is None:
             return SampledProbability(rest=self._by_splitting(levels, key))
         # Both levels update the same guide, so that their lines differ only as much as the levels do.
         guides = list(map(guide.carried_to, levels.limit_states)) if levels.limit_states[1:] else [guide]
         samplers = list(map(self._line_sampler, levels.limit_states, guides))
+        for sampler in samplers[1:] if are_alike else ():
+            sampler.search = RootSearch(_ALIKE_TOLERANCE, slope_scatter=_ALIKE_SLOPE_SCATTER)
         count = _FEWEST_LINES if levels.call_size > LARGE_CALL_SIZE else self.effort.pair_lines
         return SampledProbability(*self._line_streams(levels, samplers, count, key), guide=guides[-1])
 
@@ -161,7 +172,7 @@ class EventSampler:
         return ReliabilityJob(limit_state, self._problem.deck.reliability, JobContext(), self._result)
 
     def _stream(self, source: Source, *key: int) -> Stream:
-        return Stream(source, [*self._seed, *key], self._problem.budget)
+        return Stream(source, [*self.seed, *key], self._problem.budget)
 
     def _line_sampler(self, limit_state: DiscreteLimitState, guide: Guide) -> LineSampler:
         """The exits that the first level has serve for all."""
@@ -174,7 +185,7 @@ class EventSampler:
         return sampler
 
     def _pilot(self, levels: CoupledLevels, sampler: LineSampler) -> float:
-        rng = np.random.default_rng([*self._seed, 0, _Draw.PILOT])
+        rng = np.random.default_rng([*self.seed, 0, _Draw.PILOT])
         count = self.effort.pilot_lines * (1 if len(sampler.floors) == 1 else 2)
         lines = sampler.lay(sampler.sectors.choose(rng, count), rng.standard_normal((count, levels.size)))
         roots = sampler.solve(lines, lines.linear_roots)
@@ -236,4 +247,4 @@ class EventSampler:
 
     def _rng(self, *key: int) -> np.random.Generator:
         """That of a pilot run of subset simulation."""
-        return np.random.default_rng([*self._seed, *key, _Draw.SPLITTING_PILOT])
+        return np.random.default_rng([*self.seed, *key, _Draw.SPLITTING_PILOT])

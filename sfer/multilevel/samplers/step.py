@@ -63,9 +63,13 @@ class SampledProbability:
 
 @dataclass
 class Step:
-    """`parts` holds the probability of failure or, with evidence, that of both together and that of the evidence."""
+    """`parts` holds the probability of failure or, with evidence, that of both together and that of the evidence.
+
+    The value is the sum of the levels' β with the last of the `signs`.
+    """
 
     parts: Sequence[SampledProbability]
+    signs: Sequence[float] = (-1.0, 1.0)
     _known: tuple[int, dict[Stream, float]] = field(default_factory=lambda: (0, {}))
 
     @property
@@ -94,7 +98,7 @@ class Step:
 
     @property
     def _signs(self) -> Array:
-        return np.array([-1.0, 1.0])[-len(self.pfs) :]
+        return np.array(self.signs)[-len(self.pfs) :]
 
     @property
     def errors(self) -> dict[Stream, float]:

@@ -17,7 +17,7 @@ from sfer.mesh.select.entities import bounding_box, cells_at
 from sfer.mesh.select.settings import At
 from sfer.mesh.sites import Sites
 from sfer.probability.marginal import Marginal
-from sfer.problem.base_mesh import BaseMesh
+from sfer.problem.base_mesh import BaseMesh, deck_mesh
 from sfer.problem.level import Level
 from sfer.random.fields.definition import FieldDefinition
 
@@ -54,7 +54,7 @@ class ModelBuilder:
         self._marginals = {name: variable.marginal({}) for name, variable in deck.variables.items()}
         with within("model", "mesh"):
             means = {name: _typical_value(marginal, np.zeros(1)).item() for name, marginal in self._marginals.items()}
-            self._mesh = deck.structure.mesh.build(means)
+            self._mesh = deck_mesh(deck, means)
         self.regions = field_regions(deck, self._mesh)
         self.copies: dict[str, Array] = {}
         with Faults() as faults:
@@ -78,13 +78,15 @@ class ModelBuilder:
             name: marginal.from_gaussian(z).item()
             for (name, marginal), z in zip(self._marginals.items(), offsets, strict=True)
         }
-        self._definition = ModelDefinition(
+        self.definition = ModelDefinition(
             states, deck.probes, checks, self._mesh, self._typical_inputs, uses, self.copies, deck.processes, raised
         )
-        self.base_mesh = BaseMesh(deck, self._definition)
+        self.base_mesh = BaseMesh(deck, self.definition)
 
     def model(self, level: Level) -> FiniteElementModel:
-        return FiniteElementModel(self._definition, level.mesh.build(self.base_mesh), level.time_halvings)
+        return FiniteElementModel(
+            self.definition, level.mesh.build(self.base_mesh), level.time_halvings, level.triangulation
+        )
 
     def _resolve_all(self, at: At) -> At:
         """`all` is every element, unless a group has that name."""
@@ -94,7 +96,7 @@ class ModelBuilder:
     def _copy_numbers(self, at: At) -> Array:
         """Number the members at a place. The other members get -1."""
         mesh = self._mesh
-        if mesh.grid:
+        if mesh.is_generated:
             raise InputError("a generated mesh has no members; list 'nodes' and 'elements', or use a field")
         try:
             members = np.unique(mesh.original_cells[cells_at(mesh, self._resolve_all(at))])

@@ -10,6 +10,7 @@ from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import ModelError
 from sfer.core.status import RunOutcome, Status
 from sfer.deck import Deck
+from sfer.fem.analyses.limit.factors import STRENGTH_TOLERANCE
 from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.postprocess.diagnostics import model_diagnostics
@@ -33,6 +34,7 @@ def call_size(model: FiniteElementModel) -> float:
     matrices. The divisors put these on the scale of the numbers in a point and the values of probes.
     """
     size: float = sum(model.widths(model.probes.named))
+    size += sum(analysis.call_size for analysis in model.limit_analyses)
     for analyses in model.analyses.values():
         sparsity = analyses.structure.equations.pattern.sparsity
         entries = sparsity.size * (min(sparsity.band[0], _MAX_BANDWIDTH) + 10)
@@ -43,7 +45,7 @@ def call_size(model: FiniteElementModel) -> float:
 
 def property_inputs(model: FiniteElementModel) -> set[str]:
     """The names that the properties of the parts depend on."""
-    parts = [part for analyses in model.analyses.values() for part in analyses.structure.settings.parts]
+    parts = [part for structure in model.structures for part in structure.settings.parts]
     return {name for part in parts for value in part.properties.values() for name in value.names}
 
 
@@ -61,6 +63,7 @@ class FiniteElementResponse(ResponseModel):
         self.responses = model.responses
         self.call_size = call_size(model)
         self.floats_per_gradient = model.floats_per_gradient
+        self.gradient_noise = STRENGTH_TOLERANCE if model.limits else 0.0
         self._processes = deck.processes
 
     def probes(self, names: frozenset[str]) -> list[str]:

@@ -11,6 +11,7 @@ from sfer.core.arrays import Array, row_slices
 from sfer.core.status import RunOutcome
 from sfer.deck import Deck, load
 from sfer.execution.journal import key_of
+from sfer.fem.analyses.limit.triangulation import Triangulation
 from sfer.fem.cache import Inputs
 from sfer.fem.model import FiniteElementModel
 from sfer.problem.level import Level
@@ -34,6 +35,7 @@ class _ModelSource:
     files: tuple[tuple[str, bytes], ...]
     mesh: MeshRecipe
     time_halvings: int
+    triangulation: Triangulation
     corrections: tuple[bool | None, ...]
 
 
@@ -43,7 +45,7 @@ _SampleTask = tuple[_ModelSource, Inputs, int, Sequence[int]]
 @lru_cache(maxsize=2)
 def _build(source: _ModelSource) -> FiniteElementResponse:
     deck = load(source.text, "deck", read_file=dict(source.files).__getitem__).deck
-    model = ModelBuilder(deck).model(Level(source.mesh, {}, source.time_halvings))
+    model = ModelBuilder(deck).model(Level(source.mesh, {}, source.time_halvings, source.triangulation))
     model.adopt_corrections(source.corrections)
     return FiniteElementResponse(deck, model)
 
@@ -89,7 +91,9 @@ class ParallelResponse(FiniteElementResponse):
         # Screening asks for thousands of components, which would swell the journal.
         journal = self._resources.journal if len(components) <= len(self.components.branches) else None
         request = str((source.time_halvings, list(components) if journal else None))
-        batch_key = key_of(sfer.__version__, self._resources.fingerprint, request, *source.mesh.key)
+        batch_key = key_of(
+            sfer.__version__, self._resources.fingerprint, request, *source.mesh.key, *source.triangulation.key
+        )
         names = self.components.select(components).names
         needed = sorted((self.inputs_read | names) & inputs.keys())
         chunk_size = max(int(self._min_chunk), self.model.batch_size(self.probes(names)))

@@ -76,7 +76,7 @@ def unresolved_discontinuities(limit_state: DiscreteLimitState) -> Iterator[Diag
     discontinuities = limit_state.problem.discontinuities
     if model is None or discontinuities is None:
         return
-    grid = limit_state.level.grid
+    grid = model.mesh.grid
     missing_lines = [
         f"{axis} = {coordinate_text(jump)}"
         for axis, line, jumps in zip(AXES, grid.lines if grid else (), discontinuities.all, strict=False)

@@ -1,0 +1,181 @@
+"""One bound on a collapse factor for one sample, with its derivatives from the dual solution.
+
+With τ = tan φ, and the strength divided by F, the criterion of Mohr and Coulomb is √(F² + τ²) |dev σ| ≤ c − τ p.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sfer.core.arrays import Array
+from sfer.fem.analyses.limit.cone_program import ConeProgram, ConeSolution, Ending
+from sfer.fem.analyses.limit.equilibrium import Equilibrium
+
+UNLIMITED = 1e12
+"""It stands for the factor of a sample that cannot collapse."""
+STRENGTH_TOLERANCE = 2e-3
+"""The last of Newton's steps on F, as a share of it. The error of F is its square, and that of a gradient itself."""
+_MAX_STRENGTH_FACTOR = 1e4
+"""A body that stands with its strength divided by this cannot collapse. One that needs it multiplied cannot stand."""
+_MAX_STEP = 4.0
+"""The most by which one step multiplies or divides F."""
+_MAX_ITERATIONS = 30
+_RESOLUTION = 2.0**-34
+"""A program's data are rounded to this, in typical stresses. Samples that only scale all strengths or all loads then
+give the same program, which is solved once."""
+
+
+class Sample(NamedTuple):
+    """What a collapse factor depends on. The first two are quadratic fields, and the others load vectors.
+
+    `cohesion` is that in total stresses, c − u τ at the pore pressure u, and `friction` is τ.
+    """
+
+    cohesion: Array
+    friction: Array
+    fixed_loads: Array
+    live_loads: Array
+
+
+@dataclass(frozen=True)
+class Bound:
+    """Where there is a `solution`, `gradients` holds the derivatives of the `value`. It is NaN if the solver failed.
+
+    A load factor `is_deficit` if no load keeps the fixed ones up. It then is their factor of safety, less 1.
+    """
+
+    value: float
+    gradients: Sample | None = None
+    solution: ConeSolution | None = None
+    is_deficit: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class BoundSolver:
+    """`measures` turn the entries of a load vector into forces per `extent` of the body.
+
+    `is_limited` marks the coefficients of a field that belong to a material. `depths` are their distances from the
+    nearest edge without support, as shares of the extent.
+    """
+
+    equilibrium: Equilibrium
+    measures: Array
+    is_limited: Array
+    depths: Array
+    _last: dict[bytes, ConeSolution] = field(default_factory=dict)
+
+    def stress_of(self, loads: Array) -> float:
+        return float(self.measures @ np.abs(loads))
+
+    def typical_stress(self, sample: Sample) -> float:
+        return max(float(np.abs(sample.cohesion[self.is_limited]).mean()), self.stress_of(sample.fixed_loads))
+
+    def _solve(self, sample: Sample, divisor: float, unit: float, weights: Array) -> ConeSolution:
+        """Maximise m, which multiplies the live loads, and takes the `weights` off the cohesion."""
+        sampling = self.equilibrium.sampling
+        friction = sampling @ sample.friction
+        root = np.hypot(divisor, friction)
+        vectors = (
+            self.equilibrium.load_matrix @ sample.fixed_loads / unit,
+            self.equilibrium.load_matrix @ sample.live_loads / unit,
+            sampling @ sample.cohesion / root / unit,
+            sampling @ weights / root / unit,
+            friction / root,
+        )
+        rounded = [np.round(vector / _RESOLUTION) * _RESOLUTION + 0.0 for vector in vectors]
+        key = b"".join(vector.tobytes() for vector in rounded)
+        if (solution := self._last.get(key)) is None:
+            solution = ConeProgram(self.equilibrium.matrix, sampling @ self.is_limited > 0, *rounded).solve()
+            self._last.clear()
+            self._last[key] = solution
+        return solution
+
+    def _derivatives(self, solution: ConeSolution, sample: Sample, divisor: float, unit: float) -> tuple[Sample, float]:
+        """Those of the multiplier by the sample, with all loads as fixed ones, and that by the divisor."""
+        sampling = self.equilibrium.sampling
+        friction = sampling @ sample.friction
+        root = np.hypot(divisor, friction)
+        by_cohesion = solution.by_radii / root
+        by_root = -by_cohesion * solution.radii
+        by_friction = by_root * friction / root - by_cohesion * solution.stresses[:, 0]
+        by_loads = self.equilibrium.load_matrix.T @ solution.by_loads / unit
+        gradients = Sample(sampling.T @ by_cohesion / unit, sampling.T @ by_friction, by_loads, by_loads)
+        return gradients, float(by_root @ (divisor / root))
+
+    def load_factor(self, sample: Sample) -> Bound:
+        if not (live := self.stress_of(sample.live_loads)):
+            return Bound(UNLIMITED)
+        unit = self.typical_stress(sample) or live
+        scale = unit / live
+        scaled = sample._replace(live_loads=scale * sample.live_loads)
+        solution = self._solve(scaled, 1.0, unit, 0 * sample.cohesion)
+        if solution.ending is Ending.INFEASIBLE:
+            alone = self.fixed_safety(sample)
+            return replace(alone, value=alone.value - 1 if alone.value < 1 else np.nan, is_deficit=True)
+        if solution.ending is not Ending.OPTIMAL:
+            return Bound(UNLIMITED if solution.ending is Ending.UNBOUNDED else np.nan)
+        value = scale * solution.multiplier
+        gradients = Sample(*(scale * part for part in self._derivatives(solution, sample, 1.0, unit)[0]))
+        return Bound(value, gradients._replace(live_loads=value * gradients.live_loads), _in_units(solution, unit))
+
+    def fixed_safety(self, sample: Sample) -> Bound:
+        """The strength factor under the fixed loads alone."""
+        nothing = 0 * sample.live_loads
+        bound = self.strength_factor(sample._replace(live_loads=nothing))
+        return replace(bound, gradients=bound.gradients and bound.gradients._replace(live_loads=nothing))
+
+    def strength_factor(self, sample: Sample, start: float = 1.0) -> Bound:
+        """Without friction, dividing the strength is the same as multiplying all loads."""
+        loads = sample.fixed_loads + sample.live_loads
+        if sample.friction.any():
+            return self._reduce_strength(Sample(sample.cohesion, sample.friction, loads, 0 * loads), start)
+        bound = self.load_factor(Sample(sample.cohesion, sample.friction, 0 * loads, loads))
+        gradients = bound.gradients
+        return replace(bound, gradients=gradients and gradients._replace(fixed_loads=gradients.live_loads))
+
+    def stands(self, sample: Sample, divisor: float) -> bool:
+        """Whether the body carries its fixed loads with its strength so divided."""
+        alone = sample._replace(live_loads=0 * sample.live_loads)
+        if not self.stress_of(alone.fixed_loads):
+            return True
+        solution = self._spare_strength(alone, divisor)
+        return solution.ending is Ending.UNBOUNDED or (solution.ending is Ending.OPTIMAL and solution.multiplier >= 0)
+
+    def _spare_strength(self, sample: Sample, divisor: float) -> ConeSolution:
+        """The multiplier is the share of a rough guess of each point's strength that the fixed loads do not need.
+
+        It is nearly linear in F, and has a root even without cohesion, where a factor on the loads is 0 or unlimited.
+        """
+        stress = self.stress_of(sample.fixed_loads)
+        weights = np.maximum(sample.cohesion, 0) + sample.friction * stress * self.depths
+        return self._solve(sample, divisor, stress, weights)
+
+    def _reduce_strength(self, sample: Sample, divisor: float) -> Bound:
+        """Newton's method, safeguarded by bisection, for the F at which no strength is left to spare."""
+        if not (stress := self.stress_of(sample.fixed_loads)):
+            return Bound(UNLIMITED)
+        safe = 0.0
+        unsafe = np.inf
+        for _ in range(_MAX_ITERATIONS):
+            solution = self._spare_strength(sample, divisor)
+            if solution.ending is Ending.FAILED:
+                break
+            step = np.inf if solution.ending is Ending.UNBOUNDED else -np.inf
+            if solution.ending is Ending.OPTIMAL:
+                gradients, slope = self._derivatives(solution, sample, divisor, stress)
+                step = -solution.multiplier / min(slope, -1e-300)
+                if abs(step) <= STRENGTH_TOLERANCE * divisor:
+                    gradients = Sample(*(-part / slope for part in gradients))
+                    return Bound(divisor + step, gradients, _in_units(solution, stress))
+            safe, unsafe = (divisor, unsafe) if step > 0 else (safe, divisor)
+            if safe > _MAX_STRENGTH_FACTOR or unsafe < 1 / _MAX_STRENGTH_FACTOR:
+                return Bound(UNLIMITED if step > 0 else 0.0)
+            divisor = float(np.clip(divisor + step, divisor / _MAX_STEP, divisor * _MAX_STEP))
+            if not safe < divisor < unsafe:
+                divisor = float(np.sqrt(safe * unsafe))
+        return Bound(np.nan)
+
+
+def _in_units(solution: ConeSolution, unit: float) -> ConeSolution:
+    return replace(solution, stresses=unit * solution.stresses)

@@ -1,0 +1,70 @@
+"""What each triangle of a limit analysis leaves open of β: by the gap between the bounds, and by its fields."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfer.core.arrays import Array, scatter
+from sfer.fem.analyses.limit.analysis import GAP_MARKER
+from sfer.mesh.sites import nearest_indices
+from sfer.problem import DiscreteLimitState
+from sfer.reliability.limit_state import norm
+
+_HIDDEN_DROP = 0.4
+"""A slip line finds the least value of a rough field between its sites. That lowers the field by at most this many
+standard deviations times the root of the triangle's size in correlation lengths, as it does along a member."""
+_MIDPOINT_ERROR = 1 / 18
+"""A smooth field's mean over a triangle differs from its value at the centroid by about this times β h²/l²."""
+
+
+@dataclass(frozen=True)
+class TriangleErrors:
+    """For each triangle, in β: its part in the `gap` between the bounds, and in the errors from reading fields once.
+
+    A rough field can only `drop` β. The error of a `smooth` one has either sign.
+    """
+
+    gap: Array
+    drop: Array
+    smooth: Array
+
+    @property
+    def half_widths(self) -> Array:
+        return self.gap / 2 + self.drop / 2 + self.smooth
+
+
+def triangle_errors(limit_state: DiscreteLimitState, point: Array, component: int) -> TriangleErrors:
+    """The errors in one component's tangent plane at a point. The model must read the middle of the bounds."""
+    assert limit_state.model is not None
+    size = limit_state.model.limit_analyses[0].structure.dof_map.mesh.size
+    linearisation = limit_state.linearise(point, [component])
+    gradient = linearisation.gradients[0]
+    length = norm(limit_state, gradient)
+    gradients = limit_state.evaluate(point).run.gradients([component]) if length > 0 else {}
+    limit_state.release()
+    gaps = [np.abs(gaps[0]) / length for name, gaps in gradients.items() if name.startswith(GAP_MARKER)]
+    if not gaps:
+        return TriangleErrors(*np.zeros((3, size)))
+    weights = linearisation.details[0] / length
+    fields = field_errors(limit_state, weights, gradient / length, norm(limit_state, point))
+    return TriangleErrors(np.sum(gaps, axis=0), *fields)
+
+
+def field_errors(limit_state: DiscreteLimitState, weights: Array, alpha: Array, beta: float) -> tuple[Array, Array]:
+    """The `drop` and the `smooth` error of a plane with these `weights` on the underlying Gaussians."""
+    assert limit_state.model is not None
+    transformation = limit_state.transformation
+    centroids = limit_state.model.limit_analyses[0].structure.dof_map.mesh.centroids
+    variances = weights * transformation.expand(alpha[None])[0]
+    errors = np.zeros((2, len(centroids)))
+    for name, field in limit_state.fields.items():
+        columns = transformation.columns[name]
+        if not (total := np.abs(weights[columns]).sum()):
+            continue
+        shares = np.abs(weights[columns]) / total * np.sqrt(np.clip(variances[columns].sum(), 0, 1))
+        kernel = field.request.definition.kernel
+        sizes = np.max((field.request.sites.high - field.request.sites.low) / kernel.lengths, axis=1)
+        by_site = _MIDPOINT_ERROR * max(beta, 1) * sizes**2 if kernel.is_smooth else _HIDDEN_DROP * np.sqrt(sizes)
+        cells = nearest_indices(centroids, field.points)
+        errors[int(kernel.is_smooth)] += scatter(cells, (shares * by_site)[None], len(centroids))[0]
+    return errors[0], errors[1]
