@@ -1,6 +1,6 @@
 """The base mesh: the deck's own displacement mesh, with what every refinement of it must respect."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -22,6 +22,9 @@ from sfer.mesh.mesh import Mesh
 from sfer.mesh.refine.members import well_spaced
 from sfer.mesh.select.entities import nodes_within
 from sfer.mesh.select.settings import At
+
+_REMEMBERED_MESHES = 3
+"""The present level, the one that resolves the model, and the next."""
 
 
 def deck_mesh(deck: Deck, means: Mapping[str, float], size: float | None = None) -> Mesh:
@@ -62,6 +65,14 @@ class BaseMesh:
         self._definition = definition
         self._models = [state.settings for state in definition.states.values()]
         self.refines_locally = all(model.refines_locally for model in self._models)
+        self._remembered: dict[Hashable, Mesh] = {}
+
+    def remembered(self, key: Hashable, build: Callable[[], Mesh]) -> Mesh:
+        """The mesh under this key, built only if it is not among the last few. Each bisection builds on the last."""
+        mesh = self._remembered.get(key) or build()
+        others = [item for item in self._remembered.items() if item[0] != key]
+        self._remembered = dict([*others, (key, mesh)][-_REMEMBERED_MESHES:])
+        return mesh
 
     @cached_property
     def discontinuities(self) -> Discontinuities:

@@ -12,12 +12,13 @@ from sfer.fem.model import FiniteElementModel
 from sfer.problem import DiscreteLimitState, Level, Problem, WarmStarts
 from sfer.problem.analysis import LevelAnalysis, run_form
 from sfer.problem.level import ModelKey
-from sfer.problem.mesh_recipe import GridRecipe
+from sfer.problem.mesh_recipe import MeshRecipe
 from sfer.problem.models.finite_element import call_size
 from sfer.random.fields.covariance.products import product_size
 from sfer.random.fields.methods.registry import DISCRETISATIONS
 from sfer.refinement.estimate import NoEstimateError
 from sfer.refinement.indicators.grid_intervals import interval_errors
+from sfer.refinement.indicators.mesh_cells import simplex_errors
 from sfer.refinement.resolution import call_growth, first_resolved_level, is_resolved
 from sfer.refinement.richardson import RichardsonEstimate, is_regular, remaining_error
 
@@ -45,7 +46,7 @@ class Halving(Protocol):
     @abstractmethod
     def halved(self, problem: Problem, level: Level) -> Level: ...
 
-    def adaptable_mesh(self, problem: Problem, level: Level) -> GridRecipe | None:
+    def adaptable_mesh(self, problem: Problem, level: Level) -> MeshRecipe | None:
         """The mesh, if this axis adapts it by indicators from the next finer level, or can coarsen it."""
         return None
 
@@ -56,7 +57,7 @@ class Halving(Protocol):
 
 @dataclass(frozen=True)
 class LevelResult:
-    """FORM at one level. Changes of β within the `noise` mean nothing, and `indicators` are of the parent's grid."""
+    """FORM at one level. Changes of β within the `noise` mean nothing, and `indicators` are of the parent's mesh."""
 
     beta: float
     function_betas: dict[str, float]
@@ -207,8 +208,8 @@ class ConvergenceStudy:
         )
         return (call_size(start.model) + products) * call_growth(start.model, start.level, fine)
 
-    def analyse(self, level: Level, previous: LevelResult, parent: GridRecipe | None = None) -> LevelResult:
-        """FORM at a level from the design points of a `previous` one, with indicators for the `parent`'s grid."""
+    def analyse(self, level: Level, previous: LevelResult, parent: MeshRecipe | None = None) -> LevelResult:
+        """FORM at a level from the design points of a `previous` one, with indicators for the `parent`'s mesh."""
         known = self._results.get(_key(level))
         if known and (known.indicators or not parent):
             return known
@@ -220,7 +221,7 @@ class ConvergenceStudy:
         analysis = run_form(limit_state, previous.warm_starts, thorough=False)
         return self._record(require_converged(analysis, where), parent)
 
-    def _record(self, analysis: LevelAnalysis, parent: GridRecipe | None = None) -> LevelResult:
+    def _record(self, analysis: LevelAnalysis, parent: MeshRecipe | None = None) -> LevelResult:
         model = analysis.limit_state.model
         assert model is not None
         # Beyond three tangent planes the system's integral is quasi-random, and so less exact.
@@ -232,10 +233,15 @@ class ConvergenceStudy:
             analysis.calls,
             analysis.warm_starts,
             max(noise, 10 * self.problem.deck.reliability.tolerance**2),
-            interval_errors(analysis, parent) if parent else [],
+            _indicators(analysis, parent) if parent else [],
             sum(variation.jump_error for variation in model.variations),
         )
         return result
+
+
+def _indicators(fine: LevelAnalysis, parent: MeshRecipe) -> list[Array]:
+    """The errors of the parent's intervals for each direction if it is a grid, and else those of its cells."""
+    return interval_errors(fine, parent) if parent.grid else [simplex_errors(fine, parent)]
 
 
 def _shows_rate(start: ResolvedLevel, betas: list[float]) -> bool:

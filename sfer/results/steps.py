@@ -11,7 +11,7 @@ from sfer.mesh.box import AXES
 from sfer.mesh.box_mesh import BoxMesh
 from sfer.mesh.grid import Grid
 from sfer.problem import Level, WarmStart
-from sfer.problem.mesh_recipe import mesh_recipe
+from sfer.problem.mesh_recipe import Bisection, mesh_recipe
 from sfer.random.fields.resolution import FieldResolution
 from sfer.reliability.result import ComponentNames
 from sfer.results.reading import numbered_items
@@ -24,6 +24,8 @@ def write_step(group: Any, step: StepRecord) -> None:
     group.update({f"structure/{name}": array for name, array in step.structure.items()})
     if grid := step.level.grid:
         group.create_group("mesh").update(zip(AXES, grid.lines, strict=False))
+    for index, bisection in enumerate(step.level.mesh.bisections):
+        group.create_dataset(f"bisections/{index}", data=bisection.points).attrs["depth"] = bisection.depth
     for name, resolution in step.level.fields.items():
         field = group.create_group(f"fields/{name}")
         field.attrs.update(method=resolution.method, terms=resolution.terms or 0)
@@ -57,7 +59,9 @@ def read_step(group: Any) -> StepRecord:
             WarmStart(float(point.attrs["beta"]), weights, sites)
         )
     histories = [(_component_names(item), item[()]) for item in numbered_items(group, "searches")]
-    level = Level(mesh_recipe(grid, int(group.attrs.get("depth", 0))), resolutions, int(group.attrs.get("halvings", 0)))
+    bisections = [Bisection(int(item.attrs["depth"]), item[()]) for item in numbered_items(group, "bisections")]
+    recipe = mesh_recipe(grid, int(group.attrs.get("depth", 0)), bisections)
+    level = Level(recipe, resolutions, int(group.attrs.get("halvings", 0)))
     structure = _read_arrays(group["structure"]) if "structure" in group else {}
     return StepRecord(json.loads(group["row"][()]), level, fields, warm_starts, histories, structure)
 

@@ -5,7 +5,7 @@ from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse import vstack
+from scipy.sparse import eye_array, vstack
 
 from sfer.core.arrays import Array, tensor_points
 from sfer.linalg.memory import require_memory
@@ -85,6 +85,11 @@ def refine_uniformly(mesh: Mesh) -> Mesh:
     finer = refined_mesh(mesh, weights, tuple(blocks), parent, along)
     groups = inherited_groups(mesh, finer, partial(_child_sides, mesh, starts), partial(_nodes_amid, mesh, tables))
     return replace(finer, groups=groups)
+
+
+def halving_interpolation(mesh: Mesh) -> Sparse:
+    """The interpolation from the nodes of a mesh without members to those of its uniform refinement."""
+    return vstack([eye_array(len(mesh.nodes)), _number_new_nodes(mesh, list(mesh.blocks))[1]], format="csr")
 
 
 def _variants(mesh: Mesh, shape: CellShape, nodes: Array) -> Array:

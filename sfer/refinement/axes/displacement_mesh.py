@@ -6,16 +6,14 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.problem import DiscreteLimitState, Level, Problem
-from sfer.problem.mesh_recipe import GridRecipe, MeshRecipe
+from sfer.problem.mesh_recipe import MAX_MARKED, GridRecipe, MeshRecipe
 from sfer.refinement.axes.axis import Refinement, RefinementContext
 from sfer.refinement.axes.halving import HalvingAxis
 from sfer.refinement.axes.relocation import relocated_grid
 from sfer.refinement.indicators.field_cells import dorfler_marks
 
 _MARKED_SHARE = 0.85
-"""The intervals that are bisected hold this share of the error."""
-_MAX_MARKED = 0.6
-"""If a larger share of the intervals is marked, local refinement spares too few elements to pay."""
+"""The intervals or the cells that are bisected hold this share of the error."""
 _STALLED_RATIO = 0.7
 """After a step that leaves more of the error, the whole mesh is halved."""
 
@@ -39,8 +37,8 @@ class DisplacementMesh(HalvingAxis):
     def describe(self, cells: int) -> str:
         return f"a mesh of {cells} elements"
 
-    def adaptable_mesh(self, problem: Problem, level: Level) -> GridRecipe | None:
-        return level.mesh.adaptable(problem.base_mesh)
+    def adaptable_mesh(self, problem: Problem, level: Level) -> MeshRecipe | None:
+        return level.mesh if level.mesh.refines_locally(problem.base_mesh) else None
 
     def adopt(self, level: Level, target: Level) -> Level:
         return replace(level, mesh=target.mesh)
@@ -49,16 +47,15 @@ class DisplacementMesh(HalvingAxis):
         if context.estimate.errors[self.name] is None:
             return self.bisect_without_indicator(context)
         base = context.analysis.limit_state.problem.base_mesh
-        if mesh := level.mesh.adaptable(base):
-            if context.may_relocate(self.name) and level.fields:
-                grid = relocated_grid(context.analysis, mesh.grid, base.landmarks)
-                return self._step(level, GridRecipe(grid), "relocate")
+        if (mesh := level.mesh.adaptable(base)) and context.may_relocate(self.name) and level.fields:
+            grid = relocated_grid(context.analysis, mesh.grid, base.landmarks)
+            return self._step(level, GridRecipe(grid), "relocate")
+        if level.mesh.refines_locally(base):
             marks = dorfler_marks(np.concatenate(context.estimate.by_axis[self.name].indicators), _MARKED_SHARE)
             last_step = context.steps_along(self.name)[-1:]
             is_gaining = all(context.error_fell(self.name, step, _STALLED_RATIO) for step in last_step)
-            if context.settings.indicator != "uniform" and is_gaining and 0 < marks.mean() < _MAX_MARKED:
-                by_direction = np.split(marks, np.cumsum(mesh.grid.shape)[:-1])
-                return self._step(level, mesh.refined(base, by_direction), "bisect locally")
+            if context.settings.indicator != "uniform" and is_gaining and 0 < marks.mean() < MAX_MARKED:
+                return self._step(level, level.mesh.bisected(base, marks), "bisect locally")
         return self._step(level, level.mesh.refined(base), "bisect")
 
     def bisect_without_indicator(self, context: RefinementContext) -> Refinement:

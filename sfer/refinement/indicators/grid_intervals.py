@@ -5,14 +5,11 @@ import numpy as np
 from sfer.core.arrays import Array, scatter
 from sfer.mesh.grid import Grid
 from sfer.problem.analysis import LevelAnalysis
-from sfer.problem.mesh_recipe import GridRecipe
-from sfer.refinement.indicators.dual_weighted_residual import local_errors
-
-_MAX_PLANES = 3
-"""Only the likeliest tangent planes count, since each takes a solve."""
+from sfer.problem.mesh_recipe import MeshRecipe
+from sfer.refinement.indicators.dual_weighted_residual import MAX_PLANES, adjoint_solution, errors_by_axis
 
 
-def interval_errors(fine: LevelAnalysis, parent: GridRecipe) -> list[Array]:
+def interval_errors(fine: LevelAnalysis, parent: MeshRecipe) -> list[Array]:
     """The error in β of each interval of the `parent`, for each direction.
 
     It has two sources: the shape functions, and reading the fields at the centroids of cells.
@@ -21,15 +18,15 @@ def interval_errors(fine: LevelAnalysis, parent: GridRecipe) -> list[Array]:
     transformation = limit_state.transformation
     parent_cells = limit_state.level.mesh.parent_cells(limit_state.problem.base_mesh, parent)
     coarse = parent.grid
+    assert coarse is not None
     errors = np.zeros((coarse.dimension, coarse.size))
-    for plane, weight in fine.likeliest_planes(_MAX_PLANES):
+    for plane, weight in fine.likeliest_planes(MAX_PLANES):
         scale = weight / plane.gradient_norm
         if coarse.dimension > 1:
-            limit_state.linearise(plane.point, [plane.component])
-            if solution := limit_state.evaluate(plane.point).run.solution:
-                errors += scale * local_errors(solution, coarse, parent_cells)
+            with adjoint_solution(limit_state, plane) as solution:
+                if solution:
+                    errors += scale * errors_by_axis(solution, coarse, parent_cells)
             del solution
-            limit_state.release()
         gaussians = transformation.expand(plane.point[None])[0]
         for name, field in limit_state.fields.items():
             columns = transformation.columns[name]
