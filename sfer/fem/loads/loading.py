@@ -1,8 +1,10 @@
 """The load vector: all loads of a structure as nodal forces."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -98,6 +100,13 @@ class Loading:
                 is_steady = history.is_constant and history.number == 1
                 factor = None if is_steady else coefficient(history, EvaluationPoints.at(operator.points.points[:1]))
                 self.applied.append(AppliedLoad(operator, values, section, factor, kind, load.fixed))
+
+    def only(self, is_fixed: bool) -> Self:
+        """The loads that are `fixed`, or the others."""
+        chosen = copy.copy(self)
+        chosen.applied = [load for load in self.applied if load.is_fixed == is_fixed]
+        vars(chosen).pop("_uniform_loads", None)
+        return chosen
 
     def on(self, block: ElementBlock | None) -> list[AppliedLoad]:
         """The loads on the elements of a block, or with None those on nodes."""
