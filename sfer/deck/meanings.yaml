@@ -148,6 +148,7 @@ Part:
   Mpz: In space, the plastic moment about the member's local z axis.
   Tp: In space, the plastic torque of a member. Without it the torque is unlimited.
   interaction: How the axial force and the moments share a section at collapse. The default is `linear`, the safest, unless a `section` gives the shape's own.
+  properties: Further values by name, such as a section modulus `W`, which checks `over` the part can read.
 Section:
   about: A cross-section by its dimensions, which may depend on variables, fields and coordinates.
   shape: The shape. A `tube` with a `width` and a `depth` is a `box`.
@@ -307,6 +308,7 @@ Response:
   potential: The potential of diffusion elements, such as a total head or a temperature.
   gradient: A component of the potential's gradient, or its magnitude, recovered at the point.
   flow: The flow into or out of the body. It is the sum of the nodal reactions at the place, where supports must prescribe the potential.
+  strain: A component of the total strain, the `max` or `min` along the fibres of a section, or the equivalent `plastic` strain. Shear strains are engineering strains.
   collapse: The factor on the `loads` at plastic collapse, or the factor of safety that divides the `strength`.
   from: The time at which the search for a `peak` starts.
   at: The place where the value is read.

@@ -8,7 +8,8 @@ from typing import Any
 from sfer.core.errors import Faults, InputError
 from sfer.expressions import NAME, Expression, constant
 from sfer.expressions.scope import Scope, expression_of
-from sfer.fem.outputs.settings import local_names
+from sfer.fem.outputs.settings import LOCAL_OUTPUTS, local_names
+from sfer.fem.settings import POSITIVE_PROPERTIES
 from sfer.mesh.box import AXES
 
 _SECTIONS = {
@@ -19,6 +20,8 @@ _SECTIONS = {
     "responses": "response",
     "definitions": "definition",
 }
+
+_NAME_RULE = "a name is letters, digits and underscores, does not start with a digit and is not pi"
 
 LOCAL = "local value"
 """The kind of the names that a performance function `over` a group reads at each place."""
@@ -49,23 +52,34 @@ def build_scope(data: dict[str, Any], read_file: Callable[[str], bytes], faults:
     for section, kind in _SECTIONS.items():
         for name in _block(data, section):
             if not NAME.fullmatch(name) or name == "pi":
-                faults.add(
-                    "a name is letters, digits and underscores, does not start with a digit and is not pi",
-                    section,
-                    name,
-                )
+                faults.add(_NAME_RULE, section, name)
             elif name in scope.kinds:
                 reserved = {"coordinate": "a coordinate of the mesh", "time": "the time of the transient"}
                 taken = reserved.get(scope.kinds[name], f"already a {scope.kinds[name]}")
                 faults.add(f"'{name}' is {taken}; choose another name", section, name)
             else:
                 scope.kinds[name] = kind
+    _refuse_taken_properties(data, scope, faults)
     if any(isinstance(function, dict) and "over" in function for function in _block(data, "performance").values()):
-        scope.local_names = local_names(str([_block(data, "model").get("parts"), data.get("states")]))
+        scope.local_names = local_names([_block(data, "model").get("parts"), data.get("states")])
         scope.kinds |= {name: LOCAL for name in scope.local_names if name not in scope.kinds}
     _bind(scope, data, "parameters", (), faults)
     _bind(scope, data, "definitions", ("variable", "field", "process", "response", "coordinate", "time", LOCAL), faults)
     return scope
+
+
+def _refuse_taken_properties(data: dict[str, Any], scope: Scope, faults: Faults) -> None:
+    """A part's `properties` may share a name with one of the deck's inputs, as `E` may, but with nothing else."""
+    parts = _block(data, "model").get("parts")
+    for index, part in enumerate(parts if isinstance(parts, list) else ()):
+        for name in map(str, _block(part, "properties") if isinstance(part, dict) else ()):
+            key = ("model", "parts", index, "properties", name)
+            if not NAME.fullmatch(name) or name == "pi":
+                faults.add(_NAME_RULE, *key)
+            elif name in (*LOCAL_OUTPUTS, *POSITIVE_PROPERTIES, "nu"):
+                faults.add(f"'{name}' already has a meaning in a check; choose another name", *key)
+            elif scope.kinds.get(name) in ("coordinate", "time", "response", "process"):
+                faults.add(f"'{name}' is already a {scope.kinds[name]}; choose another name", *key)
 
 
 def declare_returned_responses(data: dict[str, Any]) -> None:

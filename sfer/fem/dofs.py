@@ -227,7 +227,17 @@ class DofMap:
         return self._members[self.block_of[cell]]
 
     def recovery(self, block: ContinuumBlock, rows: Array, points: Array) -> RecoveredOutput:
-        """Return the element's output at these points of a block's `rows`, by superconvergent patch recovery."""
+        """Return the element's output at these points of a block's `rows`."""
+        return self.patch_recovery(block, rows, points, ContinuumBlock.output)
+
+    def patch_recovery(
+        self,
+        block: ContinuumBlock,
+        rows: Array,
+        points: Array,
+        output_of: Callable[[ContinuumBlock, Array, Array], RecoveredOutput],
+    ) -> RecoveredOutput:
+        """Return the superconvergent patch recovery of what `output_of` gives at local points of a block's rows."""
         zones = self.material_zones
         hits, hit_weights = recovery_weights(self.mesh, points, zones, zones[block.cells[rows]])
         terms = []
@@ -235,7 +245,7 @@ class DofMap:
             samples = np.column_stack([self.row_of[hits.cell[chosen]], hits.local[chosen, : source.dimension]])
             samples, index = np.unique(samples, axis=0, return_inverse=True)
             weights = csr_array((hit_weights[chosen], (hits.point[chosen], index.ravel())), (len(rows), len(samples)))
-            terms.append((source.output(samples[:, 0].astype(int), samples[:, None, 1:]), weights))
+            terms.append((output_of(source, samples[:, 0].astype(int), samples[:, None, 1:]), weights))
         return lambda cache, solution: sum(
             sparse_map(weights, output(cache, solution)[..., 0, :].swapaxes(-1, -2)) for output, weights in terms
         )

@@ -8,7 +8,7 @@ from sfer.core.errors import Faults, InputError, Key
 from sfer.expressions import Expression
 from sfer.fem.elements.base import Element
 from sfer.fem.elements.registry import ELEMENTS
-from sfer.fem.elements.settings import DOFS, LOADS, DofsOrAll, PartSettings
+from sfer.fem.elements.settings import CAPACITIES, DOFS, LOADS, DofsOrAll, PartSettings
 from sfer.fem.materials.shapes import SECTION_PROPERTIES
 from sfer.fem.meshfree_settings import Meshfree
 from sfer.fem.water_settings import Water
@@ -19,7 +19,8 @@ from sfer.parsing.settings import SCALAR, Choice, Counts, Numbers, Positive, Pro
 
 PROPERTIES = ("E", "nu", "G", "A", "I", "Iy", "Iz", "J", "thickness", "density")
 """The properties that a check can read by name."""
-POSITIVE_PROPERTIES = frozenset((*PROPERTIES, "conductivity")) - {"nu"}
+POSITIVE_PROPERTIES = frozenset((*PROPERTIES, "conductivity", "yield", *CAPACITIES)) - {"nu"}
+_KEYS_OF_ALL_PARTS = ("element", "group", "at", "named_values")
 
 LoadValue = Annotated[Expression, formula("variable", "field", "coordinate", "process", "time"), SCALAR]
 
@@ -38,7 +39,7 @@ class Part(PartSettings):
         element = self.declaration
         with Faults() as faults:
             for key, value in vars(self).items():
-                if value is not None and key not in ("element", "group", "at", *element.required, *element.optional):
+                if value is not None and key not in (*_KEYS_OF_ALL_PARTS, *element.required, *element.optional):
                     faults.add(f"does not apply to {element.noun}", key)
             for pair in (("I", "Iy"), ("I", "Iz"), ("nu", "G"), ("Mp", "Mpy"), ("Mp", "Mpz")):
                 if len(self.given(*pair)) == 2:

@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from sfer.autodiff import Tensor
+from sfer.autodiff import Tensor, split_last
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.fem.cache import EvaluationCache
+from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.members import MemberBlock
+from sfer.fem.elements.plastic.fibre_members import FibreMembers
 from sfer.fem.operators import ElementOperator
 from sfer.fem.structure import Structure
 
@@ -26,6 +28,15 @@ class InputScatter:
 
     nearby: EvaluationCache
     deviations: dict[str, Array]
+
+
+class PointResponse(NamedTuple):
+    """A block's material at its integration points, as […, cells, points, components]. Elasticity has no state."""
+
+    strain: Tensor
+    stress: Tensor
+    material_state: Tensor | None
+    parameters: Tensor
 
 
 class Analysis(ABC):
@@ -66,6 +77,15 @@ class Analysis(ABC):
         """Whether the deck's value under `settings_key` selects it, by default by being given."""
         return settings is not None
 
+    def refuse_yielding(self, name: str) -> None:
+        """For an analysis that would otherwise take a loaded material for elastic."""
+        for block in self.structure.dof_map.blocks:
+            if block.part.material:
+                raise InputError(
+                    f"{name} is elastic, and model.parts.{block.key[-1]} has a material that yields; "
+                    "use a state without the material"
+                )
+
     @abstractmethod
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
         """Make the choices that hold for all samples. The structure's equations are numbered by then."""
@@ -92,7 +112,10 @@ class StaticAnalysis(Analysis):
     """Equilibrium under steady loads. Displacements and nodal forces are [samples, 1, dofs]."""
 
     kind = settings_key = "static"
-    outputs = ("displacement", "reaction", "axial_force", "shear", "moment", "stress", "potential", "gradient", "flow")
+    outputs = (
+        *("displacement", "reaction", "axial_force", "shear", "moment", "stress", "strain"),
+        *("potential", "gradient", "flow"),
+    )
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
@@ -112,3 +135,33 @@ class StaticAnalysis(Analysis):
 
     def apply_to_displacements(self, cache: EvaluationCache, operator: ElementOperator) -> Tensor:
         return operator(cache[self.displacements])
+
+    def all_displacements(self, cache: EvaluationCache) -> Tensor:
+        """The displacements, followed by the internal dofs of any `fibre_members`."""
+        return cache[self.displacements]
+
+    def fibre_members(self, block: MemberBlock) -> FibreMembers | None:
+        """The integration points of a block of members, if they yield."""
+        return None
+
+    def point_response(self, cache: EvaluationCache, block: ElementBlock) -> PointResponse:
+        operator, root_weights = cache[block.strain_operator]
+        strain = split_last(operator(cache[self.displacements]), root_weights.shape[-2], -1) / root_weights
+        parameters = cache[block.material_parameters][..., None, :]
+        return PointResponse(strain, block.material.update(strain, None, parameters).stress, None, parameters)
+
+
+class PathAnalysis(StaticAnalysis):
+    """Statics that follows the loads from zero, and has no solution beyond a limit point."""
+
+    can_collapse = True
+    buckling: Any = None
+    """A `BucklingAnalysis`, if linear buckling modes tell its ways of losing stability apart."""
+
+    @abstractmethod
+    def reached_factor(self, cache: EvaluationCache) -> Array:
+        """The share [samples, 1] of the loads that the structure carries, up to 1; NaN where Newton's method fails."""
+
+    @abstractmethod
+    def limit_factor(self, cache: EvaluationCache) -> Tensor:
+        """The load factor [samples, 1] at the limit point."""

@@ -77,6 +77,8 @@ class BucklingAnalysis(ModalAnalysis):
     def __init__(self, structure: Structure, is_response: bool = True) -> None:
         super().__init__(structure, self._negated_geometric_stiffness, floor=NO_BUCKLING)
         self._statics = LinearStaticAnalysis(structure)
+        if is_response:
+            self.refuse_yielding("linear buckling")
         if is_response and not (structure.loading.applied or structure.supports.prescribed):
             raise InputError("is a factor on the loads, and the model has none")
         dof_map = structure.dof_map

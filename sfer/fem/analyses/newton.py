@@ -1,13 +1,15 @@
 """The incremental Newton-Raphson method under load control, and its reverse sweep.
 
 The driver knows nothing of materials or kinematics. It asks each block of elements for its internal forces, its
-tangent and its history variables. All samples advance together, each in load increments of its own size.
+tangent and its history variables. All samples advance together, each in load increments of its own size. The path of
+an elastic structure is followed here, and that of one that yields in `elastoplastic`.
 """
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -15,8 +17,8 @@ import numpy as np
 from sfer.autodiff import Seeds, Taped, Tensor, concatenate, implicit, value_of, vjp
 from sfer.core.arrays import Array, scatter
 from sfer.fem.assembly import Equations, substitute
-from sfer.fem.elements.internal_force import InternalForce
-from sfer.fem.operators import BilinearForm, apply_form
+from sfer.fem.elements.internal_force import InternalForce, mapped
+from sfer.fem.operators import BilinearForm, apply_form, quadratic_form
 from sfer.linalg.pattern import Factorisation
 
 _MAX_ITERATIONS = 12
@@ -30,10 +32,6 @@ _PREDICTOR_ERROR = 0.3
 """The tangents at both ends of an increment must predict it to this share, or it could have jumped a snap-through."""
 _APPROACH = 0.85
 """The share of the estimated distance to a limit point that one increment may cover."""
-_YIELD_JUMP = 1e6
-"""The factor by which a tangent may mispredict an increment in which a material yields, however short that is."""
-_HISTORY_INCREMENT = 1 / 8
-"""The largest increment of the load factor where the result depends on the path."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +58,7 @@ class NonlinearSystem:
     """The equilibrium equations λ f − r(u) = 0 of some samples. The factor λ also scales the prescribed displacements.
 
     `material_state` holds the history variables of all blocks side by side, at the start of the increment.
+    `springs` are all that is linear, which may be elements too.
     """
 
     equations: Equations
@@ -70,11 +69,13 @@ class NonlinearSystem:
     material_state: Tensor
 
     def _map(self, function: Callable[[Tensor], Tensor]) -> Self:
-        return type(self)(
-            self.equations,
-            [block.map(function) for block in self.blocks],
-            [(b_matrix, function(moduli)) for b_matrix, moduli in self.springs],
-            *map(function, (self.loads, self.prescribed, self.material_state)),
+        return replace(
+            self,
+            blocks=[block.map(function) for block in self.blocks],
+            springs=[(mapped(b_matrix, function), function(moduli)) for b_matrix, moduli in self.springs],
+            loads=function(self.loads),
+            prescribed=function(self.prescribed),
+            material_state=function(self.material_state),
         )
 
     def untaped(self) -> Self:
@@ -86,24 +87,39 @@ class NonlinearSystem:
     def starting_from(self, material_state: Tensor) -> Self:
         return replace(self, material_state=material_state)
 
-    def _blocks_with_states(self) -> Iterator[tuple[InternalForce, Tensor]]:
+    def blocks_with_states(self) -> Iterator[tuple[InternalForce, Tensor]]:
         start = 0
         for block in self.blocks:
             yield block, self.material_state[..., start : start + block.state_size]
             start += block.state_size
 
     def element_forces(self, u: Tensor) -> Tensor:
-        return sum(block.forces(u, state) for block, state in self._blocks_with_states())
+        return sum((block.forces(u, state) for block, state in self.blocks_with_states()), np.zeros((1, *u.shape[1:])))
 
-    def updated_state(self, u: Tensor) -> Tensor:
-        return concatenate([block.updated_state(u, state) for block, state in self._blocks_with_states()])
+    def internal_forces(self, u: Tensor) -> Tensor:
+        return self.element_forces(u) + apply_form(self.springs, u)
 
-    def tangent(self, u: Array) -> Tangent:
-        """Linearise an untaped system. The factorisation fails where K is not positive definite, that is, unstable."""
+    def respond(self, u: Tensor) -> tuple[Tensor, Tensor]:
+        """The internal forces, and the history variables at the end of an increment that ends at `u`."""
+        results = [block.respond(u, state) for block, state in self.blocks_with_states()]
+        states = concatenate([state for _, state in results] or [np.zeros((*u.shape[:2], 0))])
+        return sum(forces for forces, _ in results) + apply_form(self.springs, u), states
+
+    def utilisation(self, u: Tensor) -> Tensor:
+        ratios = [block.utilisation(u, state) for block, state in self.blocks_with_states()]
+        return concatenate([np.zeros((*u.shape[:2], 0)), *ratios])
+
+    def curvature(self, u: Tensor, mode: Array) -> Tensor:
+        """φᵀ K(u) φ for the mode φ."""
+        terms = (block.curvature(u, mode, state) for block, state in self.blocks_with_states())
+        return sum(terms, quadratic_form(self.springs, mode))
+
+    def linearise(self, u: Array) -> tuple[Array, Array, Array]:
+        """The internal forces of an untaped system, the values of K, and K times the prescribed displacements."""
         internal_forces = apply_form(self.springs, u)
-        prescribed_forces = apply_form(self.springs, self.prescribed)
+        prescribed_forces = apply_form(self.springs, self.prescribed) if self.prescribed.any() else np.zeros(1)
         values = self.equations.values(self.springs) if self.springs else 0
-        for block, state in self._blocks_with_states():
+        for block, state in self.blocks_with_states():
             forces, matrices = block.linearise(u, state)
             internal_forces = internal_forces + forces
             values = values + self.equations.assemble(block.block_number, matrices)
@@ -111,8 +127,17 @@ class NonlinearSystem:
                 products = matrices @ self.prescribed[:, 0, block.element_dofs, None]
                 nodal = scatter(block.element_dofs.ravel(), products.reshape(len(products), -1), u.shape[-1])
                 prescribed_forces = prescribed_forces + nodal[:, None]
-        factorisation = self.equations.pattern.factorise(np.nan_to_num(values), direct=True)
+        return internal_forces, np.asarray(values), prescribed_forces
+
+    def tangent(self, u: Array, added: Array | float = 0.0) -> Tangent:
+        """Factorise K, with some values `added`. That fails where it is not positive definite, that is, unstable."""
+        internal_forces, values, prescribed_forces = self.linearise(u)
+        factorisation = self.equations.pattern.factorise(np.nan_to_num(values + added), direct=True)
         return Tangent(internal_forces, factorisation, prescribed_forces)
+
+    def converged_tangent(self, u: Array) -> Tangent:
+        """The tangent for derivatives at an equilibrium."""
+        return self.tangent(u)
 
     def solve(self, tangent: Tangent, forces: Array) -> Array:
         return self.equations.expand(substitute(tangent.factorisation, self.equations.reduce(forces)))
@@ -134,21 +159,49 @@ class NonlinearSystem:
 
         return implicit(free, adjoint) + prescribed
 
-    def after(self, increments: Sequence[Increment]) -> Self:
-        """The system of the last of these increments, with its material state taped as a function of the inputs.
+    def after(self, increments: Sequence[Increment], factor: Tensor) -> tuple[Self, Tensor]:
+        """The system of the last of these increments and its displacements, at the load `factor` that it ends at.
 
-        The reverse sweep carries the derivative by the state back through the earlier increments, with one adjoint
-        solve for each. It tapes one increment at a time, so its memory does not grow with their number.
+        Both are taped as functions of the inputs and of that factor. The reverse sweep carries the derivatives by the
+        history variables back through the increments, with one adjoint solve for each. It tapes one increment at a
+        time, so its memory does not grow with their number, and it passes to the inputs only once, at its end.
         """
+        last = increments[-1]
+        size = last.u.shape[-1]
 
         def adjoint(gradient: Array) -> Seeds:
-            for increment in reversed(increments[:-1]):
-                system = self.starting_from(Taped(increment.material_state))
-                gradients = vjp([(system.updated_state(system.equilibrium(increment.u, increment.factor)), gradient)])
-                gradient = gradients.pop(system.material_state)
-                yield from gradients.items()
+            originals: dict[Taped, Taped] = {}
 
-        return self.starting_from(implicit(increments[-1].material_state, adjoint))
+            def detach(tensor: Tensor) -> Tensor:
+                if not isinstance(tensor, Taped):
+                    return tensor
+                originals[leaf := Taped(tensor.value)] = tensor
+                return leaf
+
+            detached = self._map(detach)
+            plain = self.untaped()
+            totals: dict[Taped, Array] = {}
+            by_state = gradient[..., size:]
+            for increment in reversed(increments):
+                free = Taped(increment.u)
+                state = Taped(increment.material_state)
+                own_factor = detach(factor) if increment is last else increment.factor
+                prescribed = own_factor * detached.prescribed
+                u = free + (prescribed - value_of(prescribed))
+                forces, updated = detached.starting_from(state).respond(u)
+                direct = vjp(
+                    [(u, gradient[..., :size]), (state, by_state)] if increment is last else [(updated, by_state)]
+                )
+                tangent = plain.starting_from(increment.material_state).converged_tangent(increment.u)
+                indirect = vjp([(own_factor * detached.loads - forces, self.solve(tangent, direct[free]))])
+                by_state = direct[state] + indirect.get(state, 0)
+                for leaf, by_leaf in chain(direct.items(), indirect.items()):
+                    if leaf in originals:
+                        totals[leaf] = totals.get(leaf, 0) + by_leaf
+            return [(originals[leaf], total) for leaf, total in totals.items()]
+
+        end = Taped(np.concatenate([last.u, last.material_state], axis=-1), adjoint)
+        return self.starting_from(end[..., size:]), end[..., :size]
 
 
 class EquilibriumPath:
@@ -156,33 +209,23 @@ class EquilibriumPath:
 
     `stable` is the last of Newton's iterates before `u`. Its tangent is known to be positive definite, which at the
     very end of a path that of `u` may not be. A path `has_ended` if no increment is possible, as opposed to having
-    used up its increments. `scales` turn the degrees of freedom into lengths. A single sample with history variables
-    records its `increments` for the reverse sweep.
+    used up its increments. `scales` turn the degrees of freedom into lengths.
     """
 
     def __init__(self, system: NonlinearSystem, samples: int, scales: Array) -> None:
-        self._system = system
+        self.system = system
         self._scales = scales
         self.factor = np.zeros(samples)
         self.u = np.zeros((samples, 1, len(scales)))
         self.stable = self.u.copy()
         self.has_ended = np.zeros(samples, bool)
-        self.increments: list[Increment] = []
-        self._start_state = np.repeat(system.material_state, samples, axis=0)
-        self._end_state = self._start_state.copy()
-        self._has_history = self._start_state.size > 0
         self._rate = system.rate(system.tangent(self.u)) + self.u
         self._step = np.ones(samples)
         self._growth = np.full(samples, 2.0)
         self._distance_to_limit = np.full(samples, np.inf)
 
-    @property
-    def system(self) -> NonlinearSystem:
-        """The system of each sample's last increment."""
-        return self._system.starting_from(self._start_state)
-
     def copy(self) -> Self:
-        return copy.deepcopy(self, {id(self._system): self._system})
+        return copy.deepcopy(self, {id(self.system): self.system})
 
     def _norm(self, u: Array) -> Array:
         return np.abs(u * self._scales).max(axis=(1, 2))
@@ -194,34 +237,26 @@ class EquilibriumPath:
             rows = np.flatnonzero((self.factor < until) & ~self.has_ended)
             if not len(rows):
                 return
-            if self._has_history:
-                self._step = np.minimum(self._step, _HISTORY_INCREMENT)
             self._try_increment(rows, np.minimum(self.factor[rows] + self._step[rows], until))
 
     def _try_increment(self, rows: Array, target: Array) -> None:
         """Predict, correct, and accept or reject one increment for these samples. Then size the next."""
         step = target - self.factor[rows]
-        system = self._system.starting_from(self._end_state).for_samples(rows)
-        slack = _YIELD_JUMP if self._has_history else 1
+        system = self.system.for_samples(rows)
         # Towards a limit point the rate grows as one over the square root of the distance that is left.
         rate_ratio = np.sqrt(1 - step / self._distance_to_limit[rows])[:, None, None]
         effective_step = 2 * step[:, None, None] / (1 + rate_ratio)
         predicted = effective_step * self._rate[rows]
-        u, stable, rate = self._correct(system, target, self.u[rows] + predicted, slack * self._norm(predicted))
+        u, stable, rate = self._correct(system, target, self.u[rows] + predicted, self._norm(predicted))
         change = u - self.u[rows]
         error = np.maximum(self._norm(change - predicted), self._norm(change - effective_step * rate_ratio * rate))
-        is_accepted = error <= slack * _PREDICTOR_ERROR * self._norm(change) + 1e-13 * self._norm(u)
+        is_accepted = error <= _PREDICTOR_ERROR * self._norm(change) + 1e-13 * self._norm(u)
 
         accepted = rows[is_accepted]
         softening = (self._norm(rate[is_accepted]) / self._norm(self._rate[accepted])) ** 2
         self._distance_to_limit[accepted] = np.where(softening > 1 + 1e-6, step[is_accepted] / (softening - 1), np.inf)
         for kept, new in ((self.factor, target), (self.u, u), (self.stable, stable), (self._rate, rate)):
             kept[accepted] = new[is_accepted]
-        if self._has_history and len(accepted):
-            if len(self.u) == 1:
-                self.increments.append(Increment(target[0], u, self._end_state.copy()))
-            self._start_state[accepted] = self._end_state[accepted]
-            self._end_state[accepted] = system.updated_state(u)[is_accepted]
 
         # After a rejected increment the next may not grow, so that a bifurcation is located by bisection.
         next_step = np.where(is_accepted, self._step[rows] * self._growth[rows], step / 2)

@@ -1,14 +1,15 @@
-"""Nonlinear static analysis, and the load factor at which the structure loses stability."""
+"""Statics of elastic members under large displacements, and the load factor at which they lose stability."""
 
 import numpy as np
 
 from sfer.autodiff import Seeds, Taped, Tensor, implicit, vjp
 from sfer.core.arrays import Array
 from sfer.core.status import Status
-from sfer.fem.analyses.base import InputScatter, StaticAnalysis
+from sfer.fem.analyses.base import InputScatter, PathAnalysis
 from sfer.fem.analyses.modal import BucklingAnalysis
 from sfer.fem.analyses.newton import EquilibriumPath, NonlinearSystem
 from sfer.fem.cache import EvaluationCache
+from sfer.fem.dofs import DofMap
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.operators import apply_form, quadratic_form, untaped_form
 from sfer.fem.settings import Static
@@ -26,7 +27,14 @@ _INVERSE_ITERATIONS = 4
 """A nearly singular tangent separates its softest mode from the others in very few iterations."""
 
 
-class NonlinearStaticAnalysis(StaticAnalysis):
+def dof_scales(dof_map: DofMap) -> Array:
+    """Factors that turn the nodes' degrees of freedom into lengths, and leave out those of released ends."""
+    is_rotation = np.tile([dof[0] == "r" for dof in dof_map.dof_names], len(dof_map.mesh.nodes))
+    cell_size = np.mean(np.linalg.norm(np.subtract(*dof_map.base_mesh.bounds), axis=1))
+    return np.pad(np.where(is_rotation, cell_size, 1), (0, dof_map.size - len(is_rotation)))
+
+
+class NonlinearStaticAnalysis(PathAnalysis):
     """The loads are conservative: they keep their directions, and the nodal forces of the undeformed elements."""
 
     solve_count = 100
@@ -35,12 +43,8 @@ class NonlinearStaticAnalysis(StaticAnalysis):
         super().__init__(structure)
         dof_map = structure.dof_map
         self.is_exact_on_members = not any(block.element.bends for block in dof_map.blocks)
-        is_rotation = np.tile([dof[0] == "r" for dof in dof_map.dof_names], len(dof_map.mesh.nodes))
-        cell_size = np.mean(np.linalg.norm(np.subtract(*dof_map.base_mesh.bounds), axis=1))
-        self._scales = np.pad(np.where(is_rotation, cell_size, 1), (0, dof_map.size - len(is_rotation)))
-        """They turn the nodes' degrees of freedom into lengths, and leave out those of released ends."""
+        self._scales = dof_scales(dof_map)
         self.buckling = BucklingAnalysis(structure, is_response=False)
-        """The linear buckling modes, which tell the ways of losing stability apart."""
 
     @classmethod
     def applies(cls, settings: Static) -> bool:
@@ -60,7 +64,7 @@ class NonlinearStaticAnalysis(StaticAnalysis):
             cache[structure.spring_stiffness],
             cache[structure.loading.forces],
             cache[structure.prescribed],
-            np.zeros((1, 1, sum(block.state_size for block in blocks))),
+            np.zeros((1, 1, 0)),
         )
 
     def solve(self, cache: EvaluationCache) -> EquilibriumPath:
@@ -68,13 +72,6 @@ class NonlinearStaticAnalysis(StaticAnalysis):
         path = EquilibriumPath(cache[self._unloaded_system].untaped(), cache.samples, self._scales)
         path.follow(1, _PRECISION)
         return path
-
-    def _system_at_end(self, cache: EvaluationCache, path: EquilibriumPath) -> NonlinearSystem:
-        """The system of the last increment of a path, taped if the cache is."""
-        if not cache.is_taped:
-            return path.system
-        system = cache[self._unloaded_system]
-        return system.after(path.increments) if path.increments else system
 
     def _critical_mode(self, cache: EvaluationCache, path: EquilibriumPath, rows: Array) -> tuple[Array, Array]:
         """The softest mode at the end of these samples' paths, by inverse iteration, and whether the tangent is
@@ -92,7 +89,6 @@ class NonlinearStaticAnalysis(StaticAnalysis):
         return mode, path.has_ended[rows] & (stiffness_ratio <= _SINGULAR_STIFFNESS)
 
     def reached_factor(self, cache: EvaluationCache) -> Array:
-        """The share [samples, 1] of the loads that the structure carries, up to 1; NaN where Newton's method fails."""
         path = cache[self.solve]
         reached = path.factor.copy()
         if len(short := np.flatnonzero(reached < 1)):
@@ -107,7 +103,7 @@ class NonlinearStaticAnalysis(StaticAnalysis):
         """The displacements under the full load, or NaN where that is not reached."""
         path = cache[self.solve]
         u = np.where(cache[self.reached_factor][..., None] == 1, path.u, np.nan)
-        return self._system_at_end(cache, path).equilibrium(u, 1.0) if cache.is_taped else u
+        return cache[self._unloaded_system].equilibrium(u, 1.0) if cache.is_taped else u
 
     def limit_factor(self, cache: EvaluationCache) -> Tensor:
         """The load factor [samples, 1] at which the tangent becomes singular, at a limit point or a bifurcation.
@@ -123,9 +119,9 @@ class NonlinearStaticAnalysis(StaticAnalysis):
         if not (cache.is_taped and factors[0] < MAX_LOAD_FACTOR):
             return factors[:, None]
         factor = Taped(factors.reshape(1, 1, 1))
-        system = self._system_at_end(cache, path)
+        system = cache[self._unloaded_system]
         u = system.equilibrium(path.stable, factor)
-        curvature = sum((block.curvature(u, mode) for block in system.blocks), quadratic_form(system.springs, mode))
+        curvature = system.curvature(u, mode)
 
         def adjoint(gradient: Array) -> Seeds:
             partials = vjp([(curvature, np.ones((1, 1)))])
@@ -138,7 +134,7 @@ class NonlinearStaticAnalysis(StaticAnalysis):
         return cache[block.internal_force].deformations(cache[self.displacements])
 
     def internal_forces(self, cache: EvaluationCache) -> Tensor:
-        return self._system_at_end(cache, cache[self.solve]).element_forces(cache[self.displacements])
+        return cache[self._unloaded_system].element_forces(cache[self.displacements])
 
     def drawn_displacements(self, cache: EvaluationCache) -> Array:
         """The last stable equilibrium, which exists after a collapse too."""

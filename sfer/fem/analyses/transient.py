@@ -59,6 +59,7 @@ class TransientAnalysis(Analysis):
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
+        self.refuse_yielding("a transient")
         if structure.supports.prescribed:
             raise InputError("a transient starts from rest, so no support can 'move'; shake the mass with 'gravity'")
         assert structure.time_grid is not None

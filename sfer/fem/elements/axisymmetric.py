@@ -25,7 +25,7 @@ class Axisymmetric(Solid):
     dimensions = (2,)
     rigid_modes = ("uy",)
     loads = ("force", "traction", "pressure", "body", "gravity")
-    outputs = ("displacement", "stress", "reaction", "frequency", "peak")
+    outputs = ("displacement", "stress", "strain", "reaction", "frequency", "peak")
     strain_basis = PLANE_STRAIN_BASIS
     # A single point would leave a triangle free to rotate about its centroid.
     quadrature = "mass"

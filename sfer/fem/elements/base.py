@@ -37,6 +37,11 @@ _STRENGTH_LIMITS = {
 }
 
 
+def _range_where(key: Key, value: Expression, margin: Expression, requirement: str) -> ValidRange:
+    """Return the range in which a margin is positive. Outside it, a message shows the value of the key."""
+    return ValidRange(key, apply("where", apply(">", margin, 0), _LARGE, value), _LARGE / 2, np.inf, requirement)
+
+
 @dataclass(eq=False)
 class ElementContext:
     """What the blocks of one structure share.
@@ -96,7 +101,7 @@ class Element(ABC):
     """The fields without strain: a translation, a rotation or a constant, each named after its degree of freedom."""
     loads: tuple[str, ...] = LOADS
     outputs: tuple[str, ...] = (
-        *("displacement", "stress", "reaction", "axial_force", "shear", "moment"),
+        *("displacement", "stress", "strain", "reaction", "axial_force", "shear", "moment"),
         *("frequency", "buckling", "peak", "collapse"),
     )
     """The kinds of load and of response that a model of such elements may have. Others are refused by name."""
@@ -124,7 +129,8 @@ class Element(ABC):
     def missing_stiffness(self, part: PartSettings) -> list[str]:
         """Return a message for each of the `required` keys that the part lacks."""
         needs = f"{self.noun} needs {' and '.join(self.required)}"
-        return [f"'{key}' is missing: {needs}" for key in self.required if key not in part.properties]
+        given = {*part.given(*self.required), *(SECTION_PROPERTIES if part.section else ())}
+        return [f"'{key}' is missing: {needs}" for key in self.required if key not in given]
 
     def with_stiffness(self, part: PartSettings, mesh: Mesh) -> PartSettings:
         """Return the part or, if it lacks elastic properties, one with arbitrary ones, which only show mechanisms."""
@@ -146,14 +152,13 @@ class Element(ABC):
         limits = _STRENGTH_LIMITS | {"nu": (-1, 0.5 if self.is_confined else 0.5 + 1e-12, "")}
         derived = SECTION_PROPERTIES if part.section else ()
         ranges = [
-            ValidRange((*key, name), value, *limits.get(name, (0, np.inf, "")))
+            ValidRange((*key, name), value, *limits.get(name, (-np.inf if "properties." in name else 0, np.inf, "")))
             for name, value in part.properties.items()
             if name not in ("density", *derived) and not name.startswith("section.")
         ]
         for path, margin, requirement in part.section.margins if part.section else ():
-            # A message shows the value of the key, so the margin only decides whether that is in range.
-            shown = apply("where", apply(">", margin, 0), _LARGE, part.properties[f"section.{path}"])
-            ranges.append(ValidRange((*key, f"section.{path}"), shown, _LARGE / 2, np.inf, requirement))
+            name = f"section.{path}"
+            ranges.append(_range_where((*key, name), part.properties[name], margin, requirement))
         return ranges
 
 
@@ -221,6 +226,15 @@ class ElementBlock(ABC):
 
     def _coefficient(self, expressions: Sequence[Expression], ranges: list[ValidRange]) -> Coefficient:
         return self.context.coefficients.add(expressions, self.evaluation_points, ranges)
+
+    def plastic_parameters(self, material: Material) -> Coefficient:
+        """Return the values of the parameters of the block's material in elastoplastic statics."""
+        ranges = []
+        if slope := self.properties.get("material.tangent_modulus"):
+            young = self.properties.get("section.steel_modulus") or self.properties["E"]
+            key = (*self.key, "material.tangent_modulus")
+            ranges.append(_range_where(key, slope, young - slope, "it must be below Young's modulus"))
+        return self._coefficient(material.parameters, ranges)
 
     def section(self, with_density: bool, purpose: str, points: EvaluationPoints | None = None) -> Coefficient:
         """Return the area or thickness, or the mass per length, area or volume: [samples, 1, cells or points, 1]."""

@@ -12,7 +12,9 @@ from sfer.core.diagnostics import Diagnostic
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.base import Element, ElementBlock
 from sfer.fem.elements.isoparametric import MappedPoints
+from sfer.fem.elements.settings import PartSettings
 from sfer.fem.materials.base import DiagonalMaterial
+from sfer.fem.materials.plasticity import PlasticMaterial
 from sfer.fem.operators import BMatrix, ElementOperator, sum_of_squares
 
 STRESS_COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
@@ -26,7 +28,8 @@ _ALL = slice(None)
 class ContinuumBlock(ElementBlock):
     """Fully integrated cells. `local` points are [cells or 1, points, dimension].
 
-    With `bbar`, confined linear quadrilaterals and hexahedra take their mean volumetric strain (Hughes).
+    With `bbar`, confined linear quadrilaterals and hexahedra take their mean volumetric strain (Hughes). Plastic
+    flow keeps the volume, so that is the default of a part that yields, whose quadratic cells take a linear fit of it.
     """
 
     element: "ContinuumElement"
@@ -35,10 +38,15 @@ class ContinuumBlock(ElementBlock):
         self.shape = shape = self.cell_block.shape
         self.dimension = shape.dimension
         self.element_dofs = self.context.node_dofs(self.nodes, self.dof_names)
-        tends_to_lock = shape.order == 1 and self.element.is_confined
-        self._is_mean_dilatation = tends_to_lock and self.part.formulation == "bbar" and not shape.is_simplex
-        cure = "quadratic elements" if shape.is_simplex else "'formulation: bbar'"
+        is_confined = self.element.is_confined
+        tends_to_lock = shape.order == 1 and is_confined
+        yields = bool(self.part.material and self.part.material.yield_stress)
+        is_bbar = is_confined and (self.part.formulation or ("bbar" if yields else "full")) == "bbar"
+        self._is_mean_dilatation = tends_to_lock and is_bbar and not shape.is_simplex
+        self._is_linear_dilatation = is_bbar and yields and shape.order == 2
+        cure = "quadratic elements" if shape.is_simplex and shape.order == 1 else "'formulation: bbar'"
         self._locking_cure = cure if tends_to_lock and not self._is_mean_dilatation else ""
+        self.plastic_locking_cure = cure if is_confined and not is_bbar else self._locking_cure
         self._thickness = self.section(False, "")
         self._quadrature = shape.quadrature(self.element.quadrature)
         first = self._integration_points(self.context.mesh.nodes[None, None], slice(1), self._quadrature)[0]
@@ -87,12 +95,31 @@ class ContinuumBlock(ElementBlock):
     def _strains(self, nodes: Tensor, rows: Array | slice, points: MappedPoints) -> Tensor:
         """Return B as […, cells, points, components, element dofs]."""
         strains = self.element.strain_operator(points)
-        if not self._is_mean_dilatation:
+        if self._is_linear_dilatation:
+            assumed = self._linear_dilatation(nodes, rows, points)
+        elif self._is_mean_dilatation:
+            everywhere, volumes = self._integration_points(nodes, rows, self._quadrature)
+            shares = (volumes / volumes.sum(-1)[..., None])[..., None, None]
+            assumed = (self.element.strain_operator(everywhere)[..., :1, :] * shares).sum(-3)[..., None, :, :]
+        else:
             return strains
+        return strains + (assumed - strains[..., :1, :]) * np.eye(strains.shape[-2], 1)
+
+    def _linear_dilatation(self, nodes: Tensor, rows: Array | slice, points: MappedPoints) -> Tensor:
+        """Return the first row of B, projected on linear functions of the local coordinates by Gram and Schmidt."""
         everywhere, volumes = self._integration_points(nodes, rows, self._quadrature)
-        shares = (volumes / volumes.sum(-1)[..., None])[..., None, None]
-        mean = (self.element.strain_operator(everywhere)[..., :1, :] * shares).sum(-3)[..., None, :, :]
-        return strains + (mean - strains[..., :1, :]) * np.eye(strains.shape[-2], 1)
+        dilatation = self.element.strain_operator(everywhere)[..., 0, :]
+        count = volumes.shape[-1]
+        local = [np.broadcast_to(at, (len(points.local), *at.shape[1:])) for at in (everywhere.local, points.local)]
+        coordinates = np.concatenate(local, axis=1)[None, None]
+        basis: list[tuple[Tensor, Tensor]] = []
+        for function in (np.ones(coordinates.shape[:-1]), *np.moveaxis(coordinates, -1, 0)):
+            for earlier, dual in basis:
+                function = function - earlier * (function[..., :count] * dual).sum(-1)[..., None]
+            weighted = function[..., :count] * volumes
+            basis.append((function, weighted / (weighted * function[..., :count]).sum(-1)[..., None]))
+        terms = [function[..., count:, None] * (dual[..., None, :] @ dilatation) for function, dual in basis]
+        return sum(terms[1:], terms[0])[..., None, :]
 
     def _weighted(self, values: Tensor, volumes: Tensor, modulus_index: Array) -> BMatrix:
         """Return the matrix whose rows are `values` […, cells, points, rows, dofs] times the roots of the volumes."""
@@ -151,6 +178,14 @@ class ContinuumBlock(ElementBlock):
 
         return evaluate
 
+    def extrapolation(self, local: Array) -> Array:
+        """Return the weights [cells, points, Gauss points] that fit values at the Gauss points, at the `local` ones."""
+        points = self._quadrature[0]
+        if len(points) == 1:
+            return np.ones((*local.shape[:2], 1))
+        shape = self.shape if len(points) >= len(self.shape.nodes) else self.shape.linear
+        return shape.values(local) @ np.linalg.pinv(shape.values(points))
+
     @cached_property
     def _displacement_gradients(self) -> Callable[[EvaluationCache], BMatrix]:
         """The quantity that gives each displacement's derivative in each direction of `sum_of_squares`."""
@@ -192,6 +227,14 @@ class ContinuumElement(Element):
     @abstractmethod
     def strain_operator(self, points: MappedPoints) -> Tensor:
         """Return B as […, cells, points, components, element dofs]. The element's dofs run node by node."""
+
+    def plastic_material(self, part: PartSettings) -> PlasticMaterial:
+        """Return the material of a part that yields. An element that takes the key `material` must give it."""
+        raise NotImplementedError
+
+    def strain_output(self, strain: Tensor, stress: Tensor, parameters: Tensor) -> Tensor:
+        """Return the strains in the order of `STRESS_COMPONENTS`. An element with the output "strain" must give it."""
+        raise NotImplementedError
 
     def weights(self, points: MappedPoints) -> Tensor:
         """Return the factor […, cells, points] on every integral over a cell or its sides, also on those of loads."""

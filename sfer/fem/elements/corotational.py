@@ -18,7 +18,7 @@ from sfer.core.arrays import Array
 from sfer.expressions import Expression, Program, apply, constant, symbol
 from sfer.expressions.derivatives import symbolic_gradient
 from sfer.fem.elements.deformation_modes import AXIAL, BENDING_Z, TORSION, DeformationMode
-from sfer.fem.elements.internal_force import InternalForce
+from sfer.fem.elements.internal_force import InternalForce, mapped
 from sfer.fem.operators import ElementOperator
 
 Expressions = list[Expression]
@@ -58,7 +58,7 @@ class CorotationalEnergy:
     def curvature(self) -> Program:
         """The program for φᵀKφ, where K is the tangent stiffness and φ is given as `p0` to `p11`."""
         mode_shape = [symbol(f"p{index}") for index in self.used]
-        return Program([_dot(symbolic_gradient(_dot(self._forces, mode_shape), self.names), mode_shape)])
+        return Program([dot(symbolic_gradient(dot(self._forces, mode_shape), self.names), mode_shape)])
 
 
 @dataclass(frozen=True)
@@ -72,34 +72,32 @@ class CorotationalForce(InternalForce):
     parameters: Mapping[str, Tensor]
 
     def map(self, function: Callable[[Tensor], Tensor]) -> Self:
-        ends = self.ends
-        if not ends.is_constant:
-            ends = replace(ends, values=function(ends.values))
+        ends = mapped(self.ends, function)
         return replace(self, ends=ends, parameters={name: function(value) for name, value in self.parameters.items()})
 
-    def _inputs(self, u: Tensor, letter: str = "w") -> dict[str, Tensor]:
+    def inputs(self, u: Tensor, letter: str = "w") -> dict[str, Tensor]:
         values = self.ends(u)
         end_values = {f"{letter}{index}": values[..., column] for column, index in enumerate(self.energy.used)}
         return {**self.parameters, **end_values}
 
-    def forces(self, u: Tensor, material_state: Tensor) -> Tensor:
-        return self.ends.transposed(evaluate_program(self.energy.forces, self._inputs(u)))
+    def forces(self, u: Tensor, material_state: Tensor = None) -> Tensor:
+        return self.ends.transposed(evaluate_program(self.energy.forces, self.inputs(u)))
 
     def linearise(self, u: Array, material_state: Array) -> tuple[Array, Array]:
         """One reverse sweep through the end forces, with a seed for each, gives the Hessian of the energy."""
         program = self.energy.forces
-        trace = program.trace(self._inputs(u))
+        trace = program.trace(self.inputs(u))
         end_forces = np.stack(np.broadcast_arrays(*program.results(trace)), -1)
         columns = program.vjp(trace, dict(enumerate(np.eye(len(program.outputs))[..., None, None, None])))
         hessian = np.moveaxis(np.stack(np.broadcast_arrays(*(columns[name] for name in self.energy.names)), -1), 0, -2)
         return self.ends.transposed(end_forces), (self.ends.values.swapaxes(-1, -2) @ hessian @ self.ends.values)[:, 0]
 
-    def curvature(self, u: Tensor, mode: Array) -> Tensor:
-        return evaluate_program(self.energy.curvature, self._inputs(u) | self._inputs(mode, "p"))[..., 0].sum(-1)
+    def curvature(self, u: Tensor, mode: Array, material_state: Tensor) -> Tensor:
+        return evaluate_program(self.energy.curvature, self.inputs(u) | self.inputs(mode, "p"))[..., 0].sum(-1)
 
     def deformations(self, u: Tensor) -> Tensor:
         """The end values […, cells, 12] without the rigid-body motion."""
-        return evaluate_program(self.energy.deformations, self._inputs(u))
+        return evaluate_program(self.energy.deformations, self.inputs(u))
 
 
 @cache
@@ -109,10 +107,10 @@ def corotational_energy(modes: tuple[DeformationMode, ...], dimension: int) -> C
     dimension = max(dimension, 1 + (BENDING_Z in modes))
     change = [w[6 + axis] - w[axis] for axis in range(dimension)]
     chord = [length + change[0], *change[1:]]
-    current_length = apply("sqrt", _dot(chord, chord))
+    current_length = apply("sqrt", dot(chord, chord))
     deformed = [_ZERO] * 12
     # This is l − l₀, without the loss of digits.
-    deformed[6] = (2 * length * change[0] + _dot(change, change)) / (current_length + length)
+    deformed[6] = (2 * length * change[0] + dot(change, change)) / (current_length + length)
     used_dofs = list(range(dimension))
     if TORSION in modes:
         used_dofs += [3, 4, 5]
@@ -126,9 +124,9 @@ def corotational_energy(modes: tuple[DeformationMode, ...], dimension: int) -> C
         for end in (5, 11):
             sine = apply("sin", w[end] / length)
             cosine = apply("cos", w[end] / length)
-            deformed[end] = length * apply("atan2", chord[0] * sine - chord[1] * cosine, _dot(chord, [cosine, sine]))
+            deformed[end] = length * apply("atan2", chord[0] * sine - chord[1] * cosine, dot(chord, [cosine, sine]))
     energies = [_mode_energy(mode, deformed) for mode in modes]
-    energy = _dot([symbol(f"m{index}") for index in range(len(modes))], energies)
+    energy = dot([symbol(f"m{index}") for index in range(len(modes))], energies)
     return CorotationalEnergy([*used_dofs, *(6 + dof for dof in used_dofs)], deformed, energy)
 
 
@@ -141,7 +139,7 @@ def _mode_energy(mode: DeformationMode, deformed: Expressions) -> Expression:
     return 0.5 * change * change
 
 
-def _dot(a: Expressions, b: Expressions) -> Expression:
+def dot(a: Expressions, b: Expressions) -> Expression:
     products = [p * q for p, q in zip(a, b, strict=True)]
     return sum(products[1:], products[0])
 
@@ -163,7 +161,7 @@ def _series(square: Expression, first: int) -> Expression:
 
 def _rotated_axes(rotation: Expressions) -> list[Expressions]:
     """Return the three axes after a rotation by this vector, by Rodrigues' formula."""
-    square = _dot(rotation, rotation)
+    square = dot(rotation, rotation)
     sine = _series(square, 1)
     versine = _series(square, 2)
     cosine = 1 - versine * square
@@ -180,10 +178,10 @@ def _angles_in_space(along: Expressions, triads: list[list[Expressions]]) -> lis
     Pacoste).
     """
     normal = _cross(along, [a + b for a, b in zip(triads[0][1], triads[1][1], strict=True)])
-    length = apply("sqrt", _dot(normal, normal))
+    length = apply("sqrt", dot(normal, normal))
     third = [part / length for part in normal]
     axes = [along, _cross(third, along), third]
     return [
-        [apply("asin", 0.5 * (_dot(axes[k], triad[j]) - _dot(axes[j], triad[k]))) for j, k in ((1, 2), (2, 0), (0, 1))]
+        [apply("asin", 0.5 * (dot(axes[k], triad[j]) - dot(axes[j], triad[k]))) for j, k in ((1, 2), (2, 0), (0, 1))]
         for triad in triads
     ]

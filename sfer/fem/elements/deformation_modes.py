@@ -76,3 +76,8 @@ BENDING_Y = DeformationMode((2, 4), (1.0, -1.0))
 SWAY_Y = DeformationMode((1,))
 SWAY_Z = DeformationMode((2,))
 """A bar stays straight, and has no stiffness across itself."""
+
+
+def basic_deformations(modes: tuple[DeformationMode, ...]) -> Array:
+    """Return the rows [n, 12] for each mode's strain, which a bending mode has at both ends."""
+    return np.vstack([mode.derivative(np.arange(mode.order, dtype=float), mode.order) for mode in modes])

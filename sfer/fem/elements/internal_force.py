@@ -2,10 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Self
+from dataclasses import replace
+from typing import Self, TypeVar
+
+import numpy as np
 
 from sfer.autodiff import Tensor
 from sfer.core.arrays import Array
+from sfer.fem.operators import ElementOperator
+
+Operator = TypeVar("Operator", bound=ElementOperator)
 
 
 class InternalForce(ABC):
@@ -19,8 +25,11 @@ class InternalForce(ABC):
     block_number: int
     """The block's place in the sparsity pattern."""
     element_dofs: Array
-    state_size = 0
-    """The number of history variables. Without any, the forces depend on the displacements alone."""
+
+    @property
+    def state_size(self) -> int:
+        """The number of history variables. Without any, the forces depend on the displacements alone."""
+        return 0
 
     @abstractmethod
     def map(self, function: Callable[[Tensor], Tensor]) -> Self:
@@ -30,14 +39,23 @@ class InternalForce(ABC):
     def forces(self, u: Tensor, material_state: Tensor) -> Tensor:
         """The nodal forces. They must be differentiable by both arguments and by the block's parameters."""
 
-    def updated_state(self, u: Tensor, material_state: Tensor) -> Tensor:
-        """The history variables at the end of an increment that ends at `u`, differentiable like the forces."""
-        return material_state
+    def respond(self, u: Tensor, material_state: Tensor) -> tuple[Tensor, Tensor]:
+        """The forces, and the history variables at the end of an increment that ends at `u`, differentiable alike."""
+        return self.forces(u, material_state), material_state
+
+    def utilisation(self, u: Tensor, material_state: Tensor) -> Tensor:
+        """[samples, 1, criteria]: ratios that pass 1 where a point starts to yield."""
+        return np.zeros((1, 1, 0))
 
     @abstractmethod
     def linearise(self, u: Array, material_state: Array) -> tuple[Array, Array]:
         """The nodal forces and the symmetric consistent tangents [samples, cells, n, n], on plain arrays."""
 
     @abstractmethod
-    def curvature(self, u: Tensor, mode: Array) -> Tensor:
+    def curvature(self, u: Tensor, mode: Array, material_state: Tensor) -> Tensor:
         """φᵀ K(u) φ [samples, 1] for the mode φ. Its derivatives give those of the load at a limit point."""
+
+
+def mapped(operator: Operator, function: Callable[[Tensor], Tensor]) -> Operator:
+    """Return the operator with the function applied to its samples, if it has any."""
+    return operator if operator.is_constant else replace(operator, values=function(operator.values))

@@ -37,8 +37,7 @@ def mergeable_sets(
     for index, part in enumerate(parts):
         properties = part.properties
         is_uniform = all(spatial_names.isdisjoint(value.names) for value in properties.values())
-        is_plain = not part.given("material", "section")
-        can_merge = ELEMENTS[part.element].is_member and is_uniform and index in present and is_plain
+        can_merge = ELEMENTS[part.element].is_member and is_uniform and index in present and not part.section
         density = part.density and syntax_key(part.density)
         kind = part.element, tuple(part.releases or ()), part.orientation, tuple(properties), density, part.interaction
         sets.setdefault(kind if can_merge else index, []).append(index)
@@ -59,11 +58,12 @@ def merge(
         coefficients.add([], EvaluationPoints.at(mesh.centroids[[cell]]), ranges)
     position = np.searchsorted(chosen, _part_of_member(mesh, part_of))
     changed = {}
-    for name in parts[chosen[0]].properties:
-        values = [getattr(parts[index], name) for index in chosen]
+    properties = [parts[index].properties for index in chosen]
+    for name in properties[0]:
+        values = [own[name] for own in properties]
         if len(set(map(syntax_key, values))) > 1:
             changed[name] = coefficients.by_member(values, position)
-    return parts[chosen[0]].model_copy(update=changed)
+    return parts[chosen[0]].with_properties(changed)
 
 
 def _part_of_member(mesh: Mesh, part_of: Array) -> Array:

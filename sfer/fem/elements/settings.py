@@ -1,6 +1,8 @@
 """The deck's words for elements: the keys of a part, and the names of the degrees of freedom."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
+
+from pydantic import Field
 
 from sfer.expressions import Expression
 from sfer.fem.materials.settings import MaterialSettings
@@ -76,6 +78,7 @@ class PartSettings(Settings):
     Mpz: Property | None = None
     Tp: Property | None = None
     interaction: Annotated[str, Choice(("linear", "bilinear", "parabolic", "none"))] | None = None
+    named_values: dict[str, Property] | None = Field(default=None, alias="properties")
 
     @property
     def has_strength(self) -> bool:
@@ -99,7 +102,18 @@ class PartSettings(Settings):
                 properties |= {f"{key}.{axis}" if values[1:] else key: entry for axis, entry in enumerate(values)}
         for key, block in (("material", self.material), ("section", self.section)):
             properties |= {f"{key}.{path}": value for path, value in (block.values if block else {}).items()}
+        properties |= {f"properties.{name}": value for name, value in (self.named_values or {}).items()}
         return properties | (self.section.properties if self.section else {})
+
+    def with_properties(self, changed: dict[str, Expression]) -> Self:
+        """Return the part with other values for some of its `properties`, but for those of a section."""
+        nested: dict[str, dict[str, Expression]] = {"": {}, "material": {}, "properties": {}}
+        for path, value in changed.items():
+            key, _, name = path.rpartition(".")
+            nested[key]["yield_stress" if path == "material.yield" else name] = value
+        material = self.material and self.material.model_copy(update=nested["material"])
+        named_values = self.named_values and self.named_values | nested["properties"]
+        return self.model_copy(update={**nested[""], "material": material, "named_values": named_values})
 
     def fibres(self, dimension: int, strips: int | None = None) -> list[Fibre]:
         """Return the fibres of a part that has a `section` and a yield stress, on a mesh of this dimension."""

@@ -2,6 +2,8 @@
 
 from types import MappingProxyType
 
+import numpy as np
+
 from sfer.autodiff import Tensor
 from sfer.expressions import constant
 from sfer.fem.elements.continuum import STRESS_COMPONENTS, ContinuumElement, project_gradient
@@ -9,6 +11,7 @@ from sfer.fem.elements.isoparametric import MappedPoints
 from sfer.fem.elements.settings import PartSettings
 from sfer.fem.materials.base import Material
 from sfer.fem.materials.elasticity import PLANE_STRAIN_BASIS, PLANE_STRESS_BASIS, SOLID_BASIS, isotropic_elasticity
+from sfer.fem.materials.plasticity import VonMises, strength_parameters
 
 _ROWS, _COLUMNS = zip(*STRESS_COMPONENTS.values(), strict=True)
 
@@ -25,6 +28,17 @@ class Solid(ContinuumElement):
 
     def material(self, part: PartSettings, dimension: int) -> Material:
         return isotropic_elasticity(part.properties, len(self.strain_basis), self.is_confined)
+
+    def plastic_material(self, part: PartSettings) -> VonMises:
+        assert part.material and part.E
+        elastic = isotropic_elasticity(part.properties, len(self.strain_basis), self.is_confined)
+        parameters = [*elastic.parameters, *strength_parameters(part.material, part.E)]
+        return VonMises.in_basis(parameters, elastic.modulus_index, self.strain_basis)
+
+    def strain_output(self, strain: Tensor, stress: Tensor, parameters: Tensor) -> Tensor:
+        """The shear strains are the engineering ones, twice those of the tensor."""
+        basis = self.strain_basis
+        return strain @ (basis[:, _ROWS, _COLUMNS] / (basis**2).sum(axis=(1, 2))[:, None] * [1, 1, 1, 2, 2, 2])
 
     def strain_operator(self, points: MappedPoints) -> Tensor:
         return project_gradient(points, self.strain_basis)
@@ -46,3 +60,8 @@ class PlaneStress(PlaneStrain):
     noun = "a plane_stress"
     is_confined = False
     strain_basis = PLANE_STRESS_BASIS
+
+    def strain_output(self, strain: Tensor, stress: Tensor, parameters: Tensor) -> Tensor:
+        """The strain across the thickness is the change of volume, which is elastic, less that of the area."""
+        volumetric = stress[..., :1] * (1.5 / parameters[..., :1] - 0.5 / parameters[..., 1:2])
+        return super().strain_output(strain, stress, parameters) + (volumetric - strain[..., :1]) * np.eye(6)[2]

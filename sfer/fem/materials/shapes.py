@@ -35,6 +35,8 @@ _STRIPS = {2: 8, 3: 3}
 With 8, a rectangle's moment is within 0.1% of the exact one at every curvature, and with 3 within 0.6%."""
 _THICK_WALL = 0.1
 """A tube whose wall is known to be thinner than this share of its diameter needs only one ring of strips."""
+_OUTLINE_POINTS = 32
+"""So many points round a tube miss its largest bending strain by 0.5% at most."""
 _TORSION_TERMS = (1, 3, 5, 7)
 """The next term of the series changes a rectangle's torsion constant by less than 3e-5."""
 _ZERO = constant(0)
@@ -193,7 +195,9 @@ class Section(Settings):
         round tube's second moments. Unless the `dimension` of the mesh is 3, fibres of one y are joined at z = 0.
         """
         is_spatial = dimension == 3
-        strips = strips or _STRIPS[max(dimension, 2)] * (2 if self.bars else 1)
+        # A compression zone is shallow, and a tube's strips go round a whole quadrant.
+        needs_more = self.bars or (is_spatial and self._form == "tube")
+        strips = strips or _STRIPS[max(dimension, 2)] * (2 if needs_more else 1)
         quadrant = self._ring_points(strips) if self._form == "tube" else self._plate_points(strips, is_spatial)
         tension = _ZERO if self.bars else yield_stress
         compression = self.concrete_strength or yield_stress
@@ -205,6 +209,17 @@ class Section(Settings):
         for bar in self.bars or ():
             fibres.append(Fibre(bar.y, bar.z if bar.z and is_spatial else _ZERO, bar.area, yield_stress, yield_stress))
         return fibres
+
+    def outline(self, dimension: int) -> list[tuple[Expression, Expression]]:
+        """Return the points (y, z) among which the strain of a plane section is largest and least."""
+        size = self.values
+        top = size.get("depth", size.get("diameter", _ZERO)) / 2
+        if dimension < 3:
+            return [(top, _ZERO), (-top, _ZERO)]
+        if self._form != "tube":
+            return list(product((top, -top), (size["width"] / 2, -size["width"] / 2)))
+        angles = np.linspace(0, 2 * np.pi, _OUTLINE_POINTS, endpoint=False)
+        return [(top * np.cos(angle), top * np.sin(angle)) for angle in angles]
 
     def _plate_points(self, strips: int, is_spatial: bool) -> Iterator[tuple[Expression, Expression, Expression]]:
         for plate in self._plates:

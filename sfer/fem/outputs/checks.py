@@ -18,7 +18,7 @@ from sfer.fem.outputs.point_outputs import PointOutputs, PointSet
 from sfer.fem.outputs.probes import ProbeQuantity
 from sfer.fem.outputs.responses import OutputBuilder
 from sfer.fem.outputs.selection import PointSelection
-from sfer.fem.outputs.settings import FORCES, GRADIENTS, LOCAL_OUTPUTS, STRESSES, Check
+from sfer.fem.outputs.settings import FORCES, GRADIENTS, LOCAL_OUTPUTS, STRAINS, STRESSES, Check
 from sfer.fem.outputs.variations import cell_domain
 from sfer.fem.places.place import Place
 from sfer.fem.resolution.variation import (
@@ -48,7 +48,7 @@ class PlacedCheck:
         random_in_space = {*coefficients.fields, *coefficients.copies}
         self._property_names = check.local_names.difference(LOCAL_OUTPUTS).union(check.shadowed)
         inputs = check.g.names & {*axes, *self._property_names, *random_in_space}
-        properties = [block.properties.get(name) for block in dof_map.blocks for name in inputs]
+        properties = [_properties(block).get(name) for block in dof_map.blocks for name in inputs]
         read = inputs.union(*(value.names for value in properties if value))
         with within("over"):
             selection = PointSelection(builder.analyses, Place(dof_map, check.at), "max")
@@ -67,7 +67,8 @@ class PlacedCheck:
     def _select(self, selection: PointSelection, reads_fields: bool, reads_coordinates: bool) -> list[PointSet]:
         """Members that only touch a place in continuum elements count if g reads a section force."""
         points = selection.for_recovery(by_element=reads_fields and not selection.dof_map.blocks[0].reads_at_points)
-        members = selection.for_force("", reads_fields or reads_coordinates, reads_coordinates)
+        reads_strains = not self._check.local_names.isdisjoint(STRAINS)
+        members = selection.for_force("", reads_fields or reads_coordinates or reads_strains, reads_coordinates)
         if points and not selection.place.segments and self._check.local_names.isdisjoint(FORCES):
             members = []
         if not (points or members):
@@ -144,17 +145,27 @@ class PlacedCheck:
 
 
 def _properties(block: ElementBlock) -> dict[str, Expression]:
-    """`I` stands for both second moments, unless a section gives them: then it is the one of bending in the plane."""
-    if block.part.section:
-        return {name: value for name, value in block.properties.items() if name != "I" or "rx" not in block.dof_names}
-    aliases = dict.fromkeys(("Iy", "Iz"), block.properties["I"]) if "I" in block.properties else {}
-    return block.properties | aliases
+    """Return a block's properties by their names in a check.
+
+    `I` stands for both second moments, and `Mp` for both plastic moments. A section in space has no one `I`.
+    """
+    properties = dict(block.properties)
+    for path, value in block.properties.items():
+        if path.startswith("properties.") or path == "material.yield":
+            properties[path.partition(".")[2]] = value
+        elif path in ("I", "Mp"):
+            properties = dict.fromkeys((f"{path}y", f"{path}z"), value) | properties
+    if block.part.section and "rx" in block.dof_names:
+        del properties["I"]
+    return properties
 
 
 def _output(outputs: PointOutputs, name: str) -> Expression:
     """The local value of this name, which all the elements must have."""
     if name in FORCES:
         return outputs.force(name)
+    if name in STRAINS:
+        return outputs.strain(STRAINS[name])
     kind = "stress" if name in STRESSES else "gradient" if name in GRADIENTS else name
     for points in outputs.point_sets:
         if kind not in points.block.element.outputs:

@@ -1,12 +1,16 @@
 """Interpolated unknowns, and recovered stresses or gradients, at points of continuum elements."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
+from sfer.autodiff import Tensor, value_of
 from sfer.core.arrays import Array, point_text
 from sfer.core.errors import InputError
+from sfer.fem.analyses.base import PointResponse
 from sfer.fem.analyses.registry import Analyses
-from sfer.fem.elements.continuum import ContinuumBlock
+from sfer.fem.cache import EvaluationCache
+from sfer.fem.dofs import RecoveredOutput
+from sfer.fem.elements.continuum import STRESS_COMPONENTS, ContinuumBlock
 from sfer.fem.outputs.point_outputs import OperatorQuantity, PointSet
 from sfer.fem.outputs.probes import ProbeQuantity
 from sfer.fem.resolution.domains import Domain, domains_between_nodes
@@ -45,13 +49,51 @@ class ContinuumPoints(PointSet):
         statics = self.analyses.statics
         return lambda cache: cache[operator](cache[statics.displacements])[..., 0]
 
+    def _from_gauss_points(self, values: Callable[[ContinuumBlock, PointResponse], Tensor]) -> ProbeQuantity:
+        """Recover what is known at the Gauss points only, as [samples, 1, components, points]."""
+        statics = self.analyses.statics
+
+        def output(block: ContinuumBlock, rows: Array, local: Array) -> RecoveredOutput:
+            weights = block.extrapolation(local)
+            return lambda cache, _: weights @ values(block, statics.point_response(cache, block))[:, :, rows]
+
+        recover = self.analyses.dof_map.patch_recovery(self.block, self.rows, self.points, output)
+        return lambda cache: recover(cache, None)
+
     @cached_property
     def _recovered(self) -> ProbeQuantity:
         """[samples, 1, components, points]"""
-        recover = self.analyses.dof_map.recovery(self.block, self.rows, self.points)
         statics = self.analyses.statics
+        if self.block.part.material:
+            return self._from_gauss_points(lambda block, at: block.element.output(at.strain, at.stress))
+        recover = self.analyses.dof_map.recovery(self.block, self.rows, self.points)
         return lambda cache: recover(cache, cache[statics.displacements])
 
     def component(self, index: int) -> ProbeQuantity:
         recovered = self._recovered
         return lambda cache: cache[recovered][:, :, index]
+
+    @cached_property
+    def _strains(self) -> ProbeQuantity:
+        return self._from_gauss_points(
+            lambda block, at: block.element.strain_output(at.strain, at.stress, at.parameters)
+        )
+
+    def strain(self, name: str) -> ProbeQuantity:
+        if name in STRESS_COMPONENTS:
+            strains = self._strains
+            return lambda cache: cache[strains][:, :, list(STRESS_COMPONENTS).index(name)]
+        if name != "plastic":
+            raise InputError(f"the strain '{name}' belongs to members, and this place has plane or solid elements")
+        recovered = self._from_gauss_points(_plastic_strain)
+
+        def evaluate(cache: EvaluationCache) -> Tensor:
+            """At the edge of a plastic zone, the recovery extrapolates to below zero."""
+            values = recovered(cache)[:, :, 0]
+            return values * (1.0 * (value_of(values) > 0))
+
+        return evaluate
+
+
+def _plastic_strain(block: ContinuumBlock, response: PointResponse) -> Tensor:
+    return 0 * response.strain[..., :1] if response.material_state is None else response.material_state[..., -1:]

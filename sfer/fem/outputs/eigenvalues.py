@@ -7,9 +7,9 @@ import numpy as np
 
 from sfer.autodiff import Tensor
 from sfer.expressions import Expression, apply
+from sfer.fem.analyses.base import PathAnalysis
 from sfer.fem.analyses.modal import ModalAnalysis
 from sfer.fem.analyses.mode_tracking import MAX_TRACKED_MODES
-from sfer.fem.analyses.nonlinear_static import NonlinearStaticAnalysis
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.outputs.probes import Probes, Ranking, Stability
 
@@ -27,7 +27,7 @@ def eigenvalue(probes: Probes, modes: ModalAnalysis, mode: int, is_frequency: bo
     return apply("sqrt", value) / (2 * np.pi) if is_frequency else value
 
 
-def stability_of(probes: Probes, statics: NonlinearStaticAnalysis) -> Stability:
+def stability_of(probes: Probes, statics: PathAnalysis) -> Stability:
     """The probes of a nonlinear path, which ends at its first limit point and so cannot show the others.
 
     Linear buckling modes stand in for those. Where a mode is the lowest, its factor is the limit factor itself.
@@ -37,7 +37,7 @@ def stability_of(probes: Probes, statics: NonlinearStaticAnalysis) -> Stability:
     limit = probes.add(partial(_column, statics.limit_factor, 0))
 
     def competing_limits() -> list[Expression]:
-        ranking = _ranking(probes, statics.buckling, 0)
+        ranking = statics.buckling and _ranking(probes, statics.buckling, 0)
         if not ranking:
             return []
         within_reach = apply("where", apply("<", limit, _MIN_LIMIT_FACTOR), np.nan, limit)

@@ -1,6 +1,7 @@
 """Displacements and section forces anywhere along members.
 
 Each is the interpolation of the end values, plus the particular solution of the member's loads with both ends clamped.
+In a member that yields, the displacements between the nodes follow from its internal dofs.
 """
 
 from collections.abc import Iterable, Iterator
@@ -8,17 +9,16 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from sfer.autodiff import Tensor, join_last, sparse_map
-from sfer.core.arrays import Array, gauss_rule, lagrange_basis, point_text
+from sfer.autodiff import Tensor, value_of
+from sfer.core.arrays import Array, point_text
 from sfer.core.errors import InputError
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.deformation_modes import AXIAL, BENDING_Y, BENDING_Z, TORSION, DeformationMode
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.elements.settings import DOFS
-from sfer.fem.loads.operators import LoadOperator
+from sfer.fem.loads.clamped_solution import SECTION_OFFSET, clamped_solution
 from sfer.fem.operators import ElementOperator
 from sfer.fem.outputs.point_outputs import OperatorQuantity, PointSet
 from sfer.fem.outputs.probes import ProbeQuantity
@@ -26,7 +26,6 @@ from sfer.fem.outputs.variations import cell_domain
 from sfer.fem.places.spans import Spans, span_positions
 from sfer.fem.resolution.domains import Domain, line_domain
 from sfer.fem.resolution.variation import subintervals
-from sfer.linalg.sparse import Sparse
 
 _SECTION_FORCES = {
     "N": (AXIAL, 1),
@@ -43,8 +42,6 @@ _SECTIONS_PER_MEMBER = 60
 """Between these sections a uniform load q adds at most qL²/28800 to the moment."""
 _MIN_SHARE_ON_A_LINE = 0.2
 """On a generated line each half counts as a member, and each element as at least this share of one."""
-SECTION_OFFSET = 1e-6
-"""The share of an element by which the section before a point load lies before it."""
 
 
 class MemberSections(PointSet):
@@ -111,49 +108,8 @@ class MemberSections(PointSet):
     def _rigidity(self, cache: EvaluationCache, mode: DeformationMode) -> Tensor:
         return cache[self.block.material_parameters][..., self.block.stiff_modes.index(mode)][..., self.rows]
 
-    def _influence(self, operator: LoadOperator, mode: DeformationMode, k: int) -> Sparse | None:
-        """The influence lines: from a load's local values at its points to the particular solution at the sections."""
-        assert operator.spans is not None
-        piece_count, point_count = operator.shape
-        piece_of = np.full(len(self.block.cells), -1)
-        piece_of[operator.rows] = np.arange(piece_count)
-        if not len(sections := np.flatnonzero(piece_of[self.rows] >= 0)):
-            return None
-        pieces = piece_of[self.rows[sections]]
-        at = self.along[sections, None]
-        low = operator.spans.start[pieces, None]
-        high = operator.spans.end[pieces, None]
-        if point_count == 1:
-            values = [mode.clamped(at, k, low, kind) for kind in range(mode.order)]
-        else:
-            # The influence line has a kink at the section, so each side gets a Gauss rule of its own.
-            shares, weights = gauss_rule(point_count)
-            breaks = np.hstack([low, np.clip(at, low, high), high])
-            lengths = np.diff(breaks)[..., None]
-            sources = join_last(breaks[:, :2, None] + lengths * shares.T)
-            basis = lagrange_basis(shares[:, 0], (sources - low) / (high - low))
-            weighted = basis * join_last(lengths * weights)[..., None]
-            values = [(mode.clamped(at, k, sources, kind)[:, None] @ weighted)[:, 0] for kind in range(mode.order)]
-        width = point_count * mode.order
-        index = np.repeat(sections, width), (pieces[:, None] * width + np.arange(width)).ravel()
-        return csr_array((np.stack(values, axis=-1).ravel(), index), (len(self.rows), piece_count * width))
-
     def _particular(self, mode: DeformationMode, k: int) -> ProbeQuantity | None:
-        """The rigidity times the k-th derivative of the displacement, with both ends of each element clamped."""
-        loads = self.analyses.structure.loading.on(self.block) if mode in self.block.stiff_modes else []
-        pairs = [(load, self._influence(load.operator, mode, k)) for load in loads]
-        if not (pairs := [pair for pair in pairs if pair[1] is not None]):
-            return None
-
-        def evaluate(cache: EvaluationCache) -> Tensor:
-            total = 0.0
-            for load, influence in pairs:
-                assert load.operator.direction is not None
-                direction = cache[load.operator.direction][..., None, list(mode.local_dofs)]
-                total = total + sparse_map(influence, join_last(cache[load.intensities][..., None] * direction, 3))
-            return total * self._length(cache) ** (2.0 * mode.order - 1 - k)
-
-        return evaluate
+        return clamped_solution(self.analyses.structure.loading, self.block, self.rows, self.along, mode, k)
 
     @cached_property
     def _deformations(self) -> ProbeQuantity:
@@ -233,10 +189,16 @@ class MemberSections(PointSet):
         statics = self.analyses.statics
         axis = DOFS.index(dof) % 3
         is_between_nodes = ((self.along > 0) & (self.along < 1)).any()
+        members = statics.fibre_members(self.block)
+        internals = [
+            (sign, local_axis, k, *members.internal_displacements(mode, k, self.rows, self.along))
+            for mode, k, sign, local_axis in self._contributions(dof)
+            if members and is_between_nodes and mode in members.modes
+        ]
         particulars = [
             (mode, sign, local_axis, particular)
             for mode, k, sign, local_axis in self._contributions(dof)
-            if is_between_nodes and (particular := self._particular(mode, k))
+            if is_between_nodes and not members and (particular := self._particular(mode, k))
         ]
 
         def evaluate(cache: EvaluationCache) -> Tensor:
@@ -244,7 +206,38 @@ class MemberSections(PointSet):
             for mode, sign, local_axis, particular in particulars:
                 cosine = cache[self.block.frames].axes[..., local_axis, axis][..., self.rows]
                 total = total + sign * cosine * particular(cache) / self._rigidity(cache, mode)
+            for sign, local_axis, k, dofs, weights in internals:
+                cosine = cache[self.block.frames].axes[..., local_axis, axis][..., self.rows]
+                added = (cache[statics.all_displacements][..., dofs] * weights).sum(-1)
+                total = total + sign * cosine * added * self._length(cache) ** -float(k)
             return total
+
+        return evaluate
+
+    def strain(self, name: str) -> ProbeQuantity:
+        """The strain along a member. That of one that yields is interpolated between its integration points."""
+        block = self.block
+        statics = self.analyses.statics
+        members = statics.fibre_members(block)
+        names = ("max", "min", "plastic") if block.element.bends else ("xx", "max", "min", "plastic")
+        if name not in names:
+            raise InputError(f"{block.element.noun} has no strain '{name}', only {', '.join(names)}")
+        if not members:
+            if name == "plastic":
+                return lambda cache: 0 * cache[self._deformations][..., 0]
+            if block.element.bends:
+                raise InputError(f"the strains of {block.element.noun} need a 'section' and a 'material' that yields")
+            force = self.force("N")
+            return lambda cache: cache[force] / self._rigidity(cache, AXIAL)
+        before, after, share = members.neighbours(self.rows, self.along)
+
+        def evaluate(cache: EvaluationCache) -> Tensor:
+            strain, _, state, parameters = statics.point_response(cache, block)
+            fibres = members.section.fibre_strains(name, strain, state, parameters)
+            first, second = (fibres[:, :, self.rows, points] for points in (before, after))
+            values = first + (second - first) * share[:, None]
+            is_largest = np.arange(values.shape[-1]) == value_of(values).argmax(axis=-1)[..., None]
+            return (values * ((-1.0 if name == "min" else 1.0) * is_largest)).sum(-1)
 
         return evaluate
 

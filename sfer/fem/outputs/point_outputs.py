@@ -63,6 +63,10 @@ class PointSet(ABC):
     def component(self, index: int) -> ProbeQuantity:
         """One component of the recovered output: of the stress in Voigt order, or of the gradient by axis."""
 
+    @abstractmethod
+    def strain(self, name: str) -> ProbeQuantity:
+        """A component of the total strain, an extreme of it over a section, or the equivalent plastic strain."""
+
     def force(self, name: str) -> ProbeQuantity:
         """A section force, which is 0 in members that do not carry it."""
         raise InputError(f"'{name}' belongs to members, and this place has plane or solid elements")
@@ -90,6 +94,9 @@ class PointOutputs:
 
     def force(self, name: str) -> Expression:
         return self.probe(lambda points: points.force(name))
+
+    def strain(self, name: str) -> Expression:
+        return self.probe(lambda points: points.strain(name))
 
     def _component(self, index: int) -> Expression:
         if index not in self._components:

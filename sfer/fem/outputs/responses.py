@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from sfer.core.errors import InputError, within
 from sfer.expressions import Expression, apply
-from sfer.fem.analyses.nonlinear_static import NonlinearStaticAnalysis
+from sfer.fem.analyses.base import PathAnalysis
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.elements.settings import DOFS
 from sfer.fem.outputs.collapse import collapse_factor
@@ -45,7 +45,9 @@ class OutputBuilder:
     def stability(self) -> Stability | None:
         """The probes of the static solution's limit point, if it can have one."""
         statics = self.analyses.statics
-        return stability_of(self.probes, statics) if isinstance(statics, NonlinearStaticAnalysis) else None
+        return (
+            stability_of(self.probes, statics) if isinstance(statics, PathAnalysis) and statics.can_collapse else None
+        )
 
     def response(self, response: Response) -> DeferredExpression:
         elements = [block.element for block in self.analyses.dof_map.blocks]
@@ -86,6 +88,10 @@ def _dof_value(builder: OutputBuilder, response: Response) -> DeferredExpression
 
 def _stress(builder: OutputBuilder, response: Response) -> DeferredExpression:
     return builder.read(response, builder.select(response, PointSelection.for_stress), PointOutputs.stress)
+
+
+def _strain(builder: OutputBuilder, response: Response) -> DeferredExpression:
+    return builder.read(response, builder.select(response, PointSelection.for_strain), PointOutputs.strain)
 
 
 def _gradient(builder: OutputBuilder, response: Response) -> DeferredExpression:
@@ -165,6 +171,7 @@ def _collapse(builder: OutputBuilder, response: Response) -> DeferredExpression:
 RESPONSE_BUILDERS: dict[str, Callable[[OutputBuilder, Response], DeferredExpression]] = {
     "displacement": _dof_value,
     "stress": _stress,
+    "strain": _strain,
     "reaction": _reaction,
     "axial_force": _section_force,
     "shear": _section_force,

@@ -9,8 +9,9 @@ from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.elements.settings import DOFS
+from sfer.fem.loads.clamped_solution import SECTION_OFFSET
 from sfer.fem.outputs.continuum_points import ContinuumPoints
-from sfer.fem.outputs.member_sections import SECTION_OFFSET, MemberSections
+from sfer.fem.outputs.member_sections import MemberSections
 from sfer.fem.outputs.point_outputs import PointSet
 from sfer.fem.places.material_points import material_points, uppermost
 from sfer.fem.places.place import Place
@@ -93,6 +94,12 @@ class PointSelection:
         """Bars count beside continuum elements where the place holds a length of them."""
         points = self.for_recovery()
         members = self.for_force("N") if self.place.segments or not points else []
+        return [*points, *(sections for sections in members if not (points and sections.block.element.bends))]
+
+    def for_strain(self) -> list[PointSet]:
+        """A member's strain varies as its moment does, and may jump from element to element."""
+        points = self.for_recovery()
+        members = self.for_force("M", varies=True) if self.place.segments or not points else []
         return [*points, *(sections for sections in members if not (points and sections.block.element.bends))]
 
     def for_recovery(self, by_element: bool = False) -> list[ContinuumPoints]:

@@ -1,7 +1,8 @@
 """The deck's settings of a response, and of a check over a place."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -10,21 +11,24 @@ from sfer.core.errors import InputError
 from sfer.expressions import Expression
 from sfer.fem.analyses.collapse import FACTORS
 from sfer.fem.elements.registry import ELEMENTS
-from sfer.fem.elements.settings import DOFS
+from sfer.fem.elements.settings import CAPACITIES, DOFS
 from sfer.fem.settings import PROPERTIES
 from sfer.mesh.box import AXES
 from sfer.mesh.select.settings import At
 from sfer.parsing.settings import Choice, Count, Number, Settings
 
 STRESSES = ("xx", "yy", "zz", "xy", "yz", "xz", "von_mises", "principal_1", "principal_2", "principal_3")
+STRAINS = {f"strain_{name}": name for name in (*STRESSES[:6], "max", "min")} | {"plastic_strain": "plastic"}
+"""The strains, by their names in a check."""
 FORCES = ("N", "V", "M", "T", "Vy", "Vz", "My", "Mz")
 GRADIENTS = {"gradient": "magnitude"} | {f"gradient_{axis}": axis for axis in AXES}
 """The components of a potential's gradient, by their names in a check."""
-LOCAL_OUTPUTS = (*FORCES, *STRESSES, "potential", *GRADIENTS)
+LOCAL_OUTPUTS = (*FORCES, *STRESSES, *STRAINS, "potential", *GRADIENTS)
 """The results that `g` can read at each point of the place that it is taken `over`. It can also read properties."""
 RESPONSES = (
     "displacement",
     "stress",
+    "strain",
     "reaction",
     "axial_force",
     "shear",
@@ -39,16 +43,34 @@ RESPONSES = (
 )
 
 
-def local_names(deck_text: str) -> tuple[str, ...]:
-    """The names that a check reserves, given the parts and states of a deck as `str` writes their raw data.
+def local_names(data: object) -> tuple[str, ...]:
+    """The names that a check reserves, given the raw data of a deck's parts and states.
 
-    Those of a potential are reserved only in a deck that has one.
+    Those of a potential, of strains, of strengths and of a part's `properties` are reserved only in a deck that has
+    them.
     """
-    names = (*FORCES, *STRESSES, *PROPERTIES)
-    has_potential = any(
-        f"element': '{name}'" in deck_text and "potential" in ELEMENTS[name].outputs for name in ELEMENTS
-    )
-    return ("potential", *GRADIENTS, "conductivity", *names) if has_potential else names
+    entries = list(_entries(data, ()))
+    keys = {key for path, _ in entries for key in path}
+    names = [*FORCES, *STRESSES, *PROPERTIES, *(name for name in CAPACITIES if name in keys)]
+    elements = {str(value) for path, value in entries if path[-1:] == ("element",)}
+    if any("potential" in ELEMENTS[name].outputs for name in elements & ELEMENTS.keys()):
+        names = ["potential", *GRADIENTS, "conductivity", *names]
+    if "yield" in keys:
+        names += [*STRAINS, "yield"]
+    names += [name for path, _ in entries for key, name in pairwise(path) if key == "properties"]
+    return tuple(dict.fromkeys(names))
+
+
+def _entries(data: object, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], object]]:
+    """The values in raw data, with the keys that lead to them. A state may join keys by dots."""
+    if isinstance(data, dict):
+        for key, value in data.items():
+            yield from _entries(value, (*path, *str(key).split(".")))
+    elif isinstance(data, list):
+        for value in data:
+            yield from _entries(value, path)
+    else:
+        yield path, data
 
 
 class Response(Settings):
@@ -56,6 +78,7 @@ class Response(Settings):
 
     displacement: Annotated[str, Choice(DOFS)] | None = None
     stress: Annotated[str, Choice(STRESSES)] | None = None
+    strain: Annotated[str, Choice(tuple(STRAINS.values()))] | None = None
     reaction: Annotated[str, Choice((*DOFS, *AXES))] | None = None
     axial_force: Annotated[str, Choice(("x",))] | None = None
     shear: Annotated[str, Choice(("y", "z"))] | None = None

@@ -1,0 +1,1 @@
+"""Elastoplastic statics: the load path, the limit load, and the analysis that gives both."""

@@ -1,0 +1,151 @@
+"""The equations of a structure that yields: its own dofs, followed by the internal ones of its fibre members."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.sparse import block_diag, eye_array
+
+from sfer.autodiff import Tensor, concatenate, join_last, split_last
+from sfer.core.arrays import Array
+from sfer.core.errors import InputError
+from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem
+from sfer.fem.assembly import Equations
+from sfer.fem.cache import EvaluationCache
+from sfer.fem.constraints import Constraints
+from sfer.fem.elements.base import ElementBlock
+from sfer.fem.elements.continuum import ContinuumBlock
+from sfer.fem.elements.deformation_modes import DeformationMode
+from sfer.fem.elements.internal_force import InternalForce
+from sfer.fem.elements.members import MemberBlock
+from sfer.fem.elements.plastic.fibre_members import FibreMembers
+from sfer.fem.elements.plastic.forces import SmallDisplacementForce
+from sfer.fem.loads.clamped_solution import SECTION_OFFSET, clamped_solution
+from sfer.fem.operators import BilinearForm, BMatrix
+from sfer.fem.structure import Structure
+
+ForceQuantity = Callable[[EvaluationCache], InternalForce]
+
+
+class PlasticStructure:
+    """It has `size` dofs. `members` and `forces` are by the numbers of the blocks that they are made for."""
+
+    def __init__(self, structure: Structure, scales: Array) -> None:
+        self.structure = structure
+        dof_map = structure.dof_map
+        self.is_large = structure.settings.is_nonlinear
+        self.size = dof_map.size
+        self.members: dict[int, FibreMembers] = {}
+        self.forces: dict[int, ForceQuantity] = {}
+        self._clamped: dict[int, list[Callable[[EvaluationCache], Tensor]]] = {}
+        self._widened: WeakKeyDictionary[BMatrix, BMatrix] = WeakKeyDictionary()
+        for block in dof_map.members:
+            if block.part.material:
+                self._add_members(block)
+        for block in dof_map.members:
+            if members := self.members.get(block.number):
+                self.forces[block.number] = members.internal_force(self.size, self.is_large)
+            elif self.is_large:
+                self.forces[block.number] = self._corotational(block)
+        self.forces |= {block.number: self._continuum(block) for block in dof_map.continua if block.part.material}
+        self._scales = np.pad(scales, (0, self.size - dof_map.size))
+
+    def _add_members(self, block: MemberBlock) -> None:
+        loading = self.structure.loading
+        spans = loading.spans_on(block)
+        breaks: list[Array] = [np.zeros(0)] * len(block.cells)
+        for row, *ends in zip(self.structure.dof_map.row_of[spans.cells], spans.start, spans.end, strict=True):
+            breaks[row] = np.append(breaks[row], ends)
+        try:
+            members = FibreMembers(block, breaks, bool(spans.are_segments.any()), self.size)
+        except InputError as error:
+            raise InputError(f"in model.parts.{block.key[-1]}, {error.faults[0].message}") from None
+        self.members[block.number] = members
+        self.size += members.internal_dofs.size
+        count = members.along.shape[1]
+        # The last point of a piece lies just before the load at which the next begins.
+        is_before_break = np.diff(members.along, append=np.inf) < SECTION_OFFSET
+        along = (members.along - SECTION_OFFSET * is_before_break).ravel()
+        rows = np.repeat(np.arange(len(block.cells)), count)
+
+        def loads_of(
+            mode: DeformationMode, forces: Callable[[EvaluationCache], Tensor]
+        ) -> Callable[[EvaluationCache], Tensor]:
+            return lambda cache: join_last(members.internal_loads(cache, mode, split_last(forces(cache), -1, count)))
+
+        self._clamped[block.number] = [
+            loads_of(mode, forces)
+            for mode in (block.stiff_modes if count > 1 else ())
+            if (forces := clamped_solution(loading, block, rows, along, mode, mode.order))
+        ]
+
+    def _corotational(self, block: MemberBlock) -> ForceQuantity:
+        def force(cache: EvaluationCache) -> InternalForce:
+            elastic = cache[block.internal_force]
+            return replace(elastic, ends=replace(elastic.ends, dof_count=self.size))
+
+        return force
+
+    def _continuum(self, block: ContinuumBlock) -> ForceQuantity:
+        material = block.element.plastic_material(block.part)
+        parameters = block.plastic_parameters(material)
+        thickness = block.section(False, "")
+
+        def force(cache: EvaluationCache) -> InternalForce:
+            operator, root_weights = cache[block.strain_operator]
+            at_points = cache[parameters][..., None, :], root_weights, cache[thickness][..., None]
+            return SmallDisplacementForce(block.number, block.element_dofs, material, *at_points, self._widen(operator))
+
+        return force
+
+    def _widen(self, b_matrix: BMatrix) -> BMatrix:
+        """Return the matrix on all dofs. That of a fixed geometry is kept, since assembly knows it by its identity."""
+        if b_matrix.dof_count == self.size:
+            return b_matrix
+        if b_matrix not in self._widened:
+            self._widened[b_matrix] = replace(b_matrix, dof_count=self.size)
+        return self._widened[b_matrix]
+
+    @cached_property
+    def equations(self) -> Equations:
+        structure = self.structure
+        if not (added := self.size - structure.dof_map.size):
+            return structure.equations
+        constraints = structure.equations.constraints
+        numbering = np.append(constraints.numbering, constraints.size + np.arange(added))
+        projection = constraints.projection
+        if projection is not None:
+            projection = block_diag([projection, eye_array(added)], format="csr")
+        blocks = [self.members.get(block.number, block).element_dofs for block in structure.dof_map.blocks]
+        blocks += [springs.dofs[:, None] for springs in structure.supports.springs]
+        return Equations(Constraints(numbering, (), projection), blocks, None)
+
+    def elastic_elements(self, cache: EvaluationCache) -> BilinearForm:
+        blocks: list[ElementBlock] = self.structure.dof_map.blocks
+        return [cache[block.stiffness] for block in blocks if block.number not in self.forces]
+
+    def _loads(self, cache: EvaluationCache) -> Tensor:
+        loads = [cache[self.structure.loading.forces]]
+        for number, members in self.members.items():
+            zeros = np.zeros((1, 1, members.internal_dofs.size))
+            loads.append(sum((quantity(cache) for quantity in self._clamped[number]), zeros))
+        return concatenate(loads)
+
+    def unloaded_system(self, cache: EvaluationCache) -> PlasticSystem:
+        structure = self.structure
+        blocks = [cache[force] for force in self.forces.values()]
+        linear = [*cache[self.elastic_elements], *cache[structure.spring_stiffness]]
+        system = PlasticSystem(
+            self.equations,
+            blocks,
+            [(self._widen(b_matrix), moduli) for b_matrix, moduli in linear],
+            self._loads(cache),
+            concatenate([cache[structure.prescribed], np.zeros((1, 1, self.size - structure.dof_map.size))]),
+            np.zeros((1, 1, sum(block.state_size for block in blocks))),
+            np.zeros((1, 1)),
+            self._scales,
+            not self.is_large,
+        )
+        return replace(system, elastic_values=system.untaped().linearise(np.zeros((1, 1, self.size)))[1])

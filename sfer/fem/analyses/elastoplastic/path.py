@@ -1,0 +1,100 @@
+"""The load path of a structure that yields, under load control.
+
+The result depends on the increments a little, so they end at the same load factors for all samples. Those below first
+yield are taken as one. A sample halves its increment only where it finds no equilibrium.
+"""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from sfer.core.arrays import Array
+from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem, find_equilibrium
+from sfer.fem.analyses.newton import Increment
+
+INCREMENT = 1 / 16
+"""With this share of the loads, the displacements of the benchmarks are within 0.1% of those of a fine path."""
+_MAX_INCREMENTS = 600
+_PREDICTOR_ERROR = 0.3
+_SHORT = 0.1
+"""Under large displacements an increment could jump a snap-through. It must be predicted to the first share of its
+size, or add no more than the second share to the displacements."""
+_TINY = 0.02
+_INSTABILITIES = 2
+"""An increment that adds less than the first share may meet so many unstable tangents: a hinge whose fibres all yield
+in an iterate has no stiffness, although some unload at the solution."""
+
+
+class PlasticPath:
+    """For each sample, the load `factor` that has been reached in stable equilibrium, and the displacements `u` there.
+
+    A path `has_ended` if no increment converges. A single sample records its `increments` for the reverse sweep.
+    """
+
+    def __init__(self, system: PlasticSystem, samples: int, elastic: Array) -> None:
+        """`elastic` are the displacements under the full load with the initial stiffness."""
+        self._system = system
+        self.factor = np.zeros(samples)
+        self.u = np.zeros((samples, 1, len(system.scales)))
+        self.has_ended = np.zeros(samples, bool)
+        self.increments: list[Increment] = []
+        self._start_state = np.repeat(system.material_state, samples, axis=0)
+        self._end_state = self._start_state.copy()
+        self._rate = elastic + self.u
+        self._step = np.full(samples, INCREMENT)
+        self._may_grow = np.ones(samples, bool)
+        first_yield = 1 / system.utilisation(elastic).max(axis=(1, 2), initial=1e-300) + self.factor
+        self._first_step = np.nan_to_num(np.minimum(np.ceil(first_yield / INCREMENT) * INCREMENT, 1), nan=1)
+
+    @property
+    def system(self) -> PlasticSystem:
+        """The system of each sample's last increment."""
+        return self._system.starting_from(self._start_state)
+
+    def copy(self) -> Self:
+        return copy.deepcopy(self, {id(self._system): self._system, id(self.increments): list(self.increments)})
+
+    def follow(self, until: float, precision: float, wanted: Array | bool = True) -> None:
+        """Advance the `wanted` samples to the factor `until`, or until no increment above the `precision` converges."""
+        for _ in range(_MAX_INCREMENTS):
+            self.has_ended = self._step <= precision * np.maximum(self.factor, INCREMENT)
+            rows = np.flatnonzero((self.factor < until) & ~self.has_ended & wanted)
+            if not len(rows):
+                return
+            step = self._step[rows]
+            target = np.maximum((np.floor(self.factor[rows] / step) + 1) * step, self._first_step[rows])
+            self._try_increment(rows, np.minimum(target, until))
+
+    def _try_increment(self, rows: Array, target: Array) -> None:
+        """Extrapolate the last increment, correct, and accept or reject the result. Then size the next."""
+        system = self._system.starting_from(self._end_state).for_samples(rows)
+        start = self.u[rows]
+        step = (target - self.factor[rows])[:, None, None]
+        predicted = step * self._rate[rows]
+        instabilities = _INSTABILITIES * (system.norm(predicted) < _TINY * system.norm(start))
+        u = find_equilibrium(system, target, start + predicted, instabilities=instabilities).u
+        size = system.norm(u - start)
+        is_accepted = np.isfinite(size)
+        if not system.is_convex:
+            is_predicted = system.norm(u - start - predicted) <= _PREDICTOR_ERROR * size
+            is_accepted &= is_predicted | (size <= _SHORT * system.norm(start))
+
+        if len(accepted := rows[is_accepted]):
+            if len(self.u) == 1:
+                self.increments.append(Increment(target[0], u, self._end_state.copy()))
+            self._start_state[accepted] = self._end_state[accepted]
+            self._end_state[accepted] = system.respond(u)[1][is_accepted]
+            self._rate[accepted] = ((u - start) / step)[is_accepted]
+            self.factor[accepted] = target[is_accepted]
+            self.u[accepted] = u[is_accepted]
+
+        # Beyond the full load only a limit point is looked for, so the increments grow with the factor.
+        longest = np.where(target < 1, INCREMENT, 2 * INCREMENT * 2.0 ** np.floor(np.log2(target)))
+        grown = np.minimum(self._step[rows] * (1 + self._may_grow[rows]), longest)
+        was_long = self._first_step[rows] > INCREMENT
+        shorter = 2.0 ** np.ceil(np.log2(np.minimum(step[:, 0, 0], self._step[rows])) - 1)
+        self._step[rows] = np.where(is_accepted | was_long, grown, shorter)
+        # After a rejected increment the next may not grow, so that the end of the path is located by bisection.
+        self._may_grow[rows] = is_accepted
+        self._first_step[rows] = 0

@@ -1,0 +1,1 @@
+"""Elements whose material yields: their integration points, internal forces and consistent tangents."""
