@@ -196,6 +196,7 @@ class FiniteElementModel:
         for cache in (mean, nearby, raised):
             cache.clear()
         self.responses = {name: deferred[name]() for name in definition.responses}
+        self.limit_probes = frozenset().union(*(self.responses[name].names for name in definition.limit_responses))
         self.main = self.states[0][1]
         self.mesh = self.main.dof_map.mesh
 

@@ -48,7 +48,7 @@ _MAX_EXTERNAL_CALLS = 100_000
 
 @dataclass
 class Answer:
-    """`shortfall` says why the goal was missed. `deck_step` is the base, if that is the deck's own discretisation."""
+    """`shortfall` says why the goal was missed. `deck_step` has sampled the deck's own discretisation, if any has."""
 
     system: BestEstimate
     functions: dict[str, BestEstimate] = field(default_factory=dict)
@@ -128,6 +128,11 @@ class MultilevelEstimator:
             is_external = limit_state.call_size >= EXTERNAL_CALL_SIZE and not limit_state.model
             max_work = (_MAX_EXTERNAL_CALLS if is_external else _MAX_CALLS) * limit_state.call_size
             self._answer.shortfall = allocation.pursue(self._goal, max_work)
+        settings = self._problem.deck.reliability
+        if total.base.parts[0].guide and total.base.parts[0].guide.mechanisms and not total.ladders:
+            # The mechanisms make the verification sharp, and hold on the deck's own level too.
+            is_wanted = METHODS[settings.method].approximate and settings.verify is None
+            self._answer.deck_step = total.step_beside_base(limit_state) if is_wanted else None
         if not self._problem.deck.external:
             share = 1.0 if self._goal.is_asked else _FUNCTION_SHARE
             with suppress(OutOfCallsError):

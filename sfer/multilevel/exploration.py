@@ -1,7 +1,12 @@
 """The search for the design points that guide the lines. It looks for more of them than the deck's own method does."""
 
+import numpy as np
+
+from sfer.multilevel.bracket.mechanism_search import MechanismSearch, is_series
 from sfer.multilevel.samplers.event_sampler import Effort
 from sfer.multilevel.samplers.guide import Guide
+from sfer.multilevel.samplers.mechanisms import Mechanisms
+from sfer.multilevel.samplers.stream import MECHANISM_STREAM
 from sfer.probability.systems import Event, Gate, components_of
 from sfer.problem import DiscreteLimitState, WarmStarts
 from sfer.problem.analysis import LevelAnalysis, start_points
@@ -46,6 +51,8 @@ class Exploration:
         self, limit_state: DiscreteLimitState, analysis: LevelAnalysis, warm_starts: WarmStarts, looks_further: bool
     ) -> None:
         self._sampled = limit_state
+        has_mechanisms = looks_further and limit_state.model and limit_state.model.limits
+        self._mechanisms = Mechanisms(limit_state) if has_mechanisms else None
         if limit_state.response_model.uses_finite_differences:
             # Differences by every site of a whole field would take too many calls.
             limit_state = analysis.limit_state
@@ -88,7 +95,12 @@ class Exploration:
             searched, outcome = self._limit_state, self._job.form(event)
         guide = Guide.of(searched, outcome)
         searched.release()
-        return guide if guide is None or searched.level == self._sampled.level else guide.carried_to(self._sampled)
+        if guide and searched.level != self._sampled.level:
+            guide = guide.carried_to(self._sampled)
+        if guide and self._mechanisms and is_series(event):
+            rng = np.random.default_rng([self._job.settings.seed, MECHANISM_STREAM])
+            return MechanismSearch(self._mechanisms, event, guide, rng).guide()
+        return guide
 
     def omitted_pf(self, event: Event) -> float:
         """What the components of the event's long series that got no plane may add to its probability."""
@@ -108,11 +120,12 @@ def _stands_in(searched: DiscreteLimitState, sampled: DiscreteLimitState) -> boo
 def _is_search_affordable(limit_state: DiscreteLimitState) -> bool:
     """A long series has the audit of its screening in place of this search.
 
-    A limit analysis is searched at any size, since its one value is the least of all mechanisms.
+    A limit analysis hides all its mechanisms but one. In a series they have a search of their own, and in any other
+    system this one is made at any size.
     """
     components = sum(len(components_of(event)) for event in limit_state.branches)
     if limit_state.model and limit_state.model.limits:
-        return components <= MANY_COMPONENTS
+        return components <= MANY_COMPONENTS and not all(map(is_series, event_parts(limit_state, limit_state.system)))
     if limit_state.response_model.uses_finite_differences:
         return limit_state.dimension * components <= _MAX_DIFFERENCED
     return components <= MANY_COMPONENTS and components * limit_state.call_size <= _MAX_SEARCHED_SIZE

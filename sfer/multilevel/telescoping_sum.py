@@ -16,18 +16,22 @@ from sfer.multilevel.extrapolation import Change
 from sfer.multilevel.hierarchy import Hierarchy, interaction
 from sfer.multilevel.ladder_steps import LadderSteps
 from sfer.multilevel.rates import expected_rates
+from sfer.multilevel.samplers.coupled_levels import CoupledLevels
 from sfer.multilevel.samplers.event_sampler import Effort, EventSampler
 from sfer.multilevel.samplers.guide import Guide
 from sfer.multilevel.samplers.step import MAX_PF, SampledProbability, Step
 from sfer.multilevel.samplers.stream import Stream
 from sfer.probability import normal
 from sfer.probability.systems import Event
+from sfer.problem import DiscreteLimitState
 from sfer.refinement.axes.time_step import TimeStep
 from sfer.refinement.convergence import LevelResult
 from sfer.reliability.result import ReliabilityResult
 
 _MAX_REMOTE_SHARE = 0.5
 """If more of pf lies in the remote stratum, lines say too little of the finer levels."""
+_BESIDE_KEY = 8
+"""It names random numbers, beside those of the ladders."""
 _DISAGREEMENT = 2.5
 """In half-widths. Chance gives next to none so large, although a sampler's cov may be a third too small."""
 
@@ -53,7 +57,7 @@ class TelescopingSum:
         self.effort = Effort.of(limit_state)
         self.other_estimate: Change | None = None
         """β of the base level from independent samples, if there are any."""
-        samplers = [
+        self._samplers = samplers = [
             EventSampler(hierarchy.problem, part, self.effort, [*seed, number], result)
             for number, part in enumerate(event_parts(limit_state, event))
         ]
@@ -83,6 +87,12 @@ class TelescopingSum:
     @property
     def _axes(self) -> list[LadderSteps | BracketSteps]:
         return [*self.ladders, *self.brackets]
+
+    def step_beside_base(self, limit_state: DiscreteLimitState) -> Step:
+        """The event on the base level's meshes, with the fields or the bounds read in another way."""
+        levels = CoupledLevels.single(limit_state)
+        pairs = zip(self._samplers, self._guides, strict=True)
+        return Step([sampler.on_levels(levels, guide, [_BESIDE_KEY]) for sampler, guide in pairs])
 
     def sampling_errors(self) -> dict[Stream, float]:
         """Each stream's part in the half-width."""

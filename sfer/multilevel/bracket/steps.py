@@ -45,7 +45,7 @@ class BracketSteps:
     samplers: Sequence[EventSampler]
     guides: Sequence[Guide | None]
     ends: list[Step] = field(default_factory=list)
-    """The changes of β from the base to the lower bound, and to the upper."""
+    """The changes of β from the base to the upper bound, and to the lower."""
     obstacle: str = ""
     """Why no finer mesh can be sampled."""
     drop: float = 0.0
@@ -101,7 +101,7 @@ class BracketSteps:
             growth = _GROWTH if adapted else _FIRST_GROWTH
             start = adapted[-1] if adapted else base
             adapted.append(adapted_to_failure(hierarchy.problem, start, self.event, self.guides[0], growth, seed))
-        levels = hierarchy.couple([base, adapted[-1].with_reading("lower"), adapted[-1].with_reading("upper")])
+        levels = hierarchy.couple([base, adapted[-1].with_reading("upper"), adapted[-1].with_reading("lower")])
         pairs = zip(self.samplers, self.guides, strict=True)
         parts = [sampler.on_levels(levels, guide, [_KEY, len(adapted), 0], are_alike=True) for sampler, guide in pairs]
         self.ends = [Step(parts, signs) for signs in ((-1.0, 1.0, 0.0), (-1.0, 0.0, 1.0))]

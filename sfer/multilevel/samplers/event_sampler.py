@@ -49,9 +49,9 @@ _LOWEST_LIMIT = -3.0
 """A remote stratum that ends below this is not sampled. It occurs only where pf is near 1, and adds next to nothing."""
 _FEWEST_LINES = 8
 """The first block on levels whose calls are large."""
-_ALIKE_TOLERANCE = 0.02
-_ALIKE_SLOPE_SCATTER = 0.25
-"""With these, a root within 0.08 of the first solve takes no second. Its error is random, and so shows in the terms."""
+_ALIKE_TOLERANCE = 0.025
+_ALIKE_SLOPE_SCATTER = 0.2
+"""A root within 0.125 of the first solve then takes no second. Its error is random, and so shows in the terms."""
 _MIN_MODEL_GAIN = 0.6
 """The model of the roots is used if the pilot's lines keep at most this share of their variance with it."""
 
@@ -87,7 +87,8 @@ class Effort:
 
     @classmethod
     def of(cls, limit_state: DiscreteLimitState) -> "Effort":
-        """A continuum is always spared, since its finer levels are costly.
+        """A continuum is always spared, since its finer levels are costly. A limit analysis has its
+        mechanisms for a model of the roots, and a gap between its bounds that makes sharp roots pointless.
 
         An external solver may return the worst of several failure modes as one number. It gets more lines to meet
         the near modes, and subset simulation for the remote ones where wide samples do not cover its inputs.
@@ -98,6 +99,8 @@ class Effort:
             return cls(
                 True, 32, 150, 12, features=3, root_tolerance=4e-3, probed_share=0.1, splits_remote=has_many_inputs
             )
+        if model and model.limits:
+            return cls(True, 10, 24, 12, features=1, root_tolerance=0.012, probed_share=0.1)
         if limit_state.call_size > _MAX_LAVISH_CALL_SIZE or (model and (model.mesh.cell_dimensions > 1).any()):
             return cls(True, 16, 24, 12, features=3, root_tolerance=4e-3, probed_share=0.1)
         return cls(False, 200, 300, 60, features=12, root_tolerance=5e-4, probed_share=1.0, splits_remote=True)
@@ -140,15 +143,20 @@ class EventSampler:
     ) -> SampledProbability:
         """Sample one level or several, without a pilot. The `guide` is of the first, and `key` names the streams.
 
-        If the levels `are_alike`, a line's root on the first leaves one solve to do on each of the others.
+        If the levels `are_alike`, all take the very lines of the first. A line's root there then leaves one solve to
+        do on each of the others.
         """
         if guide is None:
             return SampledProbability(rest=self._by_splitting(levels, key))
-        # Both levels update the same guide, so that their lines differ only as much as the levels do.
-        guides = list(map(guide.carried_to, levels.limit_states)) if levels.limit_states[1:] else [guide]
-        samplers = list(map(self._line_sampler, levels.limit_states, guides))
-        for sampler in samplers[1:] if are_alike else ():
-            sampler.search = RootSearch(_ALIKE_TOLERANCE, slope_scatter=_ALIKE_SLOPE_SCATTER)
+        if are_alike:
+            guides = [guide]
+            samplers = [self._line_sampler(state, guide, levels.limit_states[0]) for state in levels.limit_states]
+            for sampler in samplers[1:]:
+                sampler.search = RootSearch(_ALIKE_TOLERANCE, slope_scatter=_ALIKE_SLOPE_SCATTER)
+        else:
+            # Both levels update the same guide, so that their lines differ only as much as the levels do.
+            guides = list(map(guide.carried_to, levels.limit_states)) if levels.limit_states[1:] else [guide]
+            samplers = list(map(self._line_sampler, levels.limit_states, guides))
         count = _FEWEST_LINES if levels.call_size > LARGE_CALL_SIZE else self.effort.pair_lines
         return SampledProbability(*self._line_streams(levels, samplers, count, key), guide=guides[-1])
 
@@ -174,11 +182,13 @@ class EventSampler:
     def _stream(self, source: Source, *key: int) -> Stream:
         return Stream(source, [*self.seed, *key], self._problem.budget)
 
-    def _line_sampler(self, limit_state: DiscreteLimitState, guide: Guide) -> LineSampler:
-        """The exits that the first level has serve for all."""
+    def _line_sampler(
+        self, limit_state: DiscreteLimitState, guide: Guide, laid_in: DiscreteLimitState | None = None
+    ) -> LineSampler:
+        """The exits that the first level has serve for all. The lines may be `laid_in` a level of the same space."""
         bands = Bands.of(limit_state, self._event)
         values = partial(self._job(limit_state).values, components=bands.components)
-        sampler = LineSampler(limit_state, values, bands, guide, self.effort.root_tolerance, self._featured)
+        sampler = LineSampler(laid_in or limit_state, values, bands, guide, self.effort.root_tolerance, self._featured)
         if bands.event not in self._exits:
             self._exits[bands.event] = sampler.find_exits()
         sampler.exits = self._exits[bands.event]
@@ -188,7 +198,7 @@ class EventSampler:
         rng = np.random.default_rng([*self.seed, 0, _Draw.PILOT])
         count = self.effort.pilot_lines * (1 if len(sampler.floors) == 1 else 2)
         lines = sampler.lay(sampler.sectors.choose(rng, count), rng.standard_normal((count, levels.size)))
-        roots = sampler.solve(lines, lines.linear_roots)
+        roots = sampler.solve(lines, lines.first_roots)
         solved = sampler.solved_terms(lines, roots, rng.standard_normal(count), 1.0)
         if sampler.probes_disagreed:
             self._probed_share = 1.0

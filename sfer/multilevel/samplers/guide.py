@@ -1,13 +1,17 @@
 """The guide of the lines: FORM's design points in a form that any level can use, and their planes at one level."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from sfer.core.arrays import Array
+from sfer.multilevel.samplers.mechanisms import Mechanisms
+from sfer.multilevel.samplers.root_search import RootSearch
 from sfer.probability.systems import components_of
 from sfer.problem import DiscreteLimitState
+from sfer.reliability.limit_state import Linearisation
 from sfer.reliability.result import Outcome
 from sfer.reliability.sampling.sectors import Sectors, distinct_directions
 
@@ -20,6 +24,10 @@ _MIN_SAME_COSINE = 0.7
 """A new gradient that has turned farther from the old one belongs to another way of failing."""
 _MIN_CROSSING_COSINE = 0.3
 """A plane that a line meets at a flatter angle says nothing of its root."""
+_PREDICTED_REACH = (-6.0, 3.0)
+_PREDICTED_TOLERANCE = 2e-3
+"""The roots of stored mechanisms are sought in that range round the design point, to this tolerance."""
+_SLOPE_SPAN = 0.1
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,9 @@ class Guide:
     """The unit of each of the deck's functions that turns its values into standard deviations, roughly."""
     omitted_share: float
     """The share of pf of the design points that were too many to keep."""
+    mechanisms: Mechanisms | None = None
+    stood_for: Sequence[int] = ()
+    """The stored mechanisms of a limit analysis, which predict these functions better than their planes do."""
 
     @classmethod
     def of(cls, limit_state: DiscreteLimitState, outcome: Outcome) -> "Guide | None":
@@ -83,6 +94,26 @@ class Guide:
             sum(pf for _, pf in weighted[count:]) / sum(pfs),
         )
 
+    def with_direction(self, limit_state: DiscreteLimitState, function: int, beta: float, at: Linearisation) -> "Guide":
+        """The guide with a sector for one more plane, which is that of a function linearised `at` its design point."""
+        norm = np.linalg.norm(at.gradients[0])
+        columns = limit_state.transformation.columns
+        pfs = ndtr(-np.append(Aim(self, limit_state).sectors.betas, beta))
+        return replace(
+            self,
+            weights={
+                name: np.vstack([rows, -at.details[0][columns[name]] / norm]) for name, rows in self.weights.items()
+            },
+            betas=np.append(self.betas, beta),
+            multipliers=np.append(self.multipliers, 1.0),
+            gradient_norms=np.append(self.gradient_norms, norm),
+            names=[*self.names, limit_state.names[function]],
+            functions=np.append(self.functions, function),
+            first_planes=np.append(self.first_planes, len(self.betas)),
+            leaders=np.append(self.leaders, len(self.first_planes)),
+            shares=distinct_directions(np.eye(len(pfs)), pfs)[1],
+        )
+
     def leading_inputs(self, count: int) -> list[str]:
         """So many of the inputs that have any weight: the fields first, and then the variables by their weight."""
         rows = self.first_planes[self.leaders]
@@ -117,6 +148,8 @@ class Guide:
             sites={name: field.points for name, field in transformation.fields.items()},
             betas=betas,
             gradient_norms=gradient_norms,
+            mechanisms=None,
+            stood_for=(),
         )
 
 
@@ -161,6 +194,27 @@ class Aim:
 
     def _by_design_point(self, rows: Array) -> Array:
         return np.add.reduceat(self.guide.multipliers[:, None] * rows, self.guide.first_planes)
+
+    def predict(self, chosen: Array, starts: Array) -> tuple[Array, Array]:
+        """Where the lines enter failure, and their slopes there: by the guide's mechanisms, or else by its planes."""
+        guide = self.guide
+        linear = self.linear_roots(chosen, starts)
+        if (mechanisms := guide.mechanisms) is None:
+            return linear, self.slopes[chosen]
+        functions = list(guide.stood_for)
+        origins = self._transformation.expand(starts)
+        along = self._transformation.expand(self.sectors.directions)
+
+        def margins(rows: Array, t: Array) -> Array:
+            values = mechanisms.values(origins[rows] + t[:, None] * along[chosen[rows]], functions)
+            return np.nan_to_num(values / guide.scales[functions], nan=-1.0).min(axis=1)
+
+        lowest, highest = (self.sectors.betas[chosen] + reach for reach in _PREDICTED_REACH)
+        roots = RootSearch(_PREDICTED_TOLERANCE).roots(margins, linear, self.slopes[chosen], lowest, highest)
+        roots = np.minimum(roots, highest if np.isin(guide.functions, functions).all() else linear)
+        rows = np.arange(len(roots))
+        slopes = (margins(rows, roots - _SLOPE_SPAN / 2) - margins(rows, roots + _SLOPE_SPAN / 2)) / _SLOPE_SPAN
+        return roots, np.where(slopes > 0, slopes, self.slopes[chosen])
 
     def linear_roots(self, chosen: Array, starts: Array) -> Array:
         """Where the lines from these `starts` along the `chosen` directions enter the linearised system's failure."""

@@ -20,6 +20,8 @@ _MIN_ACCEPTANCE = 0.08
 """It bounds the weight of a line of which the model wrongly expects little."""
 _MODEL_LINES = 16
 """The model's mean begins with so many lines for each solved one."""
+_MECHANISM_PASSES = 8
+"""The search for the root of stored mechanisms goes about so often through a line's inputs."""
 _LINE_OVERHEAD = 30
 """What the search along a line counts for, on the scale of a call's size."""
 
@@ -47,6 +49,7 @@ class LineTerms:
         widths = sum(limit_state.transformation.width for limit_state in self.levels.limit_states)
         aim = self.samplers[0].aim
         planes = len(aim.alphas) + QUADRATURE_POINTS * (len(aim.sectors.betas) - 1)
+        widths *= _MECHANISM_PASSES if aim.guide.mechanisms else 1
         return self.levels.size + widths + len(self.samplers) * (planes + _LINE_OVERHEAD)
 
     def _lay(self, rng: np.random.Generator, count: int) -> list[Lines]:

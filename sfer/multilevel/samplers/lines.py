@@ -36,6 +36,7 @@ _MIN_SHARPNESS = 3.0
 class Lines:
     """Lines from `starts` along the directions of the `chosen` sectors. They count from `lowest` on.
 
+    `first_roots` and `slopes` are what the guide predicts.
     `projections` [lines, sectors] are the starts' coordinates along all directions. `features` has a column Σ wᵢ vᵢ²
     for each field and each of the most important variables, where w is the sector's weight and v the underlying
     Gaussian at the start. Most of the curvature of a limit state is of this diagonal form.
@@ -45,7 +46,8 @@ class Lines:
     starts: Array
     lowest: Array
     projections: Array
-    linear_roots: Array
+    first_roots: Array
+    slopes: Array
     features: Array
 
     @classmethod
@@ -58,7 +60,7 @@ class Lines:
 
 @dataclass(frozen=True)
 class RootModel:
-    """A line's root as that of the linearised system, plus a linear function of its features."""
+    """A line's root as that which the guide predicts, plus a linear function of its features."""
 
     offset: float = 0.0
     coefficients: Array | None = None
@@ -67,7 +69,7 @@ class RootModel:
     def fit(cls, lines: Lines, roots: Array) -> "RootModel":
         """By least squares, to the lines that have a root."""
         known = (roots > lines.lowest) & np.isfinite(roots)
-        shifts = (roots - lines.linear_roots)[known]
+        shifts = (roots - lines.first_roots)[known]
         regressors = np.column_stack([np.ones(len(shifts)), lines.features[known]])
         if len(shifts) < _LINES_PER_COEFFICIENT * regressors.shape[1]:
             return cls(float(np.median(shifts)) if len(shifts) else 0.0)
@@ -77,7 +79,7 @@ class RootModel:
 
     def roots(self, lines: Lines) -> Array:
         curvature = 0 if self.coefficients is None else lines.features @ self.coefficients
-        return lines.linear_roots + self.offset + curvature
+        return lines.first_roots + self.offset + curvature
 
 
 class LineSampler:
@@ -120,7 +122,7 @@ class LineSampler:
             features[:, column] = squares[:, self._transformation.columns[name]].sum(axis=1)
         lowest = np.maximum(self.floors[chosen], _LOWEST_ROOT)
         projections = starts @ self.sectors.directions.T
-        return Lines(chosen, starts, lowest, projections, self.aim.linear_roots(chosen, starts), features)
+        return Lines(chosen, starts, lowest, projections, *self.aim.predict(chosen, starts), features)
 
     def terms(self, lines: Lines, roots: Array) -> Array:
         """The estimate of pf from each line, if it has this root."""
@@ -155,7 +157,7 @@ class LineSampler:
             return self.exits.entry_margins(lines.chosen[rows], values) if self.exits else margin(self._event, values)
 
         highest = np.maximum(np.maximum(self.sectors.betas[lines.chosen], 3) + _ROOT_REACH, lines.lowest)
-        return self.search.roots(margins, predicted, self.aim.slopes[lines.chosen], lines.lowest, highest)
+        return self.search.roots(margins, predicted, lines.slopes, lines.lowest, highest)
 
     def solved_terms(self, lines: Lines, roots: Array, offsets: Array, share: float) -> Array:
         """The terms of lines with these `roots`, corrected by a probe wherever the standard normal offset is not NaN.

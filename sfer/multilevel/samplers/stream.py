@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 from sfer.core.arrays import Array, row_slices
 from sfer.reliability.budget import CallBudget
 
-BEST_STREAM, VERIFICATION_STREAM, ERROR_STREAM = range(1000, 1003)
-"""They follow the deck's seed, and keep the estimator's three uses apart from each other and from the deck's method."""
+BEST_STREAM, VERIFICATION_STREAM, ERROR_STREAM, MECHANISM_STREAM = range(1000, 1004)
+"""They follow the deck's seed, and keep the estimator's uses apart from each other and from the deck's method."""
 _GROWTH = 0.35
 """A block adds this share to the terms, which bounds what is drawn in excess."""
 _SMALL_WORK = 2e5

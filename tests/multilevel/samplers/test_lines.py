@@ -31,7 +31,7 @@ def solved_terms(sampler):
     rng = np.random.default_rng(0)
     points = rng.standard_normal((COUNT, sampler.sectors.directions.shape[1]))
     lines = sampler.lay(sampler.sectors.choose(rng, COUNT), points)
-    return sampler.solved_terms(lines, sampler.solve(lines, lines.linear_roots), rng.standard_normal(COUNT), 1.0)
+    return sampler.solved_terms(lines, sampler.solve(lines, lines.first_roots), rng.standard_normal(COUNT), 1.0)
 
 
 def assert_mean(terms, exact):
