@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -187,13 +187,13 @@ class FiniteElementModel:
         """Each state that is built, with its analyses. One that is built on both meshes comes twice."""
         coefficients.close()
         mean, nearby = (EvaluationCache(definition.typical(coefficients.sites, z, True)) for z in (0, 1e-3))
-        raised = EvaluationCache(definition.typical(coefficients.sites, 1, False))
+        shifted = lru_cache(lambda z: definition.typical(coefficients.sites, z, False))
         for state, analyses in self.states:
             with in_state(state):
                 if not coefficients.valid(mean)[0]:
                     raise ModelError(f"with every input at its mean, {mean.outcome.reason}")
-                analyses.prepare(mean, nearby, raised)
-        for cache in (mean, nearby, raised):
+                analyses.prepare(mean, nearby, shifted)
+        for cache in (mean, nearby):
             cache.clear()
         self.responses = {name: deferred[name]() for name in definition.responses}
         self.limit_probes = frozenset().union(*(self.responses[name].names for name in definition.limit_responses))

@@ -30,6 +30,8 @@ from sfer.probability.systems import Event, Gate, components_of
 _program = lru_cache(maxsize=256)(Program)
 _MAX_CACHED_SELECTION = 16
 """Searches ask for the same few components again and again. Larger selections seldom recur."""
+_MAX_JOINT_MECHANISMS = 6
+"""An event that needs every mechanism to hold, as a survived load does, is split only into so many."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,12 @@ class Components:
     def __init__(self, deck: Deck, model: FiniteElementModel | None) -> None:
         self._deck = deck
         self._probes = model.probes if model else Probes()
+        self._mechanism_names = {
+            probe: name
+            for ranking in self._probes.rankings.values()
+            for name, branch in (*zip(ranking.names, ranking.branches, strict=False), *ranking.prerequisites.items())
+            for probe in branch.names
+        }
         functions = deck.performance | (model.checks if model else {})
         # The evidence h > 0 is the event that the component −h fails.
         written = [*(g for g in functions.values() if isinstance(g, Expression)), *(-h for h in deck.observations)]
@@ -170,14 +178,14 @@ class Components:
         self.collapses.update(limits)
         return Gate(1 + len(limits) if is_observation else 1, (*limits, event)) if limits else event
 
-    def _split_eigenvalues(self, tree: EventTree) -> _KOutOfN | Expression:
+    def _split_eigenvalues(self, tree: EventTree, whole: frozenset[str] = frozenset()) -> _KOutOfN | Expression:
         """Replace each ranked eigenvalue by its branches. The k-th lowest is too low where k branches are."""
         if isinstance(tree, BranchFamily):
             return _KOutOfN(1, (self._split_eigenvalues(tree.tree),), tree.among)
         if isinstance(tree, Junction):
             return _KOutOfN(len(tree.parts) if tree.needs_all else 1, tuple(map(self._split_eigenvalues, tree.parts)))
         rankings = self._probes.rankings
-        if not (names := sorted(tree.names & rankings.keys())):
+        if not (names := sorted((tree.names & rankings.keys()) - whole)):
             return tree
         name = names[0]
         rank = rankings[names[0]].rank
@@ -185,8 +193,12 @@ class Components:
         if len(names) > 1 and prod(len(rankings[other].branches) for other in names) > MAX_BRANCHES:
             raise TooManyBranchesError
         changes = self._trial_values(tree.replace({name: 2 * symbol(name)}) - tree)
-        if direction := int(np.all(changes >= 0)) - int(np.all(changes <= 0)):
-            parts = tuple(self._split_eigenvalues(tree.replace({name: branch})) for branch in branches)
+        direction = int(np.all(changes >= 0)) - int(np.all(changes <= 0))
+        if rankings[name].names and direction < 0 and len(branches) > _MAX_JOINT_MECHANISMS:
+            return self._split_eigenvalues(tree, whole | {name})
+        if direction:
+            parts = tuple(self._split_eigenvalues(tree.replace({name: branch}), whole) for branch in branches)
+            parts += tuple(direction * margin for margin in rankings[name].prerequisites.values())
             return _KOutOfN(rank if direction > 0 else len(parts) + 1 - rank, parts)
         if comb(len(branches), rank) > MAX_BRANCHES:
             raise TooManyBranchesError
@@ -213,7 +225,8 @@ class Components:
             parts = [self._add_system(part, name, places, seen) for part in tree.parts]
             return [Gate(tree.least, events) for events in zip(*parts, strict=True)]
         names = []
-        for place in places:
+        mechanisms = [self._mechanism_names[probe] for probe in sorted(tree.names & self._mechanism_names.keys())]
+        for place in (", ".join(filter(None, (place, *mechanisms))) for place in places):
             seen[place] += 1
             branch = f"branch {seen[place]}" if seen[place] > 1 or not place else ""
             names.append(f"{name} ({', '.join(filter(None, (place, branch)))})")

@@ -1,13 +1,14 @@
 """The interface of an analysis: what it declares, and what the model and the outputs may ask of it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sfer.autodiff import Tensor, split_last
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError
-from sfer.fem.cache import EvaluationCache
+from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.elements.plastic.fibre_members import FibreMembers
@@ -24,10 +25,14 @@ _COST_PER_FLOAT = 40
 
 @dataclass(frozen=True)
 class InputScatter:
-    """A structure `nearby` the mean one, whose symmetries are broken, and the inputs' standard `deviations`."""
+    """A structure `nearby` the mean one, whose symmetries are broken, and the inputs' standard `deviations`.
+
+    `shifted(z)` gives every input about z standard deviations from its mean, by its own distribution.
+    """
 
     nearby: EvaluationCache
     deviations: dict[str, Array]
+    shifted: Callable[[float], Inputs]
 
 
 class PointResponse(NamedTuple):

@@ -1,5 +1,6 @@
 """The registry of analyses, and the analyses of one structure that its responses have asked for."""
 
+from collections.abc import Callable
 from typing import Any
 
 from sfer.autodiff import value_of
@@ -9,7 +10,7 @@ from sfer.fem.analyses.linear_static import LinearStaticAnalysis
 from sfer.fem.analyses.modal import BucklingAnalysis, VibrationAnalysis
 from sfer.fem.analyses.nonlinear_static import NonlinearStaticAnalysis
 from sfer.fem.analyses.transient import TransientAnalysis
-from sfer.fem.cache import EvaluationCache
+from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.structure import Structure
 
 ANALYSES: list[type[Analysis]] = [
@@ -48,12 +49,12 @@ class Analyses:
     def statics(self) -> StaticAnalysis:
         return self.for_output("displacement")
 
-    def prepare(self, mean: EvaluationCache, nearby: EvaluationCache, raised: EvaluationCache) -> None:
-        """Prepare the structure and its analyses. `raised` has every input one standard deviation above its mean."""
+    def prepare(self, mean: EvaluationCache, nearby: EvaluationCache, shifted: Callable[[float], Inputs]) -> None:
+        """Prepare the structure and its analyses. `shifted(z)` has every input z deviations above its mean."""
         self.structure.prepare(mean, nearby)
-        deviations = {name: value_of(value) - value_of(mean.inputs[name]) for name, value in raised.inputs.items()}
+        deviations = {name: value[:, None] - value_of(mean.inputs[name]) for name, value in shifted(1).items()}
         for analysis in self.used:
-            analysis.prepare(mean, InputScatter(nearby, deviations))
+            analysis.prepare(mean, InputScatter(nearby, deviations, shifted))
 
     @property
     def refinement_axes(self) -> set[str]:

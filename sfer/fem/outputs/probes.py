@@ -1,6 +1,6 @@
 """Probes: the arrays of results that a finite element model hands to the performance functions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sfer.autodiff import Tensor, concatenate
@@ -35,10 +35,16 @@ class Stability:
 
 @dataclass(frozen=True)
 class Ranking:
-    """An eigenvalue is the `rank`-th smallest, from 1, of these smooth `branches`."""
+    """An eigenvalue or a collapse factor is the `rank`-th smallest, from 1, of these smooth `branches`.
+
+    Branches that are mechanisms of collapse have `names`. Where one of the `prerequisites`, which have names too, is
+    negative, the structure has collapsed under its fixed loads.
+    """
 
     rank: int
     branches: Sequence[Expression]
+    names: Sequence[str] = ()
+    prerequisites: Mapping[str, Expression] = field(default_factory=dict)
 
 
 @dataclass
