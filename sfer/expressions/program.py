@@ -44,7 +44,10 @@ class Program:
         """The vector-Jacobian product Σₖ weights[k] · ∂outputₖ/∂name, for each name that these outputs read."""
         adjoints: dict[int, Any] = {}
         for output, weight in weights.items():
-            adjoints[self.outputs[output]] = adjoints.get(self.outputs[output], 0.0) + weight
+            index = self.outputs[output]
+            # An output of one value may be an operand too, whose contributions are summed over the last axis.
+            is_spread = np.shape(trace[index])[-1:] == (1,) and np.shape(weight)[-1:] > (1,)
+            adjoints[index] = adjoints.get(index, 0.0) + (weight.sum(axis=-1, keepdims=True) if is_spread else weight)
         gradients: dict[str, Any] = {}
         with np.errstate(all="ignore"):
             for index in reversed(range(len(self.nodes))):

@@ -6,6 +6,7 @@ from typing import Any
 from sfer.autodiff import value_of
 from sfer.core.errors import InputError
 from sfer.fem.analyses.base import Analysis, InputScatter, StaticAnalysis
+from sfer.fem.analyses.elastoplastic.analysis import ElastoplasticAnalysis
 from sfer.fem.analyses.linear_static import LinearStaticAnalysis
 from sfer.fem.analyses.modal import BucklingAnalysis, VibrationAnalysis
 from sfer.fem.analyses.nonlinear_static import NonlinearStaticAnalysis
@@ -14,6 +15,7 @@ from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.structure import Structure
 
 ANALYSES: list[type[Analysis]] = [
+    ElastoplasticAnalysis,
     NonlinearStaticAnalysis,
     LinearStaticAnalysis,
     VibrationAnalysis,

@@ -8,7 +8,14 @@ from sfer.core.status import Status
 from sfer.fem.analyses.registry import ANALYSES
 
 TIP = {"at": {"x": 1}}
+YIELDING = {
+    "element": "frame",
+    "E": "3000 * E",
+    "section": {"shape": "rectangle", "width": 1, "depth": 0.2},
+    "material": {"model": "von_mises", "yield": 14},
+}
 ROWS = {
+    "ElastoplasticAnalysis": ({"displacement": "uy", **TIP}, {"parts": [YIELDING]}),
     "LinearStaticAnalysis": ({"displacement": "uy", **TIP}, {}),
     "NonlinearStaticAnalysis": ({"displacement": "uy", **TIP}, {"static": {"geometry": "nonlinear"}}),
     "VibrationAnalysis": ({"frequency": 1}, {}),
