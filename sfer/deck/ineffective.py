@@ -6,6 +6,7 @@ from typing import Any
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import Fault, Key
 from sfer.deck.document import Document
+from sfer.deck.ineffective_collapse import unread_collapse_keys
 from sfer.deck.schema import Deck
 from sfer.deck.states import changed_names, named_values, names_used, state_data
 from sfer.random.fields.measurements import MeasurementFile
@@ -31,6 +32,7 @@ def ineffective_input(deck: Deck, document: Document) -> Iterator[Diagnostic]:
     yield from _options_of_other_methods(deck)
     yield from _keys_of_other_forms(deck)
     yield from _overrides_of_unused_parameters(deck, document)
+    yield from (_warning(message, *key) for message, key in unread_collapse_keys(deck))
     for name, state in deck.states.items():
         if state.set:
             yield from _state_values_outside_model(name, deck, document.data, state_data(name, state, document))
@@ -38,6 +40,7 @@ def ineffective_input(deck: Deck, document: Document) -> Iterator[Diagnostic]:
 
 def unread_states(deck: Deck) -> Iterator[Diagnostic]:
     read = {probe.state for probe in deck.probes.values()} | {check.state for check in deck.checks.values()}
+    read |= {model.water.state for model in (deck.structure, *deck.models.values()) if model and model.water}
     for name in deck.states:
         if name not in read:
             yield _warning(f"has no effect, as no response or check has 'state: {name}'", "states", name)

@@ -191,6 +191,8 @@ class MultilevelEstimator:
         if count := self._result.undefined_samples:
             reason = self._hierarchy.base.limit_states[0].model_failure() or "an expression has no value"
             text = f"g is undefined at {count} samples of the best estimate ({reason}); they count as failures"
+            if self._budget.unsolved:
+                text += ", and as safe for the upper end of the interval where only the iterations have failed"
             yield Diagnostic("undefined_samples", text)
 
 

@@ -39,5 +39,7 @@ def _limitations(total: TelescopingSum, result: ReliabilityResult) -> Iterator[s
             yield f"the spacing of the deck's own nodes, over which {name} is the {response.reduce} on every mesh"
     for name, process in deck.processes.items():
         yield f"more than the {process.terms} terms of the process {name}"
-    if result.undefined_samples:
+    if model and any(analysis.strength.dilates_fully for analysis in model.limit_analyses):
+        yield "a dilation below the angle of friction: the flow is associated, unless a material gives 'dilation'"
+    if result.undefined_samples > hierarchy.problem.budget.unsolved:
         yield "the true outcome of the samples without a value of g, which count as failures"

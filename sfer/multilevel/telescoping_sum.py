@@ -126,9 +126,20 @@ class TelescopingSum:
             reason = bracket.obstacle or "it would take too long"
             return BestEstimate(budget=budget, cause=f"the lower bound of the limit analysis was not sampled: {reason}")
         half_width = sum(budget.values())
-        if np.isfinite(half_width):
+        if not np.isfinite(half_width):
+            return _open_ended(beta, budget, totals)
+        if not (share := self._unsolved_share()):
             return BestEstimate(beta, beta - half_width, beta + half_width, budget)
-        return _open_ended(beta, budget, totals)
+        upper = normal.reliability_index(normal.failure_probability(beta + half_width) * (1 - share))
+        budget["sampling"] += (upper - beta - half_width) / 2
+        cause = "" if share < 1 else "the samples that fail may all be ones whose iterations did not converge"
+        return BestEstimate(beta, beta - half_width, upper, budget, cause)
+
+    def _unsolved_share(self) -> float:
+        """The share of pf that is gone if the samples whose iterations did not converge are all safe."""
+        part = self.base.parts[0]
+        shares = {part.lines: 1 - part.rest_share, part.rest: part.rest_share}
+        return min(sum(stream.unsolved_share * shares.get(stream, 1.0) for stream in self.sampling_errors()), 1.0)
 
     def _budget(self, beta: float, totals: dict[LadderSteps, AxisSum]) -> dict[str, float]:
         budget = dict.fromkeys(SOURCES, 0.0)

@@ -110,7 +110,10 @@ class DiscreteLimitState:
         with self.budget.spending(len(points)):
             inputs = self.transformation.inputs_at(points)
             values = self.response_model.sample(inputs, len(points), components)
-        if self._last_error is None and len(undefined := np.flatnonzero(np.isnan(values).any(axis=1))):
+        if len(undefined := np.flatnonzero(np.isnan(values).any(axis=1))):
+            undefined_inputs = {name: samples[undefined] for name, samples in inputs.items()}
+            self.problem.budget.unsolved += self.response_model.count_unsolved(undefined_inputs, len(undefined))
+        if self._last_error is None and len(undefined):
             first = {name: samples[undefined[:1]] for name, samples in inputs.items()}
             self._note(self.response_model.sample_outcome(first, components))
         return values

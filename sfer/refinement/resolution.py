@@ -58,10 +58,14 @@ def first_resolved_level(
 
 
 def call_growth(model: FiniteElementModel, level: Level, fine: Level) -> float:
-    """Predict how many times larger a call is at the `fine` level than at the `level` of the `model`."""
+    """Predict how many times larger a call is at the `fine` level than at the `level` of the `model`.
+
+    A limit analysis keeps its own mesh, and so its size.
+    """
+    kept = sum(analysis.call_size for analysis in model.limit_analyses) / call_size(model) if model.limits else 0.0
     growth = fine.mesh.cell_count(level.mesh, model.mesh) / model.mesh.size
     power = 1 if model.mesh.blocks[0].shape.dimension == 1 else 1.5
-    return float(growth**power * 2 ** (fine.time_halvings - level.time_halvings))
+    return kept + (1 - kept) * float(growth**power * 2 ** (fine.time_halvings - level.time_halvings))
 
 
 def _targets(mesh: Mesh, variations: Sequence[Variation]) -> tuple[Array, Array]:

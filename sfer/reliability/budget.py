@@ -17,6 +17,8 @@ class CallBudget:
 
     def __init__(self, max_calls: int | None = None, total: "CallBudget | None" = None, call_size: float = 0) -> None:
         self.work = 0.0
+        self.unsolved = 0
+        """The samples whose plastic analysis did not converge, and which may have failed or not."""
         self._max_calls = max_calls
         self._total = total
         self._call_size = call_size

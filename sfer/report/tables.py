@@ -44,6 +44,16 @@ def at_the_means(title: str, values: Summary) -> ReportTable:
     return ReportTable((title, "at the means"), rows)
 
 
+def responses(summary: Summary) -> ReportTable:
+    """The responses at the means, with the bounds on any collapse factor."""
+    table = at_the_means("response", summary["nominal"])
+    if not (bounds := summary.get("collapse")):
+        return table
+    ends = {name: [format_number(end, ".6g") for end in entry.values()] for name, entry in bounds.items()}
+    rows = [(*row, *ends.get(row[0], ("", ""))) for row in table.rows]
+    return ReportTable(("response", "at the means", "lower bound", "upper bound"), rows)
+
+
 def steps(rows: Sequence[Summary]) -> ReportTable:
     axes = [axis for axis in AXIS_TITLES if any(step["eta_beta"][axis] != 0 for step in rows)]
     references = {"eta_beta": "ref. η_β %", "eta_p": "ref. η_P %"} if any("reference" in step for step in rows) else {}

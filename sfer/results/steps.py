@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 
 from sfer.core.arrays import Array
+from sfer.fem.analyses.limit.triangulation import Triangulation
 from sfer.mesh.box import AXES
 from sfer.mesh.box_mesh import BoxMesh
 from sfer.mesh.grid import Grid
@@ -26,6 +27,10 @@ def write_step(group: Any, step: StepRecord) -> None:
         group.create_group("mesh").update(zip(AXES, grid.lines, strict=False))
     for index, bisection in enumerate(step.level.mesh.bisections):
         group.create_dataset(f"bisections/{index}", data=bisection.points).attrs["depth"] = bisection.depth
+    if checksum := step.level.triangulation.checksum:
+        splits = {str(index): edges for index, edges in enumerate(step.level.triangulation.splits)}
+        group.create_group("triangulation").update(splits)
+        group.attrs["triangles"] = checksum
     for name, resolution in step.level.fields.items():
         field = group.create_group(f"fields/{name}")
         field.attrs.update(method=resolution.method, terms=resolution.terms or 0)
@@ -61,7 +66,9 @@ def read_step(group: Any) -> StepRecord:
     histories = [(_component_names(item), item[()]) for item in numbered_items(group, "searches")]
     bisections = [Bisection(int(item.attrs["depth"]), item[()]) for item in numbered_items(group, "bisections")]
     recipe = mesh_recipe(grid, int(group.attrs.get("depth", 0)), bisections)
-    level = Level(recipe, resolutions, int(group.attrs.get("halvings", 0)))
+    splits = tuple(item[()] for item in numbered_items(group, "triangulation"))
+    triangulation = Triangulation(splits, int(group.attrs.get("triangles", 0)))
+    level = Level(recipe, resolutions, int(group.attrs.get("halvings", 0)), triangulation)
     structure = _read_arrays(group["structure"]) if "structure" in group else {}
     return StepRecord(json.loads(group["row"][()]), level, fields, warm_starts, histories, structure)
 

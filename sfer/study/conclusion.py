@@ -117,7 +117,7 @@ def conclude(
     limit_state = analysis.limit_state
     levels = [limit_state.level, *(conclusion.answer.adapted_levels if conclusion.answer else ())]
     with suppress(OutOfTimeError):
-        conclusion.collapse = collapse_bounds(limit_state, None if options.for_distribution else levels[-1])
+        conclusion.collapse = collapse_bounds(limit_state, levels[-1] if options.best else None)
     return replace(conclusion, solves=stored_calls + limit_state.problem.budget.calls)
 
 

@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sfer.autodiff import Seeds, Tensor, implicit, value_of
+from sfer.autodiff import Seeds, Tensor, implicit, primitive, value_of
 from sfer.core.arrays import Array
 from sfer.core.status import Status
 from sfer.fem.analyses.base import SINGULAR, InputScatter, StaticAnalysis
@@ -63,7 +63,10 @@ class LinearStaticAnalysis(StaticAnalysis):
         stiffness = cache[structure.factorised_stiffness]
         u = cache[self.solve] + cache[structure.prescribed]
         multipliers = stiffness.solve(gradient)
-        cache.adjoints.append((structure.dof_map, stiffness.form, value_of(u), multipliers))
+        # The adjoint of a reaction is prescribed at its support, where the multipliers are 0.
+        weights = cache[self._reaction_weights]
+        adjoints = multipliers - weights.pop() if weights else multipliers
+        cache.adjoints.append((structure.dof_map, stiffness.form, value_of(u), adjoints))
         yield cache[structure.loading.forces] - apply_form(cache[structure.stiffness], u), multipliers
 
     def displacements(self, cache: EvaluationCache) -> Tensor:
@@ -82,7 +85,17 @@ class LinearStaticAnalysis(StaticAnalysis):
         return cache[block.frames].ends(cache[self.displacements])
 
     def internal_forces(self, cache: EvaluationCache) -> Tensor:
-        return self.structure.internal_forces(cache, cache[self.displacements])
+        def record(gradient: Array) -> Array:
+            weights[:] = [gradient]
+            return gradient
+
+        weights = cache[self._reaction_weights]
+        forces = self.structure.internal_forces(cache, cache[self.displacements])
+        return primitive(value_of(forces), (forces, record))
+
+    def _reaction_weights(self, cache: EvaluationCache) -> list[Array]:
+        """Holds the derivatives by the internal forces, from where a reverse sweep passes them until its solve."""
+        return []
 
     def drawn_displacements(self, cache: EvaluationCache) -> Array:
         return value_of(cache[self.displacements])[0, 0]

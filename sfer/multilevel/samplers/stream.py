@@ -49,6 +49,7 @@ class Stream:
         self.count = 0
         self.calls = 0
         self.work = 0.0
+        self._unsolved = 0
         self._seed = seed
         self._budget = budget
         self._rows = np.zeros((0, 0))
@@ -69,11 +70,22 @@ class Stream:
     def next_work(self) -> float:
         return self.next_count * self.work / self.count
 
+    @property
+    def unsolved_share(self) -> float:
+        """The most of the mean that may come from samples which count as failures only for want of convergence.
+
+        Each such sample touches one term. The terms that make up the mean are counted as Kish's effective number.
+        """
+        if not (self._unsolved and (squares := np.square(self._rows[:, 0]).sum())):
+            return 0.0
+        return float(min(self._unsolved * squares / self._rows[:, 0].sum() ** 2, 1.0))
+
     def extend(self) -> None:
         self._add(self.next_count)
 
     def _add(self, count: int) -> None:
         calls_before = self._budget.calls
+        unsolved_before = self._budget.unsolved
         work_before = self._budget.work
         rng = np.random.default_rng([*self._seed, self.count])
         group = self._terms_per_row
@@ -89,6 +101,7 @@ class Stream:
         self._budget.charge(0, count * self.source.floats)
         self.calls += self._budget.calls - calls_before
         self.work += self._budget.work - work_before
+        self._unsolved += self._budget.unsolved - unsolved_before
         self.count += count
 
     def half_width(self, coefficients: Array) -> float:

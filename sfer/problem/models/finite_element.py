@@ -90,6 +90,13 @@ class FiniteElementResponse(ResponseModel):
         run.values(components)
         return run.outcome
 
+    def count_unsolved(self, inputs: Inputs, count: int) -> int:
+        """An elastic structure whose iterations fail has failed. Invalid inputs are failure in any model."""
+        parts = [part for structure in self.model.structures for part in structure.settings.parts]
+        if not any(part.has_strength for part in parts):
+            return 0
+        return int(self.model.coefficients.valid(EvaluationCache(inputs, count)).sum())
+
     def input_diagnostics(self, transformation: Transformation) -> Iterator[Diagnostic]:
         means = transformation.means()
         yield from model_diagnostics(self.model, self._processes, EvaluationCache(means))

@@ -113,6 +113,10 @@ class ResponseModel:
         """Find out why `sample` gave NaN for this one sample, if that takes no further call of a solver."""
         return RunOutcome()
 
+    def count_unsolved(self, inputs: Inputs, count: int) -> int:
+        """How many of these samples without a value may be safe, since only their iterations have failed."""
+        return 0
+
     def failure(self, last_error: RunOutcome | None) -> Exception | None:
         """What to raise if a method cannot go on, given the last run that ended in an error."""
         return ModelError(last_error.reason) if last_error else None

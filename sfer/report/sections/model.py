@@ -9,6 +9,7 @@ from sfer.core.arrays import Array
 from sfer.report.blocks import Facts, Figure, ReportBlock, ReportTable
 from sfer.report.figures import fields as field_figures
 from sfer.report.figures import structure as structure_figures
+from sfer.report.figures.mechanism import mechanism
 from sfer.report.geometry import MODAL_ANALYSES, ReportMesh, spanned_axes
 from sfer.report.stored import StoredResult
 from sfer.report.wording import format_number, format_value, reported_design_points, shortened
@@ -25,7 +26,7 @@ def structure(stored: StoredResult) -> Iterator[ReportBlock]:
         return
     if mesh := stored.mesh:
         yield Figure(_structure_caption(mesh), partial(structure_figures.structure, mesh))
-    single_keys = [key for key in ("mesh", "static", "transient", "meshfree") if stored.model.get(key)]
+    single_keys = [key for key in ("mesh", "static", "transient", "meshfree", "water") if stored.model.get(key)]
     rows: list[Sequence[str]] = [(key, shortened(format_value(stored.model[key]), 400)) for key in single_keys]
     for key in ("parts", "supports", "ties", "loads"):
         stated = [
@@ -37,7 +38,8 @@ def structure(stored: StoredResult) -> Iterator[ReportBlock]:
 
 
 def _structure_caption(mesh: ReportMesh) -> str:
-    caption = f"{len(mesh.centres):,} elements and {len(mesh.nodes):,} nodes."
+    nodes = np.unique(np.concatenate([cells.ravel() for cells in mesh.cells.values()]))
+    caption = f"{len(mesh.centres):,} elements and {len(nodes):,} nodes."
     if state := mesh.text("state"):
         caption = f"The structure in the state {state}: {caption}"
     forces = mesh.forces[:, :3]
@@ -118,19 +120,37 @@ def design_point(stored: StoredResult) -> Iterator[ReportBlock]:
         yield "This run has no design point to show."
     yield from figures
     if mesh and {"design", "nominal"} & {*mesh.data}:
-        yield from _solution(mesh)
+        yield from _solution(mesh, steps)
 
 
-def _solution(mesh: ReportMesh) -> Iterator[Figure]:
+def _solution(mesh: ReportMesh, steps: Sequence[StepRecord]) -> Iterator[Figure]:
     key, where = ("design", "at the design point") if "design" in mesh.data else ("nominal", "at the inputs' means")
     if state := mesh.text("state"):
         where += f", in the state {state}"
+    if mesh.text("analysis") == "collapse":
+        yield _mechanism(mesh, mesh.data[key], where, steps if key == "design" else ())
+        return
     if mesh.has_displacements:
         yield _deformed(mesh, mesh.data[key], where)
         return
     for dof, values in zip(mesh.dofs, mesh.data[key].T, strict=True):
         caption = f"The {dof} {where}, from {values.min():.4g} to {values.max():.4g}."
         yield Figure(caption, partial(structure_figures.contours, mesh, values, dof))
+
+
+def _mechanism(mesh: ReportMesh, velocities: Array, where: str, steps: Sequence[StepRecord]) -> Figure:
+    caption = f"The mechanism of collapse {where}, to no scale"
+    field = None
+    for name in _most_important_fields(steps)[:1]:
+        arrays = steps[-1].fields[name]
+        if len(arrays["design_values"]):
+            field = name, arrays["sites"], arrays["design_values"][0]
+            caption += f", over the field {name}"
+    if mesh.is_wireframe:
+        caption += ". Members are drawn straight between their nodes."
+    else:
+        caption += ". Red marks where it shears, and arrows show the velocities."
+    return Figure(caption, partial(mechanism, mesh, velocities, field))
 
 
 def _deformed(mesh: ReportMesh, displacements: Array, where: str) -> Figure:

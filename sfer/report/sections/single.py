@@ -46,7 +46,10 @@ def _inputs(stored: StoredResult) -> Iterator[ReportTable | Facts]:
     for title in ("parameter", "definition", "state"):
         rows = [(name, shortened(format_value(value), 400)) for name, value in (deck.get(f"{title}s") or {}).items()]
         yield ReportTable((title, "is"), rows, (0, 1))
-    nominal = {row[0]: row[1] for row in tables.at_the_means("", summary["nominal"]).rows}
+    nominal = {
+        name: f"{value} (between {ends[0]} and {ends[1]})" if any(ends) else value
+        for name, value, *ends in tables.responses(summary).rows
+    }
     responses = [
         (name, format_value(response), nominal.get(name, "–"))
         for name, response in (deck.get("responses") or {}).items()

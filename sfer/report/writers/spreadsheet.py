@@ -50,7 +50,9 @@ def _answer(summary: Summary) -> Row:
 def _results(summary: Summary) -> Iterator[Row]:
     checked = dict.fromkeys((*_PROBABILITY, "model_calls")) | (summary["verification"] or {})
     row = _flat(summary, ("case", "method", *_PROBABILITY, "eta_beta", "beta_extrapolated", "dimension", "model_calls"))
-    row |= _flat({"verification": checked}, ["verification"]) | _flat(summary, ["nominal"])
+    row |= _flat({"verification": checked}, ["verification"]) | _flat(
+        summary, ["nominal", *summary.keys() & {"collapse"}]
+    )
     if design := summary.get("design"):
         row |= {f"design.{key}": design.get(key) for key in ("path", "target", "value", "lower", "upper")}
     yield row | {"cause": summary["cause"], "warnings": " | ".join(summary["warnings"])} | _answer(summary)

@@ -60,7 +60,7 @@ def _tables(summary: Summary) -> list[_Block]:
         blocks += [tables.components(name, function).truncated(_MAX_ROWS) for name, function in functions.items()]
         blocks += [tables.design_point(*named_point, _MAX_ROWS) for named_point in reported_design_points(summary)]
         blocks += combinations_left_out(summary)
-    return [*blocks, tables.at_the_means("response", summary["nominal"])]
+    return [*blocks, tables.responses(summary)]
 
 
 def render_check(summary: Summary) -> str:
@@ -78,7 +78,7 @@ def render_check(summary: Summary) -> str:
             Facts(lines),
             tables.inputs(summary["inputs"]),
             tables.details(summary["inputs"]),
-            tables.at_the_means("response", summary["nominal"]),
+            tables.responses(summary),
             tables.at_the_means("performance", summary["margins"]),
         ]
     )

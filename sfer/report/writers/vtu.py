@@ -76,7 +76,8 @@ def _at_nodes(geometry: ReportMesh) -> Arrays:
             f"{dof}_{key}": data[key][:, column] for key in solutions for column, dof in enumerate(geometry.dofs)
         }
         return arrays | {"held": data["held"]}
-    name = "mode" if geometry.text("analysis") in MODAL_ANALYSES else "displacement"
+    names = dict.fromkeys(MODAL_ANALYSES, "mode") | {"collapse": "mechanism"}
+    name = names.get(geometry.text("analysis"), "displacement")
     arrays |= {f"{name}_{key}": data[key] for key in solutions}
     if "held" in data:
         arrays["held"], arrays["held_rotation"] = np.hsplit(data["held"], 2)

@@ -19,6 +19,8 @@ _MAX_TRIALS = 60
 _MAX_BRACKETING_TRIALS = 25
 _BETA_ROUGHNESS = 1e-3
 """How far β may jump as the screening of a long series takes in other components."""
+_ADAPTED_ROUGHNESS = 0.03
+"""The same as each trial of a limit analysis adapts a mesh of its own."""
 _SECANT_SPAN = 0.1
 """In β. That is several standard errors of a sampler."""
 
@@ -157,7 +159,8 @@ class MethodSearch(RootSearch):
 
     @property
     def roughness(self) -> float:
-        return _BETA_ROUGHNESS
+        has_bounds = any(record.steps[-1].level.triangulation.checksum for record in self.runs.records.values())
+        return _ADAPTED_ROUGHNESS if has_bounds else _BETA_ROUGHNESS
 
     def measure(self, value: float) -> tuple[float, float]:
         """A run resolves half its sampling error, and the effect of other refinements."""

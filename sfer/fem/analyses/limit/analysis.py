@@ -61,7 +61,7 @@ class LimitAnalysis(CollapseAnalysis):
         with within("model", "loads"):
             self._loads = PlaneLoads(structure, triangles, self._restraints)
         with within("model", "parts"):
-            self._strength = Strength(dof_map, triangles)
+            self.strength = Strength(dof_map, triangles)
         self._water = None
         if water := structure.settings.water:
             head = seepage_head(seepage, triangles) if seepage else table_head(water, triangles, coefficients)
@@ -89,9 +89,9 @@ class LimitAnalysis(CollapseAnalysis):
         loads = [vector[0, 0] for is_fixed in (False, True) for vector in self._loads.each(raised, is_fixed)]
         tractions = [vector[self._loads.entries.tractions] for vector in loads]
         self.singular_points = SingularPoints(triangles, self._restraints, tractions)
-        cohesion, friction = (field[0, 0] for field in self._strength.fields(mean, False))
+        cohesion, friction = (field[0, 0] for field in self.strength.fields(mean, False))
         stress = self._loads.measures @ np.abs(sum(loads, 0 * self._loads.measures)) / triangles.extent
-        strengths = np.where(self._strength.is_limited, cohesion + friction * stress * self._depths, np.inf)
+        strengths = np.where(self.strength.is_limited, cohesion + friction * stress * self._depths, np.inf)
         sides = np.column_stack([triangles.first, triangles.second])
         weaker = sides[np.arange(len(sides)), strengths.reshape(-1, POINTS).mean(axis=1)[sides // 3].argmin(axis=1)]
         zones = self.structure.dof_map.material_zones[triangles.cells][sides // 3]
@@ -135,14 +135,14 @@ class LimitAnalysis(CollapseAnalysis):
 
     def _solver_of(self, equilibrium: Equilibrium) -> BoundSolver:
         measures = self._loads.measures / self.triangles.extent
-        return BoundSolver(equilibrium, measures, self._strength.is_limited, self._depths)
+        return BoundSolver(equilibrium, measures, self.strength.is_limited, self._depths)
 
     def _sample_tensors(self, is_upper: bool, cache: EvaluationCache) -> Sample:
         """Each entry is [samples or 1, 1, values], and may be taped."""
-        cohesion, friction = self._strength.fields(cache, is_upper)
+        cohesion, friction = self.strength.fields(cache, is_upper)
         fixed = self._loads.total(cache, is_fixed=True)
         if self._water:
-            pressure, free_water = self._water(cache, cache[self._strength.thickness])
+            pressure, free_water = self._water(cache, cache[self.strength.thickness])
             cohesion = cohesion - pressure * friction
             fixed = fixed + free_water
         return Sample(cohesion, friction, fixed, self._loads.total(cache, is_fixed=False))
@@ -243,7 +243,7 @@ class LimitAnalysis(CollapseAnalysis):
     @property
     def programs(self) -> float:
         """About how many cone programs a sample takes."""
-        with_friction = _STRENGTH_PROGRAMS if self._strength.has_friction else 1
+        with_friction = _STRENGTH_PROGRAMS if self.strength.has_friction else 1
         return (1 + (self.reading == "middle")) * sum(
             1 if factor == "loads" else with_friction for factor in self.wanted
         )

@@ -52,11 +52,15 @@ class Strength:
         if not self.is_limited.any():
             raise InputError("no part has a 'material', so nothing can yield and the load can grow for ever")
         self.has_friction = False
+        self.dilates_fully = False
+        """Whether a material has friction, and no reduction for a smaller dilation."""
         self._coefficients = []
         points = triangles.points((1 - _INWARDS) * _LATTICE + _INWARDS / 3)
         for block in dof_map.blocks:
             cohesion, friction = mohr_coulomb(block.part.material)
-            self.has_friction |= not friction.is_constant or friction.number != 0
+            has_friction = not friction.is_constant or friction.number != 0
+            self.has_friction |= has_friction
+            self.dilates_fully |= has_friction and "material.dilation" not in block.properties
             thickness = block.properties["thickness"]
             rows = np.arange(len(block.cells)).repeat(POINTS)
             where = block.evaluation_points_at(rows, points[triangles.row_of[block.cells]].reshape(-1, 2))

@@ -1,0 +1,41 @@
+"""Warnings of strengths, fixed loads and pore water that no analysis of a deck reads."""
+
+from collections.abc import Iterator
+
+from sfer.core.errors import Key
+from sfer.deck.schema import Deck
+from sfer.fem.analyses.limit.scope import is_for_limit_analysis
+from sfer.fem.elements.settings import CAPACITIES
+
+_ELASTIC_RESPONSES = ("frequency",)
+
+
+def unread_collapse_keys(deck: Deck) -> Iterator[tuple[str, Key]]:
+    """Each message with its key in the deck's model. A key has an effect if any state may read it."""
+    if not (model := deck.structure):
+        return
+    factors = {response.collapse for response in deck.probes.values()}
+    is_collapse_read = bool(factors - {None})
+    checked = frozenset().union(*(check.g.names for check in deck.checks.values()))
+    has_statics = deck.checks or any(response.kind not in _ELASTIC_RESPONSES for response in deck.probes.values())
+    unasked = "has no effect, as no response asks for 'collapse'"
+    for index, part in enumerate(model.parts):
+        for key in () if is_collapse_read else part.given(*CAPACITIES, "interaction"):
+            if key not in checked:
+                yield unasked, ("model", "parts", index, key)
+        if part.material and not has_statics:
+            yield "has no effect on natural frequencies", ("model", "parts", index, "material")
+        only_collapse = not deck.checks and None not in factors
+        if only_collapse and part.material and part.material.tangent_modulus:
+            key_of_modulus = ("model", "parts", index, "material", "tangent_modulus")
+            yield "has no effect on collapse, at which the material does not harden", key_of_modulus
+    for index, load in enumerate(model.loads):
+        if load.fixed and "loads" not in factors:
+            yield "has no effect, as no response asks for 'collapse: loads'", ("model", "loads", index, "fixed")
+    limits = [
+        response
+        for response in deck.probes.values()
+        if is_for_limit_analysis(response.kind, deck.models.get(response.state or "", model))
+    ]
+    if model.water and not limits:
+        yield "has no effect: only the collapse of plane_strain elements reads it", ("model", "water")
