@@ -10,6 +10,7 @@ from sfer.fem.analyses.elastoplastic.analysis import ElastoplasticAnalysis
 from sfer.fem.analyses.linear_static import LinearStaticAnalysis
 from sfer.fem.analyses.modal import BucklingAnalysis, VibrationAnalysis
 from sfer.fem.analyses.nonlinear_static import NonlinearStaticAnalysis
+from sfer.fem.analyses.plastic_frames.analysis import FrameCollapseAnalysis
 from sfer.fem.analyses.transient import TransientAnalysis
 from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.structure import Structure
@@ -21,6 +22,7 @@ ANALYSES: list[type[Analysis]] = [
     VibrationAnalysis,
     BucklingAnalysis,
     TransientAnalysis,
+    FrameCollapseAnalysis,
 ]
 """A response comes from the first of these that gives it and that the deck's settings select."""
 

@@ -1,15 +1,37 @@
-"""Collapse factors as expressions in probes."""
+"""Collapse factors as expressions in probes, with their mechanisms as branches where the analysis knows them."""
 
 from collections.abc import Callable
 from functools import partial
 
 from sfer.expressions import Expression
 from sfer.fem.analyses.collapse import CollapseAnalysis
-from sfer.fem.outputs.probes import Probes
+from sfer.fem.analyses.plastic_frames.analysis import FrameCollapseAnalysis
+from sfer.fem.outputs.probes import Probes, Ranking
+
+_NOTABLE_SHARE = 0.1
+"""Of the failures that no mechanism explains. It is about 0.03 in β."""
 
 
 def collapse_factor(probes: Probes, analysis: CollapseAnalysis, factor: str) -> Callable[[], Expression]:
     """Return what gives the factor once the analysis is prepared."""
     if factor not in analysis.wanted:
         analysis.wanted.append(factor)
-    return partial(probes.add, partial(analysis.factor, factor))
+    return partial(_expression, probes, analysis, factor)
+
+
+def _expression(probes: Probes, analysis: CollapseAnalysis, factor: str) -> Expression:
+    value = probes.add(partial(analysis.factor, factor))
+    if not isinstance(analysis, FrameCollapseAnalysis):
+        return value
+    mechanisms = analysis.mechanisms(factor)
+    branches = [probes.add(quantity) for quantity in mechanisms.factors.values()]
+    prerequisites = {name: probes.add(quantity) - 1 for name, quantity in mechanisms.of_fixed_loads.items()}
+    probes.rankings[value.name] = Ranking(1, branches, list(mechanisms.factors), prerequisites)
+    probes.eigenvalues.update(probe.name for probe in (value, *branches))
+    if mechanisms.unexplained > _NOTABLE_SHARE:
+        probes.warn(
+            "too_many_mechanisms",
+            "so many mechanisms may govern that searches for design points follow only the likeliest, and their pf "
+            "may be too low; the best estimate and the sampling methods count all mechanisms",
+        )
+    return value

@@ -21,6 +21,7 @@ ROWS = {
     "VibrationAnalysis": ({"frequency": 1}, {}),
     "BucklingAnalysis": ({"buckling": 1}, {}),
     "TransientAnalysis": ({"peak": "uy", **TIP}, {"transient": {"duration": 1, "step": 0.05}}),
+    "FrameCollapseAnalysis": ({"collapse": "loads"}, {"parts": [{"element": "frame", "Np": "3 * E", "Mp": "E"}]}),
 }
 """For each analysis, a response that it gives and the settings that select it."""
 
