@@ -87,7 +87,9 @@ def _sides_of_group(
         if group and not len(group.cells):
             extent = extent - 1 if len(group.facets) else min(len(group.edges), 1)
         if extent - flat_count != dimension:
-            refuse_dimension(dimension, EXTENTS[max(extent - flat_count, 0)])
+            hint = f"; name a side of a polygon as a group, such as '{next(iter(mesh.groups), '')}.1'"
+            is_polygon_area = mesh.fills_polygons and extent - flat_count == 2
+            refuse_dimension(dimension, EXTENTS[max(extent - flat_count, 0)] + (hint if is_polygon_area else ""))
         if group and len(group.cells):
             chosen &= np.isin(sides.owners[:, 0], group.cells)
     if not allows_gaps:

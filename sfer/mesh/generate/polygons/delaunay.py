@@ -34,6 +34,8 @@ _FACING = np.radians(60)
 """Edges face each other if their directions differ by less. At a wider corner, the refinement ends without help."""
 _MIN_SHARE = 0.15
 """A segment is split opposite a point only if that is at least this share from its ends."""
+_ALIGNED_SHARE = 0.25
+"""New points on facing edges that are closer than this share of their segments are put opposite each other."""
 _SMOOTHING_PASSES = 4
 """Of Laplacian smoothing. The angles hardly change after so many."""
 _RESOLUTION = 2.0**-28
@@ -150,9 +152,9 @@ class _Refinement:
         edges = self._segment_edges[inner]
         shares = (inner - (np.cumsum(counts) - counts)[edges]) / counts[edges]
         start, end = self._ends[edges, 0], self._ends[edges, 1]
-        self._segments[inner, 0] = self._segments[inner - 1, 1] = self._add(
-            start + shares[:, None] * (end - start), edges
-        )
+        lengths = np.linalg.norm(end - start, axis=1) / counts[edges]
+        points = self._aligned(start + shares[:, None] * (end - start), edges, _ALIGNED_SHARE * lengths)
+        self._segments[inner, 0] = self._segments[inner - 1, 1] = self._add(points, edges)
 
     def _lattice(self) -> Array:
         """The points of a triangular lattice in the regions, clear of the graph. Its rows fill the height evenly."""
@@ -181,7 +183,8 @@ class _Refinement:
             if not self._split_encroached(delaunay) and not self._improve_triangles(delaunay):
                 return delaunay
         start, end = self._points[self._segments.T]
-        point = self._origin + self._scale * start[np.linalg.norm(end - start, axis=1).argmin()]
+        shortest = start[np.linalg.norm(end - start, axis=1).argmin()]
+        point = self._origin + self._scale * (self._points[delaunay.lost[0]] if len(delaunay.lost) else shortest)
         raise InputError(
             f"the detail near {point_text(point)} is too fine to mesh; let the outlines and the places of supports, "
             "loads and responses there coincide, or keep them further apart"
@@ -189,21 +192,14 @@ class _Refinement:
 
     def _split_encroached(self, delaunay: _Delaunay) -> bool:
         """Splits the segments that are missing or face too large an angle, and tells whether there were any."""
-        from scipy.spatial import cKDTree
-
         start, end = self._points[self._segments.T]
         apexes = delaunay.triangles.ravel()[delaunay.sides]
         first, second = (ends[:, None] - self._points[apexes] for ends in (start, end))
         angles = np.arctan2(np.abs(cross(first, second)), np.vecdot(first, second))
         angles[self._graph.regions[self._segment_edges] == VOID] = 0
         rows = np.flatnonzero(delaunay.is_missing | (angles.max(axis=1) > _MAX_OPPOSITE_ANGLE))
-        if not len(rows):
-            return False
-        nearest = cKDTree(self._points).query((start + end)[rows] / 2, 3)[1]
-        is_other = (nearest[:, :, None] != self._segments[rows, None]).all(axis=2)
-        intruders = nearest[np.arange(len(rows)), is_other.argmax(axis=1)]
-        self._split(rows, self._shares_opposite(rows, intruders))
-        return True
+        self._split(rows)
+        return len(rows) > 0
 
     def _bisectors(self, edges: Array, others: Array) -> tuple[Array, Array]:
         """The direction midway between those of two edges, and whether they face each other."""
@@ -213,18 +209,44 @@ class _Refinement:
         is_facing = (edges >= 0) & (others >= 0) & (edges != others) & (np.abs(cosines) > np.cos(_FACING))
         return bisectors / np.linalg.norm(bisectors, axis=1, keepdims=True), is_facing
 
-    def _shares_opposite(self, rows: Array, intruders: Array) -> Array:
-        """Where to split these segments: opposite an intruder that is a corner or on a facing edge, or else halfway."""
-        edges = self._segment_edges[rows]
-        others = self._point_edges[intruders]
-        bisectors, is_facing = self._bisectors(edges, np.where(others >= 0, others, edges))
-        start, end = self._points[self._segments[rows].T]
-        shares = np.vecdot(self._points[intruders] - start, bisectors) / np.vecdot(end - start, bisectors)
-        return np.where((is_facing | (others == _CORNER)) & (np.abs(shares - 0.5) < 0.5 - _MIN_SHARE), shares, 0.5)
+    def _opposite(self, points: Array, edges: Array, targets: Array, target_edges: Array) -> Array:
+        """Slides points along their edges until they lie opposite the targets, which lie on these other edges."""
+        bisectors = self._bisectors(edges, target_edges)[0]
+        directions = self._directions[edges]
+        distances = np.vecdot(targets - points, bisectors) / np.vecdot(directions, bisectors)
+        return np.asarray(points + distances[:, None] * directions)
 
-    def _split(self, rows: Array, shares: Array) -> None:
+    def _aligned(self, points: Array, edges: Array, reach: Array) -> Array:
+        """Puts each new point opposite the first of them on a facing edge that is within its `reach`."""
+        from scipy.spatial import cKDTree
+
+        aligned = points.copy()
+        for row, near in enumerate(cKDTree(points).query_ball_point(points, reach)):
+            if (first := min(near)) < row and self._bisectors(edges[[row]], edges[[first]])[1].all():
+                moved = self._opposite(points[[row]], edges[[row]], aligned[[first]], edges[[first]])[0]
+                if np.linalg.norm(moved - points[row]) <= reach[row]:
+                    aligned[row] = moved
+        return aligned
+
+    def _split(self, rows: Array) -> None:
+        """Splits segments near their middles: opposite a corner or a point of a facing edge, if one lies close by."""
+        from scipy.spatial import cKDTree
+
+        edges = self._segment_edges[rows]
         start, end = self._points[self._segments[rows].T]
-        new = self._add(start + shares[:, None] * (end - start), self._segment_edges[rows])
+        middles = (start + end) / 2
+        lengths = np.linalg.norm(end - start, axis=1)
+        nearest = cKDTree(self._points).query(middles, 3)[1]
+        is_other = (nearest[:, :, None] != self._segments[rows, None]).all(axis=2)
+        intruders = nearest[np.arange(len(rows)), is_other.argmax(axis=1)]
+        others = self._point_edges[intruders]
+        points = self._opposite(middles, edges, self._points[intruders], np.where(others >= 0, others, edges))
+        is_opposite = self._bisectors(edges, others)[1] | (others == _CORNER)
+        is_opposite &= np.linalg.norm(self._points[intruders] - middles, axis=1) < lengths / 2
+        is_opposite &= np.linalg.norm(points - middles, axis=1) < (0.5 - _MIN_SHARE) * lengths
+        rest = ~is_opposite
+        points[rest] = self._aligned(middles[rest], edges[rest], _ALIGNED_SHARE * lengths[rest])
+        new = self._add(points, edges)
         self._segments = np.vstack([self._segments, np.column_stack([new, self._segments[rows, 1]])])
         self._segments[rows, 1] = new
         self._segment_edges = np.append(self._segment_edges, self._segment_edges[rows])
@@ -251,7 +273,7 @@ class _Refinement:
         conflicts = tree.query_ball_point(centres, radii)
         for row in np.flatnonzero(~is_dropped):
             is_inserted[row] = not is_inserted[conflicts[row]].any()
-        self._split(encroached, np.full(len(encroached), 0.5))
+        self._split(encroached)
         self._add(centres[is_inserted], _FREE)
         return True
 

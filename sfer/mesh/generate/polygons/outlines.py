@@ -104,11 +104,11 @@ class Outlines:
         lies_in = common == common.diagonal()[:, None]
         for one, other in np.argwhere(np.triu((common > 0) & (lies_in == lies_in.T), 1)):
             place = point_text(middles[(is_inside[one] & is_inside[other]).argmax()])
-            fault = "covers the same area as" if lies_in[one, other] else f"partly overlaps, at {place},"
-            raise InputError(
-                f"the polygon {fault} '{self.names[one]}'; polygons may touch, or lie one inside the other",
-                self.names[other],
+            name = self.names[one]
+            fault = (
+                f"covers the same area as '{name}'" if lies_in[one, other] else f"partly overlaps '{name}' at {place}"
             )
+            raise InputError(f"the polygon {fault}; polygons may touch, or lie one inside the other", self.names[other])
         for index in np.setdiff1d(np.arange(len(self.names)), self._regions(is_inside)):
             raise InputError("nothing is left of this polygon, as those inside it fill it", self.names[index])
 
