@@ -1,10 +1,121 @@
-"""What adapting gains: the footing against uniform field meshes, and the adaptive tables of Manjuprasad and Manohar."""
+"""What adapting gains against uniform field meshes and uniform halving, and the tables of Manjuprasad and Manohar.
 
-from typing import Any
+With the names of some of the `LOCAL_FEATURES` as arguments, it measures only those.
+"""
 
-from common import conclude, print_table, run
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import permutations, product
+from typing import Any, NamedTuple
+
+import numpy as np
+from common import case_of, conclude, print_table, run
+
+from sfer.problem import Problem
+from sfer.problem.mesh_recipe import SubdivisionRecipe
 
 TOLERANCE = 2.5
+
+
+def loaded(mesh: dict[str, Any], element: str, supports: list[Any], load: Any, response: Any, limit: float) -> Any:
+    """An elastic body with a random modulus and a random load `p`, which fails if it sinks by the limit."""
+    return {
+        "variables": {
+            "E0": {"distribution": "lognormal", "mean": 1000, "cov": 0.2},
+            "p": {"distribution": "lognormal", "mean": 1, "cov": 0.15},
+        },
+        "model": {
+            "mesh": mesh,
+            "parts": [{"element": element, "E": "E0", "nu": 0.3}],
+            "supports": supports,
+            "loads": [load],
+        },
+        "responses": {"w": response},
+        "performance": {"sinking": f"{limit} + w"},
+    }
+
+
+def l_shape() -> Any:
+    """Quadratic triangles, with a singularity in the re-entrant corner."""
+    mesh = {"polygons": {"plate": [[0, 0], [1, 0], [1, 1], [2, 1], [2, 2], [0, 2]]}, "size": 0.5}
+    load = {"traction": {"y": "-p"}, "at": {"x": 2}}
+    tip = {"displacement": "uy", "at": {"x": 2, "y": 2}}
+    return loaded(mesh, "plane_stress", [{"at": {"y": 0}, "fix": "all"}], load, tip, 0.1)
+
+
+def strip_footing() -> Any:
+    """Quadratic triangles in a soil whose modulus is a random field, under half of a narrow strip load."""
+    mesh = {"polygons": {"soil": [[0, 0], [20, 0], [20, 10], [0, 10]]}, "size": 2.5}
+    supports = [{"at": {"y": 0}, "fix": "all"}, *({"at": {"x": x}, "fix": ["ux"]} for x in (0, 20))]
+    load = {"pressure": "p", "at": {"x": [0, 1], "y": 10}}
+    deck = loaded(mesh, "plane_strain", supports, load, {"displacement": "uy", "at": {"x": 0, "y": 10}}, 0.0055)
+    correlation = {"model": "gaussian", "length": [8, 4], "of": "underlying"}
+    soil = deck["variables"].pop("E0") | {"correlation": correlation, "discretisation": {"method": "full"}}
+    return deck | {"fields": {"E0": soil}}
+
+
+def block(cells: int = 4) -> Any:
+    """Linear tetrahedra, six to a cube, in a quarter of a block with a square load on its top."""
+    ids = 1 + np.arange((cells + 1) ** 3).reshape((cells + 1,) * 3)
+    paths = [
+        np.vstack([[0, 0, 0], np.eye(3, dtype=int)[list(order)].cumsum(axis=0)]) for order in permutations(range(3))
+    ]
+    elements = [ids[tuple((origin + path).T)].tolist() for origin in product(range(cells), repeat=3) for path in paths]
+    nodes = {str(ids[point]): list(point) for point in product(range(cells + 1), repeat=3)}
+    supports = [{"at": {"z": 0}, "fix": "all"}, *({"at": {axis: 0}, "fix": [f"u{axis}"]} for axis in "xy")]
+    load = {"pressure": "p", "at": {"x": [0, 1], "y": [0, 1], "z": cells}}
+    centre = {"displacement": "uz", "at": {"x": 0, "y": 0, "z": cells}}
+    return loaded({"nodes": nodes, "elements": {"block": elements}}, "solid", supports, load, centre, 0.004)
+
+
+class LocalFeature(NamedTuple):
+    """A deck, how often it is halved, and the most steps of its local refinement.
+
+    The limit of β is extrapolated from the last of those steps, or from as many on a `grid` if that reaches further.
+    """
+
+    deck: Callable[[], Any]
+    halvings: int
+    max_steps: int
+    grid: str | None = None
+
+
+LOCAL_FEATURES = {
+    "l_shape": LocalFeature(l_shape, 4, 8),
+    "strip_footing": LocalFeature(strip_footing, 2, 5),
+    "block": LocalFeature(block, 3, 3, "{box: [4, 4, 4], divisions: 4}"),
+}
+
+
+def local_refinement(name: str) -> tuple[list[object], bool]:
+    """Compares the finest uniform mesh with the first adapted one whose β is as near to the limit."""
+    feature = LOCAL_FEATURES[name]
+    deck = feature.deck()
+    plan = f"refine={{until: 1e-9, max_steps: {feature.max_steps}}}"
+    adapted = run(deck, plan, best=False)
+    limit = (run(deck, plan, f"model.mesh={feature.grid}", best=False) if feature.grid else adapted)[
+        "beta_extrapolated"
+    ]
+    level = replace(Problem(case_of(deck).deck).start, mesh=SubdivisionRecipe(feature.halvings))
+    (uniform,) = run(deck, level=level, best=False)["steps"]
+
+    def error(step: dict[str, Any]) -> float:
+        return 100 * abs(step["beta"] / limit - 1)
+
+    local = next((step for step in adapted["steps"] if error(step) <= error(uniform)), adapted["steps"][-1])
+    cells = [cell for step in (uniform, local) for cell in (step["unknowns"], f"{error(step):.3f}")]
+    is_met = error(local) <= error(uniform) and local["unknowns"] < uniform["unknowns"]
+    return [f"`{name}`", *cells, f"{local['eta_beta']['total']:.3f}"], is_met
+
+
+def local_refinements(names: list[str]) -> dict[str, bool]:
+    results = {name: local_refinement(name) for name in names}
+    titles = ["Problem", "Uniform: unknowns", "Error %", "Local: unknowns", "Error %", "Its η_β %"]
+    print_table(titles, [row for row, _ in results.values()])
+    return {
+        f"{name}: local refinement needs fewer unknowns than uniform halving": met for name, (_, met) in results.items()
+    }
 
 
 def footing() -> bool:
@@ -70,5 +181,8 @@ def tables() -> None:
 
 
 if __name__ == "__main__":
+    if sys.argv[1:]:
+        conclude(local_refinements(sys.argv[1:]))
     tables()
-    conclude({"GIM needs at most a fifth of the nodes of the best uniform mesh": footing()})
+    targets = {"GIM needs at most a fifth of the nodes of the best uniform mesh": footing()}
+    conclude(targets | local_refinements(list(LOCAL_FEATURES)))
