@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sfer.fem.analyses.plastic_frames.analysis import FrameCollapseAnalysis
 from sfer.multilevel.exploration import event_parts
 from sfer.multilevel.extrapolation import FIRST_ORDER, HALF_ORDER, Rates
 from sfer.multilevel.samplers.guide import Aim, Guide
@@ -33,7 +34,7 @@ def expected_rates(base: DiscreteLimitState, axis: HalvingAxis, event: Event, gu
 
 
 def _pointwise_rough_fields(base: DiscreteLimitState) -> set[str]:
-    """The rough fields of which g takes a least value: directly, or through the stresses of a continuum."""
+    """The rough fields of which g takes a least value: directly, by a continuum's stresses, or at a plastic hinge."""
     model = base.model
     assert model is not None
     rough = {name for name, field in base.fields.items() if not field.request.definition.kernel.is_smooth}
@@ -43,6 +44,9 @@ def _pointwise_rough_fields(base: DiscreteLimitState) -> set[str]:
     parts = [part for structure in model.structures for part in structure.settings.parts]
     read = set(model.probes.input_names.values())
     read = read.union(*(value.names for part in parts for key, value in part.properties.items() if key in read))
+    for analysis in (analysis for analyses in model.analyses.values() for analysis in analyses.used):
+        if isinstance(analysis, FrameCollapseAnalysis):
+            read |= analysis.capacity_names
     return rough & read
 
 

@@ -67,6 +67,8 @@ class FrameCollapseAnalysis(CollapseAnalysis):
             raise InputError(
                 "no member has a capacity, so the loads can grow for ever; give a part Mp, Np or a von_mises material"
             )
+        self.capacity_names = {name for block in self._limited for name in block.names}
+        """The inputs of which a hinge finds the least value along a member."""
         self._programs: dict[str, StaticProgram] = {}
 
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:

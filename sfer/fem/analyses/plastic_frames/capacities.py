@@ -86,7 +86,9 @@ class Capacities:
         part = block.part
         self.is_symmetric = not (part.material and part.section and part.section.bars)
         fibres = self._fibres()
-        self.sections = sections = CriticalSections(structure, block, [*limited, *fibres])
+        self.names = {name for value in (*limited, *fibres) for name in value.names}
+        """Of the inputs and coordinates that the yield condition reads."""
+        self.sections = sections = CriticalSections(structure, block, self.names)
         # A field is read at the sections themselves, which makes the error of second order in the elements' length.
         cells = block.evaluation_points_at(sections.rows, sections.positions(1e-3 * OFFSET))
         sites = Sites(sections.positions(), cells.sites.low, cells.sites.high)

@@ -126,6 +126,10 @@ class Hinges:
             else f"hinge at {point}"
         )
 
+    def _place(self, number: int, zone: int) -> Array:
+        """The end that a hinge is at, or both ends of its span."""
+        return self._spans[number].ends[{_START: [0], _INSIDE: [0, 1], _END: [1]}[zone]]
+
     def name(self, pattern: Pattern) -> str:
         """Such as "hinges at 0/0, at 5/5, at 10/5 in 2", where the last names one of the elements that meet there."""
         texts = list(dict.fromkeys(self._hinge_text(*hinge) for hinge in self._parts(pattern)))
@@ -134,5 +138,7 @@ class Hinges:
         if hinges:
             words[-len(hinges)] = f"{'hinges' if hinges[1:] else 'hinge'} {hinges[0]}"
         if len(words) > _NAMED_HINGES:
-            return f"{', '.join(words[: _NAMED_HINGES // 2])} and {len(words) - _NAMED_HINGES // 2} more"
+            places = np.vstack([self._place(span, zone) for span, zone, _ in self._parts(pattern)])
+            low, high = map(self._point_text, (places.min(axis=0), places.max(axis=0)))
+            return f"{len(words)} {'hinges' if hinges else 'members'} between {low} and {high}"
         return ", ".join(words)

@@ -6,7 +6,7 @@ span consists of segments with a section at the start, the middle and the end, t
 a uniform load that parabola is exact.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -14,7 +14,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sfer.core.arrays import Array, unique_within
-from sfer.expressions import Expression
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.places.spans import span_positions
@@ -55,7 +54,7 @@ class CriticalSections:
     `span_of`, and its `extents` as shares of that span.
     """
 
-    def __init__(self, structure: Structure, block: MemberBlock, capacities: Sequence[Expression]) -> None:
+    def __init__(self, structure: Structure, block: MemberBlock, capacity_names: set[str]) -> None:
         self.block = block
         self._structure = structure
         self._loads = structure.loading.on(block)
@@ -66,9 +65,8 @@ class CriticalSections:
         self._triples: list[tuple[int, ...]] = []
         self._extents: list[tuple[float, float]] = []
         self._span_of: list[int] = []
-        names = {name for capacity in capacities for name in capacity.names}
         for pieces in self._joined():
-            self._add_span(pieces, names)
+            self._add_span(pieces, capacity_names)
         rows, along, side = zip(*self._sections, strict=True)
         self.rows = np.array(rows)
         self.along = np.array(along)
