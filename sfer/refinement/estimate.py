@@ -31,7 +31,7 @@ class AxisEstimate:
     resolved: Level | None = None
     """The first level that resolves all that varies in space or time."""
     indicators: Sequence[Array] = ()
-    """The share in the error of each interval of the grid, for each direction."""
+    """The share in the error of each interval of a grid, for each direction, or of each cell of another mesh."""
     of_triangles: Array | None = None
     """The part of the size that comes from each triangle of a limit analysis."""
 

@@ -20,7 +20,7 @@ class RichardsonEstimate:
     """The first of the `betas` of successive halvings lies an `error` above their limit.
 
     `size` is the error's magnitude, made larger where the changes are irregular, or None if they do not shrink.
-    `indicators` are the shares of the first mesh's intervals in the error, for each direction.
+    `indicators` are the shares of the first mesh's intervals in the error, for each direction, or of its cells.
     """
 
     betas: list[float]

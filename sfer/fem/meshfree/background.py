@@ -29,6 +29,7 @@ _ZONE_HINT = ". Nodes do not reach across a change of material, or a line that i
 class _UniaxialBar(Solid):
     """A bar on a line, as a continuum with one strain."""
 
+    required = ("E", "A")
     section = "A"
     is_confined = False
     strain_basis = np.diag([1.0, 0, 0])[None]
