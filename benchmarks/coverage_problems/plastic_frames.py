@@ -17,6 +17,8 @@ Demands = Callable[..., Array]
 """From the variables' values [samples] by name, the demand of each mechanism [mechanisms, samples]."""
 # The share of its directions that a mechanism keeps falls by e for each tenth that its demand is below the greatest.
 _SHARE_DECAY = 10
+# The intervals of these problems are as narrow as 0.003, so their references take more samples than others.
+_ENLARGEMENT = 24
 # The least value of a Gauss-Markov process lies this many times √(2 h / length) below that on a grid of spacing h
 # (Broadie, Glasserman and Kou, 1997).
 _GRID_DROP = 0.5826
@@ -44,7 +46,7 @@ def _by_mechanisms(draw: Draw, model: Deck, marginals: dict[str, Marginal], dema
     shares = np.exp(_SHARE_DECAY * (heights / heights.max() - 1))
 
     def batch(samples: int) -> tuple[Array, Array, Array]:
-        points, weights = widened(draw.rng, directions, shares / shares.sum(), samples)
+        points, weights = widened(draw.rng, directions, shares / shares.sum(), _ENLARGEMENT * samples)
         return weights, (worst := at(points).max(axis=0)), worst
 
     variables = {name: law.entry for name, law in marginals.items()}

@@ -8,6 +8,8 @@ from sfer.fem.analyses.collapse import CollapseAnalysis
 from sfer.fem.analyses.plastic_frames.analysis import FrameCollapseAnalysis
 from sfer.fem.outputs.probes import Probes, Ranking
 
+_NOTABLE_EXCESS = 1e-3
+"""Of a yield surface. It is about 0.005 in β."""
 _NOTABLE_SHARE = 0.1
 """Of the failures that no mechanism explains. It is about 0.03 in β."""
 
@@ -28,6 +30,12 @@ def _expression(probes: Probes, analysis: CollapseAnalysis, factor: str) -> Expr
     prerequisites = {name: probes.add(quantity) - 1 for name, quantity in mechanisms.of_fixed_loads.items()}
     probes.rankings[value.name] = Ranking(1, branches, list(mechanisms.factors), prerequisites)
     probes.eigenvalues.update(probe.name for probe in (value, *branches))
+    if analysis.surface_excess > _NOTABLE_EXCESS:
+        probes.warn(
+            "inscribed_yield_surface",
+            "the yield surface of a section in space is replaced by a polytope that lies up to "
+            f"{analysis.surface_excess:.1%} inside it, so β is on the safe side by an amount that no interval shows",
+        )
     if mechanisms.unexplained > _NOTABLE_SHARE:
         probes.warn(
             "too_many_mechanisms",

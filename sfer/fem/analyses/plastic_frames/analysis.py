@@ -33,6 +33,8 @@ _NEAR_FIXED_COLLAPSE = 1.2
 """A mechanism of the fixed loads alone counts if their factor falls below this anywhere in the search."""
 _BATCH_FLOATS = 1 << 20
 _ANY_MECHANISM = "any mechanism"
+_TIE_BREAK = 2e-9
+"""It ranks that component behind a named one with the same design point, which is then the one to be listed."""
 
 
 Factors = dict[str, Callable[[EvaluationCache], Tensor]]
@@ -76,6 +78,8 @@ class FrameCollapseAnalysis(CollapseAnalysis):
         self._generic = generic = EvaluationCache({name: value[:, 0] for name, value in scatter.nearby.inputs.items()})
         for capacities in self._limited:
             capacities.prepare(mean)
+        self.surface_excess = max(block.surface.excess for block in self._limited)
+        """The share by which the true yield surfaces may lie outside the polytopes that stand for them."""
         self._equilibrium = Equilibrium(self.structure, self._limited, generic)
         self._conditions = YieldConditions(self._limited, self._equilibrium)
         if "loads" in self.wanted and self._equilibrium.loadings[True].applied:
@@ -150,8 +154,7 @@ class FrameCollapseAnalysis(CollapseAnalysis):
         program = cache[static.program]
         optimum = cache[static.optimum]
         error = static.interpolation_errors(cache)[:, None, None]
-        excess = max(block.surface.excess for block in self._limited)
-        scales = (1 + error, 1 / ((1 + error) * (1 + excess)))
+        scales = (1 + error, 1 / ((1 + error) * (1 + self.surface_excess)))
         bounds = np.column_stack(
             [static.solve(replace(program, coefficients=program.coefficients * scale)).factors for scale in scales]
         )
@@ -192,7 +195,7 @@ class FrameCollapseAnalysis(CollapseAnalysis):
             label = f"{text}, variant {seen[text]}" if seen[text] > 1 else text
             branches[label] = partial(_continued, mechanism, found.ceiling)
         if found.patterns or not self._generic[whole.optimum].is_unbounded[0]:
-            branches[_ANY_MECHANISM] = partial(_continued, whole, found.ceiling)
+            branches[_ANY_MECHANISM] = lambda cache: _continued(whole, found.ceiling, cache) * (1 + _TIE_BREAK)
         return branches, found.unexplained
 
 

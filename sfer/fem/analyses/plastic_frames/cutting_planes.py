@@ -1,4 +1,4 @@
-"""The program of one sample by HiGHS, with Kelley's cutting planes for the conditions that hold along a segment."""
+"""The program of one sample by HiGHS, with Kelley's cutting planes for the conditions that it overstresses."""
 
 import numpy as np
 
@@ -6,7 +6,10 @@ from sfer.fem.analyses.plastic_frames.program import MAX_FACTOR, Cuts, Optimum, 
 
 _TOLERANCE = 1e-9
 """Of the utilisation, ten times the smallest that HiGHS accepts."""
-_MAX_ROUNDS = 60
+_FIRST_CUTS = 2000
+"""A program with more rows starts from a sample of them."""
+_CUTS_PER_UNKNOWN = 4
+_MAX_ROUNDS = 100
 """Each round of cuts leaves at most about a quarter of the overstress."""
 _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
@@ -17,30 +20,30 @@ def solve_by_highs(program: Program, optimum: Optimum, sample: int) -> None:
 
     program = program.take(np.array([sample]))
     optimum.is_solved[sample] = optimum.is_unbounded[sample] = False
-    cuts = program.all_cuts()
-    matrix = program.linear(cuts)[0][0]
-    if not np.isfinite(matrix).all():
+    largest = np.abs(program.self_stresses[0]).max(axis=0, initial=0) * np.abs(program.coefficients).max()
+    scales = np.append(1 / np.where(largest > 0, largest, 1), program.unit_factors())
+    if not np.isfinite(program.utilisations(program.forces(scales[None]))).all():
         return
-    largest = np.abs(matrix).max(axis=0)
-    scales = 1 / np.where(largest > 0, largest, 1)
     objective = -np.eye(program.size)[-1]
     bounds = [*[(None, None)] * (program.size - 1), (None, MAX_FACTOR)]
+    cuts = program.all_cuts()
+    cuts = cuts[:, :: 1 + cuts.conditions.size // _FIRST_CUTS]
     for _ in range(_MAX_ROUNDS):
         matrix, constants = program.linear(cuts)
         result = linprog(objective, matrix[0] * scales, 1 - constants[0], bounds=bounds, options=_OPTIONS)
         if not result.success:
             return
         optimum.unknowns[sample] = result.x * scales
-        if result.x[-1] > MAX_FACTOR / 2:
-            optimum.is_unbounded[sample] = True
-            return
-        peaks, positions = program.peaks(optimum.unknowns[[sample]])
-        if not len(exceeded := np.flatnonzero(peaks[0, : program.curved] > 1 + _TOLERANCE)):
+        peaks, positions = (values[0] for values in program.peaks(optimum.unknowns[[sample]]))
+        worst = np.argsort(-peaks)[: _CUTS_PER_UNKNOWN * program.size]
+        if not len(exceeded := worst[peaks[worst] > 1 + _TOLERANCE]):
             multipliers = -result.ineqlin.marginals * scales[-1]
             hinges = np.argsort(multipliers)[-program.size :]
             optimum.basis.conditions[sample, : len(hinges)] = cuts.conditions[0, hinges]
             optimum.basis.positions[sample, : len(hinges)] = cuts.positions[0, hinges]
             optimum.multipliers[sample] = np.pad(multipliers[hinges], (0, program.size - len(hinges)))
-            optimum.is_solved[sample] = True
+            optimum.is_unbounded[sample] = result.x[-1] > MAX_FACTOR / 2
+            optimum.is_solved[sample] = not optimum.is_unbounded[sample]
             return
-        cuts = Cuts(np.append(cuts.conditions, exceeded)[None], np.append(cuts.positions, positions[0, exceeded])[None])
+        places = np.pad(positions, (0, len(peaks) - len(positions)))[exceeded]
+        cuts = Cuts(np.append(cuts.conditions, exceeded)[None], np.append(cuts.positions, places)[None])

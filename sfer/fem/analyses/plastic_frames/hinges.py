@@ -19,8 +19,8 @@ _NEAR_END = 0.2
 """A hinge within this share of a span belongs to that end, and may then move through the span's half."""
 _SENSES = (3, 3, 3, 3)
 """The signs of N, Mz, My and T."""
-_MIN_SHARE = 1e-6
-"""A row with a smaller share of the dissipation is no hinge."""
+_MIN_SHARE = 1e-7
+"""A row with a smaller share of the plastic strains is no hinge. One of a tiny capacity dissipates little, yet turns."""
 _SAME_ROW = 1e-10
 _NAMED_HINGES = 8
 """A longer list would not be read."""
@@ -50,6 +50,9 @@ class Hinges:
         self._rows = generic.all_cuts()[0]
         self._first_alike = self._alike_rows(generic)
         self._generic = generic
+        self._strain_sizes = (np.abs(generic.coefficients[0]) * conditions.equilibrium.units[generic.entries]).sum(
+            axis=0
+        )
         self._members_at: dict[str, set[int]] = {}
         for span in self._spans:
             for end in span.ends:
@@ -79,7 +82,8 @@ class Hinges:
         )
         senses = np.moveaxis(self._signs[conditions] + 1, -1, 0)
         numbers = np.ravel_multi_index((self._span_of[conditions], zones, *senses), self._shape)
-        is_hinge = optimum.multipliers > _MIN_SHARE * optimum.multipliers.sum(axis=1, keepdims=True)
+        strains = optimum.multipliers * self._strain_sizes[rows[..., 1]]
+        is_hinge = strains > _MIN_SHARE * strains.sum(axis=1, keepdims=True)
         is_hinge &= optimum.is_solved[:, None]
         return [tuple(sorted(set(own[chosen].tolist()))) for own, chosen in zip(numbers, is_hinge, strict=True)]
 

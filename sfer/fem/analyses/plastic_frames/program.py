@@ -6,14 +6,18 @@ rows of a segment, which must hold at every position t from 0 to 1.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sfer.core.arrays import Array
 
 MAX_FACTOR = 1e7
 """In units of the factor at which the determinate structure yields. A program that reaches it is unbounded."""
+_MANY_TERMS = 10_000
+"""From so many on, a sparse matrix is faster than indexing, even if it serves one sample only."""
 
 
 def parabola_weights(positions: Array) -> Array:
@@ -104,8 +108,17 @@ class Program:
         is_curved = (conditions < self.curved)[..., None]
         return conditions[..., None] + self.curved * np.where(is_curved, np.arange(3), 2)
 
+    @cached_property
+    def _matrix(self) -> csr_array:
+        """[rows, forces], of the first sample."""
+        starts = np.arange(0, self.entries.size + 1, len(self.entries))
+        shape = (self.entries.shape[1], self.variable.shape[1])
+        return csr_array((self.coefficients[0].T.ravel(), self.entries.T.ravel(), starts), shape)
+
     def utilisations(self, forces: Array) -> Array:
         """[samples, rows], of section forces [samples, forces]."""
+        if len(self.coefficients) == 1 and self.entries.size > _MANY_TERMS:
+            return (self._matrix @ forces.T).T
         total = self.coefficients[:, 0] * forces[:, self.entries[0]]
         for term in range(1, len(self.entries)):
             total += self.coefficients[:, term] * forces[:, self.entries[term]]

@@ -14,7 +14,9 @@ from sfer.core.arrays import Array
 
 _CHORDS = 32
 """Of the parabola m = 1 − n² between n = 0 and 1. They lie at most 2.5e-4 inside it."""
-_SHAPE_TOLERANCES = {2: 5e-4, 3: 8e-3}
+_FAR_SHARE = 0.98
+"""Points are added a few at a time, which takes the fewest facets."""
+_SHAPE_TOLERANCES = {2: 5e-4, 3: 1e-2}
 """How far a shape's surface may lie outside its polytope, by the number of forces."""
 
 
@@ -75,4 +77,5 @@ def fibre_surface(levers: Array, tension: Array, compression: Array) -> YieldSur
         is_far = reach > -planes[:, -1] * (1 + _SHAPE_TOLERANCES[count]) + 1e-9
         if not is_far.any():
             return YieldSurface(normals / -planes[:, -1:], float((reach / -planes[:, -1]).max() - 1))
-        points = np.vstack([points, farthest[is_far]])
+        gaps = reach / -planes[:, -1] - 1
+        points = np.vstack([points, farthest[is_far & (gaps > _FAR_SHARE * gaps.max())]])
