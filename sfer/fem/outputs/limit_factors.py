@@ -4,11 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from sfer.expressions import Expression, apply
-from sfer.fem.analyses.limit.analysis import FIXED_SAFETY, LimitAnalysis
+from sfer.fem.analyses.limit.analysis import FIXED_MARGIN, LimitAnalysis
 from sfer.fem.outputs.probes import Probes
-
-_STEEPNESS = 1e4
-"""How fast the factor on the loads falls to zero where the fixed loads come to collapse the body by themselves."""
 
 
 def limit_factor(probes: Probes, analysis: LimitAnalysis, factor: str) -> Callable[[], Expression]:
@@ -22,8 +19,8 @@ def limit_factor(probes: Probes, analysis: LimitAnalysis, factor: str) -> Callab
 
     def expression() -> Expression:
         value = probes.add(partial(analysis.factor, factor))
-        if factor == "loads" and FIXED_SAFETY in analysis.wanted:
-            return apply("min", value, _STEEPNESS * (probes.add(partial(analysis.factor, FIXED_SAFETY)) - 1))
+        if factor == "loads" and FIXED_MARGIN in analysis.wanted:
+            return apply("min", value, probes.add(partial(analysis.factor, FIXED_MARGIN)))
         return value
 
     return expression

@@ -117,5 +117,8 @@ def _relative_gaps(model: FiniteElementModel, solution: ModelSolution) -> list[A
             analysis.refuse_without_collapse_load(solution.cache)
         for factor in (factor for factor in analysis.wanted if factor in FACTORS):
             bounds = np.abs(analysis.bounds(factor, solution.cache))
-            gaps.append(analysis.cell_gaps(factor, solution.cache) / bounds[np.isfinite(bounds)].max(initial=1e-300))
+            gaps.append(
+                analysis.cell_gaps(factor, solution.cache)
+                / max(bounds.min(), bounds[np.isfinite(bounds)].max(initial=0) / 2, 1e-300)
+            )
     return gaps

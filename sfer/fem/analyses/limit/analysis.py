@@ -27,8 +27,8 @@ from sfer.fem.structure import Structure
 
 Reading = Literal["lower", "upper", "middle"]
 """Which of the bounds a model gives as its collapse factors."""
-FIXED_SAFETY = "fixed"
-"""Beside the deck's factors: the strength factor under the fixed loads alone."""
+FIXED_MARGIN = "fixed"
+"""Beside the deck's factors: the margin by which the body carries its fixed loads alone."""
 GAP_MARKER = "#gap"
 """The derivatives by the markers whose names begin so are what the gap in each cell of the mesh amounts to."""
 _PROGRAM_SIZE = 800
@@ -69,7 +69,7 @@ class LimitAnalysis(CollapseAnalysis):
                 self._water = PorePressure(water, head, triangles, self._loads.entries, coefficients)
         self._inputs = {is_upper: partial(self._sample_tensors, is_upper) for is_upper in (False, True)}
         self._bounds = {
-            key: partial(self._solve_each, *key) for key in product((*FACTORS, FIXED_SAFETY), (False, True))
+            key: partial(self._solve_each, *key) for key in product((*FACTORS, FIXED_MARGIN), (False, True))
         }
 
     @property
@@ -98,12 +98,15 @@ class LimitAnalysis(CollapseAnalysis):
         is_open = self.singular_points.is_singular[triangles.edges].any(axis=1) | (zones[:, 0] != zones[:, 1])
         self._discontinuities = weaker[is_open & ~triangles.is_boundary]
         if "loads" in self.wanted and self._has_fixed_loads and self._fixed_loads_may_govern(mean):
-            self.wanted.append(FIXED_SAFETY)
+            self.wanted.append(FIXED_MARGIN)
 
     def _fixed_loads_may_govern(self, mean: EvaluationCache) -> bool:
         """A body that needs its other loads to stand, as backfill does, is never under the fixed ones alone."""
         sample = self._first_sample(mean)
-        return not self._upper_solver.stands(sample, _REMOTE_SAFETY) and self._upper_solver.stands(sample, 1.0)
+        solver = self._upper_solver
+        if solver.stands(sample, _REMOTE_SAFETY):
+            return False
+        return solver.stands(sample, 1.0) or not solver.load_factor(sample).value > 0
 
     def _first_sample(self, cache: EvaluationCache) -> Sample:
         return Sample(*(value_of(tensor)[0, 0] for tensor in cache[self._inputs[True]]))
@@ -172,12 +175,23 @@ class LimitAnalysis(CollapseAnalysis):
                 start = self.solved(factor, True, cache)[row].value if is_second else 1.0
                 bound = solver.strength_factor(sample, start if 0 < start < UNLIMITED else 1.0)
             else:
-                bound = solver.load_factor(sample) if factor == "loads" else solver.fixed_safety(sample)
+                bound = solver.load_factor(sample) if factor == "loads" else solver.fixed_margin(sample)
             cache.fail(bool(np.isnan(bound.value)), Status.NOT_CONVERGED, "a cone program does not converge")
+            is_overloaded = factor == "loads" and is_upper and bound.value < 0
+            cache.fail(is_overloaded, Status.COLLAPSED, "the fixed loads alone bring about collapse")
             bounds.append(bound if cache.samples == 1 else Bound(bound.value))
         return bounds
 
     def _bound_tensor(self, factor: str, is_upper: bool, cache: EvaluationCache) -> Tensor:
+        """The margin of the fixed loads takes the factor on the others to zero without a jump, which a search needs."""
+        tensor = self._taped_bound(factor, is_upper, cache)
+        if factor != "loads" or FIXED_MARGIN not in self.wanted:
+            return tensor
+        margin = self._taped_bound(FIXED_MARGIN, is_upper, cache)
+        is_lower = value_of(margin) < value_of(tensor)
+        return is_lower * margin + ~is_lower * tensor
+
+    def _taped_bound(self, factor: str, is_upper: bool, cache: EvaluationCache) -> Tensor:
         bounds = self.solved(factor, is_upper, cache)
         values = np.array([bound.value for bound in bounds]).reshape(-1, 1, 1)
         if not (cache.is_taped and bounds[0].gradients):
@@ -203,6 +217,8 @@ class LimitAnalysis(CollapseAnalysis):
 
     def cell_gaps(self, factor: str, cache: EvaluationCache) -> Array:
         """The gap between the bounds of a single sample, shared out among all cells of the mesh."""
+        if factor == "loads" and FIXED_MARGIN in self.wanted:
+            factor = min((factor, FIXED_MARGIN), key=lambda name: self.solved(name, False, cache)[0].value)
         lower, upper = (self.solved(factor, is_upper, cache)[0] for is_upper in (False, True))
         gap = abs(upper.value - lower.value) if upper.value < UNLIMITED else lower.value * (lower.value < UNLIMITED)
         gaps = np.zeros(self.structure.dof_map.mesh.size)

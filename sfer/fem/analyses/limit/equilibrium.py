@@ -104,7 +104,8 @@ def kinematic_equilibrium(
     """The rows are the virtual work of each coefficient of the velocities.
 
     The velocity may jump across the sides that are `discontinuities`, and along any edge that is fixed in both
-    directions. Such a side is a layer without thickness of its own triangle's material.
+    directions. Such a side is a layer without thickness of its own triangle's material. A load on a fixed edge
+    goes into the support.
     """
     count = triangles.size
     on_fixed = (restraints == FIXED).all(axis=1)[triangles.edge_of]
@@ -129,7 +130,7 @@ def kinematic_equilibrium(
 
     shape = shape[0], entries.size
     body = bernstein.weighted_means(_VELOCITY_DEGREE, 1) * triangles.areas[:, None, None] / dofs.shape[1]
-    along = bernstein.weighted_means(_VELOCITY_DEGREE, 1, 2) * shares[:, None, None]
+    along = bernstein.weighted_means(_VELOCITY_DEGREE, 1, 2) * (shares * ~on_fixed)[:, None, None]
     loads = _assembled(body[..., None], dofs[:, :, None], entries.body[:, None], shape)
     loads += _assembled(along[..., None], on_sides[:, :, None], entries.tractions[:, None], shape)
 

@@ -18,6 +18,8 @@ STRENGTH_TOLERANCE = 2e-3
 """The last of Newton's steps on F, as a share of it. The error of F is its square, and that of a gradient itself."""
 _MAX_STRENGTH_FACTOR = 1e4
 """A body that stands with its strength divided by this cannot collapse. One that needs it multiplied cannot stand."""
+_STEEPNESS = 1e4
+"""The margin of the fixed loads is 1, as a factor is at failure, where they have a ten-thousandth to spare."""
 _MAX_STEP = 4.0
 """The most by which one step multiplies or divides F."""
 _MAX_ITERATIONS = 30
@@ -42,7 +44,7 @@ class Sample(NamedTuple):
 class Bound:
     """Where there is a `solution`, `gradients` holds the derivatives of the `value`. It is NaN if the solver failed.
 
-    A load factor `is_deficit` if no load keeps the fixed ones up. It then is their factor of safety, less 1.
+    A load factor `is_deficit` if no load keeps the fixed ones up. It then is their margin, which is negative.
     """
 
     value: float
@@ -111,19 +113,22 @@ class BoundSolver:
         scaled = sample._replace(live_loads=scale * sample.live_loads)
         solution = self._solve(scaled, 1.0, unit, 0 * sample.cohesion)
         if solution.ending is Ending.INFEASIBLE:
-            alone = self.fixed_safety(sample)
-            return replace(alone, value=alone.value - 1 if alone.value < 1 else np.nan, is_deficit=True)
+            alone = self.fixed_margin(sample)
+            return replace(alone, value=min(alone.value, 0.0), is_deficit=True)
         if solution.ending is not Ending.OPTIMAL:
             return Bound(UNLIMITED if solution.ending is Ending.UNBOUNDED else np.nan)
         value = scale * solution.multiplier
         gradients = Sample(*(scale * part for part in self._derivatives(solution, sample, 1.0, unit)[0]))
         return Bound(value, gradients._replace(live_loads=value * gradients.live_loads), _in_units(solution, unit))
 
-    def fixed_safety(self, sample: Sample) -> Bound:
-        """The strength factor under the fixed loads alone."""
+    def fixed_margin(self, sample: Sample) -> Bound:
+        """A large multiple of F − 1, where F is the strength factor under the fixed loads alone."""
         nothing = 0 * sample.live_loads
         bound = self.strength_factor(sample._replace(live_loads=nothing))
-        return replace(bound, gradients=bound.gradients and bound.gradients._replace(live_loads=nothing))
+        gradients = bound.gradients and Sample(
+            *(_STEEPNESS * part for part in bound.gradients._replace(live_loads=nothing))
+        )
+        return replace(bound, value=min(_STEEPNESS * (bound.value - 1), UNLIMITED), gradients=gradients)
 
     def strength_factor(self, sample: Sample, start: float = 1.0) -> Bound:
         """Without friction, dividing the strength is the same as multiplying all loads."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError
-from sfer.expressions import Expression
+from sfer.expressions import Expression, Program
 from sfer.expressions.patches import Patches, comparisons, switching_points
 from sfer.fem.analyses.limit.analysis import Reading
 from sfer.fem.resolution.discontinuities import model_expressions
@@ -27,6 +27,7 @@ from sfer.mesh.select.settings import At
 
 _MIN_SHARE = 1e-3
 """A jump that lies nearer than this share of an edge to a node is taken to lie at the node."""
+_ON_JUMP = 1e-9
 _MAX_CUTS = 3
 """A straight jump is followed after one round of cuts, and a layer after two. A curve would go on for ever."""
 
@@ -109,4 +110,10 @@ def _place_crossings(at: At, mesh: Mesh, edges: Array) -> tuple[Array, Array]:
 
 
 def _jump_crossings(condition: Expression, mesh: Mesh, edges: Array) -> tuple[Array, Array]:
-    return switching_points(condition, Patches(mesh.nodes[edges], AXES[:2]))
+    """An edge that runs along the jump is left out, since rounding makes it cross again and again."""
+    lines = Patches(mesh.nodes[edges], AXES[:2])
+    left, right = condition.arguments
+    distances = np.abs(lines.samples(Program([left - right]))).max(axis=1)
+    across = np.flatnonzero(distances > _ON_JUMP * np.nanmax(distances))
+    rows, shares = switching_points(condition, lines[across])
+    return across[rows], shares

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from soils import deck, footing, limit_state, lognormal, slope, soil
+from helpers import state_of
+from soils import deck, footing, lognormal, slope, soil
 
 from sfer.problem import DiscreteLimitState
 
@@ -42,7 +43,7 @@ DECKS = {
 @pytest.mark.parametrize("name", DECKS)
 def test_the_gradient_of_each_bound(name, reading):
     states = {"flow": {"set": FLOW}} if "seepage" in name else {}
-    first = limit_state(deck(*DECKS[name], VARIABLES, fields=FIELDS, correlations=[["c", "phi", -0.4]], states=states))
+    first = state_of(deck(*DECKS[name], VARIABLES, fields=FIELDS, correlations=[["c", "phi", -0.4]], states=states))
     state = DiscreteLimitState(first.problem, first.level.with_reading(reading))
     rng = np.random.default_rng(1)
     point, direction = 0.5 * rng.standard_normal((2, state.size))

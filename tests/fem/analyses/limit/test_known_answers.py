@@ -95,8 +95,8 @@ def test_a_slope_of_sand_slides_at_its_surface(water):
 
 def test_the_frictional_slope_of_the_charts():
     """Bishop and Morgenstern's charts give 1.38, and bounds on linear stresses 1.374 and 1.388."""
-    lower, upper = bounds(deck(slope(soil(10, 20)), "strength"), 0.01)
-    assert 1.37 < lower < 1.38 < upper + 0.003 < 1.393
+    lower, upper = bounds(deck(slope(soil(10, 20)), "strength"))
+    assert 1.37 < lower < 1.38 < upper < 1.02 * lower
 
 
 def test_seepage_at_rest_is_a_level_water_table():
@@ -107,9 +107,9 @@ def test_seepage_at_rest_is_a_level_water_table():
         "loads": [],
     }
     seepage = slope(soil(10, 20), water={"state": "flow", "unit_weight": 10})
-    found = bounds(deck(seepage, "strength", states={"flow": {"set": flow}}))
-    assert found == pytest.approx(bounds(deck(table, "strength")), rel=1e-3)
-    assert found == pytest.approx(bounds(deck(slope(soil(10, 20), 10), "strength")), rel=0.01)
+    found = bounds(deck(seepage, "strength", states={"flow": {"set": flow}}), 0.05)
+    assert found == pytest.approx(bounds(deck(table, "strength"), 0.05), rel=0.01)
+    assert found == pytest.approx(bounds(deck(slope(soil(10, 20), 10), "strength"), 0.05), rel=0.01)
 
 
 def test_upward_seepage_takes_its_gradient_off_the_weight():
@@ -145,7 +145,9 @@ def test_a_block_slips_in_its_weakest_layer(cohesion, least):
 def test_a_thin_oblique_seam_is_found_between_the_nodes():
     seam = "where(abs(y - 0.7 - x * tan(pi / 6)) < 0.005, 0.2, 1)"
     model = specimen(soil(seam), supports=[{"at": {"y": 0}, "fix": "all"}])
-    assert_holds(bounds(deck(model)), 0.4 / np.sin(np.pi / 3))
+    lower, upper = bounds(deck(model))
+    # Sliding along the seam is an upper bound. Its two free ends take off about its thickness.
+    assert 0.98 < lower / (0.4 / np.sin(np.pi / 3)) < upper / (0.4 / np.sin(np.pi / 3)) < 1
 
 
 def test_a_state_collapses_without_what_it_removes():

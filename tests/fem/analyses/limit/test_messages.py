@@ -76,7 +76,7 @@ def test_what_is_not_built_is_refused_by_name(model, words):
 
 
 def test_an_elastic_response_needs_the_elastic_properties():
-    wanted = "responses.sag={frequency: 1}"
+    wanted = "responses.sag={displacement: uy, at: {x: 0, y: 2}}"
     assert "in model.parts.0, 'E' is missing" in refusal(deck(specimen(soil())), wanted)
 
 
