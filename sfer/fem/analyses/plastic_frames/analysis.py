@@ -32,9 +32,7 @@ _CASES = {"loads": LoadCase((False,), (True,)), "strength": LoadCase((False, Tru
 _NEAR_FIXED_COLLAPSE = 1.2
 """A mechanism of the fixed loads alone counts if their factor falls below this anywhere in the search."""
 _BATCH_FLOATS = 1 << 20
-_ANY_MECHANISM = "any mechanism"
-_TIE_BREAK = 2e-9
-"""It ranks that component behind a named one with the same design point, which is then the one to be listed."""
+_ANY_MECHANISM = "any other mechanism"
 
 
 Factors = dict[str, Callable[[EvaluationCache], Tensor]]
@@ -195,7 +193,7 @@ class FrameCollapseAnalysis(CollapseAnalysis):
             label = f"{text}, variant {seen[text]}" if seen[text] > 1 else text
             branches[label] = partial(_continued, mechanism, found.ceiling)
         if found.patterns or not self._generic[whole.optimum].is_unbounded[0]:
-            branches[_ANY_MECHANISM] = lambda cache: _continued(whole, found.ceiling, cache) * (1 + _TIE_BREAK)
+            branches[_ANY_MECHANISM] = partial(_continued, whole, found.ceiling)
         return branches, found.unexplained
 
 

@@ -13,15 +13,16 @@ from scipy.sparse import csr_array, vstack
 
 from sfer.core.arrays import Array, row_slices
 from sfer.fem.analyses.plastic_frames.hinges import Hinges, Pattern
+from sfer.fem.analyses.plastic_frames.program import Cuts
 from sfer.fem.analyses.plastic_frames.scatter import SearchSpace
 from sfer.fem.analyses.plastic_frames.statics import StaticProgram, YieldConditions
 
 
 @dataclass(frozen=True)
 class EnumerationOptions:
-    points: tuple[int, int] = (80, 400)
+    points: tuple[int, int] = (40, 400)
     """The least and the most points of a level."""
-    work: float = 4e6
+    work: float = 8e6
     """Between those, the points times the cost of a solution are this, so that the search takes about a second."""
     levels: int = 9
     kept_share: float = 0.2
@@ -33,7 +34,7 @@ class EnumerationOptions:
     """A mechanism with a β of 4.5 then fails at one wide point in fifty."""
     always_kept: int = 12
     """So few mechanisms are cheaper to search than to rank."""
-    mechanisms: tuple[int, int] = (24, 120)
+    mechanisms: tuple[int, int] = (28, 120)
     """The cap on their number lies in this range, and is half the points of a level."""
     closeness: float = 0.01
     """A mechanism explains a point if its factor there is within this share of the collapse factor, or below the
@@ -78,6 +79,7 @@ class MechanismSearch:
         self._points: list[Array] = []
         self._factors: list[float] = []
         self._patterns: list[Pattern] = []
+        self._solutions: list[tuple[Array, Array, Array, Array]] = []
 
     def _solve(self, points: Array) -> Array:
         """Record the points, and return their numbers."""
@@ -88,6 +90,10 @@ class MechanismSearch:
             optimum = cache[self._whole.optimum]
             self._points += list(valid)
             self._factors += np.nan_to_num(optimum.factors, nan=0.0, posinf=np.inf).tolist()
+            basis = optimum.basis
+            self._solutions += zip(
+                optimum.unknowns, basis.conditions, basis.positions, optimum.multipliers, strict=True
+            )
             self._patterns += self._hinges.patterns(optimum)
             cache.clear()
         return np.arange(first, len(self._points))
@@ -141,13 +147,14 @@ class MechanismSearch:
         for rows in row_slices(len(found), 1, self._batch):
             cache = self._space.cache(np.array([self._points[point] for point in found[rows]]))
             program = cache[self._whole.program]
-            optimum = cache[self._whole.optimum]
-            entries, weights = program.terms(optimum.basis)
-            weights = weights * np.where(optimum.multipliers > 0, optimum.multipliers, 0)[..., None]
+            solutions = (self._solutions[point] for point in found[rows])
+            unknowns, conditions, positions, multipliers = map(np.array, zip(*solutions, strict=True))
+            entries, weights = program.terms(Cuts(conditions, positions))
+            weights = weights * np.maximum(multipliers, 0)[..., None]
             samples = np.broadcast_to(np.arange(len(entries))[:, None, None], entries.shape)
             shape = (len(entries), self._conditions.force_count)
             strains.append(csr_array((weights.ravel(), (samples.ravel(), entries.ravel())), shape))
-            dissipations.append(strains[-1] * (program.forces(optimum.unknowns) / self._conditions.strengths(cache)))
+            dissipations.append(strains[-1] * (program.forces(unknowns) / self._conditions.strengths(cache)))
             cache.clear()
         return vstack(strains, format="csr"), vstack(dissipations, format="csr")
 

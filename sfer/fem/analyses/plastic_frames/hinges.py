@@ -20,7 +20,7 @@ _NEAR_END = 0.2
 _SENSES = (3, 3, 3, 3)
 """The signs of N, Mz, My and T."""
 _MIN_SHARE = 1e-7
-"""A row with a smaller share of the plastic strains is no hinge. One of a tiny capacity dissipates little, yet turns."""
+"""A row with a smaller share of the plastic strains is no hinge. A very weak one turns, yet dissipates little."""
 _SAME_ROW = 1e-10
 _NAMED_HINGES = 8
 """A longer list would not be read."""

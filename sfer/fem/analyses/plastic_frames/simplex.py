@@ -23,7 +23,7 @@ _FRESH_INVERSE = 50
 """The bases are inverted anew after so many steps."""
 _CERTIFICATE = 1e-7
 """The relative gap between the two bounds, and the relative error of the mechanism, that a solution may have."""
-_MAX_STEPS = (60, 12)
+_MAX_STEPS = (100, 30)
 """A sample is given up after so many steps, and so many more for each unknown."""
 
 
