@@ -1,6 +1,6 @@
 """Does the 95% interval of `best` hold the β of the continuous problem? Run seeded problems whose β is known.
 
-Seeds below 1000 are for tuning. The measurement takes those from 10000 on.
+Seeds below 2000 are for tuning. The measurement takes those from 10000 on, and from 11000 on for collapse and yielding.
 """
 
 import argparse

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from . import continua, dynamics, formulas, members, stability, systems
+from . import continua, dynamics, formulas, members, plastic_frames, soils, stability, systems
 from .problem import Draw, Problem, Reference
 
-KINDS = {
+_ELASTIC_KINDS = {
     "curved": (formulas.paraboloid, formulas.resistance, formulas.load_sum, formulas.fatigue),
     "regions": (formulas.parabola, formulas.hidden, formulas.saddle, formulas.island, formulas.waves),
     "no_gradient": (formulas.bowl, formulas.sphere, formulas.plateau, formulas.steps, members.random_joint),
@@ -31,20 +31,42 @@ KINDS = {
     "meshfree": (members.meshfree_bar, continua.meshfree_plane),
     "imported": (continua.unstructured_plane, continua.ring, continua.unstructured_cantilever),
 }
+_PLASTIC_KINDS = {
+    "frame_collapse": (
+        plastic_frames.portal,
+        plastic_frames.two_storeys,
+        plastic_frames.redundant_truss,
+        plastic_frames.grillage,
+        plastic_frames.loaded_columns,
+        plastic_frames.smooth_beam,
+        plastic_frames.rough_beam,
+    ),
+    "soil_collapse": (
+        *(soils.bearing, soils.smooth_layers, soils.vertical_cut, soils.rough_layers),
+        *(soils.passive_wall, soils.bearing_safety, soils.two_footings),
+    ),
+}
+KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.
 _METHODS = ("sorm", "importance", "line", "auto")
 _FORMULA_METHODS = (*_METHODS, "auto", "subset", "response_surface")
 _DEFAULT_METHOD_SHARE = 0.7
 
 
+def _kinds_of(seed: int) -> list[str]:
+    """Seeds in the odd thousands are those of collapse and yielding."""
+    return list(_PLASTIC_KINDS if seed // 1000 % 2 else _ELASTIC_KINDS)
+
+
 def kind_of(seed: int) -> str:
-    return list(KINDS)[seed % len(KINDS)]
+    kinds = _kinds_of(seed)
+    return kinds[seed % len(kinds)]
 
 
 def draw(seed: int, cache: Path) -> Problem:
     """The problem of a seed, with its reference computed anew. `cache` holds the samples that problems share."""
     variants = KINDS[kind_of(seed)]
-    variant = variants[seed // len(KINDS) % len(variants)]
+    variant = variants[seed // len(_kinds_of(seed)) % len(variants)]
     drawn = Draw(np.random.default_rng([15, seed]), cache)
     is_default = drawn.chance(_DEFAULT_METHOD_SHARE)
     model_method = drawn.one_of(*_METHODS)
