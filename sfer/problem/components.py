@@ -92,6 +92,13 @@ class Components:
             for name, branch in (*zip(ranking.names, ranking.branches, strict=False), *ranking.prerequisites.items())
             for probe in branch.names
         }
+        self._whole_programs = {
+            probe
+            for ranking in self._probes.rankings.values()
+            for branch in (*ranking.branches[-1:], *list(ranking.prerequisites.values())[-1:])
+            for probe in branch.names & self._mechanism_names.keys()
+        }
+        self.catch_alls: set[int] = set()
         functions = deck.performance | (model.checks if model else {})
         # The evidence h > 0 is the event that the component −h fails.
         written = [*(g for g in functions.values() if isinstance(g, Expression)), *(-h for h in deck.observations)]
@@ -230,7 +237,10 @@ class Components:
             seen[place] += 1
             branch = f"branch {seen[place]}" if seen[place] > 1 or not place else ""
             names.append(f"{name} ({', '.join(filter(None, (place, branch)))})")
-        return self._add(tree, names)
+        added = self._add(tree, names)
+        if not self._whole_programs.isdisjoint(tree.names):
+            self.catch_alls.update(added)
+        return added
 
     def _place_labels(self, values: Expression) -> Sequence[str]:
         names = {node.name for node in walk([values], closed=("largest", "total"))}

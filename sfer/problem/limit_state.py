@@ -1,7 +1,7 @@
 """The limit state of a problem at one level: a transformation, followed by a response model."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -68,6 +68,7 @@ class DiscreteLimitState:
         self.functions: Mapping[str, int] = components.functions
         self.branches: Sequence[Event] = components.branches
         self.limit_points: Mapping[int, int] = components.limit_points
+        self.catch_alls: Collection[int] = components.catch_alls
         self.system = components.system
         self.evidence = components.evidence
 

@@ -1,6 +1,6 @@
 """The limit state in standard normal space: all that a reliability method may ask of a problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -56,6 +56,8 @@ class LimitState(Protocol):
     """What was observed, if failure is conditional on something."""
     branches: Sequence[Event]
     """Each of the deck's functions as an event of smooth components."""
+    catch_alls: Collection[int]
+    """Components that stand for whatever the others of their function have missed, and otherwise repeat one."""
     limit_points: Mapping[int, int]
     """For each component of a nonlinear model, the component of the limit point beyond which it is NaN.
 

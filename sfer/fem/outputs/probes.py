@@ -38,7 +38,7 @@ class Ranking:
     """An eigenvalue or a collapse factor is the `rank`-th smallest, from 1, of these smooth `branches`.
 
     Branches that are mechanisms of collapse have `names`. Where one of the `prerequisites`, which have names too, is
-    negative, the structure has collapsed under its fixed loads.
+    negative, the structure has collapsed under its fixed loads. The last of either stands for all mechanisms.
     """
 
     rank: int

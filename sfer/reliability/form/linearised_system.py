@@ -76,7 +76,7 @@ def distinct_modes(limit_state: LimitState, modes: list[FailureMode]) -> list[Fa
     """Without the modes that cannot occur, or whose one plane an earlier mode has too."""
     kept = []
     alphas_by_beta: dict[int, list[Array]] = {}
-    for mode in modes:
+    for mode in sorted(modes, key=lambda mode: any(plane.component in limit_state.catch_alls for plane in mode.planes)):
         if mode.pf == 0:
             continue
         if len(mode.planes) == 1:
