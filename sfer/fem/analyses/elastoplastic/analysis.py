@@ -13,7 +13,7 @@ from sfer.fem.analyses.base import InputScatter, PathAnalysis, PointResponse
 from sfer.fem.analyses.elastoplastic import limit_load
 from sfer.fem.analyses.elastoplastic.discretisation import PlasticStructure
 from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem
-from sfer.fem.analyses.elastoplastic.path import PlasticPath
+from sfer.fem.analyses.elastoplastic.path import CONTINUUM_INCREMENT, MEMBER_INCREMENT, PlasticPath
 from sfer.fem.analyses.modal import BucklingAnalysis
 from sfer.fem.analyses.nonlinear_static import MAX_LOAD_FACTOR, dof_scales
 from sfer.fem.cache import EvaluationCache
@@ -25,8 +25,6 @@ from sfer.fem.operators import apply_form
 from sfer.fem.settings import Part
 from sfer.fem.structure import Structure
 
-_FIRST_FAILURE = 0.06
-"""With this precision a path stops at about the first increment that fails, which is usually a collapse."""
 _RETRY_PRECISION = 1e-4
 _OUT_OF_REACH = 3.0
 """A structure that is known to carry so many times its loads is safe from collapse, however the search then ends."""
@@ -55,6 +53,7 @@ class ElastoplasticAnalysis(PathAnalysis):
         is_bending = self._is_large and any(block.element.bends for block in structure.dof_map.blocks)
         self.is_exact_on_members = not is_bending and all(own.along.shape[1] == 1 for own in members)
         yielding = [block for block in structure.dof_map.blocks if block.part.material]
+        self._increment = MEMBER_INCREMENT if len(members) == len(yielding) else CONTINUUM_INCREMENT
         self.can_collapse = self._is_large or not all(map(_hardens, yielding))
         structure.dof_map.warnings += self._warnings()
 
@@ -111,9 +110,10 @@ class ElastoplasticAnalysis(PathAnalysis):
     def _follow(self, cache: EvaluationCache) -> tuple[PlasticPath, Array]:
         """Return the path up to the full load or as far as it goes, and the share of the load that is carried."""
         system = cache[self._plain_system]
-        path = PlasticPath(system, cache.samples, cache[self._elastic])
+        path = PlasticPath(system, cache.samples, cache[self._elastic], self._increment)
         limits = np.full(cache.samples, np.nan)
-        path.follow(1, limit_load.PRECISION if self._is_large else _FIRST_FAILURE)
+        # Under small displacements the first increment that fails is usually a collapse, which halving cannot cure.
+        path.follow(1, limit_load.PRECISION if self._is_large else 0.99 * self._increment)
         if len(short := np.flatnonzero(path.factor < 1)) and self._is_large:
             collapsed = short[limit_load.has_lost_stability(path, short, cache[self._elastic])]
             limits[collapsed] = path.factor[collapsed]

@@ -13,8 +13,10 @@ from sfer.core.arrays import Array
 from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem, find_equilibrium
 from sfer.fem.analyses.newton import Increment
 
-INCREMENT = 1 / 16
-"""With this share of the loads, the displacements of the benchmarks are within 0.1% of those of a fine path."""
+MEMBER_INCREMENT = 1 / 16
+CONTINUUM_INCREMENT = 1 / 32
+"""Shares of the loads, with which the benchmarks' displacements are within 0.2% of those of a fine path. Fibres depend
+on the path only where they unload, and continua wherever their stresses turn."""
 _MAX_INCREMENTS = 600
 _PREDICTOR_ERROR = 0.3
 _SHORT = 0.1
@@ -32,9 +34,10 @@ class PlasticPath:
     A path `has_ended` if no increment converges. A single sample records its `increments` for the reverse sweep.
     """
 
-    def __init__(self, system: PlasticSystem, samples: int, elastic: Array) -> None:
+    def __init__(self, system: PlasticSystem, samples: int, elastic: Array, increment: float) -> None:
         """`elastic` are the displacements under the full load with the initial stiffness."""
         self._system = system
+        self._increment = increment
         self.factor = np.zeros(samples)
         self.u = np.zeros((samples, 1, len(system.scales)))
         self.has_ended = np.zeros(samples, bool)
@@ -42,10 +45,10 @@ class PlasticPath:
         self._start_state = np.repeat(system.material_state, samples, axis=0)
         self._end_state = self._start_state.copy()
         self._rate = elastic + self.u
-        self._step = np.full(samples, INCREMENT)
+        self._step = np.full(samples, increment)
         self._may_grow = np.ones(samples, bool)
         first_yield = 1 / system.utilisation(elastic).max(axis=(1, 2), initial=1e-300) + self.factor
-        self._first_step = np.nan_to_num(np.minimum(np.ceil(first_yield / INCREMENT) * INCREMENT, 1), nan=1)
+        self._first_step = np.nan_to_num(np.minimum(np.ceil(first_yield / increment) * increment, 1), nan=1)
 
     @property
     def system(self) -> PlasticSystem:
@@ -58,7 +61,7 @@ class PlasticPath:
     def follow(self, until: float, precision: float, wanted: Array | bool = True) -> None:
         """Advance the `wanted` samples to the factor `until`, or until no increment above the `precision` converges."""
         for _ in range(_MAX_INCREMENTS):
-            self.has_ended = self._step <= precision * np.maximum(self.factor, INCREMENT)
+            self.has_ended = self._step <= precision * np.maximum(self.factor, self._increment)
             rows = np.flatnonzero((self.factor < until) & ~self.has_ended & wanted)
             if not len(rows):
                 return
@@ -90,9 +93,9 @@ class PlasticPath:
             self.u[accepted] = u[is_accepted]
 
         # Beyond the full load only a limit point is looked for, so the increments grow with the factor.
-        longest = np.where(target < 1, INCREMENT, 2 * INCREMENT * 2.0 ** np.floor(np.log2(target)))
+        longest = np.where(target < 1, self._increment, 2 * self._increment * 2.0 ** np.floor(np.log2(target)))
         grown = np.minimum(self._step[rows] * (1 + self._may_grow[rows]), longest)
-        was_long = self._first_step[rows] > INCREMENT
+        was_long = self._first_step[rows] > self._increment
         shorter = 2.0 ** np.ceil(np.log2(np.minimum(step[:, 0, 0], self._step[rows])) - 1)
         self._step[rows] = np.where(is_accepted | was_long, grown, shorter)
         # After a rejected increment the next may not grow, so that the end of the path is located by bisection.
