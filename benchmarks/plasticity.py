@@ -37,11 +37,15 @@ def displacements(structure: Structure, strength: float) -> np.ndarray:
 def costs(structure: Structure) -> tuple[float, float]:
     """The times of a value alone and of a value with its gradient, at the same points."""
     state = limit_state(structure, f"{YIELD} * own")
+    # The function as a whole would also look for a limit load nearby, which its gradient does not need.
+    smooth = [state.names.index("g (under load)") if "g (under load)" in state.names else 0]
     rng = np.random.default_rng(0)
 
     def both() -> tuple[float, float]:
         at = state.random_direction(rng)
-        return timed(lambda: state.sample_components(at[None], [0]))[0], timed(lambda: state.linearise(at, [0]))[0]
+        return timed(lambda: state.sample_components(at[None], smooth))[0], timed(lambda: state.linearise(at, smooth))[
+            0
+        ]
 
     both()
     value, gradient = map(median, zip(*(both() for _ in range(REPEATS)), strict=True))

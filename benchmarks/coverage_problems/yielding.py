@@ -6,7 +6,7 @@ import numpy as np
 
 from .fields import any_field, middles, smooth_field
 from .marginals import Marginal, draw_load, draw_strength
-from .problem import Array, Deck, Draw, Problem, Reference, rounded
+from .problem import SLOW_WITHIN, Array, Deck, Draw, Problem, Reference, rounded
 from .quadrature import by_quadrature
 from .sampling import by_fields
 
@@ -153,7 +153,7 @@ def yielding_span(draw: Draw) -> Problem:
         "responses": {"sag": {"displacement": "uy", "at": {"x": span / 2}}},
         "performance": {"g": f"{span} + sag"},
     }
-    return Problem(deck, reference)
+    return Problem(deck, reference, SLOW_WITHIN)
 
 
 def yielding_cylinder(draw: Draw) -> Problem:

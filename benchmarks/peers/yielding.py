@@ -21,6 +21,8 @@ HARDENING = YOUNG * SLOPE / (YOUNG - SLOPE)
 AREA = 1e-3
 WIDTH, DEPTH, FLANGE, WEB = 0.2, 0.3, 0.015, 0.009
 TORSION = (2 * WIDTH * FLANGE**3 + (DEPTH - 2 * FLANGE) * WEB**3) / 3
+BOX = {"shape": "box", "width": WIDTH, "depth": DEPTH, "wall": FLANGE}
+BOX_TORSION = 2 * FLANGE * ((WIDTH - FLANGE) * (DEPTH - FLANGE)) ** 2 / (WIDTH + DEPTH - 2 * FLANGE)
 THICKNESS = 0.01
 # The peers take many more load steps and fibres than sfer does, so the errors of both count against sfer.
 STEPS = 100
@@ -82,10 +84,14 @@ def _build_in_opensees(structure: Structure, hardening: float) -> Any:
     shear_modulus = YOUNG / 2 / (1 + POISSON)
     ops.uniaxialMaterial("Hardening", 1, YOUNG, YIELD, hardening, 0.0)
     ops.nDMaterial("J2Plasticity", 1, YOUNG / 3 / (1 - 2 * POISSON), shear_modulus, YIELD, YIELD, 0.0, hardening)
-    ops.section("Fiber", 1, "-GJ", shear_modulus * TORSION)
+    ops.nDMaterial("PlaneStress", 2, 1)
+    is_box = structure.keys.get("section") == BOX
+    ops.section("Fiber", 1, "-GJ", shear_modulus * (BOX_TORSION if is_box else TORSION))
     inside = DEPTH / 2 - FLANGE
     across = LAYERS if dimension == 3 else 1
-    ops.patch("rect", 1, LAYERS, 1, -inside, -WEB / 2, inside, WEB / 2)
+    webs = ((-WIDTH / 2, FLANGE - WIDTH / 2), (WIDTH / 2 - FLANGE, WIDTH / 2)) if is_box else ((-WEB / 2, WEB / 2),)
+    for left, right in webs:
+        ops.patch("rect", 1, LAYERS, 1 + across // 10, -inside, left, inside, right)
     for low, high in ((inside, DEPTH / 2), (-DEPTH / 2, -inside)):
         ops.patch("rect", 1, 4, across, low, -WIDTH / 2, high, WIDTH / 2)
     ops.beamIntegration("Lobatto", 1, 1, 5)
@@ -94,7 +100,7 @@ def _build_in_opensees(structure: Structure, hardening: float) -> Any:
     kind = {
         "bar": ("corotTruss" if structure.is_large else "Truss", AREA, 1),
         "frame": ("forceBeamColumn", 1, 1, "-iter", 50, 1e-14),
-        "plane_stress": ("quad8n", THICKNESS, "PlaneStress", 1),
+        "plane_stress": ("quad8n", THICKNESS, "PlaneStress", 2),
         "plane_strain": ("bbarQuad", THICKNESS, 1),
     }[structure.element]
     for tag, cell in enumerate(structure.cells, 1):
@@ -181,20 +187,25 @@ def plane_frame(is_large: bool) -> Structure:
     corners = [[6.0 * bay, 3.5 * floor] for floor in range(4) for bay in range(3)]
     members = [(node, node + 3) for node in range(1, 10)] + [(node, node + 1) for node in range(4, 12) if node % 3]
     nodes, cells = _divided(corners, members, 4)
-    forces = {node: [185 * (node % 3 == 1), -150] for node in range(4, 13)}
+    forces = {node: [(140 if is_large else 185) * (node % 3 == 1), -150] for node in range(4, 13)}
     forces |= {12 + 3 * member + 2: [0, -200] for member in range(9, 15)}
     return Structure("frame", nodes, cells, [1, 2, 3], forces, opensees, is_large)
 
 
-def space_frame(is_large: bool) -> Structure:
+def space_frame() -> Structure:
     """A table on four legs that is pushed askew, so that they bend about both axes."""
     corners = [[x, y, z] for y in (0.0, 3.0) for x, z in ((0.0, 0.0), (5.0, 0.0), (5.0, 4.0), (0.0, 4.0))]
     corners = [[x + 0.2 * z, y, z] for x, y, z in corners]
     members = [(node, node + 4) for node in range(1, 5)] + [(5, 6), (6, 7), (7, 8), (8, 5)]
     nodes, cells = _divided(corners, members, 2)
-    return Structure(
-        "frame", nodes, cells, [1, 2, 3, 4], {node: [160, -280, 39] for node in range(5, 9)}, opensees, is_large
-    )
+    forces = {node: [160, -280, 39] for node in range(5, 9)}
+    return Structure("frame", nodes, cells, [1, 2, 3, 4], forces, opensees)
+
+
+def mast() -> Structure:
+    """A box in compression that bends about both axes. It hardly twists, as the peer's torsion stays elastic."""
+    nodes, cells = _divided([[0.0, 0.0, 0.0], [0.0, 2.0, 0.0]], [(1, 2)], 8)
+    return Structure("frame", nodes, cells, [1], {2: [190, -400, 80]}, opensees, True, {"section": BOX})
 
 
 def slab(element: str, offsets: list[tuple[int, ...]], force: float, peer: Callable, **keys: Any) -> Structure:
@@ -218,9 +229,9 @@ STRUCTURES: dict[str, tuple[str, Structure]] = {
     "truss": ("Truss of 40 bars", truss(False)),
     "truss_large": ("The same, large displacements", truss(True)),
     "frame": ("Plane frame of 60 fibre elements", plane_frame(False)),
-    "frame_large": ("The same, large displacements", plane_frame(True)),
-    "space_frame": ("Space frame of 16 fibre elements", space_frame(False)),
-    "space_frame_large": ("The same, large displacements", space_frame(True)),
+    "frame_large": ("The same, less loaded, large displacements", plane_frame(True)),
+    "space_frame": ("Space frame of 16 fibre elements", space_frame()),
+    "mast": ("Box mast of 8 fibre elements in space, large displacements", mast()),
     "plane_stress": ("Plane stress, 64 quadratic elements", slab("plane_stress", QUAD8, 120, opensees)),
     "plane_strain": ("Plane strain, 64 B-bar elements", slab("plane_strain", QUAD, 140, opensees)),
     "plane_strain_full": (

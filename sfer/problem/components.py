@@ -134,8 +134,13 @@ class Components:
         return list(dict.fromkeys(stability for name, stability in self._probes.stability.items() if name in g.names))
 
     def _failing_at_collapse(self, g: Expression, is_observation: bool) -> Expression:
-        """A structure that does not carry its loads has failed, and cannot be what was observed."""
+        """A structure that does not carry its loads has failed, and cannot be what was observed.
+
+        With the reserve, the margin passes through zero at collapse instead of jumping, so a secant finds its root.
+        """
         for stability in self._stabilities(g):
+            if stability.reserve and not is_observation:
+                g = apply("min", g, stability.reserve)
             collapsed = 1 - stability.reached if is_observation else stability.reached - 1
             g = apply("where", apply("<", stability.reached, 1), collapsed, g)
         return g

@@ -160,12 +160,17 @@ class PathAnalysis(StaticAnalysis):
     """Statics that follows the loads from zero, and has no solution beyond a limit point."""
 
     can_collapse = True
+    has_reserve = False
     buckling: Any = None
     """A `BucklingAnalysis`, if linear buckling modes tell its ways of losing stability apart."""
 
     @abstractmethod
     def reached_factor(self, cache: EvaluationCache) -> Array:
         """The share [samples, 1] of the loads that the structure carries, up to 1; NaN where Newton's method fails."""
+
+    def reserve(self, cache: EvaluationCache) -> Array:
+        """The limit factor less 1, as [samples, 1], where that is small, and otherwise ∞, if it `has_reserve`."""
+        raise NotImplementedError
 
     @abstractmethod
     def limit_factor(self, cache: EvaluationCache) -> Tensor:

@@ -46,11 +46,15 @@ class Tangent:
 
 @dataclass(frozen=True)
 class Increment:
-    """A converged increment: the load factor and displacements at its end, and the history variables at its start."""
+    """A converged increment: the load factor and displacements at its end, and the history variables at its start.
+
+    It keeps the `tangent` at its end if that is small, and the reverse sweep otherwise makes it again.
+    """
 
     factor: float
     u: Array
     material_state: Array
+    tangent: Tangent | None
 
 
 @dataclass(frozen=True)
@@ -192,7 +196,9 @@ class NonlinearSystem:
                 direct = vjp(
                     [(u, gradient[..., :size]), (state, by_state)] if increment is last else [(updated, by_state)]
                 )
-                tangent = plain.starting_from(increment.material_state).converged_tangent(increment.u)
+                tangent = increment.tangent or plain.starting_from(increment.material_state).converged_tangent(
+                    increment.u
+                )
                 indirect = vjp([(own_factor * detached.loads - forces, self.solve(tangent, direct[free]))])
                 by_state = direct[state] + indirect.get(state, 0)
                 for leaf, by_leaf in chain(direct.items(), indirect.items()):

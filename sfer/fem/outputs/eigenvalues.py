@@ -43,7 +43,8 @@ def stability_of(probes: Probes, statics: PathAnalysis) -> Stability:
         within_reach = apply("where", apply("<", limit, _MIN_LIMIT_FACTOR), np.nan, limit)
         return [within_reach * branch / apply("min", *ranking.branches) for branch in ranking.branches]
 
-    return Stability(reached, limit, cache(competing_limits))
+    reserve = probes.add(partial(_column, statics.reserve, 0)) if statics.has_reserve else None
+    return Stability(reached, limit, cache(competing_limits), reserve)
 
 
 def _ranking(probes: Probes, modes: ModalAnalysis, mode: int) -> Ranking | None:

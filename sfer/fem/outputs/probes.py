@@ -25,12 +25,13 @@ class Stability:
     """The probes of a nonlinear structure: the share of its loads that it has `reached`, and its `limit` load factor.
 
     Once the analyses are set up, `competing_limits()` gives that factor for each way of losing stability, if there
-    are several.
+    are several. A `reserve` falls to 0 as the limit factor falls to 1.
     """
 
     reached: Expression
     limit: Expression
     competing_limits: Callable[[], Sequence[Expression]]
+    reserve: Expression | None
 
 
 @dataclass(frozen=True)

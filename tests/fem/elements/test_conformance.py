@@ -453,3 +453,43 @@ def test_the_section_gives_the_forces_that_the_stiffness_does(element, dimension
     assert block.integrate_stresses(cache, block.update_material(cache, displacements).stress) == pytest.approx(
         expected
     )
+
+
+YIELDING = {"model": "von_mises", "yield": "0.3 * soft * F", "tangent_modulus": "2 * sink"}
+
+
+@pytest.mark.parametrize(
+    ("element", "shape"),
+    [(element, shape) for element, shape, formulation in CONTINUA if formulation == "full" and element != "diffusion"],
+)
+def test_gradients_of_continua_that_yield(element, shape):
+    d = SHAPES[shape].dimension
+    mesh = cube(shape, 2 if d == 2 else 1)
+    mesh["nodes"] = {key: [f"{x} * (1 + {y} * (shift - 1))", y, *z] for key, (x, y, *z) in mesh["nodes"].items()}
+    model = {
+        "mesh": mesh,
+        "parts": [part_of(element, "full", ROWS[element].random_properties) | {"material": YIELDING}],
+        "supports": [{"at": {"y": 0}, "fix": "all"}],
+        "loads": [{"pressure": "0.5 * push * q", "at": {"y": 1}}, {"body": {"x": "0.3 * own"}}],
+    }
+    inside = {"at": dict.fromkeys("xyz"[:d], 0.6)}
+    wanted = [{"displacement": "ux"}, {"stress": "yy"}, {"strain": "zz" if element == "plane_stress" else "xx"}]
+    assert_exact_gradients(model, [response | inside for response in (*wanted, {"strain": "plastic"})])
+
+
+@members
+@pytest.mark.parametrize("geometry", ["linear", "nonlinear"])
+def test_gradients_of_members_that_yield(element, dimension, geometry):
+    if (element, geometry) == ("beam", "nonlinear"):
+        element = "frame"
+    (model, dof), at = skeleton(element, dimension), {"at": {"element": 1, "x": 0.55}}
+    shape = {"shape": "rectangle", "width": "0.5 * size", "depth": "0.8 * ratio"}
+    material = YIELDING | {"yield": "3 * soft * F", "tangent_modulus": "150 * sink"}
+    model["parts"] = [
+        {key: value for key, value in part.items() if key not in ("A", "I", "Iy", "Iz", "J")}
+        | {"section": shape, "material": material}
+        for part in model["parts"]
+    ]
+    force = {"axial_force": "x"} if element == "bar" else {"moment": "z"}
+    wanted = [{"displacement": dof} | at, force | at, {"strain": "max"} | at, {"strain": "plastic", "reduce": "max"}]
+    assert_exact_gradients(model | {"static": {"geometry": geometry}}, wanted)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import formula, refusal, responses
 
 from sfer.expressions import constant
 from sfer.fem.materials.shapes import Section
@@ -34,3 +35,32 @@ def test_the_properties_and_the_fibres_are_those_of_the_shape(name, dimension):
     if dimension == 3:
         assert areas @ abs(z) == pytest.approx(plastic_y, rel=1e-12)
         assert areas @ z**2 == pytest.approx(about_y, rel=5e-5)
+
+
+def cantilever(**keys):
+    return {
+        "mesh": {"line": 2, "divisions": 2},
+        "parts": [{"element": "frame", "E": 100, **keys}],
+        "supports": [{"at": {"x": 0}, "fix": "all"}],
+        "loads": [{"force": {"x": 1, "y": 1}, "at": {"x": 2}}],
+    }
+
+
+def test_a_section_serves_an_elastic_analysis():
+    tip = {axis: {"displacement": f"u{axis}", "at": {"x": 2}} for axis in "xy"}
+    found = responses(cantilever(section=SHAPES["I"][0]), along=tip["x"], across=tip["y"])
+    assert list(found.values()) == pytest.approx([2 / 1000, 8 / 16000])
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"section": SHAPES["I"][0], "A": 1}, "parts.0.A: the section gives A"),
+        ({"section": {"shape": "I", "width": 1, "depth": 2, "web": 0.1}}, "'flange' is missing"),
+        ({"section": SHAPES["rectangle"][0] | {"wall": 1}}, "section.wall: does not apply to the shape rectangle"),
+        ({"section": SHAPES["tube"][0] | {"wall": 2.1}}, "section.wall: it cannot exceed half the diameter"),
+        ({"section": SHAPES["rectangle"][0] | {"depth": -1}}, "section.depth: it must be positive"),
+    ],
+)
+def test_a_section_that_cannot_exist_is_refused(keys, said):
+    assert said in refusal(formula("3 - a", model=cantilever(**keys)))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sfer.autodiff import Tensor, value_of
+from sfer.autodiff import Tensor
 from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
@@ -25,7 +25,10 @@ from sfer.fem.operators import apply_form
 from sfer.fem.settings import Part
 from sfer.fem.structure import Structure
 
-_RETRY_PRECISION = 1e-4
+_COARSE_PRECISION = 1e-4
+"""The shortest increment of a path whose end need not be known precisely."""
+_NEARBY = 1.125
+"""A limit factor below this is near enough for a search along a line of samples to be led by it."""
 _OUT_OF_REACH = 3.0
 """A structure that is known to carry so many times its loads is safe from collapse, however the search then ends."""
 _FLOATS_PER_HISTORY_VARIABLE = 6
@@ -41,6 +44,7 @@ class ElastoplasticAnalysis(PathAnalysis):
     """A sample has collapsed only if its limit load is found, and lies below the full load."""
 
     settings_key = "parts"
+    has_reserve = True
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
@@ -107,23 +111,36 @@ class ElastoplasticAnalysis(PathAnalysis):
         system = cache[self._plain_system]
         return system.rate(system.damped_tangent(np.zeros((cache.samples, 1, self._plastic.size)), 0.0))
 
+    def _nearby_limits(self, cache: EvaluationCache) -> Array:
+        """The limit factors under small displacements, up to `_NEARBY`."""
+        if not self.can_collapse:
+            return np.full(cache.samples, _NEARBY)
+        if self._plateau in cache:
+            return np.minimum(cache[self._plateau].factors, _NEARBY)
+        return limit_load.find_plateau(cache[self._plain_system], cache.samples, _NEARBY).factors
+
     def _follow(self, cache: EvaluationCache) -> tuple[PlasticPath, Array]:
         """Return the path up to the full load or as far as it goes, and the share of the load that is carried."""
-        system = cache[self._plain_system]
-        path = PlasticPath(system, cache.samples, cache[self._elastic], self._increment)
-        limits = np.full(cache.samples, np.nan)
-        # Under small displacements the first increment that fails is usually a collapse, which halving cannot cure.
-        path.follow(1, limit_load.PRECISION if self._is_large else 0.99 * self._increment)
-        if len(short := np.flatnonzero(path.factor < 1)) and self._is_large:
-            collapsed = short[limit_load.has_lost_stability(path, short, cache[self._elastic])]
-            limits[collapsed] = path.factor[collapsed]
-        elif len(short):
-            if cache.samples == 1 and self.can_collapse:
-                limits = cache[self._plateau].factors
-            elif self.can_collapse:
-                limits[short] = limit_load.find_plateau(system.for_samples(short), len(short)).factors
-            path.follow(1, _RETRY_PRECISION, ~(limits < 1))
+        path = PlasticPath(cache[self._plain_system], cache.samples, cache[self._elastic], self._increment)
+        if self._is_large:
+            path.follow(1, limit_load.PRECISION)
+            limits = np.full(cache.samples, np.nan)
+            if len(short := np.flatnonzero(path.factor < 1)):
+                collapsed = short[limit_load.has_lost_stability(path, short, cache[self._elastic])]
+                limits[collapsed] = path.factor[collapsed]
+        else:
+            limits = cache[self._nearby_limits]
+            path.follow(1, _COARSE_PRECISION, ~(limits < 1))
         return path, np.where(path.factor == 1, 1, np.where(limits < 1, limits, np.nan))
+
+    def reserve(self, cache: EvaluationCache) -> Array:
+        if self._is_large:
+            path = cache[self.solve].copy()
+            path.follow(_NEARBY, _COARSE_PRECISION, path.factor == 1)
+            limits = path.factor + _COARSE_PRECISION
+        else:
+            limits = cache[self._nearby_limits]
+        return np.where(limits < _NEARBY, limits - 1, np.inf)[:, None]
 
     def solve(self, cache: EvaluationCache) -> PlasticPath:
         return cache[self._follow][0]
@@ -146,7 +163,7 @@ class ElastoplasticAnalysis(PathAnalysis):
             cache.fail(True, Status.NOT_CONVERGED, reason)
 
     def _plateau(self, cache: EvaluationCache) -> limit_load.Plateau:
-        return limit_load.find_plateau(cache[self._plain_system], cache.samples)
+        return limit_load.find_plateau(cache[self._plain_system], cache.samples, MAX_LOAD_FACTOR)
 
     def limit_factor(self, cache: EvaluationCache) -> Tensor:
         system = cache[self._plastic.unloaded_system]
@@ -212,5 +229,6 @@ class ElastoplasticAnalysis(PathAnalysis):
         return cache[block.internal_force].deformations(u) if self._is_large else cache[block.frames].ends(u)
 
     def drawn_displacements(self, cache: EvaluationCache) -> Array:
-        """The last equilibrium, which exists after a collapse too."""
-        return value_of(cache[self.solve].u)[0, 0, : self.structure.dof_map.size]
+        """The last equilibrium. After a collapse under small displacements, that is the mechanism."""
+        has_collapsed = not self._is_large and cache[self._nearby_limits][0] < 1
+        return (cache[self._plateau].u if has_collapsed else cache[self.solve].u)[0, 0, : self.structure.dof_map.size]

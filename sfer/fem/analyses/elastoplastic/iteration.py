@@ -61,10 +61,14 @@ class PlasticSystem(NonlinearSystem):
 
 
 class Equilibrium(NamedTuple):
-    """The displacements and the load factors, which are NaN where the iterations fail."""
+    """The displacements and the load factors, which are NaN where the iterations fail.
+
+    The last `tangent` is that of the samples which took the most iterations.
+    """
 
     u: Array
     factors: Array
+    tangent: Tangent
 
 
 def work(forces: Array, u: Array) -> Array:
@@ -79,7 +83,8 @@ def find_equilibrium(
     Under large displacements the result has a positive definite tangent, and no more than so many `instabilities` of
     the tangent may be met on the way.
     """
-    result = Equilibrium(np.full(u.shape, np.nan), np.full(len(u), np.nan))
+    solutions = np.full(u.shape, np.nan)
+    solved_factors = np.full(len(u), np.nan)
     rows = np.arange(len(u))
     tolerance = _TOLERANCE if system.is_convex else _TOLERANCE_NEAR_INSTABILITY
     bound = _RUNAWAY * system.norm(u)
@@ -98,8 +103,8 @@ def find_equilibrium(
         is_small: Array = slope <= share_of_work * work(np.abs(tangent.internal_forces), np.abs(u))
         is_small = (is_small | (np.abs(correction).max(axis=(1, 2)) <= _ROUNDING * size)) & ~failed
         done = is_small & (damping <= floor)
-        result.u[rows[done]] = (u + correction if system.is_convex else u)[done]
-        result.factors[rows[done]] = factors[done]
+        solutions[rows[done]] = (u + correction if system.is_convex else u)[done]
+        solved_factors[rows[done]] = factors[done]
         allowed = allowed - failed
         active = np.flatnonzero(~done & (size <= bound[rows]) & (allowed >= 0))
         if not len(active):
@@ -117,7 +122,7 @@ def find_equilibrium(
         raised = np.maximum(np.minimum(damping * _DAMPING_CHANGE, 1), _DAMPING_AFTER_CUT)
         damping = np.where(failed | (share < _SHORT_STEP), raised, damping / np.where(share < 1, 1, _DAMPING_CHANGE))
         damping = np.where(is_small, floor, np.maximum(damping, floor))
-    return result
+    return Equilibrium(solutions, solved_factors, tangent)
 
 
 def _correction(system: PlasticSystem, tangent: Tangent, factors: Array, holds_work: bool) -> tuple[Array, Array]:

@@ -14,7 +14,6 @@ from sfer.autodiff import Seeds, Taped, Tensor, implicit, value_of, vjp
 from sfer.core.arrays import Array
 from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem, find_equilibrium, work
 from sfer.fem.analyses.elastoplastic.path import PlasticPath
-from sfer.fem.analyses.nonlinear_static import MAX_LOAD_FACTOR
 
 PRECISION = 1e-7
 """The relative precision of the end of a path."""
@@ -31,7 +30,7 @@ _INVERSE_ITERATIONS = 4
 
 
 class Plateau(NamedTuple):
-    """The limit `factors`, up to `MAX_LOAD_FACTOR` and NaN if none was found, and the displacements there."""
+    """The limit `factors`, which are NaN where none was found, and the displacements there."""
 
     factors: Array
     u: Array
@@ -41,32 +40,34 @@ def _without_prescribed(system: PlasticSystem) -> PlasticSystem:
     return replace(system, prescribed=np.zeros((1, 1, len(system.scales))))
 
 
-def find_plateau(system: PlasticSystem, samples: int) -> Plateau:
-    """Raise the work of the loads from first yield, until the load factor stops growing."""
+def find_plateau(system: PlasticSystem, samples: int, highest: float) -> Plateau:
+    """Raise the work of the loads from first yield, until the load factor stops growing or reaches the `highest`."""
     system = _without_prescribed(system)
     zeros = np.zeros((samples, 1, len(system.scales)))
     elastic = system.solve(system.damped_tangent(zeros, 0.0), system.loads)
     utilisation = system.utilisation(elastic).max(axis=(1, 2), initial=0)
-    factors = np.minimum(1 / utilisation, MAX_LOAD_FACTOR)
+    factors = np.minimum(1 / utilisation, highest)
     u = factors[:, None, None] * elastic
     rate = u.copy()
     """The change of the displacements for a relative change of the work."""
     growth = np.full(samples, _WORK_GROWTH)
-    is_found = ~(factors < MAX_LOAD_FACTOR)
+    carried = np.zeros(samples)
+    """The last factor in equilibrium. The elastic start is none, if concrete cracks."""
+    is_found = ~(factors < highest)
     for _ in range(_MAX_WORK_STEPS):
         if not len(rows := np.flatnonzero(~is_found)):
             break
         gain = (growth[rows] - 1)[:, None, None]
         found = find_equilibrium(system.for_samples(rows), factors[rows], u[rows] + gain * rate[rows], holds_work=True)
         is_solved = np.isfinite(found.factors)
-        is_level = found.factors <= factors[rows] * (1 + _PLATEAU * np.log2(growth[rows]))
-        is_found[rows] = (found.factors >= MAX_LOAD_FACTOR) | (is_level & (growth[rows] > _WORK_GROWTH**0.2))
+        is_level = found.factors <= carried[rows] * (1 + _PLATEAU * np.log2(growth[rows]))
+        is_found[rows] = (found.factors >= highest) | (is_level & (growth[rows] > _WORK_GROWTH**0.2))
         solved = rows[is_solved]
         rate[solved] = ((found.u - u[rows]) * (1 + gain) / gain)[is_solved]
         u[solved] = found.u[is_solved]
-        factors[solved] = found.factors[is_solved]
+        carried[solved] = factors[solved] = found.factors[is_solved]
         growth[rows] = np.where(is_solved, np.minimum(growth[rows] ** 2, _WORK_GROWTH), np.sqrt(growth[rows]))
-    return Plateau(np.where(is_found, np.minimum(factors, MAX_LOAD_FACTOR), np.nan), u)
+    return Plateau(np.where(is_found, np.minimum(factors, highest), np.nan), u)
 
 
 def taped_plateau(system: PlasticSystem, plateau: Plateau) -> Tensor:

@@ -18,6 +18,8 @@ CONTINUUM_INCREMENT = 1 / 32
 """Shares of the loads, with which the benchmarks' displacements are within 0.2% of those of a fine path. Fibres depend
 on the path only where they unload, and continua wherever their stresses turn."""
 _MAX_INCREMENTS = 600
+_MAX_KEPT_FACTOR = 1e5
+"""Factorisations of up to so many numbers are kept for the reverse sweep, which is a few tens of megabytes in all."""
 _PREDICTOR_ERROR = 0.3
 _SHORT = 0.1
 """Under large displacements an increment could jump a snap-through. It must be predicted to the first share of its
@@ -76,7 +78,7 @@ class PlasticPath:
         step = (target - self.factor[rows])[:, None, None]
         predicted = step * self._rate[rows]
         instabilities = _INSTABILITIES * (system.norm(predicted) < _TINY * system.norm(start))
-        u = find_equilibrium(system, target, start + predicted, instabilities=instabilities).u
+        u, _, tangent = find_equilibrium(system, target, start + predicted, instabilities=instabilities)
         size = system.norm(u - start)
         is_accepted = np.isfinite(size)
         if not system.is_convex:
@@ -85,7 +87,8 @@ class PlasticPath:
 
         if len(accepted := rows[is_accepted]):
             if len(self.u) == 1:
-                self.increments.append(Increment(target[0], u, self._end_state.copy()))
+                is_small = system.equations.pattern.memory_size < _MAX_KEPT_FACTOR
+                self.increments.append(Increment(target[0], u, self._end_state.copy(), tangent if is_small else None))
             self._start_state[accepted] = self._end_state[accepted]
             self._end_state[accepted] = system.respond(u)[1][is_accepted]
             self._rate[accepted] = ((u - start) / step)[is_accepted]

@@ -75,6 +75,11 @@ LIMITS = {
     "rectangle about its weak axis": (spatial(RECTANGLE, y=0.2), 2.5, 1e-6),
     "tube in skew bending": (spatial(TUBE, y=0.12, z=0.16), 5 * 4 / 3 * (1 - 0.9**3), 5e-3),
     "reinforced": (beam(at_tip(moment={"z": -0.02}), member(section=CONCRETE), 1), 0.03 * (1.8 - 0.15) / 0.02, 1e-3),
+    "lightly reinforced": (
+        beam(at_tip(moment={"z": -0.004}), member(section=CONCRETE | {"bars": [{"area": 0.005, "y": 0.8}]}), 1),
+        0.005 * (1.8 - 0.025) / 0.004,
+        2e-3,
+    ),
     "cylinder": (cylinder(0.5), 4 / 3**0.5 * np.log(2), 1e-3),
     "Prandtl": (punch(1, divisions=(32, 16)), (2 + np.pi) / 3**0.5, 4e-2),
     "toggle that yields": (toggle(0.1, 1), 10 * toggle_limit(1), 1e-6),
@@ -125,6 +130,7 @@ def test_a_batch_tells_collapse_from_survival_sample_by_sample(more):
     margins, limits = state.sample_components(points, [0, state.names.index("g_u (limit point)")]).T
     assert 2 < (limits < 0).sum() < 10
     assert margins[limits < 0] == pytest.approx(limits[limits < 0], abs=1e-6)
+    assert (margins[limits > 0] <= np.where(limits < 0.12, limits + 2e-4, np.inf)[limits > 0]).all()
     alone = [state.values(point, [0]).item() for point in points[limits > 0]]
     assert margins[limits > 0] == pytest.approx(alone, rel=1e-7)
 
