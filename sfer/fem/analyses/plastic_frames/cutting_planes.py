@@ -20,24 +20,27 @@ def solve_by_highs(program: Program, optimum: Optimum, sample: int) -> None:
 
     program = program.take(np.array([sample]))
     optimum.is_solved[sample] = optimum.is_unbounded[sample] = False
-    largest = np.abs(program.self_stresses[0]).max(axis=0, initial=0) * np.abs(program.coefficients).max()
-    scales = np.append(1 / np.where(largest > 0, largest, 1), program.unit_factors())
+    cuts = program.all_cuts()
+    cuts = cuts[:, :: 1 + cuts.conditions.size // _FIRST_CUTS]
+    largest = np.abs(program.linear(cuts)[0][0, :, :-1] / program.scales[cuts.conditions.T]).max(axis=0, initial=0)
+    scales = np.append(1 / np.maximum(largest, 1e-3 * largest.max(initial=0) or 1), program.unit_factors())
     if not np.isfinite(program.utilisations(program.forces(scales[None]))).all():
         return
     objective = -np.eye(program.size)[-1]
     bounds = [*[(None, None)] * (program.size - 1), (None, MAX_FACTOR)]
-    cuts = program.all_cuts()
-    cuts = cuts[:, :: 1 + cuts.conditions.size // _FIRST_CUTS]
     for _ in range(_MAX_ROUNDS):
         matrix, constants = program.linear(cuts)
-        result = linprog(objective, matrix[0] * scales, 1 - constants[0], bounds=bounds, options=_OPTIONS)
+        weights = 1 / np.maximum(program.scales[cuts.conditions[0]], 1)
+        rows = weights[:, None] * matrix[0] * scales
+        result = linprog(objective, rows, weights * (1 - constants[0]), bounds=bounds, options=_OPTIONS)
         if not result.success:
             return
         optimum.unknowns[sample] = result.x * scales
         peaks, positions = (values[0] for values in program.peaks(optimum.unknowns[[sample]]))
-        worst = np.argsort(-peaks)[: _CUTS_PER_UNKNOWN * program.size]
-        if not len(exceeded := worst[peaks[worst] > 1 + _TOLERANCE]):
-            multipliers = -result.ineqlin.marginals * scales[-1]
+        excesses = program.excesses(peaks)
+        worst = np.argsort(-excesses)[: _CUTS_PER_UNKNOWN * program.size]
+        if not len(exceeded := worst[excesses[worst] > _TOLERANCE]):
+            multipliers = -result.ineqlin.marginals * weights * scales[-1]
             hinges = np.argsort(multipliers)[-program.size :]
             optimum.basis.conditions[sample, : len(hinges)] = cuts.conditions[0, hinges]
             optimum.basis.positions[sample, : len(hinges)] = cuts.positions[0, hinges]

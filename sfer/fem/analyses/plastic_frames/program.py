@@ -80,7 +80,8 @@ class Program:
 
     A row reads the forces `entries` [terms, rows] with the `coefficients` [samples or 1, terms, rows]. The first
     rows are the starts of the `curved` conditions, then come their middles and ends, and then the single rows. No
-    admissible utilisation of a condition is below −`reverse_limits`.
+    admissible utilisation of a condition is below −`reverse_limits`. Its entry of `scales` is a typical capacity over
+    its own, by which the solvers equilibrate the rows: a deck may model a pin by a tiny capacity.
     """
 
     self_stresses: Array
@@ -90,6 +91,7 @@ class Program:
     entries: Array
     curved: int
     reverse_limits: Array
+    scales: Array
     samples: int
 
     @property
@@ -175,8 +177,12 @@ class Program:
         positions = np.append(np.repeat([0, 0.5, 1], self.curved), 0 * single)
         return Cuts(np.concatenate([curved, curved, curved, single])[None], positions[None])
 
+    def excesses(self, peaks: Array) -> Array:
+        """The overstress of each condition. That of a weak one counts in the typical capacity, as its rounding does."""
+        return (peaks - 1) / np.maximum(self.scales, 1)
+
     def unit_factors(self) -> Array:
-        """[samples]: the factor at which the determinate structure would yield, or 1 if it is not loaded."""
+        """[samples]: the factor at which the determinate structure would reach the typical capacity, or else 1."""
         largest = np.abs(self.utilisations(np.broadcast_to(self.variable, (self.samples, self.variable.shape[1]))))
-        largest = largest.max(axis=1)
+        largest = (largest / np.append(np.tile(self.scales[: self.curved], 2), self.scales)).max(axis=1)
         return 1 / np.where(largest > 0, largest, 1)

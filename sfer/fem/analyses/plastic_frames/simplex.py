@@ -100,8 +100,9 @@ def _start(program: Program, basis: Cuts) -> _State:
     multipliers = state.inverse[:, -1]
     total = np.abs(multipliers).sum(axis=1, keepdims=True)
     state.perturbations = _PERTURBATION * total * (1 + np.arange(size) * 0.618034 % 1)
-    state.sides = np.where(multipliers < -0.1 * state.perturbations, -1.0, 1.0)
-    state.multipliers = np.abs(multipliers) + state.perturbations
+    perturbations = state.perturbations / np.maximum(program.scales[conditions], 1)
+    state.sides = np.where(multipliers < -0.1 * perturbations, -1.0, 1.0)
+    state.multipliers = np.abs(multipliers) + perturbations
     state.bounds = np.where(state.sides > 0, 1, -program.reverse_limits[conditions]) - constants
     state.bounds[is_limited, -1] = MAX_FACTOR
     return state
@@ -112,7 +113,8 @@ def _record(optimum: Optimum, program: Program, state: _State, unknowns: Array) 
     multipliers = state.inverse[:, -1]
     total = np.abs(multipliers).sum(axis=1)
     residuals = np.abs((multipliers[:, None] @ state.matrix)[:, 0] - np.eye(program.size)[-1])
-    is_compatible = (residuals <= _CERTIFICATE * total[:, None] * np.abs(state.matrix).max(axis=1)).all(axis=1)
+    sizes = (np.abs(state.matrix) / np.maximum(program.scales[state.conditions], 1)[..., None]).max(axis=1)
+    is_compatible = (residuals <= _CERTIFICATE * total[:, None] * sizes).all(axis=1)
     # A multiplier of the wrong sign opens a gap between the bounds.
     is_optimal = is_compatible & (np.maximum(-multipliers * state.sides, 0).sum(axis=1) <= _CERTIFICATE * total)
     is_artificial = (state.sides < 0) & (program.reverse_limits[state.conditions] > 1)
@@ -142,9 +144,10 @@ def dual_simplex(program: Program, basis: Cuts) -> Optimum:
         unknowns = (unknowns + state.inverse @ (bounds - state.matrix @ unknowns))[..., 0]
         unknowns[:, -1] *= state.units
         peaks, positions = program.peaks(unknowns)
-        worst = peaks.argmax(axis=1)
+        excesses = program.excesses(peaks)
+        worst = excesses.argmax(axis=1)
         sample = np.arange(len(worst))
-        excess = peaks[sample, worst] - 1
+        excess = excesses[sample, worst]
         places = np.zeros(len(worst))
         if program.curved:
             places = np.where(worst < program.curved, positions[sample, np.minimum(worst, program.curved - 1)], 0)
@@ -168,12 +171,14 @@ def _step(program: Program, state: _State, entering: Cuts) -> Array:
     matrix[:, 0, -1] *= state.units
     pivots = (matrix @ state.inverse)[:, 0]
     rates = state.sides * pivots
-    can_leave = rates > _MIN_PIVOT * np.abs(rates).max(axis=1, keepdims=True)
+    scales = np.where(state.conditions < 0, 1, program.scales[state.conditions])
+    can_leave = rates * scales > _MIN_PIVOT * np.abs(rates * scales).max(axis=1, keepdims=True)
+    perturbations = state.perturbations / np.maximum(scales, 1)
     # The small addition prefers a large pivot among rows that are tied.
-    leaving = np.where(can_leave, (state.multipliers + 0.01 * state.perturbations) / rates, np.inf).argmin(axis=1)
+    leaving = np.where(can_leave, (state.multipliers + 0.01 * perturbations) / rates, np.inf).argmin(axis=1)
     sample = np.arange(len(leaving))
     length = state.multipliers[sample, leaving] / rates[sample, leaving]
-    state.multipliers = np.maximum(state.multipliers - length[:, None] * rates, 1e-3 * state.perturbations)
+    state.multipliers = np.maximum(state.multipliers - length[:, None] * rates, 1e-3 * perturbations)
     state.multipliers[sample, leaving] = length
     state.sides[sample, leaving] = 1
     state.bounds[sample, leaving] = np.where(can_leave[sample, leaving], 1 - constants[:, 0], np.nan)

@@ -19,6 +19,10 @@ from sfer.fem.cache import EvaluationCache
 
 _CUBIC_ERROR = 2 * 0.0481 / 3
 """A cubic lies at most 0.0481 times its leading coefficient from its parabola. That is doubled for higher terms."""
+_TYPICAL_SHARE = 0.3
+"""This share of the rows is stronger than the typical one."""
+_MAX_SCALE = 1e4
+"""However weak a section is, it is then overstressed by at most 1e-6 of its own capacity."""
 _FAR_LIMIT = 300.0
 """The reverse limit of a condition that has no true one. An optimum that rests on it is not accepted."""
 
@@ -114,9 +118,10 @@ class StaticProgram:
         self._entries = np.searchsorted(self._forces, entries)
         self._redundants = np.arange(equilibrium.redundant_count)
         self._constant_self_stresses: Array | None = None
+        sizes = (np.abs(generic[conditions.coefficients][0, 0, self._slots]) * equilibrium.units[entries]).sum(axis=0)
+        self._scales = np.minimum(sizes[2 * curved :] / np.quantile(sizes, _TYPICAL_SHARE, method="lower"), _MAX_SCALE)
         if chosen is not None:
             program = self.program(generic)
-            sizes = (np.abs(program.coefficients[0]) * equilibrium.units[entries]).sum(axis=0)
             self._redundants = independent_columns(program.linear(program.all_cuts())[0][0, :, :-1] / sizes[:, None])
         if equilibrium.has_constant_geometry:
             self._constant_self_stresses = self._self_stresses(generic)
@@ -143,6 +148,7 @@ class StaticProgram:
             self._entries,
             self._curved,
             self._reverse_limits,
+            self._scales,
             cache.samples,
         )
 

@@ -91,6 +91,25 @@ def test_releases_springs_and_settlements():
     assert_collapses_at(450 / 225, model)
 
 
+@pytest.mark.parametrize("interaction", ["linear", "none"])
+@pytest.mark.parametrize("size", [1e-4, 1e-7, 1e-10])
+def test_tiny_and_huge_capacities_stand_for_pins_and_for_no_limit(size, interaction):
+    strong = {"Mp": 150, "Np": 1e7 / size, "interaction": interaction}
+    weak = strong | {"Mp": size}
+    assert collapse(portal([SWAY], strong, weak))[1] == pytest.approx((300 + 2 * size) / 225, rel=1e-6)
+    assert collapse(portal([SWAY], weak, strong))[1] == pytest.approx(4 * size / 225, rel=1e-6)
+    assert collapse(portal([SWAY], strong, strong | {"Mp": 1e3 / size}))[1] == pytest.approx(600 / 225, rel=1e-6)
+
+
+@pytest.mark.parametrize("divisions", [1, 2])
+def test_a_brace_yields_with_the_hinges(divisions):
+    model = portal([SWAY])
+    model["mesh"]["elements"]["brace"] = [[1, 3]]
+    model["mesh"]["divisions"] = divisions
+    model["parts"].append({"group": "brace", "element": "bar", "Np": 50})
+    assert_collapses_at((600 / 5 + 50 * 10 / 125**0.5) / 45, model)
+
+
 def test_a_tie_makes_two_cantilevers_fail_together():
     model = {
         "mesh": {"nodes": {1: [0, 0], 2: [0, 4], 3: [3, 0], 4: [3, 4]}, "elements": {"posts": [[1, 2], [3, 4]]}},

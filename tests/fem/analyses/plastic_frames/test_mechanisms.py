@@ -66,6 +66,55 @@ def test_a_mechanism_that_is_far_off_at_the_means_is_found():
     assert run(deck(model, variables))["pf"] == pytest.approx(stats.norm.sf(betas).sum(), rel=2e-3)
 
 
+def test_a_hinge_that_dissipates_next_to_nothing_still_belongs_to_its_mechanism():
+    model = portal(LOADS, {"Mp": "c"}, {"Mp": "g_"})
+    model["mesh"]["elements"] = {"columns": [[1, 2]], "prop": [[4, 3]], "girder": [[2, 3]]}
+    model["parts"].append({"group": "prop", "element": "frame", "Mp": 1e-5})
+    state = state_of(deck(model, VARIABLES))
+    values = state.sample_components(np.random.default_rng(0).standard_normal((50, 4)), range(len(state.names)))
+    assert values[:, 1:-1].min(axis=1) == pytest.approx(values[:, 0], abs=1e-8)
+
+
+def test_a_state_without_a_member():
+    nodes = {1: [-1, 1], 2: [0, 1], 3: [1, 1], 4: [0, 0]}
+    model = {
+        "mesh": {"nodes": nodes, "elements": {"outer": [[1, 4], [3, 4]], "middle": [[2, 4]]}},
+        "parts": [{"element": "bar", "Np": 100}],
+        "supports": [{"at": {"y": 1}, "fix": "all"}],
+        "loads": [{"force": {"y": "-P"}, "at": {"node": 4}}],
+    }
+    damaged = deck(
+        model, {"P": {"distribution": "normal", "mean": 100, "std": 10}}, states={"cut": {"remove": ["middle"]}}
+    )
+    damaged["responses"]["factor"]["state"] = "cut"
+    summary = run(damaged)
+    assert summary["beta"] == pytest.approx(10 * (2**0.5 - 1), abs=1e-5)
+    assert "element 1 in tension" in summary["performance"]["g"]["design_points"][0]["component"]
+
+
+def test_the_best_estimate_finds_the_least_value_of_a_rough_capacity():
+    """The bar's strength is the least of a Gauss-Markov process, which is sampled here on a fine grid."""
+    count = 4000
+    rho = np.exp(-2 / count)
+    rng = np.random.default_rng(0)
+    least = z = rng.standard_normal(20_000)
+    for _ in range(count):
+        z = rho * z + (1 - rho**2) ** 0.5 * rng.standard_normal(len(z))
+        least = np.minimum(least, z)
+    least = least - 0.5826 * (2 * 2 / count) ** 0.5
+    exact = stats.norm.isf(stats.norm.sf((100 + 5 * least - 60) / 12).mean())
+    model = {
+        "mesh": {"line": 2, "divisions": 4},
+        "parts": [{"element": "bar", "Np": "strength"}],
+        "supports": [{"at": {"x": 0}, "fix": "ux"}],
+        "loads": [{"force": {"x": "P"}, "at": {"x": 2}}],
+    }
+    field = {"distribution": "normal", "mean": 100, "std": 5, "correlation": {"model": "exponential", "length": 1}}
+    variables = {"P": {"distribution": "normal", "mean": 60, "std": 12}}
+    best = answered(deck(model, variables, fields={"strength": field}))["best"]
+    assert best["lower"] < exact < best["upper"] < best["lower"] + 0.15
+
+
 def test_a_random_demand_outside_the_model():
     variables = {name: VARIABLES[name] for name in ("c", "g_")} | {"H": lognormal(50, 0.3)}
     model = portal([{"force": {"x": 1}, "at": {"node": 2}}], {"Mp": "c"}, {"Mp": "g_"})

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import state_of
+from helpers import responses, state_of
 from plastic_frames import collapse, deck, lognormal, portal, storeys
 from scipy.optimize import linprog
 
@@ -68,6 +68,29 @@ def test_a_drawn_frame(seed):
     assert collapse(model_of(*frame, divisions=3))[1] == pytest.approx(value, rel=1e-8)
     assert collapse(model_of(*frame, length=1e3, force=1e3))[1] == pytest.approx(value, rel=1e-8)
     assert collapse(model_of(*frame, length=1e-3, force=1e6))[1] == pytest.approx(value, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_determinate_frame_in_space_collapses_when_its_elastic_forces_first_yield(seed):
+    rng = np.random.default_rng(seed)
+
+    def vector():
+        return dict(zip("xyz", rng.uniform(-1, 1, 3).tolist(), strict=True))
+
+    nodes = np.cumsum(rng.uniform(-2, 2, (3, 3)), axis=0)
+    middle = dict(zip("xyz", (0.4 * nodes[1] + 0.6 * nodes[2]).tolist(), strict=True))
+    loads = [{"distributed": vector(), "axes": "local"}, {"distributed": vector()}, {"moment": vector(), "at": middle}]
+    forces = {"Np": {"axial_force": "x"}, "Mpy": {"moment": "y"}, "Mpz": {"moment": "z"}, "Tp": {"moment": "x"}}
+    model = {
+        "mesh": {"nodes": dict(enumerate(nodes.tolist(), 1)), "elements": {"arms": [[1, 2], [3, 2]]}},
+        "parts": [{"element": "frame", "E": 1, "nu": 0, "A": 1, "I": 1, "J": 1}],
+        "supports": [{"at": {"node": 1}, "fix": "all"}],
+        "loads": [*loads, {"force": vector(), "at": middle}],
+    }
+    wanted = {key: force | {"at": {"group": "arms"}, "reduce": "max_abs"} for key, force in forces.items()}
+    for key, largest in responses(model, **wanted).items():
+        limited = model | {"parts": [{"element": "frame", key: 1}]}
+        assert collapse(limited)[1] == pytest.approx(1 / largest, rel=1e-3)
 
 
 def test_the_interactions_are_nested_and_the_strength_scales():
