@@ -63,11 +63,13 @@ class PlasticSystem(NonlinearSystem):
 class Equilibrium(NamedTuple):
     """The displacements and the load factors, which are NaN where the iterations fail.
 
-    The last `tangent` is that of the samples which took the most iterations.
+    `met_instability` says where an iterate had no positive definite tangent. The last `tangent` is that of the
+    samples which took the most iterations.
     """
 
     u: Array
     factors: Array
+    met_instability: Array
     tangent: Tangent
 
 
@@ -85,6 +87,7 @@ def find_equilibrium(
     """
     solutions = np.full(u.shape, np.nan)
     solved_factors = np.full(len(u), np.nan)
+    met_instability = np.zeros(len(u), bool)
     rows = np.arange(len(u))
     tolerance = _TOLERANCE if system.is_convex else _TOLERANCE_NEAR_INSTABILITY
     bound = _RUNAWAY * system.norm(u)
@@ -105,6 +108,7 @@ def find_equilibrium(
         done = is_small & (damping <= floor)
         solutions[rows[done]] = (u + correction if system.is_convex else u)[done]
         solved_factors[rows[done]] = factors[done]
+        met_instability[rows] |= failed
         allowed = allowed - failed
         active = np.flatnonzero(~done & (size <= bound[rows]) & (allowed >= 0))
         if not len(active):
@@ -122,7 +126,7 @@ def find_equilibrium(
         raised = np.maximum(np.minimum(damping * _DAMPING_CHANGE, 1), _DAMPING_AFTER_CUT)
         damping = np.where(failed | (share < _SHORT_STEP), raised, damping / np.where(share < 1, 1, _DAMPING_CHANGE))
         damping = np.where(is_small, floor, np.maximum(damping, floor))
-    return Equilibrium(solutions, solved_factors, tangent)
+    return Equilibrium(solutions, solved_factors, met_instability, tangent)
 
 
 def _correction(system: PlasticSystem, tangent: Tangent, factors: Array, holds_work: bool) -> tuple[Array, Array]:

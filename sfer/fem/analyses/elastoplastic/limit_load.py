@@ -95,7 +95,8 @@ def has_lost_stability(path: PlasticPath, rows: Array, elastic: Array) -> Array:
     system, beyond = _beyond_end(path, rows)
     tangent = system.damped_tangent(beyond)
     is_mechanism = system.norm(elastic[rows]) < _MECHANISM * system.norm(system.rate(tangent))
-    return path.has_ended[rows] & (path.factor[rows] > 0) & (tangent.factorisation.failed | is_mechanism)
+    is_unstable = path.met_instability[rows] | tangent.factorisation.failed
+    return path.has_ended[rows] & (path.factor[rows] > 0) & (is_unstable | is_mechanism)
 
 
 def taped_end(system: PlasticSystem, path: PlasticPath) -> Tensor:

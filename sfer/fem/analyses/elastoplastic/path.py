@@ -43,6 +43,8 @@ class PlasticPath:
         self.factor = np.zeros(samples)
         self.u = np.zeros((samples, 1, len(system.scales)))
         self.has_ended = np.zeros(samples, bool)
+        self.met_instability = np.zeros(samples, bool)
+        """Whether the last increment that was rejected led to a tangent that is not positive definite."""
         self.increments: list[Increment] = []
         self._start_state = np.repeat(system.material_state, samples, axis=0)
         self._end_state = self._start_state.copy()
@@ -78,12 +80,15 @@ class PlasticPath:
         step = (target - self.factor[rows])[:, None, None]
         predicted = step * self._rate[rows]
         instabilities = _INSTABILITIES * (system.norm(predicted) < _TINY * system.norm(start))
-        u, _, tangent = find_equilibrium(system, target, start + predicted, instabilities=instabilities)
+        u, _, met_instability, tangent = find_equilibrium(
+            system, target, start + predicted, instabilities=instabilities
+        )
         size = system.norm(u - start)
         is_accepted = np.isfinite(size)
         if not system.is_convex:
             is_predicted = system.norm(u - start - predicted) <= _PREDICTOR_ERROR * size
             is_accepted &= is_predicted | (size <= _SHORT * system.norm(start))
+        self.met_instability[rows[~is_accepted]] = met_instability[~is_accepted]
 
         if len(accepted := rows[is_accepted]):
             if len(self.u) == 1:
