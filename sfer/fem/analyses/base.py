@@ -66,6 +66,8 @@ class Analysis(ABC):
     """Whether uniform members give the exact solution without being divided."""
     needs_stiffness = True
     """Whether it reads the parts' elastic properties."""
+    gradient_noise = 0.0
+    """The share by which a gradient may jump between nearby inputs, below which no search need go."""
     drawing_priority = 0
     """Of the analyses of a state, pictures show the one with the highest."""
     solve_count: float = 1

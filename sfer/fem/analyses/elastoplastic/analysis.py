@@ -31,6 +31,8 @@ _NEARBY = 1.125
 """A limit factor below this is near enough for a search along a line of samples to be led by it."""
 _OUT_OF_REACH = 3.0
 """A structure that is known to carry so many times its loads is safe from collapse, however the search then ends."""
+_GRADIENT_JUMP = 1e-3
+"""A gradient jumps by about this share as one of many points yields, and a design point may lie on such a kink."""
 _FLOATS_PER_HISTORY_VARIABLE = 6
 
 
@@ -58,6 +60,8 @@ class ElastoplasticAnalysis(PathAnalysis):
         self.is_exact_on_members = not is_bending and all(own.along.shape[1] == 1 for own in members)
         yielding = [block for block in structure.dof_map.blocks if block.part.material]
         self._increment = MEMBER_INCREMENT if len(members) == len(yielding) else CONTINUUM_INCREMENT
+        has_many_points = any(block.element.bends or not block.element.is_member for block in yielding)
+        self.gradient_noise = _GRADIENT_JUMP if has_many_points else 0.0
         self.can_collapse = self._is_large or not all(map(_hardens, yielding))
         structure.dof_map.warnings += self._warnings()
 

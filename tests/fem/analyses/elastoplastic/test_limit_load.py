@@ -160,3 +160,20 @@ def test_a_solve_that_does_not_converge_is_no_collapse(more, monkeypatch):
     value, status = outcome(portal(0.28, 0.28, **more))
     assert np.isnan(value)
     assert status is Status.NOT_CONVERGED
+
+
+def test_a_flat_limit_point_is_a_collapse_and_the_limit_of_those_with_hardening():
+    """Just beyond this one some fibres unload, so the tangent is unstable only over a very short way."""
+
+    def frame(slope):
+        shape = {"shape": "I", "width": 0.15, "depth": 0.3, "flange": 0.011, "web": 0.007}
+        nodes = {1: [0, 0], 2: [0, 4], 3: [8, 4], 4: [8, 0]}
+        return {
+            "mesh": {"nodes": nodes, "elements": {"posts": [[1, 2], [4, 3]], "girder": [[2, 3]]}, "divisions": 2},
+            "parts": [member(section=shape, strength="3e5 / sqrt(1.0049)", slope=slope, E=2.1e8)],
+            "supports": [{"at": {"y": 0}, "fix": "all"}],
+            "loads": [*at_tip(force={"x": 67.125}), {"distributed": {"y": -25}, "at": {"group": "girder"}}],
+            **LARGE,
+        }
+
+    assert limit_factor(frame(0)) == pytest.approx(limit_factor(frame(200)), rel=1e-4)
