@@ -16,7 +16,7 @@ from sfer.fem.analyses.plastic_frames.program import MAX_FACTOR, Cuts, Optimum, 
 
 TOLERANCE = 1e-10
 """Of the utilisation. A hinge in a span is then within 1e-5 of its place, and so are the gradients."""
-_PERTURBATION = 1e-9
+_PERTURBATION = 2e-10
 """The share of their sum that is added to the multipliers, many of which vanish, so that the method cannot cycle."""
 _MIN_PIVOT = 1e-8
 _FRESH_INVERSE = 50
@@ -131,7 +131,7 @@ def _record(optimum: Optimum, program: Program, state: _State, unknowns: Array) 
 
 
 @np.errstate(all="ignore")
-def dual_simplex(program: Program, basis: Cuts) -> Optimum:
+def dual_simplex(program: Program, basis: Cuts, tolerance: float = TOLERANCE) -> Optimum:
     """Solve from a `basis` whose rows but the last fix the redundants. An infeasible sample is left unsolved."""
     optimum = Optimum.unsolved(program.samples, program.size)
     state = _start(program, basis)
@@ -152,8 +152,8 @@ def dual_simplex(program: Program, basis: Cuts) -> Optimum:
         if program.curved:
             places = np.where(worst < program.curved, positions[sample, np.minimum(worst, program.curved - 1)], 0)
         entering = Cuts(worst[:, None], places[:, None])
-        if len(going := np.flatnonzero(excess > TOLERANCE)) < len(worst):
-            done = np.flatnonzero(excess <= TOLERANCE)
+        if len(going := np.flatnonzero(excess > tolerance)) < len(worst):
+            done = np.flatnonzero(excess <= tolerance)
             _record(optimum, program, state.take(done), unknowns[done])
             if not len(going):
                 break

@@ -23,6 +23,8 @@ _TYPICAL_SHARE = 0.3
 """This share of the rows is stronger than the typical one."""
 _MAX_SCALE = 1e4
 """However weak a section is, it is then overstressed by at most 1e-6 of its own capacity."""
+_START_TOLERANCE = 1e-3
+"""Of a stored basis. A sharper one has cuts so close together that it is ill-conditioned for other samples."""
 _FAR_LIMIT = 300.0
 """The reverse limit of a condition that has no true one. An optimum that rests on it is not accepted."""
 
@@ -154,12 +156,11 @@ class StaticProgram:
 
     def start_from(self, program: Program) -> None:
         """Store the basis and the mechanism of a program of one sample, from which every later solution starts."""
+        rough = dual_simplex(program, self._basis, _START_TOLERANCE)
+        if rough.is_solved[0]:
+            self._basis = stored_basis(rough, 0)
         optimum = self.solve(program)
         if optimum.is_solved[0]:
-            # HiGHS names only the hinges, which need not fix all redundants.
-            basis = stored_basis(optimum, 0)
-            if dual_simplex(program, basis).is_solved[0]:
-                self._basis = basis
             self._hinges = optimum.basis, optimum.multipliers[0] / optimum.multipliers[0].sum()
 
     def solve(self, program: Program) -> Optimum:
