@@ -34,8 +34,9 @@ class EnumerationOptions:
     """A mechanism with a β of 4.5 then fails at one wide point in fifty."""
     always_kept: int = 12
     """So few mechanisms are cheaper to search than to rank."""
-    mechanisms: tuple[int, int] = (28, 120)
-    """The cap on their number lies in this range, and is half the points of a level."""
+    mechanisms: tuple[int, int] = (28, 48)
+    """The cap on their number lies in this range, and is half the points of a level. FORM evaluates all of them at
+    each design point, so its cost grows with the square."""
     closeness: float = 0.01
     """A mechanism explains a point if its factor there is within this share of the collapse factor, or below the
     point's level."""
