@@ -74,7 +74,8 @@ def draw(seed: int, cache: Path) -> Problem:
     problem = variant(drawn)
     problem.variant = variant.__name__
     problem.deck["reliability"] = {"seed": seed}
-    if not is_default:
+    # A sampler of its own takes thousands of cone programs.
+    if not (is_default or kind_of(seed) == "soil_collapse"):
         problem.deck["reliability"]["method"] = model_method if "model" in problem.deck else formula_method
     return problem
 

@@ -11,7 +11,7 @@ from .sampling import by_fields
 # The published bounds on γH/c are 3.7752 and 3.7776.
 _CUT = 3.7764
 _CUT_ERROR = 0.0012 / _CUT
-_ROUGH_WITHIN = 0.1
+_ROUGH_WITHIN = 0.2
 _ENDLESS = 1e4
 
 
@@ -98,7 +98,8 @@ def passive_wall(draw: Draw) -> Problem:
     """Rankine's thrust on a smooth rigid wall, in ground that may lie under water."""
     cohesion = Marginal("lognormal", 5, draw.between(0.2, 0.4))
     friction = Marginal("lognormal", draw.between(24, 34), draw.between(0.05, 0.1))
-    load = draw_load(draw, 100, (0.1, 0.25))
+    # A normal force could pull, and the ground would then fail behind the wall.
+    load = Marginal(draw.one_of("gumbel", "lognormal"), 100, draw.between(0.1, 0.25))
     is_submerged = draw.chance(0.5)
 
     def conditional_pf(limit: float, u: Array, v: Array) -> Array:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sfer.multilevel.actions import Action
+from sfer.multilevel.best import DEFAULT_HALF_WIDTH
 from sfer.multilevel.bracket.adaptation import MAX_ROUNDS, SAMPLES, adapted_to_failure
 from sfer.multilevel.hierarchy import LEVEL_ERRORS, Hierarchy, reason_of
 from sfer.multilevel.samplers.event_sampler import EventSampler
@@ -31,8 +32,8 @@ _GAIN = 0.3
 """The share of the gap that a step removes, if it falls with the root of the number of triangles."""
 _COST_GROWTH = 2.5
 """How much more a solve costs with twice the triangles."""
-_SOLVES_PER_STEP = 14
-"""On the finer mesh: those of the first lines, and of their planes."""
+_FIRST_SOLVES = 12
+"""About how many solves of each bound the first lines take."""
 
 
 @dataclass(eq=False)
@@ -81,7 +82,8 @@ class BracketSteps:
         if self.obstacle or (self.ends and triangles_of(state.model).size > MAX_TRIANGLES / _GROWTH):
             return
         size = 2 * state.call_size * (_COST_GROWTH if self.ends else _FIRST_GROWTH)
-        solves = (_SOLVES_PER_STEP if all(self.guides) else SPLITTING_CALLS) + MAX_ROUNDS * SAMPLES / 2
+        calls = sum(stream.calls for stream in self.errors) / 3
+        solves = max(calls, _FIRST_SOLVES if all(self.guides) else SPLITTING_CALLS) + MAX_ROUNDS * SAMPLES / 2
         part = self.mesh_half_width + self.field_half_width
         yield Action(self._add_step, solves * size, _GAIN * part, part, size, needed=not self.ends)
 
@@ -104,7 +106,13 @@ class BracketSteps:
         levels = hierarchy.couple([base, adapted[-1].with_reading("upper"), adapted[-1].with_reading("lower")])
         pairs = zip(self.samplers, self.guides, strict=True)
         parts = [sampler.on_levels(levels, guide, [_KEY, len(adapted), 0], are_alike=True) for sampler, guide in pairs]
-        self.ends = [Step(parts, signs) for signs in ((-1.0, 1.0, 0.0), (-1.0, 0.0, 1.0))]
+        ends = [Step(parts, signs) for signs in ((-1.0, 1.0, 0.0), (-1.0, 0.0, 1.0))]
+        if self.ends:
+            # With a larger error than the step before it, it would only widen the interval.
+            enough = max(max(end.error for end in self.ends), DEFAULT_HALF_WIDTH)
+            widest = max(ends, key=lambda end: end.error)
+            widest.sharpen(lambda: widest.error <= enough, _COST_GROWTH * self.ends[0].work - widest.work)
+        self.ends = ends
         self._finest = levels.limit_states[-1]
         self._allow_for_what_triangles_miss(self._finest, parts[0].guide)
 

@@ -4,24 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfer.core.arrays import Array, scatter
+from sfer.core.arrays import Array
 from sfer.fem.analyses.limit.analysis import GAP_MARKER
 from sfer.mesh.sites import nearest_indices
 from sfer.problem import DiscreteLimitState
 from sfer.reliability.limit_state import norm
 
-_HIDDEN_DROP = 0.4
-"""A slip line finds the least value of a rough field between its sites. That lowers the field by at most this many
-standard deviations times the root of the triangle's size in correlation lengths, as it does along a member."""
+_HIDDEN_DROP = 0.82
+"""A slip line may find the least value of a rough field between its sites. That lies so many standard deviations lower,
+times the root of the triangle's size in correlation lengths: 0.58 √2 (Broadie, Glasserman and Kou, 1997)."""
 _MIDPOINT_ERROR = 1 / 18
 """A smooth field's mean over a triangle differs from its value at the centroid by about this times β h²/l²."""
+_BOUNDARY_DROP = 0.7
+"""A slip line along the boundary gains from a smooth field's random slope between the centroid and itself: on average
+0.4 of the slope's standard deviation, which is at most √3 a correlation length."""
 
 
 @dataclass(frozen=True)
 class TriangleErrors:
     """For each triangle, in β: its part in the `gap` between the bounds, and in the errors from reading fields once.
 
-    A rough field can only `drop` β. The error of a `smooth` one has either sign.
+    What a slip line finds between the sites can only `drop` β. The error of a `smooth` field's mean has either sign.
     """
 
     gap: Array
@@ -54,7 +57,9 @@ def field_errors(limit_state: DiscreteLimitState, weights: Array, alpha: Array, 
     """The `drop` and the `smooth` error of a plane with these `weights` on the underlying Gaussians."""
     assert limit_state.model is not None
     transformation = limit_state.transformation
-    centroids = limit_state.model.limit_analyses[0].structure.dof_map.mesh.centroids
+    analysis = limit_state.model.limit_analyses[0]
+    centroids = analysis.structure.dof_map.mesh.centroids
+    outer_cells, offsets = analysis.triangles.boundary_offsets
     variances = weights * transformation.expand(alpha[None])[0]
     errors = np.zeros((2, len(centroids)))
     for name, field in limit_state.fields.items():
@@ -66,5 +71,8 @@ def field_errors(limit_state: DiscreteLimitState, weights: Array, alpha: Array, 
         sizes = np.max((field.request.sites.high - field.request.sites.low) / kernel.lengths, axis=1)
         by_site = _MIDPOINT_ERROR * max(beta, 1) * sizes**2 if kernel.is_smooth else _HIDDEN_DROP * np.sqrt(sizes)
         cells = nearest_indices(centroids, field.points)
-        errors[int(kernel.is_smooth)] += scatter(cells, (shares * by_site)[None], len(centroids))[0]
+        errors[int(kernel.is_smooth)] += np.bincount(cells, shares * by_site, len(centroids))
+        if kernel.is_smooth:
+            distances = np.bincount(outer_cells, np.linalg.norm(offsets / kernel.lengths, axis=1), len(centroids))
+            errors[0] += _BOUNDARY_DROP * distances * np.bincount(cells, shares, len(centroids))
     return errors[0], errors[1]

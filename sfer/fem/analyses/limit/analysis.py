@@ -28,7 +28,7 @@ from sfer.fem.structure import Structure
 Reading = Literal["lower", "upper", "middle"]
 """Which of the bounds a model gives as its collapse factors."""
 FIXED_MARGIN = "fixed"
-"""Beside the deck's factors: the margin by which the body carries its fixed loads alone."""
+"""Beside the deck's factors: the margin by which the body can carry its fixed loads at all."""
 GAP_MARKER = "#gap"
 """The derivatives by the markers whose names begin so are what the gap in each cell of the mesh amounts to."""
 _PROGRAM_SIZE = 800
@@ -97,16 +97,9 @@ class LimitAnalysis(CollapseAnalysis):
         zones = self.structure.dof_map.material_zones[triangles.cells][sides // 3]
         is_open = self.singular_points.is_singular[triangles.edges].any(axis=1) | (zones[:, 0] != zones[:, 1])
         self._discontinuities = weaker[is_open & ~triangles.is_boundary]
-        if "loads" in self.wanted and self._has_fixed_loads and self._fixed_loads_may_govern(mean):
+        may_be_overloaded = "loads" in self.wanted and self._has_fixed_loads
+        if may_be_overloaded and not self._upper_solver.stands(self._first_sample(mean), _REMOTE_SAFETY):
             self.wanted.append(FIXED_MARGIN)
-
-    def _fixed_loads_may_govern(self, mean: EvaluationCache) -> bool:
-        """A body that needs its other loads to stand, as backfill does, is never under the fixed ones alone."""
-        sample = self._first_sample(mean)
-        solver = self._upper_solver
-        if solver.stands(sample, _REMOTE_SAFETY):
-            return False
-        return solver.stands(sample, 1.0) or not solver.load_factor(sample).value > 0
 
     def _first_sample(self, cache: EvaluationCache) -> Sample:
         return Sample(*(value_of(tensor)[0, 0] for tensor in cache[self._inputs[True]]))

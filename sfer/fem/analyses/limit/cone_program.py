@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, csc_array, csc_matrix
+from scipy.sparse import csc_array, csc_matrix, hstack, vstack
 
 from sfer.core.arrays import Array
 from sfer.linalg.sparse import Sparse, sparse_rows
@@ -37,7 +37,7 @@ _ENDINGS = {
 
 @dataclass(frozen=True)
 class ConeSolution:
-    """The largest `multiplier`, with the `stresses` [points, 3] and the `radii` [points] of their cones.
+    """The largest `multiplier`, with λ as `load_factor`, the `stresses` [points, 3] and their cones' `radii`.
 
     `by_loads` and `by_radii` are its derivatives by the right-hand sides, and `strain_rates` [points, 3] are conjugate
     to the stresses. These three are the dual solution.
@@ -45,6 +45,7 @@ class ConeSolution:
 
     ending: Ending
     multiplier: float
+    load_factor: float
     stresses: Array
     radii: Array
     by_loads: Array
@@ -54,9 +55,9 @@ class ConeSolution:
 
 @dataclass(frozen=True)
 class ConeProgram:
-    """Maximise m so that matrix · σ = loads + m · load_rates, and |dev σ| ≤ radii − m · radius_rates − slopes · p.
+    """Find σ with matrix · σ = loads + λ · load_rates, and |dev σ| ≤ radii − m · radius_rates − slopes · p.
 
-    The second holds at each stress point that `is_limited`.
+    The second holds at each stress point that `is_limited`. It maximises m or, if there are no `radius_rates`, λ.
     """
 
     matrix: Sparse
@@ -76,13 +77,18 @@ class ConeProgram:
         diagonal = np.column_stack([self.slopes[limited], zeros - 1])
         cones = sparse_rows((3 * limited[:, None] + np.arange(3))[..., None], diagonal[..., None], unknowns)
         rates = np.column_stack([self.radius_rates[limited], zeros]).reshape(-1, 1)
-        blocks = [[self.matrix, csc_array(-self.load_rates[:, None])], [cones, csc_array(rates)]]
-        constraints = csc_matrix(block_array(blocks))
+        columns = [np.append(-self.load_rates, np.zeros(len(rates))), np.append(np.zeros(equations), rates)]
+        if not self.radius_rates.any():
+            del columns[1]
+        elif not self.load_rates.any():
+            del columns[0]
+        constraints = csc_matrix(hstack([vstack([self.matrix, cones]), csc_array(np.transpose(columns))]))
+        size = constraints.shape[1]
         constraints.eliminate_zeros()
         constraints.sort_indices()
         problem = (
-            csc_matrix((unknowns + 1, unknowns + 1)),
-            np.append(np.zeros(unknowns), -1.0),
+            csc_matrix((size, size)),
+            np.append(np.zeros(size - 1), -1.0),
             constraints,
             np.append(self.loads, np.column_stack([self.radii[limited], zeros])),
             [clarabel.ZeroConeT(equations), *[clarabel.SecondOrderConeT(3)] * len(limited)],
@@ -93,12 +99,13 @@ class ConeProgram:
                 break
         primal = np.array(result.x)
         dual = np.array(result.z)
-        stresses = primal[:-1].reshape(-1, 3)
+        stresses = primal[:unknowns].reshape(-1, 3)
         by_radii = np.zeros(len(stresses))
         by_radii[limited] = dual[equations::3]
         radii = self.radii - primal[-1] * self.radius_rates - self.slopes * stresses[:, 0]
         strain_rates = -(self.matrix.T @ dual[:equations]).reshape(-1, 3)
-        return ConeSolution(ending, primal[-1], stresses, radii, dual[:equations], by_radii, strain_rates)
+        load_factor = primal[unknowns] if self.load_rates.any() else 0.0
+        return ConeSolution(ending, primal[-1], load_factor, stresses, radii, dual[:equations], by_radii, strain_rates)
 
 
 def _settings(options: dict[str, Any]) -> Any:

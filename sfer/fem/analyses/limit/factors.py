@@ -74,13 +74,16 @@ class BoundSolver:
         return max(float(np.abs(sample.cohesion[self.is_limited]).mean()), self.stress_of(sample.fixed_loads))
 
     def _solve(self, sample: Sample, divisor: float, unit: float, weights: Array) -> ConeSolution:
-        """Maximise m, which multiplies the live loads, and takes the `weights` off the cohesion."""
+        """Maximise how many times the `weights` can be taken off the cohesion or, without any, the live loads.
+
+        Those are scaled to the stress `unit`.
+        """
         sampling = self.equilibrium.sampling
         friction = sampling @ sample.friction
         root = np.hypot(divisor, friction)
         vectors = (
             self.equilibrium.load_matrix @ sample.fixed_loads / unit,
-            self.equilibrium.load_matrix @ sample.live_loads / unit,
+            self.equilibrium.load_matrix @ sample.live_loads / (self.stress_of(sample.live_loads) or 1),
             sampling @ sample.cohesion / root / unit,
             sampling @ weights / root / unit,
             friction / root,
@@ -94,7 +97,7 @@ class BoundSolver:
         return solution
 
     def _derivatives(self, solution: ConeSolution, sample: Sample, divisor: float, unit: float) -> tuple[Sample, float]:
-        """Those of the multiplier by the sample, with all loads as fixed ones, and that by the divisor."""
+        """Those of the multiplier by the sample, and that by the divisor."""
         sampling = self.equilibrium.sampling
         friction = sampling @ sample.friction
         root = np.hypot(divisor, friction)
@@ -102,49 +105,48 @@ class BoundSolver:
         by_root = -by_cohesion * solution.radii
         by_friction = by_root * friction / root - by_cohesion * solution.stresses[:, 0]
         by_loads = self.equilibrium.load_matrix.T @ solution.by_loads / unit
-        gradients = Sample(sampling.T @ by_cohesion / unit, sampling.T @ by_friction, by_loads, by_loads)
+        by_live_loads = by_loads * solution.load_factor * unit / (self.stress_of(sample.live_loads) or 1)
+        gradients = Sample(sampling.T @ by_cohesion / unit, sampling.T @ by_friction, by_loads, by_live_loads)
         return gradients, float(by_root @ (divisor / root))
 
     def load_factor(self, sample: Sample) -> Bound:
         if not (live := self.stress_of(sample.live_loads)):
             return Bound(UNLIMITED)
         unit = self.typical_stress(sample) or live
-        scale = unit / live
-        scaled = sample._replace(live_loads=scale * sample.live_loads)
-        solution = self._solve(scaled, 1.0, unit, 0 * sample.cohesion)
+        solution = self._solve(sample, 1.0, unit, 0 * sample.cohesion)
         if solution.ending is Ending.INFEASIBLE:
-            alone = self.fixed_margin(sample)
-            return replace(alone, value=min(alone.value, 0.0), is_deficit=True)
+            margin = self.fixed_margin(sample)
+            return replace(margin, value=min(margin.value, 0.0), is_deficit=True)
         if solution.ending is not Ending.OPTIMAL:
             return Bound(UNLIMITED if solution.ending is Ending.UNBOUNDED else np.nan)
-        value = scale * solution.multiplier
-        gradients = Sample(*(scale * part for part in self._derivatives(solution, sample, 1.0, unit)[0]))
-        return Bound(value, gradients._replace(live_loads=value * gradients.live_loads), _in_units(solution, unit))
+        gradients = Sample(*(unit / live * part for part in self._derivatives(solution, sample, 1.0, unit)[0]))
+        return Bound(unit / live * solution.multiplier, gradients, _in_units(solution, unit))
 
     def fixed_margin(self, sample: Sample) -> Bound:
-        """A large multiple of F − 1, where F is the strength factor under the fixed loads alone."""
-        nothing = 0 * sample.live_loads
-        bound = self.strength_factor(sample._replace(live_loads=nothing))
-        gradients = bound.gradients and Sample(
-            *(_STEEPNESS * part for part in bound.gradients._replace(live_loads=nothing))
-        )
+        """A large multiple of F − 1, where F is the strength factor under the most helpful multiple of the live loads.
+
+        It is negative exactly where the factor on the loads has no value.
+        """
+        bound = self._reduce_strength(sample, 1.0)
+        gradients = bound.gradients and Sample(*(_STEEPNESS * part for part in bound.gradients))
         return replace(bound, value=min(_STEEPNESS * (bound.value - 1), UNLIMITED), gradients=gradients)
 
     def strength_factor(self, sample: Sample, start: float = 1.0) -> Bound:
         """Without friction, dividing the strength is the same as multiplying all loads."""
         loads = sample.fixed_loads + sample.live_loads
         if sample.friction.any():
-            return self._reduce_strength(Sample(sample.cohesion, sample.friction, loads, 0 * loads), start)
-        bound = self.load_factor(Sample(sample.cohesion, sample.friction, 0 * loads, loads))
-        gradients = bound.gradients
-        return replace(bound, gradients=gradients and gradients._replace(fixed_loads=gradients.live_loads))
+            bound = self._reduce_strength(Sample(sample.cohesion, sample.friction, loads, 0 * loads), start)
+            gradients = bound.gradients and bound.gradients._replace(live_loads=bound.gradients.fixed_loads)
+        else:
+            bound = self.load_factor(Sample(sample.cohesion, sample.friction, 0 * loads, loads))
+            gradients = bound.gradients and bound.gradients._replace(fixed_loads=bound.gradients.live_loads)
+        return replace(bound, gradients=gradients)
 
     def stands(self, sample: Sample, divisor: float) -> bool:
-        """Whether the body carries its fixed loads with its strength so divided."""
-        alone = sample._replace(live_loads=0 * sample.live_loads)
-        if not self.stress_of(alone.fixed_loads):
+        """Whether some multiple of the live loads lets the body carry the fixed ones with its strength so divided."""
+        if not self.stress_of(sample.fixed_loads):
             return True
-        solution = self._spare_strength(alone, divisor)
+        solution = self._spare_strength(sample, divisor)
         return solution.ending is Ending.UNBOUNDED or (solution.ending is Ending.OPTIMAL and solution.multiplier >= 0)
 
     def _spare_strength(self, sample: Sample, divisor: float) -> ConeSolution:
@@ -160,6 +162,8 @@ class BoundSolver:
         """Newton's method, safeguarded by bisection, for the F at which no strength is left to spare."""
         if not (stress := self.stress_of(sample.fixed_loads)):
             return Bound(UNLIMITED)
+        if not (sample.cohesion.any() or sample.friction.any()):
+            return Bound(0.0)
         safe = 0.0
         unsafe = np.inf
         for _ in range(_MAX_ITERATIONS):

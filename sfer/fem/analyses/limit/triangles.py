@@ -48,6 +48,13 @@ class Triangles:
         normals = self.normals.reshape(-1, 3, 2)
         return np.degrees(np.arccos(np.clip(-(normals * np.roll(normals, 1, axis=1)).sum(axis=-1), -1, 1)))
 
+    @cached_property
+    def boundary_offsets(self) -> tuple[Array, Array]:
+        """For each side on the boundary, its cell of the mesh, and the shortest way [2] from the centroid to it."""
+        sides = self.first[self.is_boundary]
+        distances = 2 / 3 * self.areas[sides // 3] / self.lengths[sides]
+        return self.cells[sides // 3], distances[:, None] * self.normals[sides]
+
     def along_edges(self, values: Array) -> Array:
         """Values [sides, points] along the sides, in the order in which the points lie along their edges."""
         return np.where(self.runs_forward[:, None], values, values[:, ::-1])

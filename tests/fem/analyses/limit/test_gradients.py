@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import state_of
-from soils import deck, footing, lognormal, slope, soil
+from soils import deck, lognormal, slope, soil, specimen
 
 from sfer.problem import DiscreteLimitState
 
@@ -33,7 +33,7 @@ DECKS = {
     ),
     "fixed loads too heavy": (slope(soil("c / 3", "phi / 2"), loads=[WEIGHT | {"fixed": True}, SURCHARGE]), "loads"),
     "thickness": (
-        footing(soil("c", "phi", thickness="level"), loads=[{"distributed": {"y": "-p"}, "at": {"x": [0, 1], "y": 3}}]),
+        specimen(soil("c", "phi", thickness="level"), loads=[{"distributed": {"y": "-p"}, "at": {"y": 2}}]),
         "loads",
     ),
 }

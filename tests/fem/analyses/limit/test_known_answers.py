@@ -103,7 +103,7 @@ def test_seepage_at_rest_is_a_level_water_table():
     table = slope(soil(10, 20), water={"table": [[0, 13]], "unit_weight": 10})
     flow = {
         "parts": [{"element": "diffusion", "conductivity": 1}],
-        "supports": [{"at": {"y": [0.01, 10]}, "potential": 13}, {"at": {"y": 0}, "potential": 13}],
+        "supports": [{"at": {"group": ["ground.2", "ground.3"]}, "potential": 13}],
         "loads": [],
     }
     seepage = slope(soil(10, 20), water={"state": "flow", "unit_weight": 10})
