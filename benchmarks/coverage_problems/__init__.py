@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import continua, dynamics, formulas, members, plastic_frames, soils, stability, systems
+from . import continua, dynamics, formulas, members, plastic_frames, soils, stability, systems, yielding
 from .problem import Draw, Problem, Reference
 
 _ELASTIC_KINDS = {
@@ -44,6 +44,13 @@ _PLASTIC_KINDS = {
     "soil_collapse": (
         *(soils.bearing, soils.smooth_layers, soils.vertical_cut, soils.rough_layers),
         *(soils.passive_wall, soils.bearing_safety, soils.two_footings),
+    ),
+    "yielding": (
+        yielding.yielding_bars,
+        yielding.yielding_cantilever,
+        yielding.yielding_tie,
+        yielding.yielding_span,
+        yielding.yielding_cylinder,
     ),
 }
 KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS

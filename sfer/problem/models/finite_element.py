@@ -10,7 +10,6 @@ from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import ModelError
 from sfer.core.status import RunOutcome, Status
 from sfer.deck import Deck
-from sfer.fem.analyses.limit.factors import STRENGTH_TOLERANCE
 from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.postprocess.diagnostics import model_diagnostics
@@ -63,7 +62,9 @@ class FiniteElementResponse(ResponseModel):
         self.responses = model.responses
         self.call_size = call_size(model)
         self.floats_per_gradient = model.floats_per_gradient
-        self.gradient_noise = STRENGTH_TOLERANCE if model.limits else 0.0
+        self.gradient_noise = max(
+            (each.gradient_noise for _, state in model.states for each in state.used), default=0.0
+        )
         self._processes = deck.processes
 
     def probes(self, names: frozenset[str]) -> list[str]:

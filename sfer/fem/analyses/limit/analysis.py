@@ -14,7 +14,7 @@ from sfer.fem.analyses.base import InputScatter, StaticAnalysis
 from sfer.fem.analyses.collapse import FACTORS, CollapseAnalysis
 from sfer.fem.analyses.limit import bernstein
 from sfer.fem.analyses.limit.equilibrium import DEGREE, POINTS, Equilibrium, kinematic_equilibrium, static_equilibrium
-from sfer.fem.analyses.limit.factors import UNLIMITED, Bound, BoundSolver, Sample
+from sfer.fem.analyses.limit.factors import STRENGTH_TOLERANCE, UNLIMITED, Bound, BoundSolver, Sample
 from sfer.fem.analyses.limit.gap import gap_shares
 from sfer.fem.analyses.limit.loads import PlaneLoads
 from sfer.fem.analyses.limit.pore_pressure import PorePressure, seepage_head, table_head
@@ -49,6 +49,7 @@ class LimitAnalysis(CollapseAnalysis):
 
     refinement_axes = ()
     is_exact_on_members = True
+    gradient_noise = STRENGTH_TOLERANCE
 
     def __init__(self, structure: Structure, reading: Reading, seepage: StaticAnalysis | None, number: int) -> None:
         super().__init__(structure)
