@@ -7,7 +7,7 @@ from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.expressions import Expression, apply
 from sfer.fem.analyses.plastic_frames.sections import OFFSET, CriticalSections
-from sfer.fem.analyses.plastic_frames.yield_surfaces import YieldSurface, fibre_surface, standard_surface
+from sfer.fem.analyses.plastic_frames.yield_surfaces import MovingFacets, YieldSurface, fibre_surface, standard_surface
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.coefficients import EvaluationPoints
 from sfer.fem.elements.deformation_modes import AXIAL, BENDING_Y, BENDING_Z, TORSION
@@ -135,40 +135,40 @@ class Capacities:
         fibres = part.section.fibres(stress, dimension, _STRIPS[dimension == 3])
         return [value for fibre in fibres for value in values(fibre)]
 
-    def _fibre_arrays(self, cache: EvaluationCache) -> tuple[Tensor, Tensor, Tensor]:
-        """The levers […, sections or 1, fibres, 2 or 3], and the forces in tension and compression […, fibres]."""
-        assert self._fibre_values is not None
-        values = split_last(cache[self._fibre_values], -1, 4)
+    def _fibre_arrays(self, values: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The levers […, sections, fibres, 2 or 3], and the forces in tension and compression […, fibres]."""
+        values = split_last(values, -1, 4)
         levers = concatenate([np.ones(1), values[..., : 2 if self.block.context.mesh.dimension == 3 else 1]])
         return levers, values[..., 2], values[..., 3]
 
     def prepare(self, mean: EvaluationCache) -> None:
-        """Choose the facets. Those of a shape have the directions that they have at the means."""
+        """Choose the facets. Those of a shape are made for its average along the members, at the means."""
         if self._fibre_values is None:
             self.surface = standard_surface(self.block.part.interaction or "linear", self._is_limited)
             return
-        shape = fibre_surface(*(values[0, 0].mean(axis=0) for values in self._fibre_arrays(mean)))
+        levers, tension, compression = self._fibre_arrays(mean[self._fibre_values].mean(axis=(0, 1, 2)))
+        shape = fibre_surface(levers, tension, compression)
         is_carried = self._is_limited[: shape.facets.shape[1]]
-        self._normals = shape.facets[np.abs(shape.facets[:, is_carried]).max(axis=1) > 1e-9 * shape.facets.max()]
-        facets = np.where(np.abs(self._normals) > 1e-9, self._normals, 0)[:, is_carried]
+        normals = shape.facets[np.abs(shape.facets[:, is_carried]).max(axis=1) > 1e-9 * shape.facets.max()]
+        normals = np.where(np.abs(normals) > 1e-9, normals, 0)
+        facets = normals[:, is_carried]
         if self._is_limited[3]:
-            self._normals = np.tile(self._normals, (2, 1))
+            normals = np.tile(normals, (2, 1))
             facets = np.column_stack([np.tile(facets, (2, 1)), np.repeat([1, -1], len(facets))])
         self.surface = YieldSurface(facets, shape.excess)
-        self._mean_reach = self._reach(*(values.mean(axis=2, keepdims=True) for values in self._fibre_arrays(mean)))
-
-    def _reach(self, levers: Tensor, tension: Tensor, compression: Tensor) -> Tensor:
-        """The support function of the fibres' surface along each facet's normal, as […, sections or 1, facets]."""
-        strains = levers @ self._normals.T[None, None, None]
-        is_stretched = value_of(strains) > 0
-        return (strains * (tension[..., None] * is_stretched - compression[..., None] * ~is_stretched)).sum(-2)
+        self._moving_facets = MovingFacets(normals, levers, tension, compression)
 
     def facets(self, cache: EvaluationCache) -> Tensor:
         """[samples, 1, sections, facets, modes]: the utilisation of each facet by a unit of each force."""
         facets: Array | Tensor = self.surface.facets
-        if not self._has_one_surface:
-            shrinking = self._mean_reach / self._reach(*self._fibre_arrays(cache))
+        if self._fibre_values and not self._has_one_surface:
+            values = cache[self._fibre_values]
+            # A run of equal sections is worked out once. On a tape, equal values may differ in their derivatives.
+            is_new = np.append(True, np.diff(value_of(values), axis=2).any(axis=(0, 1, 3)) | cache.is_taped)
+            shifts, shrinking = self._moving_facets.at(*self._fibre_arrays(values[:, :, np.flatnonzero(is_new)]))
+            facets = facets + shifts[..., None] * np.array([mode == AXIAL for mode in self.modes])
             facets = facets * stack([np.ones(1) if mode == TORSION else shrinking for mode in self.modes])
+            facets = facets[:, :, np.cumsum(is_new) - 1]
         return facets * cache[self._capacities][..., None, :] ** -1.0
 
     @property

@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from sfer.autodiff import Tensor, join_last, value_of
 from sfer.core.arrays import Array
 
 _CHORDS = 32
@@ -18,6 +19,8 @@ _FAR_SHARE = 0.98
 """Points are added a few at a time, which takes the fewest facets."""
 _SHAPE_TOLERANCES = {2: 5e-4, 3: 1e-2}
 """How far a shape's surface may lie outside its polytope, by the number of forces."""
+_ON_AXIS = 1e-6
+"""A fibre with this share of a facet's largest strain lies on its neutral axis."""
 
 
 @dataclass(frozen=True)
@@ -74,8 +77,40 @@ def fibre_surface(levers: Array, tension: Array, compression: Array) -> YieldSur
         normals = planes[:, :-1] / scale
         farthest = yielded(normals)
         reach = (farthest * normals).sum(axis=1)
-        is_far = reach > -planes[:, -1] * (1 + _SHAPE_TOLERANCES[count]) + 1e-9
-        if not is_far.any():
-            return YieldSurface(normals / -planes[:, -1:], float((reach / -planes[:, -1]).max() - 1))
-        gaps = reach / -planes[:, -1] - 1
-        points = np.vstack([points, farthest[is_far & (gaps > _FAR_SHARE * gaps.max())]])
+        # The first hulls of a lopsided surface may leave out the origin, and such a facet has a gap of 1 or more.
+        gaps = 1 + planes[:, -1] / reach
+        if (excess := gaps.max()) < _SHAPE_TOLERANCES[count] / (1 + _SHAPE_TOLERANCES[count]):
+            return YieldSurface(normals / -planes[:, -1:], max(float(excess / (1 - excess)), 0.0))
+        points = np.vstack([points, farthest[gaps > _FAR_SHARE * excess]])
+
+
+class MovingFacets:
+    """The facets of one section, carried over to the same fibres with other levers and strengths.
+
+    A normal is a plane of strain, and a heavy fibre such as a bar makes a large flat face whose neutral axis passes
+    through it. A facet that kept its direction would miss that face once the fibre moves, and the polytope would bulge
+    out of the surface. So each neutral axis moves with the fibres that are heaviest for their distance from it.
+    """
+
+    def __init__(self, normals: Array, levers: Array, tension: Array, compression: Array) -> None:
+        self._normals = normals
+        self._levers = levers
+        distances = np.abs(normals @ levers.T)
+        distances = distances / distances.max(axis=1, keepdims=True) + _ON_AXIS
+        # Weights, unlike the choice of one fibre, are the same for a facet and its opposite in spite of rounding.
+        weights = ((tension + compression) / distances) ** 4
+        # A facet without a term in the axial force has none in any sample.
+        weights *= (normals[:, :1] != 0) / weights.sum(axis=1, keepdims=True)
+        self._anchors = (weights[..., None] * normals[:, None]).reshape(len(normals), -1).T
+        self._reach = self._support(levers, tension, compression, np.zeros(len(normals)))
+
+    def _support(self, levers: Tensor, tension: Tensor, compression: Tensor, shifts: Tensor) -> Tensor:
+        """The support function of the fibres' surface along each shifted normal, as […, facets]."""
+        strains = levers @ self._normals.T[None, None, None] + shifts[..., None, :]
+        is_stretched = value_of(strains) > 0
+        return (strains * (tension[..., None] * is_stretched - compression[..., None] * ~is_stretched)).sum(-2)
+
+    def at(self, levers: Tensor, tension: Tensor, compression: Tensor) -> tuple[Tensor, Tensor]:
+        """[samples, 1, sections, facets]: what is added to each facet's axial term, and then the facet's factor."""
+        shifts = join_last(self._levers - levers) @ self._anchors[None, None]
+        return shifts, self._reach / self._support(levers, tension, compression, shifts)

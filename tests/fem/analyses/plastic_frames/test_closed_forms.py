@@ -1,9 +1,12 @@
 """Collapse factors against closed forms and the mechanisms of textbooks."""
 
+import numpy as np
 import pytest
-from helpers import responses
-from plastic_frames import PINNED, beam, collapse, portal
+from helpers import responses, state_of
+from plastic_frames import PINNED, beam, collapse, deck, lognormal, portal
 from scipy.optimize import brentq, minimize_scalar
+
+from sfer.fem.cache import EvaluationCache
 
 UNIFORM = [{"distributed": {"y": -1}}]
 SWAY = {"force": {"x": 45}, "at": {"node": 2}}
@@ -219,6 +222,40 @@ def test_a_reinforced_section_is_strong_where_its_bars_are(element, load, area):
     depth = brentq(lambda depth: 900 * depth - 300 * 11, 0, 5)
     moment = 300 * (area * (45 - depth / 2) + (11 - area) * (5 - depth / 2))
     assert collapse(model)[1] == pytest.approx(moment / 4.5, rel=2e-3)
+
+
+def reinforced(*bars):
+    section = {"shape": "reinforced_rectangle", "width": 30, "depth": 50, "concrete_strength": 30, "bars": list(bars)}
+    return {"material": STEEL, "section": section}
+
+
+def moment_of_bars(area, lever):
+    """`lever` is their distance from the compressed edge."""
+    return 300 * area * (lever - 300 * area / 1800)
+
+
+@pytest.mark.parametrize(("end", "lever", "moment"), [("uy", 45, 4.5), (None, 5, 18)], ids=["sagging", "hogging"])
+def test_bars_on_one_side_only(end, lever, moment):
+    model = beam("uy" if end else "all", end, UNIFORM, Mp=None, **reinforced({"area": 8, "y": -20}))
+    assert collapse(model)[1] == pytest.approx(moment_of_bars(8, lever) / moment, rel=1e-3)
+
+
+def test_curtailed_bars():
+    model = beam("uy", "uy", UNIFORM, Mp=None, **reinforced({"area": "where(abs(x - 3) < 1, 16, 4)", "y": -20}))
+    assert collapse(model)[1] == pytest.approx(moment_of_bars(4, 45) / 4, rel=1e-3)
+
+
+@pytest.mark.parametrize("size", [0.6, 1.5])
+def test_a_section_far_from_its_mean_shape(size):
+    def factor(model):
+        [analysis] = state_of(deck(model, {"c": lognormal(1, 0.15)})).model.main.used
+        return analysis.factor("loads", EvaluationCache({"c": np.array([[size]])})).item()
+
+    section = {"shape": "I", "width": 15, "depth": 30, "flange": "c", "web": 0.7}
+    area = 30 * size + 0.7 * (30 - 2 * size)
+    assert factor(post({"x": 1}, material=STEEL, section=section)) == pytest.approx(300 * area, rel=1e-3)
+    pull_along_the_bars = post({"x": 1}, {"z": 25 - 5 * size}, **reinforced({"area": 12, "y": "5 * c - 25"}))
+    assert factor(pull_along_the_bars) == pytest.approx(300 * 12, rel=1e-3)
 
 
 def test_deflection_and_collapse_together():
