@@ -6,6 +6,7 @@ from helpers import UNIT, state_of
 from sfer.fem.cache import EvaluationCache
 
 PINNED = ["ux", "uy"]
+STEEL = {"model": "von_mises", "yield": 300}
 
 
 def lognormal(mean, cov, **more):
@@ -46,6 +47,17 @@ def portal(loads, column=None, girder=None, feet="all", top=5, **more):
         "supports": [{"at": {"y": 0}, "fix": feet}],
         "loads": loads,
         **more,
+    }
+
+
+def post(force, moment=None, **part):
+    """A cantilever of length 1 along x, in the plane or in space."""
+    zeros = [0] * (2 if "z" in force else 1)
+    return {
+        "mesh": {"nodes": {1: [0, *zeros], 2: [1, *zeros]}, "elements": {"post": [[1, 2]]}},
+        "parts": [{"element": "frame", **part}],
+        "supports": [{"at": {"node": 1}, "fix": "all"}],
+        "loads": [{"force": force, "at": {"node": 2}}, *([{"moment": moment, "at": {"node": 2}}] if moment else [])],
     }
 
 

@@ -30,6 +30,12 @@ def _expression(probes: Probes, analysis: CollapseAnalysis, factor: str) -> Expr
     prerequisites = {name: probes.add(quantity) - 1 for name, quantity in mechanisms.of_fixed_loads.items()}
     probes.rankings[value.name] = Ranking(1, branches, list(mechanisms.factors), prerequisites)
     probes.eigenvalues.update(probe.name for probe in (value, *branches))
+    if parts := analysis.unlimited_parts:
+        probes.warn(
+            "part_without_capacity",
+            f"no capacity is given for {', '.join(parts)}, whose members therefore never yield; "
+            "give Np, Mp or a von_mises material, which may be very strong if that is meant",
+        )
     if analysis.surface_excess > _NOTABLE_EXCESS:
         probes.warn(
             "inscribed_yield_surface",

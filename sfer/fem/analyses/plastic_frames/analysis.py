@@ -32,6 +32,8 @@ _CASES = {"loads": LoadCase((False,), (True,)), "strength": LoadCase((False, Tru
 _NEAR_FIXED_COLLAPSE = 1.2
 """A mechanism of the fixed loads alone counts if their factor falls below this anywhere in the search."""
 _BATCH_FLOATS = 1 << 20
+_AT_REST = 1e-9
+"""A velocity below this share of the sum of the plastic strains, taken as lengths, is rounding."""
 _ANY_MECHANISM = "any other mechanism"
 
 
@@ -67,6 +69,7 @@ class FrameCollapseAnalysis(CollapseAnalysis):
             raise InputError(
                 "no member has a capacity, so the loads can grow for ever; give a part Mp, Np or a von_mises material"
             )
+        self.unlimited_parts = [".".join(map(str, block.key)) for block, values in stated if not any(values)]
         self.capacity_names = {name for block in self._limited for name in block.names}
         """The inputs of which a hinge finds the least value along a member."""
         self._programs: dict[str, StaticProgram] = {}
@@ -111,10 +114,11 @@ class FrameCollapseAnalysis(CollapseAnalysis):
 
     @property
     def _cost(self) -> float:
-        """Of one sample's program: its steps, each of which prices all rows and updates the inverse of the basis."""
+        """Of one sample: its facets, and its steps, each of which prices all rows and updates the basis's inverse."""
         program = next(iter(self._programs.values()))
         moving_hinges = min(self._conditions.curved, program.size)
-        return (2 + program.size / 2 + 2 * moving_hinges) * (60 + program.size**2 / 4 + program.terms / 2)
+        steps = (2 + program.size / 2 + 2 * moving_hinges) * (60 + program.size**2 / 4 + program.terms / 2)
+        return steps + sum(block.fibre_strain_count(self._generic) for block in self._limited) / 2
 
     @property
     def _static_cost(self) -> float:
@@ -165,7 +169,10 @@ class FrameCollapseAnalysis(CollapseAnalysis):
         static = self._programs[_FIXED_ALONE if is_collapsed else self.wanted[0]]
         optimum = cache[static.optimum]
         program = cache[static.program].take(np.zeros(1, dtype=int))
-        return self._equilibrium.velocities(cache, static.strains(program, optimum.basis[:1], optimum.multipliers[0]))
+        strains = static.strains(program, optimum.basis[:1], optimum.multipliers[0])
+        velocities = self._equilibrium.velocities(cache, strains)
+        # A mechanism inside a span moves no node, and a picture would magnify the rounding into a sway.
+        return np.where(np.abs(velocities) > _AT_REST * np.abs(strains) @ self._equilibrium.units, velocities, 0)
 
     def mechanisms(self, factor: str) -> Mechanisms:
         spans = [span for block in self._limited for span in block.sections.spans]

@@ -43,11 +43,23 @@ def _refuse_unsupported(block: MemberBlock) -> None:
     if part.material and not part.section:
         if block.element.bends and not part.given("Mp", "Mpy", "Mpz"):
             raise InputError(f"{place} has a material but no plastic moment; give it a 'section' or 'Mp'")
-        if not block.element.bends and not part.given("A", "Np"):
+        if BENDING_Y in block.stiff_modes and len(given := part.given("Mpy", "Mpz")) == 1:
+            raise InputError(f"{place} has a material but only {given[0]}; give it a 'section', or both Mpy and Mpz")
+        if AXIAL in block.stiff_modes and not part.given("A", "Np"):
             raise InputError(f"{place} has a material but no axial capacity; give it 'A', a 'section' or 'Np'")
     is_reinforced = part.material and part.section and part.section.bars
     if is_reinforced and (given := part.given("Np", "Mp", "Mpy", "Mpz", "interaction")):
         raise InputError(f"{place}.{given[0]} does not apply to a reinforced section, which has its own yield surface")
+
+
+def _refuse_idle_interaction(block: MemberBlock, capacities: list[Expression | None]) -> None:
+    """Whoever states an interaction expects the forces to weaken the section, and has forgotten a capacity."""
+    interaction = block.part.interaction
+    lacks_axial_or_moment = not (capacities[0] and any(capacities[1:3]))
+    is_single = sum(capacity is not None for capacity in capacities) < 2
+    if interaction not in (None, "none") and (is_single if interaction == "linear" else lacks_axial_or_moment):
+        place = ".".join(map(str, block.key))
+        raise InputError(f"{place}.interaction has no effect, as a missing capacity is unlimited; give both Np and Mp")
 
 
 def capacities_of(block: MemberBlock) -> list[Expression | None]:
@@ -67,10 +79,12 @@ def capacities_of(block: MemberBlock) -> list[Expression | None]:
             derived[2] = stress * _total([fibre.area * apply("abs", fibre.z) for fibre in fibres])
             derived[3] = None if section.bars else stress * section.plastic_torsion_modulus / 3**0.5
     given = [part.Np, part.Mpz or part.Mp, part.Mpy or part.Mp, part.Tp]
-    return [
+    capacities = [
         (stated or fallback) if mode in block.stiff_modes else None
         for stated, fallback, mode in zip(given, derived, MODES, strict=True)
     ]
+    _refuse_idle_interaction(block, capacities)
+    return capacities
 
 
 class Capacities:
@@ -108,7 +122,8 @@ class Capacities:
             assert part.section is not None
             names = {name for value in fibres for name in value.names}
             shape_names = {name for value in part.section.values.values() for name in value.names}
-            self._has_one_surface = self.is_symmetric and (not shape_names or part.section.shape == "rectangle")
+            only_scales = self.is_symmetric and (not shape_names or part.section.shape == "rectangle")
+            self._has_one_surface = only_scales or not names
             if self._has_one_surface or names.isdisjoint({*spatial_names, *coefficients.copies}):
                 points = block.evaluation_points_at(sections.rows[:1], points.points[:1])
             self._fibre_values = coefficients.add(fibres, points)
@@ -158,13 +173,26 @@ class Capacities:
         self.surface = YieldSurface(facets, shape.excess)
         self._moving_facets = MovingFacets(normals, levers, tension, compression)
 
+    def _starts_a_run(self, cache: EvaluationCache) -> Array:
+        """[sections or 1]: a run of equal sections is worked out once. On a tape, their derivatives may differ."""
+        assert self._fibre_values is not None
+        return np.append(
+            True, np.diff(value_of(cache[self._fibre_values]), axis=2).any(axis=(0, 1, 3)) | cache.is_taped
+        )
+
+    def fibre_strain_count(self, generic: EvaluationCache) -> int:
+        """How many strains of fibres the facets of one sample take."""
+        if self._fibre_values is None or self._has_one_surface:
+            return 0
+        fibres = len(self._fibre_values.program.outputs) // 4
+        return fibres * len(self.surface.facets) * int(self._starts_a_run(generic).sum())
+
     def facets(self, cache: EvaluationCache) -> Tensor:
         """[samples, 1, sections, facets, modes]: the utilisation of each facet by a unit of each force."""
         facets: Array | Tensor = self.surface.facets
         if self._fibre_values and not self._has_one_surface:
             values = cache[self._fibre_values]
-            # A run of equal sections is worked out once. On a tape, equal values may differ in their derivatives.
-            is_new = np.append(True, np.diff(value_of(values), axis=2).any(axis=(0, 1, 3)) | cache.is_taped)
+            is_new = self._starts_a_run(cache)
             shifts, shrinking = self._moving_facets.at(*self._fibre_arrays(values[:, :, np.flatnonzero(is_new)]))
             facets = facets + shifts[..., None] * np.array([mode == AXIAL for mode in self.modes])
             facets = facets * stack([np.ones(1) if mode == TORSION else shrinking for mode in self.modes])

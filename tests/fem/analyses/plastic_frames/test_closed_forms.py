@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import responses, state_of
-from plastic_frames import PINNED, beam, collapse, deck, lognormal, portal
+from plastic_frames import PINNED, STEEL, beam, collapse, deck, lognormal, portal, post
 from scipy.optimize import brentq, minimize_scalar
 
 from sfer.fem.cache import EvaluationCache
@@ -11,7 +11,6 @@ from sfer.fem.cache import EvaluationCache
 UNIFORM = [{"distributed": {"y": -1}}]
 SWAY = {"force": {"x": 45}, "at": {"node": 2}}
 MIDSPAN = {"force": {"y": -50}, "at": {"x": 5, "y": 5}}
-STEEL = {"model": "von_mises", "yield": 300}
 
 
 def assert_collapses_at(exact, model, factor="loads", rel=1e-8):
@@ -145,17 +144,6 @@ def test_a_hanging_bar_tears_under_its_weight():
         "loads": [{"gravity": {"x": 10}}],
     }
     assert_collapses_at(300 / 50, model)
-
-
-def post(force, moment=None, **part):
-    """A cantilever of length 1 along x, in the plane or in space."""
-    zeros = [0] * (2 if "z" in force else 1)
-    return {
-        "mesh": {"nodes": {1: [0, *zeros], 2: [1, *zeros]}, "elements": {"post": [[1, 2]]}},
-        "parts": [{"element": "frame", **part}],
-        "supports": [{"at": {"node": 1}, "fix": "all"}],
-        "loads": [{"force": force, "at": {"node": 2}}, *([{"moment": moment, "at": {"node": 2}}] if moment else [])],
-    }
 
 
 @pytest.mark.parametrize("n", [-0.7, 0.1, 0.45])

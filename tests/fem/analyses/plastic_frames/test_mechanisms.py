@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import answered, refusal, run, state_of
-from plastic_frames import PINNED, beam, deck, lognormal, portal, storeys
+from plastic_frames import PINNED, STEEL, beam, deck, lognormal, portal, post, storeys
 from scipy import stats
 
 from sfer.core.errors import ModelError
@@ -139,6 +139,11 @@ def test_fixed_loads_that_collapse_a_sample_are_failure():
     assert state_of(deck(model, variables)).sample(np.array([[exact + 0.01], [6]])).ravel().tolist() == [-1, -1]
 
 
+def test_a_part_whose_material_was_forgotten():
+    model = portal(LOADS, {"Mp": "c"}, {"section": {"shape": "rectangle", "width": 1, "depth": 2}})
+    assert "no capacity is given for model.parts.1" in str(run(deck(model, VARIABLES))["warnings"])
+
+
 def test_a_survived_load():
     test = {"test": {"collapse": "loads", "state": "tested"}}
     model = portal([{"force": {"x": "where(in_use, H, 110)"}, "at": {"node": 2}}], {"Mp": "c"}, {"Mp": "g_"})
@@ -183,7 +188,11 @@ def test_a_model_without_a_collapse_load_says_why(model, words):
         (beam("all", None, UNIFORM, material={"model": "mohr_coulomb", "cohesion": 1, "friction": 0}), "mohr_coulomb"),
         (beam("all", None, UNIFORM) | {"water": {"table": [[0, 0]], "unit_weight": 10}}, "model.water"),
         (portal(LOADS, {"Mpy": 1}), "model.parts.0.Mpy applies to frames in space only"),
-        (portal(LOADS, {"A": 1, "material": {"model": "von_mises", "yield": 1}}), "a material but no plastic moment"),
+        (portal(LOADS, {"A": 1, "material": STEEL}), "a material but no plastic moment"),
+        (portal(LOADS, {"Mp": 1, "material": STEEL}), "a material but no axial capacity"),
+        (portal(LOADS, {"Mp": 1, "interaction": "bilinear"}), "model.parts.0.interaction has no effect"),
+        (portal(LOADS, {"Np": 1, "interaction": "linear"}), "model.parts.0.interaction has no effect"),
+        (post({"z": 1}, A=1, Mpy=1, material=STEEL), "a material but only Mpy"),
     ],
 )
 def test_what_is_not_built_is_refused_by_name(model, words):

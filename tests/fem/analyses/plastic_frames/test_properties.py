@@ -175,3 +175,9 @@ def test_the_drawn_shape_is_the_mechanism():
     [analysis] = state_of(deck(portal(loads))).model.main.used
     shape = analysis.drawn_displacements(EvaluationCache({"a": np.zeros((1, 1))})).reshape(4, 3)
     assert 45 * shape == pytest.approx(np.array([[0, 0, 0], [1, 0, 0], [1, 0, 0], [0, 0, 0]]), abs=1e-12)
+
+
+def test_a_mechanism_inside_a_span_moves_no_node():
+    model = portal([{"distributed": {"y": "-10 - a"}, "at": {"group": "girder"}}], top=4.3)
+    [analysis] = state_of(deck(model)).model.main.used
+    assert not analysis.drawn_displacements(EvaluationCache({"a": np.zeros((1, 1))})).reshape(4, 3)[:, :2].any()
