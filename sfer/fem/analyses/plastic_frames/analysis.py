@@ -19,7 +19,7 @@ from sfer.fem.analyses.base import InputScatter
 from sfer.fem.analyses.collapse import CollapseAnalysis
 from sfer.fem.analyses.plastic_frames.capacities import Capacities, capacities_of
 from sfer.fem.analyses.plastic_frames.enumeration import MechanismSearch
-from sfer.fem.analyses.plastic_frames.equilibrium import Equilibrium
+from sfer.fem.analyses.plastic_frames.equilibrium import Equilibrium, Hinge
 from sfer.fem.analyses.plastic_frames.hinges import Hinges
 from sfer.fem.analyses.plastic_frames.scatter import SearchSpace
 from sfer.fem.analyses.plastic_frames.statics import LoadCase, StaticProgram, YieldConditions
@@ -32,8 +32,6 @@ _CASES = {"loads": LoadCase((False,), (True,)), "strength": LoadCase((False, Tru
 _NEAR_FIXED_COLLAPSE = 1.2
 """A mechanism of the fixed loads alone counts if their factor falls below this anywhere in the search."""
 _BATCH_FLOATS = 1 << 20
-_AT_REST = 1e-9
-"""A velocity below this share of the sum of the plastic strains, taken as lengths, is rounding."""
 _ANY_MECHANISM = "any other mechanism"
 
 
@@ -163,16 +161,20 @@ class FrameCollapseAnalysis(CollapseAnalysis):
         bounds[:, 0] = np.where(optimum.is_solved, np.nan_to_num(bounds[:, 0]).clip(0), bounds[:, 0])
         return np.where(value_of(self.factor(factor, cache))[:, 0] == 0, 0.0, bounds)
 
-    def drawn_displacements(self, cache: EvaluationCache) -> Array:
-        """The mechanism, as the velocities for which the multiplied loads do a unit of work."""
+    def _drawn_hinges(self, cache: EvaluationCache) -> list[Hinge]:
+        """Those of the first sample, for a unit of work of the multiplied loads."""
         is_collapsed = value_of(self.factor(self.wanted[0], cache))[0].item() == 0
         static = self._programs[_FIXED_ALONE if is_collapsed else self.wanted[0]]
         optimum = cache[static.optimum]
         program = cache[static.program].take(np.zeros(1, dtype=int))
-        strains = static.strains(program, optimum.basis[:1], optimum.multipliers[0])
-        velocities = self._equilibrium.velocities(cache, strains)
-        # A mechanism inside a span moves no node, and a picture would magnify the rounding into a sway.
-        return np.where(np.abs(velocities) > _AT_REST * np.abs(strains) @ self._equilibrium.units, velocities, 0)
+        strains = (
+            static.strains(program, optimum.basis[:1, cut : cut + 1], optimum.multipliers[0, [cut]])
+            for cut in range(static.size)
+        )
+        return [hinge for own in strains for hinge in self._equilibrium.hinges(own)]
+
+    def drawn_displacements(self, cache: EvaluationCache) -> Array:
+        return self._equilibrium.mechanism(cache, cache[self._drawn_hinges])
 
     def mechanisms(self, factor: str) -> Mechanisms:
         spans = [span for block in self._limited for span in block.sections.spans]

@@ -4,6 +4,7 @@ The unknowns are the basic forces of the elements: the axial force, the torque, 
 plane. A statically determinate choice of them carries the loads, and the others are the redundants.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -27,6 +28,8 @@ from sfer.linalg.sparse import Sparse
 
 _RANK_TOLERANCE = 1e-9
 _ROUNDING = 1e-13
+_AT_REST = 1e-9
+"""A velocity below this share of the sum of the plastic strains, taken as lengths, is rounding."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,17 @@ class _Determinate:
     factor: Any
     geometries: int
     self_stresses: Array
+
+
+@dataclass(frozen=True)
+class Hinge:
+    """The plastic `strain` of one `mode`, at the share `along` of the cell `row` of a `block`."""
+
+    block: MemberBlock
+    mode: DeformationMode
+    row: int
+    along: float
+    strain: float
 
 
 def _work_conjugates(mode: DeformationMode) -> Array:
@@ -245,11 +259,31 @@ class Equilibrium:
         is_between_nodes = any(load.operator.block for load in loading.applied)
         return is_between_nodes or bool(sparse_map(self._selection, cache[loading.forces]).any())
 
-    def velocities(self, cache: EvaluationCache, strains: Array) -> Array:
-        """[dofs]: the mechanism of the first sample that has these plastic strains of the section forces."""
+    def hinges(self, strains: Array) -> Iterator[Hinge]:
+        """Those of the strains [section forces] of one cut, which its parabola spreads over three sections."""
+        for capacities in self._limited:
+            for mode in capacities.modes:
+                own, strains = np.split(strains, [len(capacities.sections)])
+                if own.any():
+                    yield Hinge(capacities.block, mode, *capacities.sections.centre_of(own), float(own.sum()))
+
+    def mechanism(self, cache: EvaluationCache, hinges: Iterable[Hinge]) -> Array:
+        """[dofs]: the velocities of the first sample, if it has these hinges."""
+        deformations = np.zeros(self._count)
+        for hinge in hinges:
+            order = hinge.mode.order
+            first = self._first[hinge.block.number, hinge.mode] + hinge.row * order
+            shares = np.array([1 - hinge.along, hinge.along] if order == 2 else [1])
+            deformations[first : first + order] += hinge.strain * self._unit(hinge.mode) * shares
+        velocities = self._velocities(cache, deformations)
+        # A mechanism inside an element moves no node, and a picture would magnify the rounding into a sway.
+        return np.where(np.abs(velocities) > _AT_REST * np.abs(deformations).sum(), velocities, 0)
+
+    def _velocities(self, cache: EvaluationCache, basic: Array) -> Array:
+        """[dofs]: those of the first sample, for the compatible deformations on which the `basic` forces work."""
         determinate = cache[self._determinate]
         deformations = np.zeros((determinate.geometries, len(self._primary)))
-        deformations[0] = (self._to_sections.T @ strains)[self._primary]
+        deformations[0] = basic[self._primary]
         return self._selection.T @ determinate.factor.solve(deformations.ravel(), "T")[: len(self._primary)]
 
     def virtual_work(
@@ -261,7 +295,7 @@ class Equilibrium:
         """
         basic = cache[self._determinate].self_stresses[0] @ redundants
         basic = basic + sum(factor * cache[self.carrying[is_fixed]][0] for is_fixed, factor in factors.items())
-        velocities = self.velocities(cache, strains)
+        velocities = self._velocities(cache, self._to_sections.T @ strains)
         forces = (self._to_sections @ basic)[None, None]
         work = 0.0
         for is_fixed, factor in factors.items():

@@ -34,6 +34,15 @@ class Span:
 
     member: int
     ends: Array
+    rows: Array
+    """The cells of its pieces, which run between `shares` [pieces, 2] of the cells and `borders` of the span."""
+    shares: Array
+    borders: Array
+
+    def place(self, at: float, side: int = 0) -> tuple[int, float]:
+        """The cell at a share of the span, and the share of that cell. The `side` decides at a border."""
+        piece = int(np.clip(np.searchsorted(self.borders, at + 1e-12 * side) - 1, 0, len(self.rows) - 1))
+        return int(self.rows[piece]), float(np.interp(at, self.borders[piece : piece + 2], self.shares[piece]))
 
 
 @dataclass(frozen=True)
@@ -147,11 +156,11 @@ class CriticalSections:
         lengths = self._lengths[rows] * np.diff(shares)[:, 0]
         borders = np.append(0, np.cumsum(lengths)) / lengths.sum()
         cells = self.block.cells[rows[[0, -1]]]
-        self.spans.append(Span(int(mesh.cell_ids[cells[0]]), span_positions(mesh, cells, shares[[0, -1], [0, 1]])))
+        points = span_positions(mesh, cells, shares[[0, -1], [0, 1]])
+        self.spans.append(span := Span(int(mesh.cell_ids[cells[0]]), points, rows, shares, borders))
 
         def section(at: float, side: int) -> int:
-            piece = int(np.clip(np.searchsorted(borders, at + 1e-12 * side) - 1, 0, len(pieces) - 1))
-            self._sections.append((rows[piece], float(np.interp(at, borders[piece : piece + 2], shares[piece])), side))
+            self._sections.append((*span.place(at, side), side))
             return len(self._sections) - 1
 
         def add(triple: tuple[int, ...], start: float, end: float) -> None:
@@ -177,6 +186,14 @@ class CriticalSections:
             return
         for start, end in pairwise(ends):
             add((section(start, 1), section((start + end) / 2, 0), section(end, -1)), start, end)
+
+    def centre_of(self, strains: Array) -> tuple[int, float]:
+        """The cell, and the share of it, of the one hinge that these `strains` of a triple's sections stand for."""
+        triple = int(np.argmax(strains[self.triples].any(axis=1)))
+        weights = strains[self.triples[triple]]
+        start, end = self.extents[triple]
+        at = weights @ np.linspace(start, end, 3) / weights.sum()
+        return self.spans[self.span_of[triple]].place(at)
 
     def end_value_weights(self, order: int) -> csr_array:
         """The map [sections, cells × order] from a force's values at the ends of the cells to those at the sections."""

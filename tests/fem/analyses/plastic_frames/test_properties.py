@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import responses, state_of
-from plastic_frames import collapse, deck, lognormal, portal, storeys
+from plastic_frames import beam, collapse, deck, lognormal, portal, storeys
 from scipy.optimize import linprog
 
 from sfer.fem.analyses.plastic_frames import statics
@@ -181,3 +181,11 @@ def test_a_mechanism_inside_a_span_moves_no_node():
     model = portal([{"distributed": {"y": "-10 - a"}, "at": {"group": "girder"}}], top=4.3)
     [analysis] = state_of(deck(model)).model.main.used
     assert not analysis.drawn_displacements(EvaluationCache({"a": np.zeros((1, 1))})).reshape(4, 3)[:, :2].any()
+
+
+def test_a_divided_beam_is_drawn_with_one_kink_at_its_hinge():
+    model = beam("all", "uy", [{"distributed": {"y": "-1 - a"}}], divisions=12)
+    [analysis] = state_of(deck(model)).model.main.used
+    shape = analysis.drawn_displacements(EvaluationCache({"a": np.zeros((1, 1))})).reshape(13, 2)[:, 0]
+    triangle = np.interp(np.linspace(0, 6, 13), [0, 6 * (2 - 2**0.5), 6], [0, -1 / 3, 0])
+    assert shape == pytest.approx(triangle, abs=1e-4)
