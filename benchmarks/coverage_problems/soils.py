@@ -113,7 +113,9 @@ def passive_wall(draw: Draw) -> Problem:
         "supports": [{"at": {"y": 0}, "fix": "uy"}, {"at": {"x": 12}, "fix": "ux"}],
         "ties": [{"at": {"x": 0}, "dofs": "ux"}],
         "loads": [{"body": {"y": -19}, "fixed": True}, {"force": {"x": "P"}, "at": {"x": 0, "y": 0}}],
-    } | ({"water": {"table": [[0, 4]], "unit_weight": 10}} if is_submerged else {})
+    }
+    if is_submerged:
+        model["water"] = {"table": [[0, 4]], "unit_weight": 10, "free_water": [{"x": 0}, {"y": 3}]}
     return Problem(_deck(reference, {"c": cohesion, "phi": friction, "P": load}, model), reference)
 
 

@@ -8,6 +8,7 @@ from sfer.fem.analyses.limit.scope import is_for_limit_analysis
 from sfer.fem.elements.settings import CAPACITIES
 
 _ELASTIC_RESPONSES = ("frequency",)
+_STIFFNESSES = ("E", "nu", "G", "I", "Iy", "Iz", "J")
 
 
 def unread_collapse_keys(deck: Deck) -> Iterator[tuple[str, Key]]:
@@ -18,6 +19,7 @@ def unread_collapse_keys(deck: Deck) -> Iterator[tuple[str, Key]]:
     is_collapse_read = bool(factors - {None})
     checked = frozenset().union(*(check.g.names for check in deck.checks.values()))
     has_statics = deck.checks or any(response.kind not in _ELASTIC_RESPONSES for response in deck.probes.values())
+    only_collapse = not deck.checks and None not in factors
     unasked = "has no effect, as no response asks for 'collapse'"
     for index, part in enumerate(model.parts):
         for key in () if is_collapse_read else part.given(*CAPACITIES, "interaction"):
@@ -25,10 +27,16 @@ def unread_collapse_keys(deck: Deck) -> Iterator[tuple[str, Key]]:
                 yield unasked, ("model", "parts", index, key)
         if part.material and not has_statics:
             yield "has no effect on natural frequencies", ("model", "parts", index, "material")
-        only_collapse = not deck.checks and None not in factors
+        for key in _STIFFNESSES if only_collapse else ():
+            if key in part.properties and not part.properties[key].is_constant:
+                yield "has no effect on collapse", ("model", "parts", index, key)
         if only_collapse and part.material and part.material.tangent_modulus:
             key_of_modulus = ("model", "parts", index, "material", "tangent_modulus")
             yield "has no effect on collapse, at which the material does not harden", key_of_modulus
+    for index, support in enumerate(model.supports if only_collapse else ()):
+        for keys, value in support.prescribed.values():
+            if not value.is_constant:
+                yield "has no effect on collapse", ("model", "supports", index, *keys)
     for index, load in enumerate(model.loads):
         if load.fixed and "loads" not in factors:
             yield "has no effect, as no response asks for 'collapse: loads'", ("model", "loads", index, "fixed")

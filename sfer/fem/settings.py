@@ -210,6 +210,10 @@ class ModelSettings(Settings):
         return [support.at for support in self.supports] + [tie.at for tie in self.ties]
 
     @property
+    def wet_places(self) -> list[At]:
+        return (self.water and self.water.free_water) or []
+
+    @property
     def is_nonlinear(self) -> bool:
         return self.static.geometry == "nonlinear"
 

@@ -7,18 +7,23 @@ from pydantic import Field, model_validator
 
 from sfer.core.errors import InputError
 from sfer.expressions import Expression, apply, symbol
+from sfer.mesh.select.settings import At
 from sfer.mesh.settings import Coordinate
 from sfer.parsing.settings import Property, Settings
 
 
 class Water(Settings):
-    """The pore pressure is `unit_weight` times the depth below the total head: a `table`, or a `state`'s potential."""
+    """The pore pressure is `unit_weight` times the depth below the total head: a `table`, or a `state`'s potential.
+
+    `free_water` lists the places on which water stands outside the body, where they lie below that head.
+    """
 
     table: (
         Annotated[list[Annotated[list[Coordinate], Field(min_length=2, max_length=2)]], Field(min_length=1)] | None
     ) = None
     state: str | None = None
     unit_weight: Property
+    free_water: list[At] | None = None
 
     @model_validator(mode="after")
     def _is_one_head(self) -> Self:

@@ -29,7 +29,7 @@ def _limitations(total: TelescopingSum, result: ReliabilityResult) -> Iterator[s
     if (model := limit_state.model) and (model.mesh.cell_dimensions > 1).any():
         if not model.mesh.is_generated:
             yield "the gap between the given mesh and any curved boundary"
-        if any(load.kind == "force" for structure in model.structures for load in structure.settings.loads):
+        if any(load.kind == "force" for each in model.analyses.values() for load in each.structure.settings.loads):
             yield "the response close to a point force, which grows slowly but without limit as the mesh is refined"
     if model and any(warning for structure in model.structures for warning in spring_rows(structure)):
         yield "the spacing of the springs, which stay at the deck's own nodes"

@@ -48,6 +48,7 @@ def _named_places(deck: Deck, box: Box) -> Iterator[At]:
         uses += [(load.at, list(load.components.values())) for load in model.loads]
         uses += [(support.at, [value for _, value in support.prescribed.values()]) for support in model.supports]
         uses += [(tie.at, []) for tie in model.ties]
+        uses += [(at, []) for at in model.wet_places]
     uses += [(At.model_construct(), [getattr(field, key) for key in field.varying]) for field in deck.fields.values()]
     for place, expressions in uses:
         yield place

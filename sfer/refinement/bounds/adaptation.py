@@ -47,7 +47,15 @@ def with_worst_bisected(problem: Problem, level: Level, mesh: Mesh, errors: Arra
     errors = np.nan_to_num(errors, posinf=0) * (mesh.widths > _MIN_EDGE * mesh.box.extent.max())
     worst = np.argsort(-errors, kind="stable")[: int(np.ceil(_MAX_MARKED * mesh.size))]
     marked = worst[dorfler_marks(errors, _MARKED_SHARE)[worst] & (errors[worst] > 0)]
-    return problem.with_split_edges(level, _longest_edges(mesh, marked))
+    level = problem.with_split_edges(level, _longest_edges(mesh, marked))
+    model = problem.response_model(level).model
+    assert model is not None
+    edges = _fan_edges(model)
+    return problem.with_split_edges(level, edges) if len(edges) else level
+
+
+def _fan_edges(model: FiniteElementModel) -> Array:
+    return np.vstack([analysis.singular_points.fan_edges for analysis in model.limit_analyses])
 
 
 def _longest_edges(mesh: Mesh, cells: Array, scales: Array | float = 1.0) -> Array:
@@ -63,7 +71,7 @@ def starting_level(problem: Problem, level: Level) -> Level:
     level = problem.with_split_edges(level, np.zeros((0, 2), int))
     for _ in range(_MAX_FIRST_ROUNDS):
         model = problem.model(level)
-        edges = np.vstack([analysis.singular_points.fan_edges for analysis in model.limit_analyses])
+        edges = _fan_edges(model)
         if not len(edges) and triangles_of(model).size < _MAX_FIRST_TRIANGLES:
             edges = _unresolved_edges(problem, model)
         if not len(edges):

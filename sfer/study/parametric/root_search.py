@@ -159,8 +159,8 @@ class MethodSearch(RootSearch):
 
     @property
     def roughness(self) -> float:
-        has_bounds = any(record.steps[-1].level.triangulation.checksum for record in self.runs.records.values())
-        return _ADAPTED_ROUGHNESS if has_bounds else _BETA_ROUGHNESS
+        levels = [step.level for record in self.runs.records.values() for step in record.steps]
+        return _ADAPTED_ROUGHNESS if any(level.triangulation.checksum for level in levels) else _BETA_ROUGHNESS
 
     def measure(self, value: float) -> tuple[float, float]:
         """A run resolves half its sampling error, and the effect of other refinements."""

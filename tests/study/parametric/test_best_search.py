@@ -26,7 +26,8 @@ class Runs:
     def _record(self, value, best):
         beta = self.method(value)
         summary = dict.fromkeys(("pf", "pf_cov", "refine", "no_failure_found")) | {"beta": beta, "best": best}
-        self.records[value] = SimpleNamespace(summary=summary | {"cause": "no design point" if beta is None else None})
+        summary["cause"] = "no design point" if beta is None else None
+        self.records[value] = SimpleNamespace(summary=summary, steps=())
         return self.records[value]
 
     def run(self, value, refines):

@@ -1,5 +1,6 @@
 """Limit analysis in plane strain: the collapse factor between its lower and its upper bound."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import product
 from typing import Literal
@@ -15,6 +16,7 @@ from sfer.fem.analyses.collapse import FACTORS, CollapseAnalysis
 from sfer.fem.analyses.limit import bernstein
 from sfer.fem.analyses.limit.equilibrium import DEGREE, POINTS, Equilibrium, kinematic_equilibrium, static_equilibrium
 from sfer.fem.analyses.limit.factors import STRENGTH_TOLERANCE, UNLIMITED, Bound, BoundSolver, Sample
+from sfer.fem.analyses.limit.free_water import assumptions, named_sides
 from sfer.fem.analyses.limit.gap import gap_shares
 from sfer.fem.analyses.limit.loads import PlaneLoads
 from sfer.fem.analyses.limit.pore_pressure import PorePressure, seepage_head, table_head
@@ -39,9 +41,11 @@ _STRENGTH_PROGRAMS = 2.5
 _FLOATS_PER_TRIANGLE = 12_000
 """What the solver holds for both bounds, from measured peaks."""
 _REMOTE_SAFETY = 4.0
-"""Fixed loads with a larger factor of safety at the means get no search of their own. A sample still fails by them."""
+_REMOTE_SHARE = 0.1
+"""Fixed loads get no search of their own if they have that factor of safety with this share of the other mean loads."""
 _NO_STRENGTH = 1e-5
 """An upper bound whose collapse loads are a smaller share of the strength than this is zero to the solver."""
+_OVERLOADED = "the fixed loads alone bring about collapse, and the other loads, as they are given, do not prevent it"
 
 
 class LimitAnalysis(CollapseAnalysis):
@@ -65,8 +69,14 @@ class LimitAnalysis(CollapseAnalysis):
             self.strength = Strength(dof_map, triangles)
         self._water = None
         if water := structure.settings.water:
-            head = seepage_head(seepage, triangles) if seepage else table_head(water, triangles, coefficients)
+            head = (
+                seepage_head(seepage, triangles)
+                if seepage
+                else table_head(water, triangles, self._restraints, coefficients)
+            )
             with within("model", "water"):
+                if water.free_water is not None:
+                    head = replace(head, wet_sides=named_sides(structure, triangles, water.free_water))
                 self._water = PorePressure(water, head, triangles, self._loads.entries, coefficients)
         self._inputs = {is_upper: partial(self._sample_tensors, is_upper) for is_upper in (False, True)}
         self._bounds = {
@@ -89,8 +99,9 @@ class LimitAnalysis(CollapseAnalysis):
         )
         loads = [vector[0, 0] for is_fixed in (False, True) for vector in self._loads.each(raised, is_fixed)]
         tractions = [vector[self._loads.entries.tractions] for vector in loads]
-        self.singular_points = SingularPoints(triangles, self._restraints, tractions)
         cohesion, friction = (field[0, 0] for field in self.strength.fields(mean, False))
+        is_sand = (self.strength.is_limited & (cohesion == 0) & (friction > 0)).reshape(-1, POINTS).all(axis=1)
+        self.singular_points = SingularPoints(triangles, self._restraints, tractions, is_sand)
         stress = self._loads.measures @ np.abs(sum(loads, 0 * self._loads.measures)) / triangles.extent
         strengths = np.where(self.strength.is_limited, cohesion + friction * stress * self._depths, np.inf)
         sides = np.column_stack([triangles.first, triangles.second])
@@ -98,9 +109,16 @@ class LimitAnalysis(CollapseAnalysis):
         zones = self.structure.dof_map.material_zones[triangles.cells][sides // 3]
         is_open = self.singular_points.is_singular[triangles.edges].any(axis=1) | (zones[:, 0] != zones[:, 1])
         self._discontinuities = weaker[is_open & ~triangles.is_boundary]
-        may_be_overloaded = "loads" in self.wanted and self._has_fixed_loads
-        if may_be_overloaded and not self._upper_solver.stands(self._first_sample(mean), _REMOTE_SAFETY):
-            self.wanted.append(FIXED_MARGIN)
+        if "loads" in self.wanted and self._has_fixed_loads:
+            sample = self._first_sample(mean)
+            sample = sample._replace(live_loads=_REMOTE_SHARE * sample.live_loads)
+            if not self._upper_solver.stands(sample, _REMOTE_SAFETY):
+                self.wanted.append(FIXED_MARGIN)
+        if self._water and (water := self.structure.settings.water) and water.free_water is None:
+            depths = value_of(self._water.depths(mean))[0, 0]
+            self.structure.dof_map.warnings += assumptions(
+                triangles, self._restraints, self._water.head.wet_sides, depths
+            )
 
     def _first_sample(self, cache: EvaluationCache) -> Sample:
         return Sample(*(value_of(tensor)[0, 0] for tensor in cache[self._inputs[True]]))
@@ -139,9 +157,9 @@ class LimitAnalysis(CollapseAnalysis):
         cohesion, friction = self.strength.fields(cache, is_upper)
         fixed = self._loads.total(cache, is_fixed=True)
         if self._water:
-            pressure, free_water = self._water(cache, cache[self.strength.thickness])
+            pressure, water_loads = self._water(cache, cache[self.strength.thickness])
             cohesion = cohesion - pressure * friction
-            fixed = fixed + free_water
+            fixed = fixed + water_loads
         return Sample(cohesion, friction, fixed, self._loads.total(cache, is_fixed=False))
 
     def solve(self, cache: EvaluationCache) -> list[Bound]:
@@ -171,8 +189,7 @@ class LimitAnalysis(CollapseAnalysis):
             else:
                 bound = solver.load_factor(sample) if factor == "loads" else solver.fixed_margin(sample)
             cache.fail(bool(np.isnan(bound.value)), Status.NOT_CONVERGED, "a cone program does not converge")
-            is_overloaded = factor == "loads" and is_upper and bound.value < 0
-            cache.fail(is_overloaded, Status.COLLAPSED, "the fixed loads alone bring about collapse")
+            cache.fail(factor != "strength" and is_upper and bound.value < 0, Status.COLLAPSED, _OVERLOADED)
             bounds.append(bound if cache.samples == 1 else Bound(bound.value))
         return bounds
 
@@ -206,8 +223,9 @@ class LimitAnalysis(CollapseAnalysis):
         return middle + primitive(np.zeros((1, 1, 1)), (marker, lambda seed: seed * self.cell_gaps(factor, cache)))
 
     def bounds(self, factor: str, cache: EvaluationCache) -> Array:
-        values = [[bound.value for bound in self.solved(factor, is_upper, cache)] for is_upper in (False, True)]
-        return np.where(np.equal(values, UNLIMITED), np.inf, values).T
+        """Bounds that meet may cross by the solver's tolerance."""
+        values = np.hstack([value_of(self._bound_tensor(factor, is_upper, cache))[:, 0] for is_upper in (False, True)])
+        return np.sort(np.where(values == UNLIMITED, np.inf, values))
 
     def cell_gaps(self, factor: str, cache: EvaluationCache) -> Array:
         """The gap between the bounds of a single sample, shared out among all cells of the mesh."""
@@ -224,13 +242,7 @@ class LimitAnalysis(CollapseAnalysis):
         for factor in (factor for factor in FACTORS if factor in self.wanted):
             lower, upper = (self.solved(factor, is_upper, means)[0] for is_upper in (False, True))
             if lower.value == UNLIMITED:
-                raise ModelError(
-                    "the load can grow for ever: no mechanism lets it do work against the strength. A frictional "
-                    "slope that stands under its weight does so under any multiple; give the weight 'fixed: true', or "
-                    "ask for 'collapse: strength'"
-                    if factor == "loads"
-                    else "the load can grow for ever: no mechanism lets it do work, however weak the material is"
-                )
+                raise ModelError(f"the load can grow for ever: {self._why_unlimited(factor)}")
             sample = self._first_sample(means)
             carried = abs(upper.value) * self._upper_solver.stress_of(sample.live_loads)
             unit = self._upper_solver.typical_stress(sample) or self._upper_solver.stress_of(sample.live_loads)
@@ -239,8 +251,21 @@ class LimitAnalysis(CollapseAnalysis):
             ):
                 raise ModelError(
                     "the structure is a mechanism at no load: it moves without doing plastic work. Check the "
-                    "supports, and that soil without cohesion has the weight or the surcharge that it needs"
+                    "supports, and that soil without cohesion has the weight or the surcharge that it needs, "
+                    "also against any pore pressure"
                 )
+
+    def _why_unlimited(self, factor: str) -> str:
+        text = "no mechanism lets it do work"
+        text += " against the strength" if factor == "loads" else ", however weak the material is"
+        if not self.strength.is_limited.all():
+            text += ". A part without a 'material' is rigid"
+        if factor == "loads" and self.strength.has_friction:
+            text += (
+                ". A frictional slope that stands under its weight does so under any multiple; give the weight "
+                "'fixed: true', or ask for 'collapse: strength'"
+            )
+        return text
 
     def drawn_displacements(self, cache: EvaluationCache) -> Array:
         """The velocities of the mechanism, of which the largest is 1."""

@@ -58,10 +58,12 @@ class ConeProgram:
     """Find σ with matrix · σ = loads + λ · load_rates, and |dev σ| ≤ radii − m · radius_rates − slopes · p.
 
     The second holds at each stress point that `is_limited`. It maximises m or, if there are no `radius_rates`, λ.
+    With both kinds of rates, λ is at most `max_load_factor`.
     """
 
     matrix: Sparse
     is_limited: Array
+    max_load_factor: float
     loads: Array
     load_rates: Array
     radii: Array
@@ -82,16 +84,23 @@ class ConeProgram:
             del columns[1]
         elif not self.load_rates.any():
             del columns[0]
-        constraints = csc_matrix(hstack([vstack([self.matrix, cones]), csc_array(np.transpose(columns))]))
+        constraints = hstack([vstack([self.matrix, cones]), csc_array(np.transpose(columns))])
         size = constraints.shape[1]
+        caps = [self.max_load_factor] * (len(columns) - 1)
+        capped = sparse_rows(np.full((len(caps), 1), unknowns), np.ones(1), size)
+        constraints = csc_matrix(vstack([constraints, capped]))
         constraints.eliminate_zeros()
         constraints.sort_indices()
         problem = (
             csc_matrix((size, size)),
             np.append(np.zeros(size - 1), -1.0),
             constraints,
-            np.append(self.loads, np.column_stack([self.radii[limited], zeros])),
-            [clarabel.ZeroConeT(equations), *[clarabel.SecondOrderConeT(3)] * len(limited)],
+            np.concatenate([self.loads, np.column_stack([self.radii[limited], zeros]).ravel(), caps]),
+            [
+                clarabel.ZeroConeT(equations),
+                *[clarabel.SecondOrderConeT(3)] * len(limited),
+                *[clarabel.NonnegativeConeT(1)] * len(caps),
+            ],
         )
         for options in _ATTEMPTS:
             result = clarabel.DefaultSolver(*problem, _settings(options)).solve()
@@ -101,7 +110,7 @@ class ConeProgram:
         dual = np.array(result.z)
         stresses = primal[:unknowns].reshape(-1, 3)
         by_radii = np.zeros(len(stresses))
-        by_radii[limited] = dual[equations::3]
+        by_radii[limited] = dual[equations::3][: len(limited)]
         radii = self.radii - primal[-1] * self.radius_rates - self.slopes * stresses[:, 0]
         strain_rates = -(self.matrix.T @ dual[:equations]).reshape(-1, 3)
         load_factor = primal[unknowns] if self.load_rates.any() else 0.0

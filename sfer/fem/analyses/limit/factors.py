@@ -18,6 +18,8 @@ STRENGTH_TOLERANCE = 2e-3
 """The last of Newton's steps on F, as a share of it. The error of F is its square, and that of a gradient itself."""
 _MAX_STRENGTH_FACTOR = 1e4
 """A body that stands with its strength divided by this cannot collapse. One that needs it multiplied cannot stand."""
+_AMPLE_SAFETY = 15.0
+"""The factor of safety of fixed loads is not followed beyond this, which takes three programs."""
 _STEEPNESS = 1e4
 """The margin of the fixed loads is 1, as a factor is at failure, where they have a ten-thousandth to spare."""
 _MAX_STEP = 4.0
@@ -76,7 +78,7 @@ class BoundSolver:
     def _solve(self, sample: Sample, divisor: float, unit: float, weights: Array) -> ConeSolution:
         """Maximise how many times the `weights` can be taken off the cohesion or, without any, the live loads.
 
-        Those are scaled to the stress `unit`.
+        Those are scaled to the stress `unit`. With `weights`, they may act up to their given size.
         """
         sampling = self.equilibrium.sampling
         friction = sampling @ sample.friction
@@ -89,9 +91,10 @@ class BoundSolver:
             friction / root,
         )
         rounded = [np.round(vector / _RESOLUTION) * _RESOLUTION + 0.0 for vector in vectors]
-        key = b"".join(vector.tobytes() for vector in rounded)
+        given = self.stress_of(sample.live_loads) / unit * weights.any()
+        key = b"".join(vector.tobytes() for vector in (*rounded, given))
         if (solution := self._last.get(key)) is None:
-            solution = ConeProgram(self.equilibrium.matrix, sampling @ self.is_limited > 0, *rounded).solve()
+            solution = ConeProgram(self.equilibrium.matrix, sampling @ self.is_limited > 0, given, *rounded).solve()
             self._last.clear()
             self._last[key] = solution
         return solution
@@ -123,11 +126,11 @@ class BoundSolver:
         return Bound(unit / live * solution.multiplier, gradients, _in_units(solution, unit))
 
     def fixed_margin(self, sample: Sample) -> Bound:
-        """A large multiple of F − 1, where F is the strength factor under the most helpful multiple of the live loads.
+        """A large multiple of F − 1, where F is the strength factor under the most helpful share of the live loads.
 
-        It is negative exactly where the factor on the loads has no value.
+        It is negative where they are too small to hold up the fixed loads, however large the factor on them is.
         """
-        bound = self._reduce_strength(sample, 1.0)
+        bound = self._reduce_strength(sample, 1.0, _AMPLE_SAFETY)
         gradients = bound.gradients and Sample(*(_STEEPNESS * part for part in bound.gradients))
         return replace(bound, value=min(_STEEPNESS * (bound.value - 1), UNLIMITED), gradients=gradients)
 
@@ -143,7 +146,7 @@ class BoundSolver:
         return replace(bound, gradients=gradients)
 
     def stands(self, sample: Sample, divisor: float) -> bool:
-        """Whether some multiple of the live loads lets the body carry the fixed ones with its strength so divided."""
+        """Whether some share of the live loads lets the body carry the fixed ones with its strength so divided."""
         if not self.stress_of(sample.fixed_loads):
             return True
         solution = self._spare_strength(sample, divisor)
@@ -158,7 +161,7 @@ class BoundSolver:
         weights = np.maximum(sample.cohesion, 0) + sample.friction * stress * self.depths
         return self._solve(sample, divisor, stress, weights)
 
-    def _reduce_strength(self, sample: Sample, divisor: float) -> Bound:
+    def _reduce_strength(self, sample: Sample, divisor: float, most: float = _MAX_STRENGTH_FACTOR) -> Bound:
         """Newton's method, safeguarded by bisection, for the F at which no strength is left to spare."""
         if not (stress := self.stress_of(sample.fixed_loads)):
             return Bound(UNLIMITED)
@@ -178,7 +181,7 @@ class BoundSolver:
                     gradients = Sample(*(-part / slope for part in gradients))
                     return Bound(divisor + step, gradients, _in_units(solution, stress))
             safe, unsafe = (divisor, unsafe) if step > 0 else (safe, divisor)
-            if safe > _MAX_STRENGTH_FACTOR or unsafe < 1 / _MAX_STRENGTH_FACTOR:
+            if safe > most or unsafe < 1 / _MAX_STRENGTH_FACTOR:
                 return Bound(UNLIMITED if step > 0 else 0.0)
             divisor = float(np.clip(divisor + step, divisor / _MAX_STEP, divisor * _MAX_STEP))
             if not safe < divisor < unsafe:

@@ -90,7 +90,7 @@ class PlaneLoads:
             key = ".".join(map(str, load.values.ranges[0].key))
             raise InputError(
                 f"{key} acts on a point, which can carry nothing in a limit analysis; give a pressure, or tie the "
-                "edge under a rigid footing in the direction of the force"
+                "edge under a rigid footing in the direction of the force, which no support may fix"
             )
 
     def each(self, cache: EvaluationCache, is_fixed: bool) -> Iterator[Tensor]:

@@ -30,7 +30,7 @@ def edge_restraints(structure: Structure, triangles: Triangles) -> Array:
     with Faults() as faults:
         for index, tie in enumerate(structure.settings.ties):
             with faults.at("model", "ties", index):
-                is_in, lone = _edges_at(structure, triangles, tie.at)
+                is_in, lone = edges_at(structure, triangles, tie.at)
                 if len(lone):
                     where = point_text(triangles.nodes[lone[0]])
                     raise InputError(f"a limit analysis ties whole edges, and the node at {where} is on none", "at")
@@ -40,7 +40,7 @@ def edge_restraints(structure: Structure, triangles: Triangles) -> Array:
             if support.spring:
                 faults.add("a limit analysis has no springs; use a state without them", "model", "supports", index)
                 continue
-            is_in, lone = _edges_at(structure, triangles, support.at)
+            is_in, lone = edges_at(structure, triangles, support.at)
             restraints[is_in[:, None] & _among([*support.fix, *support.prescribed])] = FIXED
             for point in triangles.nodes[lone[~supports.is_tied.reshape(-1, 2)[lone].any(axis=1)]][:1]:
                 text = f"model.supports.{index} holds a single point at {point_text(point)}, which carries no force"
@@ -52,7 +52,7 @@ def _among(names: Sequence[str]) -> Array:
     return np.array([name in names or "all" in names for name in _DIRECTIONS])
 
 
-def _edges_at(structure: Structure, triangles: Triangles, at: At) -> tuple[Array, Array]:
+def edges_at(structure: Structure, triangles: Triangles, at: At) -> tuple[Array, Array]:
     """A mask of the edges in a place, and its nodes that are on none of them.
 
     An inner edge between two nodes of a group may only cut across a corner, so the group must hold the edge itself.

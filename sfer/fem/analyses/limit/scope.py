@@ -20,5 +20,7 @@ def refuse_unsupported_in_limit_analysis(settings: ModelSettings) -> None:
                 )
         if settings.meshfree:
             faults.add("a limit analysis has its own elements; use a state without this", "model", "meshfree")
+        if settings.transient:
+            faults.add("a limit analysis is static; use a state without this", "model", "transient")
         if settings.mesh.random_nodes:
             faults.add("a limit analysis needs fixed coordinates", "model", "mesh", "nodes")

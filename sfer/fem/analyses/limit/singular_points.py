@@ -10,11 +10,14 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.fem.analyses.limit.restraints import FREE
 from sfer.fem.analyses.limit.triangles import Triangles
+from sfer.mesh.mesh import mask_of
 
 _FAN_ANGLE = 10.0
 """The widest angle in a fan, in degrees. At the edge of a footing it costs about 0.2% of the bearing capacity."""
 _CORNER_ANGLE = 45.0
 """The same at a protruding corner, where a single triangle with two free sides could carry no stress."""
+_SAND_ANGLE = 89.0
+"""The same on a surface without cohesion. Two triangles there are in equilibrium only under the same body force."""
 _MIN_TURN = 20.0
 """A boundary that turns by less than this is taken for a curve."""
 _MIN_JUMP = 0.1
@@ -24,10 +27,10 @@ _MIN_JUMP = 0.1
 class SingularPoints:
     """The nodes that `is_singular` marks lie in re-entrant corners, and where a load, a support or a tie ends.
 
-    `tractions` are those of each load, as [sides, 2, 2].
+    `tractions` are those of each load, as [sides, 2, 2]. `is_sand` marks the triangles without cohesion.
     """
 
-    def __init__(self, triangles: Triangles, restraints: Array, tractions: Iterable[Array]) -> None:
+    def __init__(self, triangles: Triangles, restraints: Array, tractions: Iterable[Array], is_sand: Array) -> None:
         self._triangles = triangles
         is_bare = triangles.is_boundary & (restraints == FREE).all(axis=1)
         is_on_surface = self._count(is_bare) > 0
@@ -44,7 +47,10 @@ class SingularPoints:
             np.maximum.at(high, triangles.side_nodes[sides], sizes)
             self.is_singular |= high - low > _MIN_JUMP * high.max()
         is_corner = is_on_surface & (angles < 180 - _MIN_TURN)
-        self._widest = np.where(self.is_singular, _FAN_ANGLE, np.where(is_corner, _CORNER_ANGLE, np.inf))
+        is_on_sand = is_on_surface & mask_of(triangles.corners[is_sand].ravel(), len(triangles.nodes))
+        is_on_sand &= np.bincount(triangles.corners.ravel(), minlength=len(triangles.nodes)) < 3
+        kinds = [self.is_singular, is_corner, is_on_sand]
+        self._widest = np.select(kinds, [_FAN_ANGLE, _CORNER_ANGLE, _SAND_ANGLE], np.inf)
 
     def _count(self, is_counted: Array) -> Array:
         """[nodes]: how many of these edges meet at each."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError
-from sfer.expressions import Expression, Program
+from sfer.expressions import Expression, Program, apply, symbol
 from sfer.expressions.patches import Patches, comparisons, switching_points
 from sfer.fem.analyses.limit.analysis import Reading
 from sfer.fem.resolution.discontinuities import model_expressions
@@ -75,7 +75,10 @@ def _checksum(mesh: Mesh) -> int:
 
 
 def first_triangles(base: Mesh, models: Sequence[ModelSettings]) -> Mesh:
-    """Triangles with edges along the jumps of the properties, and with nodes where loads, supports and ties end."""
+    """Triangles with edges along the jumps of the properties, and with nodes where loads, supports and ties end.
+
+    They also follow the verticals through the points of a water table, and the table itself unless it is random.
+    """
     mesh = linear_triangles(base)
     for border in (border for model in models for border in _borders(model)):
         for _ in range(_MAX_CUTS):
@@ -90,13 +93,18 @@ def first_triangles(base: Mesh, models: Sequence[ModelSettings]) -> Mesh:
 
 def _borders(model: ModelSettings) -> Iterator[Callable[[Mesh, Array], tuple[Array, Array]]]:
     """For each place and each jump, what gives the edges that cross its border, and the shares at which they do."""
-    for at in (*model.constrained_places, *(load.at for load in model.loads)):
+    for at in (*model.constrained_places, *(load.at for load in model.loads), *model.wet_places):
         if at.given(*AXES) and not at.given("z") and (at.ranges(2).extent > 0).any():
             yield partial(_place_crossings, at)
     for _, expression in model_expressions(model):
         for condition in comparisons(expression):
             if condition.names <= set(AXES):
                 yield partial(_jump_crossings, condition)
+    if (water := model.water) and water.table:
+        for x, _ in water.table if len(water.table) > 1 else ():
+            yield partial(_jump_crossings, apply("<", symbol("x"), x))
+        if water.height.names <= set(AXES):
+            yield partial(_jump_crossings, apply("<", symbol("y"), water.height))
 
 
 def _place_crossings(at: At, mesh: Mesh, edges: Array) -> tuple[Array, Array]:

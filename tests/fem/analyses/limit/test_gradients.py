@@ -32,6 +32,10 @@ DECKS = {
         "loads",
     ),
     "fixed loads too heavy": (slope(soil("c / 3", "phi / 2"), loads=[WEIGHT | {"fixed": True}, SURCHARGE]), "loads"),
+    "a prop too weak": (
+        specimen(soil("c / 10", "phi"), loads=[WEIGHT | {"fixed": True}, {"pressure": "p / 20", "at": {"x": 1}}]),
+        "loads",
+    ),
     "thickness": (
         specimen(soil("c", "phi", thickness="level"), loads=[{"distributed": {"y": "-p"}, "at": {"y": 2}}]),
         "loads",

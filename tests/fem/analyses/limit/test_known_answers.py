@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from soils import bearing_factors, bounds, deck, footing, outline, sheared_block, slope, soil, specimen
+from soils import bearing_factors, bounds, deck, footing, lognormal, outline, sheared_block, slope, soil, specimen
 
 TOP = {"x": [0, 1], "y": 3}
 
@@ -83,7 +83,7 @@ def test_rankines_passive_thrust_on_a_smooth_wall(table):
         "loads": [{"body": {"y": -18}, "fixed": True}, {"force": {"x": 100}, "at": {"x": 0, "y": 0}}],
     }
     if table:
-        model["water"] = {"table": [[0, table]], "unit_weight": 10}
+        model["water"] = {"table": [[0, table]], "unit_weight": 10, "free_water": [{"x": 0}, {"y": 2}]}
     weight = 8 if table else 18
     assert_holds(bounds(deck(model)), (weight * 2 * 3 + 4 * 3**0.5) / 100, 1e-3)
 
@@ -91,6 +91,50 @@ def test_rankines_passive_thrust_on_a_smooth_wall(table):
 @pytest.mark.parametrize("water", [{}, {"water": {"table": [[0, 13]], "unit_weight": 10}}])
 def test_a_slope_of_sand_slides_at_its_surface(water):
     assert_holds(bounds(deck(slope(soil(0, 35), **water), "strength")), 2 * np.tan(np.radians(35)), 0.03)
+
+
+def propped_wall(force, **more):
+    """Smooth and 5 high, before sand of 30° that weighs 20."""
+    return {
+        "mesh": {"rectangle": [14, 5], "divisions": [4, 2]},
+        "parts": [soil(0, 30)],
+        "supports": [{"at": {"y": 0}, "fix": "uy"}, {"at": {"x": 14}, "fix": "ux"}],
+        "ties": [{"at": {"x": 0}, "dofs": "ux"}],
+        "loads": [{"body": {"y": -20}, "fixed": True}, {"force": {"x": force}, "at": {"x": 0, "y": 0}}],
+    } | more
+
+
+def test_a_prop_below_the_active_thrust_is_failure_however_far_the_passive_one_is():
+    assert bounds(deck(propped_wall(82)))[1] < 0
+    assert_holds(bounds(deck(propped_wall(85))), 750 / 85, 1e-3)
+
+
+@pytest.mark.parametrize(("table", "tolerance"), [(3, 1e-3), ("h", 0.02)])
+def test_no_free_water_stands_before_a_wall(table, tolerance):
+    """A random table crosses the triangles, and a fixed one is among their edges."""
+    model = propped_wall(400, water={"table": [[0, table]], "unit_weight": 10})
+    variables = {"h": lognormal(3, 0.1)} if table == "h" else None
+    exact = (3 * (250 - 45) + 45) / 400
+    assert bounds(deck(model, variables=variables)) == pytest.approx((exact, exact), rel=tolerance)
+
+
+def test_a_tunnel_is_dry_unless_the_deck_floods_it():
+    model = footing(loads=[{"body": {"y": -2}}])
+    model["mesh"] = outline((0, 0), (8, 0), (8, 4), (0, 4), (0, 2.5), (1, 2.5), (1, 1), (0, 1), size=1.5)
+    water = {"table": [[0, 4]], "unit_weight": 1}
+    dry = np.array(bounds(deck(model, "strength"), 0.1))
+    assert bounds(deck(model | {"water": water}, "strength"), 0.1) == pytest.approx(dry, rel=0.01)
+    water["free_water"] = [{"group": ["ground.5", "ground.6", "ground.7"]}]
+    assert bounds(deck(model | {"water": water}, "strength"), 0.1) == pytest.approx(2 * dry, rel=0.01)
+
+
+@pytest.mark.parametrize("table", [4.3, "h"])
+def test_sand_with_a_pond_at_its_foot_is_buoyant_below_the_water(table):
+    model = slope(soil(0, 30), water={"table": [[0, table]], "unit_weight": 10})
+    lower, upper = bounds(deck(model, "strength", {"h": lognormal(4.3, 0.1)} if table == "h" else None), 0.05)
+    least, most = bounds(deck(slope(soil(0, 30), "where(y < 4.3, 10, 20)"), "strength"), 0.05)
+    assert max(lower, least) < min(upper, most)
+    assert upper < 1.06 * lower
 
 
 def test_the_frictional_slope_of_the_charts():
@@ -119,13 +163,13 @@ def test_upward_seepage_takes_its_gradient_off_the_weight():
         "parts": [soil(0, 30)],
         "supports": [{"at": {"y": 0}, "fix": "uy"}, {"at": {"x": 6}, "fix": "ux"}],
         "ties": [{"at": {"x": 0}, "dofs": "ux"}],
-        "loads": [{"body": {"y": -20}, "fixed": True}, {"force": {"x": 10}, "at": {"x": 0, "y": 0}}],
+        "loads": [{"body": {"y": -20}, "fixed": True}, {"force": {"x": 40}, "at": {"x": 0, "y": 0}}],
         "water": {"state": "flow", "unit_weight": 10},
     }
     heads = [{"at": {"y": 0}, "potential": 3}, {"at": {"y": 2}, "potential": 2}]
     flow = {"parts": [{"element": "diffusion", "conductivity": 1}], "supports": heads, "loads": [], "ties": []}
     # The wall is impermeable, so it takes the thrust of the water too.
-    assert_holds(bounds(deck(model, states={"flow": {"set": flow}})), (5 * 2 * 3 + 15 * 2) / 10, 1e-3)
+    assert_holds(bounds(deck(model, states={"flow": {"set": flow}})), (5 * 2 * 3 + 15 * 2) / 40, 1e-3)
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,7 @@ def test_an_elastic_response_needs_the_elastic_properties():
     [
         ("responses.factor.collapse=strength", "model.loads.1.fixed: has no effect"),
         ("model.parts.0.material={model: von_mises, yield: 3, tangent_modulus: 1}", "does not harden"),
+        ("model.parts.0.E=exp(a)", "model.parts.0.E: has no effect on collapse"),
         ("responses.factor={displacement: uy, at: {x: 0, y: 3}}", "model.water: has no effect"),
     ],
 )
@@ -92,6 +93,20 @@ def test_input_that_no_analysis_reads_is_warned_of(setting, words):
     sound = deck(footing(None, 1, WEIGHT, water={"table": [[0, 1]], "unit_weight": 10}))
     assert not case(sound).diagnostics
     assert any(words in warning.text for warning in case(sound, setting).diagnostics)
+
+
+@pytest.mark.parametrize(
+    ("water", "codes"),
+    [({"table": [[0, 3]]}, {"dry_edge", "free_water"}), ({"table": [[0, 3]], "free_water": []}, set())],
+)
+def test_a_run_says_where_it_takes_free_water_to_stand(water, codes):
+    model = specimen(soil("c"), ties=[{"at": {"y": 2}, "dofs": "uy"}], water=water | {"unit_weight": 0.1})
+    summary = run(deck(model, "strength", variables={"c": lognormal(1, 0.2)}))
+    assert {entry["code"] for entry in summary["diagnostics"]} & {"dry_edge", "free_water"} == codes
+
+
+def test_a_transient_is_refused():
+    assert "is static" in refusal(deck(footing(None, "sin(t)", transient={"duration": 1, "step": 0.1})))
 
 
 def test_a_support_at_a_point_is_warned_of():
