@@ -105,6 +105,10 @@ class Analysis(ABC):
     def drawn_displacements(self, cache: EvaluationCache) -> Array:
         """The displacements [dofs] that a picture shows for the first sample."""
 
+    def drawn_hinges(self, cache: EvaluationCache) -> Array | None:
+        """The places and the velocities [hinges, 6] of the plastic hinges that a picture shows, if it has any."""
+        return None
+
     def is_solved(self, cache: EvaluationCache) -> bool:
         return self.solve in cache
 

@@ -22,7 +22,7 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
         return {}
     means = analysis.limit_state.transformation.means()
     subject = drawn_state(model)
-    design_shape = None
+    design_shape = hinges = None
     design_points = analysis.result.system.design_points
     if design_points and (run := _run_at(analysis, design_points[0].point)).solution:
         run.values([plane.component for plane in design_points[0].planes])
@@ -31,7 +31,9 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
             at_means = model.solve(means)
             nominal = deformed_shape(model, at_means.cache, subject)
         design_shape = deformed_shape(model, run.solution.cache, subject)
-    arrays = {**model_arrays(model, means, subject), "nominal": nominal, "design": design_shape}
+        if subject.analysis and design_shape is not None:
+            hinges = subject.analysis.drawn_hinges(run.solution.cache)
+    arrays = {**model_arrays(model, means, subject), "nominal": nominal, "design": design_shape, "hinges": hinges}
     return {key: array for key, array in arrays.items() if array is not None} | _importance_over_time(analysis, model)
 
 

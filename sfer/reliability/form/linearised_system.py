@@ -15,6 +15,9 @@ from sfer.reliability.form.design_points import MANY_COMPONENTS
 from sfer.reliability.limit_state import LimitState, norm
 from sfer.reliability.result import DesignPoint, FailureMode, Outcome, TangentPlane
 
+_SAME_POINT = 1e-2
+"""Two searches for one design point end closer than this, in standard deviations."""
+
 
 def half_spaces(limit_state: LimitState, planes: Sequence[TangentPlane], method: str = "exact") -> HalfSpaces:
     """The planes in as few dimensions as keep their angles."""
@@ -73,11 +76,27 @@ def union(
 
 
 def distinct_modes(limit_state: LimitState, modes: list[FailureMode]) -> list[FailureMode]:
-    """Without the modes that cannot occur, or whose one plane an earlier mode has too."""
-    kept = []
+    """Without the modes that cannot occur, or whose one plane an earlier mode has too.
+
+    A joint mode of a component that stands for all mechanisms goes too, if a named mechanism has its design point.
+    """
+
+    def catch_alls(mode: FailureMode) -> int:
+        return sum(plane.component in limit_state.catch_alls for plane in mode.planes)
+
+    def shares_its_point(mode: FailureMode, other: FailureMode) -> bool:
+        return (
+            len(mode.design_points) == len(other.design_points) == 1
+            and catch_alls(other) < catch_alls(mode)
+            and bool(norm(limit_state, mode.design_points[0].point - other.design_points[0].point) < _SAME_POINT)
+        )
+
+    kept: list[FailureMode] = []
     alphas_by_beta: dict[int, list[Array]] = {}
-    for mode in sorted(modes, key=lambda mode: any(plane.component in limit_state.catch_alls for plane in mode.planes)):
-        if mode.pf == 0:
+    for mode in sorted(modes, key=catch_alls):
+        if mode.pf == 0 or (
+            len(mode.planes) > 1 and catch_alls(mode) and any(shares_its_point(mode, other) for other in kept)
+        ):
             continue
         if len(mode.planes) == 1:
             plane = mode.planes[0]

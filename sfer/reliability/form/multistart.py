@@ -116,7 +116,9 @@ class MultistartSearch:
                 self._search_with_bulges()
         minima.sort(key=self._distance)
         wanted = self.settings.design_points
-        if len(minima) > wanted or (wanted == 1 and any(search.status == "flat" for search in failures)):
+        has_more = len(minima) > wanted or (wanted == 1 and any(search.status == "flat" for search in failures))
+        # A component that stands for all mechanisms has the design points of all those that are searched by name.
+        if has_more and set(self.surface.components).isdisjoint(self.limit_state.catch_alls):
             message = (
                 f"seems to have more design points than the {wanted} asked for, so pf may be too low; "
                 "raise reliability.design_points"

@@ -18,8 +18,19 @@ _FULL_SHADE = 0.5
 """The triangles that shear fastest, and together do this share of the shearing, are shaded fully."""
 
 
-def mechanism(mesh: ReportMesh, velocities: Array, field: tuple[str, Array, Array] | None, figure: Any) -> None:
-    """`field` has a name, its sites and its values. Members are drawn displaced, and a body with its slip bands."""
+def mechanism(
+    mesh: ReportMesh, velocities: Array, hinges: Array | None, field: tuple[str, Array, Array] | None, figure: Any
+) -> None:
+    """`field` has a name, its sites and its values. Members are drawn displaced, and a body with its slip bands.
+
+    `hinges` [hinges, 6] are places on the members, and their velocities.
+    """
+    whole = mesh
+    first_hinge = len(mesh.nodes)
+    owners = np.arange(len(mesh.centres))
+    if hinges is not None:
+        mesh, owners = _cut_at(mesh, hinges[:, :3])
+        velocities = np.vstack([velocities, hinges[:, 3:]])
     projection = projection_for(mesh, velocities if mesh.is_wireframe else np.zeros_like(velocities))
     moved = mesh.nodes + magnification(mesh, velocities) * velocities * mesh.is_wireframe
     (axes,) = projection.panels(figure, np.vstack([mesh.nodes, moved]))
@@ -27,14 +38,30 @@ def mechanism(mesh: ReportMesh, velocities: Array, field: tuple[str, Array, Arra
     if field:
         name, sites, values = field
         scale = colour_scale(values)
-        colours = scale.to_rgba(on_cells(values, _site_in_cells(mesh, pad_to_3d(sites))))
+        colours = scale.to_rgba(on_cells(values, _site_in_cells(whole, pad_to_3d(sites))))[owners]
         colour_bar(figure, scale, [axes], label(name))
     if mesh.is_wireframe:
         projection.draw(axes, mesh, GREY, alpha=0.4)
     projection.draw(axes, mesh, colours, moved)
+    axes.plot(*projection(moved[first_hinge:]).T, "o", color=INK, markerfacecolor="white", zorder=4)
     if not mesh.is_wireframe:
         _slip_bands(axes, projection, mesh, velocities)
         _arrows(axes, projection, mesh, velocities)
+
+
+def _cut_at(mesh: ReportMesh, points: Array) -> tuple[ReportMesh, Array]:
+    """The mesh of lines with these points as further nodes, and the line that each of its pieces comes from."""
+    nodes = np.vstack([mesh.nodes, points])
+    lines = mesh.cells["line"].copy()
+    owners = np.arange(len(lines))
+    for node, point in enumerate(points, len(mesh.nodes)):
+        ends = nodes[lines]
+        detours = np.linalg.norm(ends - point, axis=2).sum(axis=1) - np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+        line = np.argmin(detours)
+        lines = np.vstack([lines, [node, lines[line, 1]]])
+        lines[line, 1] = node
+        owners = np.append(owners, owners[line])
+    return ReportMesh(nodes, {"line": lines}, {}), owners
 
 
 def _site_in_cells(mesh: ReportMesh, sites: Array) -> Array:

@@ -146,11 +146,13 @@ def _mechanism(mesh: ReportMesh, velocities: Array, where: str, steps: Sequence[
         if len(arrays["design_values"]):
             field = name, arrays["sites"], arrays["design_values"][0]
             caption += f", over the field {name}"
+    hinges = mesh.data.get("hinges") if steps else None
     if mesh.is_wireframe:
-        caption += ". Members are drawn straight between their nodes."
+        caption += ". Members are drawn straight between their nodes"
+        caption += "." if hinges is None else " and the plastic hinges, which are circles."
     else:
         caption += ". Red marks where it shears, and arrows show the velocities."
-    return Figure(caption, partial(mechanism, mesh, velocities, field))
+    return Figure(caption, partial(mechanism, mesh, velocities, hinges, field))
 
 
 def _deformed(mesh: ReportMesh, displacements: Array, where: str) -> Figure:

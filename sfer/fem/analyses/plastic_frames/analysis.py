@@ -176,6 +176,9 @@ class FrameCollapseAnalysis(CollapseAnalysis):
     def drawn_displacements(self, cache: EvaluationCache) -> Array:
         return self._equilibrium.mechanism(cache, cache[self._drawn_hinges])
 
+    def drawn_hinges(self, cache: EvaluationCache) -> Array:
+        return self._equilibrium.hinge_motions(cache, cache[self._drawn_hinges])
+
     def mechanisms(self, factor: str) -> Mechanisms:
         spans = [span for block in self._limited for span in block.sections.spans]
         span = float(np.median([np.linalg.norm(span.ends[1] - span.ends[0]) for span in spans]))

@@ -14,7 +14,7 @@ from scipy.linalg import qr
 from scipy.sparse import block_array, block_diag, csc_array, csr_array, eye_array, vstack
 
 from sfer.autodiff import Tensor, concatenate, join_last, sparse_map, value_of
-from sfer.core.arrays import Array, gauss_rule
+from sfer.core.arrays import Array, gauss_rule, pad_to_3d
 from sfer.fem.analyses.plastic_frames.capacities import Capacities
 from sfer.fem.analyses.plastic_frames.sections import OFFSET
 from sfer.fem.cache import EvaluationCache
@@ -30,6 +30,8 @@ _RANK_TOLERANCE = 1e-9
 _ROUNDING = 1e-13
 _AT_REST = 1e-9
 """A velocity below this share of the sum of the plastic strains, taken as lengths, is rounding."""
+_VISIBLE_TURN = 1e-3
+"""A hinge that turns by less than this share of the largest rotation shows in no picture."""
 
 
 @dataclass(frozen=True)
@@ -278,6 +280,24 @@ class Equilibrium:
         velocities = self._velocities(cache, deformations)
         # A mechanism inside an element moves no node, and a picture would magnify the rounding into a sway.
         return np.where(np.abs(velocities) > _AT_REST * np.abs(deformations).sum(), velocities, 0)
+
+    def hinge_motions(self, cache: EvaluationCache, hinges: list[Hinge]) -> Array:
+        """[hinges, 6]: the place and the velocity of each one that bends, for the first sample."""
+        velocities = self.mechanism(cache, hinges)[None, None]
+        kinks = [hinge for hinge in hinges if hinge.mode.order == 2]
+        largest = max((abs(hinge.strain) for hinge in kinks), default=0.0)
+        motions = []
+        for hinge in (hinge for hinge in kinks if abs(hinge.strain) > _VISIBLE_TURN * largest):
+            block, row, along = hinge.block, hinge.row, hinge.along
+            frames = cache[block.frames]
+            ends = value_of(frames.ends(velocities))[0, 0, row]
+            local = (1 - along) * ends[:3] + along * ends[6:9]
+            for other in (other for other in kinks if other.block is block and other.row == row):
+                lever = min(along, other.along) * (1 - max(along, other.along)) * value_of(frames.length)[0, 0, row]
+                local[other.mode.local_dofs[0]] -= other.strain * lever
+            place = np.array([1 - along, along]) @ pad_to_3d(block.context.mesh.nodes[block.nodes[row]])
+            motions.append([*place, *(local @ value_of(frames.axes)[0, 0, row])])
+        return np.reshape(motions, (-1, 6))
 
     def _velocities(self, cache: EvaluationCache, basic: Array) -> Array:
         """[dofs]: those of the first sample, for the compatible deformations on which the `basic` forces work."""

@@ -152,7 +152,11 @@ def test_a_survived_load():
     )
     tested["responses"] |= test
     c, g, H, _ = plain_samples()
-    best = answered(tested)["best"]
+    summary = answered(tested)
+    best = summary["best"]
+    assert not any(
+        point["component"].startswith("g (any other") for point in summary["performance"]["g"]["design_points"]
+    )
     exact = beta_of((by_hand(c, g, H, 1e-9) < 1)[by_hand(c, g, 110, 1e-9) > 1])
     assert best["lower"] - 0.015 < exact < best["upper"] + 0.015
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import responses, state_of
-from plastic_frames import beam, collapse, deck, lognormal, portal, storeys
+from plastic_frames import beam, collapse, deck, lognormal, portal, post, storeys
 from scipy.optimize import linprog
 
 from sfer.fem.analyses.plastic_frames import statics
@@ -189,3 +189,14 @@ def test_a_divided_beam_is_drawn_with_one_kink_at_its_hinge():
     shape = analysis.drawn_displacements(EvaluationCache({"a": np.zeros((1, 1))})).reshape(13, 2)[:, 0]
     triangle = np.interp(np.linspace(0, 6, 13), [0, 6 * (2 - 2**0.5), 6], [0, -1 / 3, 0])
     assert shape == pytest.approx(triangle, abs=1e-4)
+
+
+@pytest.mark.parametrize("axis", ["y", "z"])
+def test_a_hinge_inside_an_element_is_drawn_with_its_velocity(axis):
+    model = post({"z": 0}, Mp=9, interaction="none") | {"loads": [{"distributed": {axis: "-1 - a"}}]}
+    model["supports"].append({"at": {"node": 2}, "fix": ["uy", "uz"]})
+    [analysis] = state_of(deck(model)).model.main.used
+    hinges = analysis.drawn_hinges(EvaluationCache({"a": np.zeros((1, 1))}))
+    assert hinges[hinges[:, 0].argmax()] == pytest.approx(
+        [2 - 2**0.5, 0, 0, *(-2 * np.eye(3)["xyz".index(axis)])], abs=1e-4
+    )
