@@ -43,6 +43,13 @@ def beam(loads, part=None, divisions=4, right=None, dimension=2, **more):
     }
 
 
+def twisted_tie(pull, twist=0.2, strength=1, divisions=1):
+    """It is pulled as it is twisted far beyond yield, so its stresses turn, and all its sections flow alike."""
+    model = beam([{"force": {"x": pull}, "at": {"node": 2}}], member(strength=strength, nu=0.3), divisions, dimension=3)
+    model["supports"].append({"at": {"node": 2}, "move": {"rx": twist}})
+    return model
+
+
 def portal(sway, weight, part=None, divisions=2, **more):
     """10 high and 20 wide, with clamped feet, a force across its top and one down its middle."""
     nodes = {1: [0, 0], 2: [0, 10], 3: [10, 10], 4: [20, 10], 5: [20, 0]}

@@ -13,7 +13,7 @@ from sfer.fem.analyses.base import InputScatter, PathAnalysis, PointResponse
 from sfer.fem.analyses.elastoplastic import limit_load
 from sfer.fem.analyses.elastoplastic.discretisation import PlasticStructure
 from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem
-from sfer.fem.analyses.elastoplastic.path import CONTINUUM_INCREMENT, MEMBER_INCREMENT, PlasticPath
+from sfer.fem.analyses.elastoplastic.path import CONTINUUM_INCREMENT, MEMBER_INCREMENT, PlasticPath, increment_halvings
 from sfer.fem.analyses.modal import BucklingAnalysis
 from sfer.fem.analyses.nonlinear_static import MAX_LOAD_FACTOR, dof_scales
 from sfer.fem.cache import EvaluationCache
@@ -43,7 +43,10 @@ def _hardens(block: ElementBlock) -> bool:
 
 
 class ElastoplasticAnalysis(PathAnalysis):
-    """A sample has collapsed only if its limit load is found, and lies below the full load."""
+    """A sample has collapsed only if its limit load is found, and lies below the full load.
+
+    Not even a truss is exact: a bar may unload within an increment, and only a finer mesh has shorter increments.
+    """
 
     settings_key = "parts"
     has_reserve = True
@@ -54,12 +57,13 @@ class ElastoplasticAnalysis(PathAnalysis):
         self._plastic = PlasticStructure(structure, dof_scales(structure.dof_map))
         self._is_large = self._plastic.is_large
         self.buckling = BucklingAnalysis(structure, is_response=False) if self._is_large else None
-        self.solve_count = 300 if self._is_large else 50
-        members = self._plastic.members.values()
-        is_bending = self._is_large and any(block.element.bends for block in structure.dof_map.blocks)
-        self.is_exact_on_members = not is_bending and all(own.along.shape[1] == 1 for own in members)
+        division = 2.0 ** increment_halvings(structure.dof_map.mesh, structure.dof_map.base_mesh)
+        # About half of the work is the search for the limit load, which does not depend on the increments.
+        self.solve_count = (300 if self._is_large else 50) * (1 + division) / 2
         yielding = [block for block in structure.dof_map.blocks if block.part.material]
-        self._increment = MEMBER_INCREMENT if len(members) == len(yielding) else CONTINUUM_INCREMENT
+        self._increment = (
+            CONTINUUM_INCREMENT if len(yielding) > len(self._plastic.members) else MEMBER_INCREMENT
+        ) / division
         has_many_points = any(block.element.bends or not block.element.is_member for block in yielding)
         self.gradient_noise = _GRADIENT_JUMP if has_many_points else 0.0
         self.can_collapse = self._is_large or not all(map(_hardens, yielding))

@@ -12,12 +12,19 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem, find_equilibrium
 from sfer.fem.analyses.newton import Increment
+from sfer.mesh.mesh import Mesh
 
 MEMBER_INCREMENT = 1 / 16
 CONTINUUM_INCREMENT = 1 / 32
 """Shares of the loads, with which the benchmarks' displacements are within 0.2% of those of a fine path. Fibres depend
 on the path only where they unload, and continua wherever their stresses turn."""
-_MAX_INCREMENTS = 600
+_FEWEST_HALVINGS = -2
+_MOST_HALVINGS = 5
+"""Longer increments than the first gives are often rejected, and the second leaves 3% of the error of the deck's."""
+_SPARE_INCREMENTS = 600
+"""For those that are rejected or shortened."""
+_STEPS_TO_END = 3
+"""The increments up to ten times the loads, as a multiple of those up to the full load."""
 _MAX_KEPT_FACTOR = 1e5
 """Factorisations of up to so many numbers are kept for the reverse sweep, which is a few tens of megabytes in all."""
 _PREDICTOR_ERROR = 0.3
@@ -28,6 +35,16 @@ _TINY = 0.02
 _INSTABILITIES = 2
 """An increment that adds less than the first share may meet so many unstable tangents: a hinge whose fibres all yield
 in an iterate has no stiffness, although some unload at the solution."""
+
+
+def increment_halvings(mesh: Mesh, base: Mesh) -> int:
+    """Halve the increments as often as the elements of the deck's mesh, so that a mesh's error includes theirs."""
+    dimension = mesh.cell_dimensions.max()
+    halvings = (
+        np.log2((mesh.cell_dimensions == dimension).sum() / (base.cell_dimensions == dimension).sum()) / dimension
+    )
+    # A grid may have gained a few lines without being refined, and the first refinement of members may cut only a few.
+    return int(np.clip(np.round(halvings) if mesh.grid else np.ceil(halvings), _FEWEST_HALVINGS, _MOST_HALVINGS))
 
 
 class PlasticPath:
@@ -64,7 +81,7 @@ class PlasticPath:
 
     def follow(self, until: float, precision: float, wanted: Array | bool = True) -> None:
         """Advance the `wanted` samples to the factor `until`, or until no increment above the `precision` converges."""
-        for _ in range(_MAX_INCREMENTS):
+        for _ in range(_SPARE_INCREMENTS + int(_STEPS_TO_END / self._increment)):
             self.has_ended = self._step <= precision * np.maximum(self.factor, self._increment)
             rows = np.flatnonzero((self.factor < until) & ~self.has_ended & wanted)
             if not len(rows):

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import UNIT, answered, cube, formula, refusal, responses, run
-from yielding import RECTANGLE, beam, member, punch, steel, three_bars
+from helpers import UNIT, answered, cube, estimated, formula, refusal, responses, run
+from yielding import RECTANGLE, beam, limit_state, member, punch, steel, three_bars, twisted_tie
 
 from sfer.core.errors import ModelError
 
@@ -142,3 +142,16 @@ def test_the_best_estimate_holds_the_exact_beta_of_a_collapse():
     best = answered(deck(model, "1 + sag", sag=SAG) | {"variables": {"fy": lognormal, "P": lognormal}})["best"]
     exact = np.log((1 + 2**0.5) / 1.5) / np.sqrt(2 * np.log(1.01))
     assert best["lower"] - 1e-3 <= exact <= best["upper"] + 1e-3
+
+
+def test_finer_meshes_have_shorter_load_steps():
+    """Without hardening the tie stretches by 0.0425 at a pull of 1.80, and by 8% more in steps of 1/16."""
+    stretch = {"displacement": "ux", "at": {"node": 2}}
+    summary = estimated(deck(twisted_tie("1.5 + 0.1 * a"), "0.0425 - u", u=stretch))
+    assert summary["beta"] < 2.6
+    assert summary["beta_extrapolated"] == pytest.approx(3.0, abs=0.1)
+
+
+def test_a_truss_is_not_taken_for_exact():
+    """A bar may unload within a load step."""
+    assert not limit_state(three_bars(2)).model.is_exact
