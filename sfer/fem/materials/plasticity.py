@@ -18,6 +18,9 @@ from sfer.fem.materials.settings import MaterialSettings
 
 _TINY = 1e-200
 """Added under a root, so that a point without stress has a derivative."""
+_NEUTRAL = 1e-10
+"""A point that exceeds its strength by less than this share does not flow. Without hardening, points in series with
+one that flows lie on the yield surface, and rounding would let a tangent and a derivative disagree about them."""
 _MAX_RETURN_ITERATIONS = 30
 _RETURN_TOLERANCE = 1e-8
 """The return converges quadratically, so one more iteration from this relative error leaves only rounding."""
@@ -90,7 +93,7 @@ class Uniaxial(PlasticMaterial):
         sign = -1.0 if self.cracks else np.sign(value_of(trial))
         is_intact = 1.0 * (value_of(trial) <= 0) if self.cracks else 1.0
         excess = trial * sign - strength
-        yields = 1.0 * (value_of(excess) > 0)
+        yields = 1.0 * (value_of(excess) > _NEUTRAL * value_of(strength))
         slip = excess * yields * compliance
         flow = slip * sign
         stress = trial - young * flow
@@ -145,7 +148,7 @@ class VonMises(PlasticMaterial):
         is_radial = len(set(self.modulus_index[self.weights > 0])) == 1
         stress = trial
         equivalent = self._equivalent(stress)
-        yields = equivalent > strength
+        yields = equivalent > (1 + _NEUTRAL) * strength
         multiplier = np.zeros(yields.shape)
         slowed = rates
         for _ in range(_MAX_RETURN_ITERATIONS):

@@ -63,14 +63,12 @@ class PlasticSystem(NonlinearSystem):
 class Equilibrium(NamedTuple):
     """The displacements and the load factors, which are NaN where the iterations fail.
 
-    `met_instability` says where an iterate had no positive definite tangent. The last `tangent` is that of the
-    samples which took the most iterations.
+    `met_instability` says where an iterate had no positive definite tangent.
     """
 
     u: Array
     factors: Array
     met_instability: Array
-    tangent: Tangent
 
 
 def work(forces: Array, u: Array) -> Array:
@@ -126,7 +124,7 @@ def find_equilibrium(
         raised = np.maximum(np.minimum(damping * _DAMPING_CHANGE, 1), _DAMPING_AFTER_CUT)
         damping = np.where(failed | (share < _SHORT_STEP), raised, damping / np.where(share < 1, 1, _DAMPING_CHANGE))
         damping = np.where(is_small, floor, np.maximum(damping, floor))
-    return Equilibrium(solutions, solved_factors, met_instability, tangent)
+    return Equilibrium(solutions, solved_factors, met_instability)
 
 
 def _correction(system: PlasticSystem, tangent: Tangent, factors: Array, holds_work: bool) -> tuple[Array, Array]:

@@ -25,8 +25,6 @@ _SPARE_INCREMENTS = 600
 """For those that are rejected or shortened."""
 _STEPS_TO_END = 3
 """The increments up to ten times the loads, as a multiple of those up to the full load."""
-_MAX_KEPT_FACTOR = 1e5
-"""Factorisations of up to so many numbers are kept for the reverse sweep, which is a few tens of megabytes in all."""
 _PREDICTOR_ERROR = 0.3
 _SHORT = 0.1
 """Under large displacements an increment could jump a snap-through. It must be predicted to the first share of its
@@ -97,9 +95,7 @@ class PlasticPath:
         step = (target - self.factor[rows])[:, None, None]
         predicted = step * self._rate[rows]
         instabilities = _INSTABILITIES * (system.norm(predicted) < _TINY * system.norm(start))
-        u, _, met_instability, tangent = find_equilibrium(
-            system, target, start + predicted, instabilities=instabilities
-        )
+        u, _, met_instability = find_equilibrium(system, target, start + predicted, instabilities=instabilities)
         size = system.norm(u - start)
         is_accepted = np.isfinite(size)
         if not system.is_convex:
@@ -109,8 +105,9 @@ class PlasticPath:
 
         if len(accepted := rows[is_accepted]):
             if len(self.u) == 1:
-                is_small = system.equations.pattern.memory_size < _MAX_KEPT_FACTOR
-                self.increments.append(Increment(target[0], u, self._end_state.copy(), tangent if is_small else None))
+                # The last iterate's tangent will not do for the reverse sweep. Where points flow without hardening its
+                # modes of no stiffness are a little off, and each increment would multiply that error.
+                self.increments.append(Increment(target[0], u, self._end_state.copy(), None))
             self._start_state[accepted] = self._end_state[accepted]
             self._end_state[accepted] = system.respond(u)[1][is_accepted]
             self._rate[accepted] = ((u - start) / step)[is_accepted]

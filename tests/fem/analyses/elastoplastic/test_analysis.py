@@ -4,7 +4,19 @@ import numpy as np
 import pytest
 from helpers import UNIT, cube, responses, run
 from scipy.optimize import brentq
-from yielding import LARGE, beam, cylinder, differences, limit_state, member, portal, punch, steel, three_bars
+from yielding import (
+    LARGE,
+    beam,
+    cylinder,
+    differences,
+    limit_state,
+    member,
+    portal,
+    punch,
+    steel,
+    three_bars,
+    twisted_tie,
+)
 
 TIP = {"x": 10, "y": 0}
 I_SHAPE = {"shape": "I", "width": 1, "depth": 2, "flange": 0.2, "web": 0.1}
@@ -278,3 +290,12 @@ def test_gradients_pass_back_through_the_load_steps(name):
     assert at.values == pytest.approx(state.sample_components(point[None], components)[0], rel=1e-8)
     for gradient, expected in zip(at.gradients, differences(state, point, components), strict=True):
         assert gradient == pytest.approx(expected, abs=1e-4 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("divisions", [1, 4])
+def test_the_gradient_holds_where_all_sections_flow_without_hardening(divisions):
+    model = twisted_tie("1.5 + 0.1 * a", "0.2 + 0.01 * b", "1 + 0.05 * c", divisions)
+    state = limit_state(model, u={"displacement": "ux", "at": {"node": 2}})
+    point = np.array([0.1, 0.2, 0.3])
+    smooth = [state.names.index("g_u (under load)")]
+    assert state.linearise(point, smooth).gradients == pytest.approx(differences(state, point, smooth, 1e-2), rel=1e-3)

@@ -1,11 +1,15 @@
 """Decks with a material that yields: what their checks read, what is refused, and whole runs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from helpers import UNIT, answered, cube, estimated, formula, refusal, responses, run
+from helpers import UNIT, answered, case, cube, formula, refusal, responses, run
 from yielding import RECTANGLE, beam, limit_state, member, punch, steel, three_bars, twisted_tie
 
 from sfer.core.errors import ModelError
+from sfer.problem import DiscreteLimitState, Problem
+from sfer.problem.postprocess.nominal import solve_nominal
 
 SAG = {"displacement": "uy", "at": {"node": 4}}
 TIP = {"displacement": "uy", "at": {"node": 2}}
@@ -144,12 +148,15 @@ def test_the_best_estimate_holds_the_exact_beta_of_a_collapse():
     assert best["lower"] - 1e-3 <= exact <= best["upper"] + 1e-3
 
 
-def test_finer_meshes_have_shorter_load_steps():
-    """Without hardening the tie stretches by 0.0425 at a pull of 1.80, and by 8% more in steps of 1/16."""
-    stretch = {"displacement": "ux", "at": {"node": 2}}
-    summary = estimated(deck(twisted_tie("1.5 + 0.1 * a"), "0.0425 - u", u=stretch))
-    assert summary["beta"] < 2.6
-    assert summary["beta_extrapolated"] == pytest.approx(3.0, abs=0.1)
+def test_the_error_of_the_load_steps_falls_with_the_size_of_the_elements():
+    """The tie is uniform, so only the steps cause an error. Its flow rule integrates to a stretch of 0.04252."""
+    problem = Problem(case(deck(twisted_tie(1.8), "a", u={"displacement": "ux", "at": {"node": 2}})).deck)
+    level = problem.start
+    errors = []
+    for _ in range(3):
+        errors.append(solve_nominal(DiscreteLimitState(problem, level)).responses["u"] / 0.04252 - 1)
+        level = replace(level, mesh=level.mesh.refined(problem.base_mesh))
+    assert errors == pytest.approx([0.08, 0.04, 0.02], rel=0.1)
 
 
 def test_a_truss_is_not_taken_for_exact():
