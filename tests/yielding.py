@@ -7,6 +7,11 @@ from sfer.fem.cache import EvaluationCache
 
 RECTANGLE = {"shape": "rectangle", "width": 1, "depth": 2}
 """Its moment is 2/3 at first yield, and 1 when it is fully plastic."""
+LIGHTLY_REINFORCED = {
+    **{"shape": "reinforced_rectangle", "width": 1, "depth": 2, "concrete_strength": 0.1, "steel_modulus": 8000},
+    "bars": [{"area": 0.005, "y": 0.8}],
+}
+"""Its plastic moment is 0.005 × (1.8 − 0.025) when the top is in tension."""
 LARGE = {"static": {"geometry": "nonlinear"}}
 
 

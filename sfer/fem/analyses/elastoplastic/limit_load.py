@@ -46,7 +46,8 @@ def find_plateau(system: PlasticSystem, samples: int, highest: float) -> Plateau
     zeros = np.zeros((samples, 1, len(system.scales)))
     elastic = system.solve(system.damped_tangent(zeros, 0.0), system.loads)
     utilisation = system.utilisation(elastic).max(axis=(1, 2), initial=0)
-    factors = np.minimum(1 / utilisation, highest)
+    # Concrete is about to crack even where no load does any work.
+    factors = np.where(work(system.loads, elastic) == 0, highest, np.minimum(1 / utilisation, highest))
     u = factors[:, None, None] * elastic
     rate = u.copy()
     """The change of the displacements for a relative change of the work."""

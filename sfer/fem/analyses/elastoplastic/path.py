@@ -25,6 +25,8 @@ _SPARE_INCREMENTS = 600
 """For those that are rejected or shortened."""
 _STEPS_TO_END = 3
 """The increments up to ten times the loads, as a multiple of those up to the full load."""
+_CRACKING_STRESS = 1e-3
+"""The share of the strength at which cracks are found: too low for second-order effects, and far above rounding."""
 _PREDICTOR_ERROR = 0.3
 _SHORT = 0.1
 """Under large displacements an increment could jump a snap-through. It must be predicted to the first share of its
@@ -45,6 +47,22 @@ def increment_halvings(mesh: Mesh, base: Mesh) -> int:
     return int(np.clip(np.round(halvings) if mesh.grid else np.ceil(halvings), _FEWEST_HALVINGS, _MOST_HALVINGS))
 
 
+def _before_yield(system: PlasticSystem, elastic: Array) -> tuple[Array, Array]:
+    """Return the displacements and the utilisations under the full load, if nothing yielded.
+
+    Concrete cracks under the least load. The cracked structure's response is then in proportion to the loads too.
+    """
+    utilisation = system.utilisation(elastic)
+    cracks = system.utilisation(0 * elastic) > 0.5
+    if not cracks.any():
+        return elastic, utilisation
+    factors = _CRACKING_STRESS / np.abs(utilisation - cracks).max(axis=(1, 2), initial=_CRACKING_STRESS)
+    scale = factors[:, None, None]
+    cracked = find_equilibrium(system, factors, scale * elastic, instabilities=_INSTABILITIES).u / scale
+    cracked = np.where(np.isfinite(cracked), cracked, elastic)
+    return cracked, system.utilisation(cracked) * ~cracks
+
+
 class PlasticPath:
     """For each sample, the load `factor` that has been reached in stable equilibrium, and the displacements `u` there.
 
@@ -63,10 +81,10 @@ class PlasticPath:
         self.increments: list[Increment] = []
         self._start_state = np.repeat(system.material_state, samples, axis=0)
         self._end_state = self._start_state.copy()
-        self._rate = elastic + self.u
+        self._rate, utilisation = _before_yield(system, elastic + self.u)
         self._step = np.full(samples, increment)
         self._may_grow = np.ones(samples, bool)
-        first_yield = 1 / system.utilisation(elastic).max(axis=(1, 2), initial=1e-300) + self.factor
+        first_yield = 1 / utilisation.max(axis=(1, 2), initial=1e-300)
         self._first_step = np.nan_to_num(np.minimum(np.ceil(first_yield / increment) * increment, 1), nan=1)
 
     @property

@@ -6,6 +6,7 @@ from helpers import run
 from scipy.optimize import minimize_scalar
 from yielding import (
     LARGE,
+    LIGHTLY_REINFORCED,
     RECTANGLE,
     beam,
     cylinder,
@@ -177,3 +178,15 @@ def test_a_flat_limit_point_is_a_collapse_and_the_limit_of_those_with_hardening(
         }
 
     assert limit_factor(frame(0)) == pytest.approx(limit_factor(frame(200)), rel=1e-4)
+
+
+def test_concrete_does_not_collapse_from_a_settlement_alone():
+    model = beam([], member(section=LIGHTLY_REINFORCED))
+    model["supports"].append({"at": {"node": 2}, "move": {"uy": -0.01}})
+    assert limit_factor(model) == 10
+
+
+def test_a_cracked_beam_is_followed_under_large_displacements():
+    """Cracking makes it many times as flexible from the start, which is no snap-through."""
+    model = beam([{"force": {"y": -0.0005}, "at": {"node": 2}}], member(section=LIGHTLY_REINFORCED), **LARGE)
+    assert limit_factor(model) == pytest.approx(1.775, rel=3e-3)
