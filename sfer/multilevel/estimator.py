@@ -129,8 +129,8 @@ class MultilevelEstimator:
             max_work = (_MAX_EXTERNAL_CALLS if is_external else _MAX_CALLS) * limit_state.call_size
             self._answer.shortfall = allocation.pursue(self._goal, max_work)
         settings = self._problem.deck.reliability
-        if total.base.parts[0].guide and total.base.parts[0].guide.mechanisms and not total.ladders:
-            # The mechanisms make the verification sharp, and hold on the deck's own level too.
+        if total.brackets and total.base.parts[0].guide and not total.ladders:
+            # The mechanisms that FORM has not seen hold on the deck's own level too.
             is_wanted = METHODS[settings.method].approximate and settings.verify is None
             self._answer.deck_step = total.step_beside_base(limit_state) if is_wanted else None
         if not self._problem.deck.external:

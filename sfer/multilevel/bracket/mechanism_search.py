@@ -4,7 +4,9 @@ A collapse factor is the least of all mechanisms, and shows only that one. Anoth
 make the known ones strong, and it need not be a local minimum of the distance, as FORM's design points are.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from sfer.reliability.limit_state import Linearisation
 _MAX_MISSES = 4
 _MAX_TRIES = 16
 """The search for other directions ends after so many tries in a row that find none, or so many in all."""
+_MIN_REACH = 3.0
+"""The least β for the size of those tries, at which an input that scatters widely still reaches its own mechanism."""
 _MAX_COSINE = 0.8
 """A mechanism whose α is nearer than this to a known direction is met by the lines along that."""
 _MIN_SHARE = 0.01
@@ -75,9 +79,9 @@ class MechanismSearch:
     def _look_elsewhere(self) -> None:
         """Each try solves where the known directions are safe, and again at the design point of what it finds."""
         misses = 0
-        for _ in range(_MAX_TRIES):
+        for shift in islice(self._extreme_shifts(), _MAX_TRIES):
             sectors = Aim(self._guide, self._limit_state).sectors
-            noise = self._rng.standard_normal(self._limit_state.size)
+            noise = shift + bool(self._limit_state.fields) * self._rng.standard_normal(self._limit_state.size)
             away = sectors.directions.T
             wanted = -self._rng.uniform(0.3, 1) * np.maximum(sectors.betas, 2)
             point = noise + away @ np.linalg.lstsq(away.T @ away, wanted - noise @ away, rcond=0.05)[0]
@@ -89,6 +93,19 @@ class MechanismSearch:
                     misses = 0
             if misses >= _MAX_MISSES:
                 return
+
+    def _extreme_shifts(self) -> Iterator[Array]:
+        """Each moves every input as a whole by up to β, at random. The next moves them the other way."""
+        transformation = self._limit_state.transformation
+        indicators = np.zeros((len(transformation.columns), transformation.width))
+        for row, columns in zip(indicators, transformation.columns.values(), strict=True):
+            row[columns] = 1
+        axes = transformation.contract(indicators)
+        axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-300)
+        while True:
+            sizes = self._rng.uniform(0.6, 1, len(axes)) * max(self._guide.betas.min(), _MIN_REACH)
+            shift = (self._rng.choice([-1, 1], len(axes)) * sizes) @ axes
+            yield from (shift, -shift)
 
     def _point_on_a_line(self) -> Array:
         """Where a line fails by the mechanisms so far."""

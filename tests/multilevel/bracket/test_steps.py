@@ -51,6 +51,16 @@ def test_a_mechanism_that_the_means_do_not_show_counts():
     assert summary["best"]["upper"] < min(betas) - 0.1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_strong_soil_that_scatters_widely_governs(seed):
+    hidden = lognormal(170, 0.7)
+    changed = two_specimens() | {"reliability": {"seed": seed}}
+    changed["variables"] = dict(zip(changed["variables"], (lognormal(40, 0.08), hidden), strict=True))
+    summary = answered(changed)
+    assert summary["beta"] > 4.5 > summary["verification"]["beta"] + 1
+    assert holds(summary, beta_of_ratio(2, hidden, lognormal(55, 0)))
+
+
 def test_fixed_loads_have_a_mechanism_of_their_own():
     """The other load does no work in it, so its factor gives no sign of the collapse."""
     changed = two_specimens()
