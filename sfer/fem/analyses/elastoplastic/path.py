@@ -53,7 +53,7 @@ def _before_yield(system: PlasticSystem, elastic: Array) -> tuple[Array, Array]:
     Concrete cracks under the least load. The cracked structure's response is then in proportion to the loads too.
     """
     utilisation = system.utilisation(elastic)
-    cracks = system.utilisation(0 * elastic) > 0.5
+    cracks = np.isclose(system.utilisation(0 * elastic), 1)
     if not cracks.any():
         return elastic, utilisation
     factors = _CRACKING_STRESS / np.abs(utilisation - cracks).max(axis=(1, 2), initial=_CRACKING_STRESS)
