@@ -20,6 +20,8 @@ def unread_collapse_keys(deck: Deck) -> Iterator[tuple[str, Key]]:
     checked = frozenset().union(*(check.g.names for check in deck.checks.values()))
     has_statics = deck.checks or any(response.kind not in _ELASTIC_RESPONSES for response in deck.probes.values())
     only_collapse = not deck.checks and None not in factors
+    loads = [load for each in (model, *deck.models.values()) for load in each.loads]
+    has_gravity = any(load.gravity for load in loads)
     unasked = "has no effect, as no response asks for 'collapse'"
     for index, part in enumerate(model.parts):
         for key in () if is_collapse_read else part.given(*CAPACITIES, "interaction"):
@@ -27,6 +29,8 @@ def unread_collapse_keys(deck: Deck) -> Iterator[tuple[str, Key]]:
                 yield unasked, ("model", "parts", index, key)
         if part.material and not has_statics:
             yield "has no effect on natural frequencies", ("model", "parts", index, "material")
+        if only_collapse and "density" in part.properties and not has_gravity:
+            yield "gives no weight, as no load is 'gravity'", ("model", "parts", index, "density")
         for key in _STIFFNESSES if only_collapse else ():
             if key in part.properties and not part.properties[key].is_constant:
                 yield "has no effect on collapse", ("model", "parts", index, key)
@@ -47,3 +51,5 @@ def unread_collapse_keys(deck: Deck) -> Iterator[tuple[str, Key]]:
     ]
     if model.water and not limits:
         yield "has no effect: only the collapse of plane_strain elements reads it", ("model", "water")
+    elif model.water and not (has_gravity or any(load.body for load in loads)):
+        yield "lifts a soil that has no weight; give that as a 'body' load", ("model", "water")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sfer.multilevel.bracket.mechanism_search import MechanismSearch, is_series
+from sfer.multilevel.bracket.mechanism_search import DirectionSearch, is_series
 from sfer.multilevel.samplers.event_sampler import Effort
 from sfer.multilevel.samplers.guide import Guide
-from sfer.multilevel.samplers.mechanisms import Mechanisms
+from sfer.multilevel.samplers.mechanisms import StoredMechanisms
 from sfer.multilevel.samplers.stream import MECHANISM_STREAM
 from sfer.probability.systems import Event, Gate, components_of
 from sfer.problem import DiscreteLimitState, WarmStarts
@@ -52,7 +52,7 @@ class Exploration:
     ) -> None:
         self._sampled = limit_state
         has_mechanisms = looks_further and limit_state.model and limit_state.model.limits
-        self._mechanisms = Mechanisms(limit_state) if has_mechanisms else None
+        self._mechanisms = StoredMechanisms(limit_state) if has_mechanisms else None
         if limit_state.response_model.uses_finite_differences:
             # Differences by every site of a whole field would take too many calls.
             limit_state = analysis.limit_state
@@ -99,7 +99,7 @@ class Exploration:
             guide = guide.carried_to(self._sampled)
         if guide and self._mechanisms and is_series(event):
             rng = np.random.default_rng([self._job.settings.seed, MECHANISM_STREAM])
-            return MechanismSearch(self._mechanisms, event, guide, rng).guide()
+            return DirectionSearch(self._mechanisms, event, guide, rng).guide()
         return guide
 
     def omitted_pf(self, event: Event) -> float:

@@ -12,14 +12,17 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.multilevel.samplers.guide import Aim, Guide
-from sfer.multilevel.samplers.mechanisms import Mechanism, Mechanisms
+from sfer.multilevel.samplers.mechanisms import Mechanism, StoredMechanisms
 from sfer.probability import normal
 from sfer.probability.systems import Event, Gate, components_of
 from sfer.reliability.limit_state import Linearisation
 
 _MAX_MISSES = 4
 _MAX_TRIES = 16
-"""The search for other directions ends after so many tries in a row that find none, or so many in all."""
+"""The search for other directions ends after so many tries in a row that find none, or so many in all.
+
+Four are two opposite pairs, in which each input is extreme twice in either direction.
+"""
 _MIN_REACH = 3.0
 """The least β for the size of those tries, at which an input that scatters widely still reaches its own mechanism."""
 _MAX_COSINE = 0.8
@@ -47,10 +50,10 @@ class _Plane:
     at: Linearisation
 
 
-class MechanismSearch:
+class DirectionSearch:
     """It adds to the `mechanisms` those that matter for a series `event`, and their directions to its `guide`."""
 
-    def __init__(self, mechanisms: Mechanisms, event: Event, guide: Guide, rng: np.random.Generator) -> None:
+    def __init__(self, mechanisms: StoredMechanisms, event: Event, guide: Guide, rng: np.random.Generator) -> None:
         self._mechanisms = mechanisms
         self._limit_state = mechanisms.limit_state
         self._functions = [function for function in mechanisms.functions if function in components_of(event)]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from sfer.core.arrays import Array
-from sfer.multilevel.samplers.mechanisms import Mechanisms
+from sfer.multilevel.samplers.mechanisms import StoredMechanisms
 from sfer.multilevel.samplers.root_search import RootSearch
 from sfer.probability.systems import components_of
 from sfer.problem import DiscreteLimitState
@@ -52,7 +52,7 @@ class Guide:
     """The unit of each of the deck's functions that turns its values into standard deviations, roughly."""
     omitted_share: float
     """The share of pf of the design points that were too many to keep."""
-    mechanisms: Mechanisms | None = None
+    mechanisms: StoredMechanisms | None = None
     stood_for: Sequence[int] = ()
     """The stored mechanisms of a limit analysis, which predict these functions better than their planes do."""
 

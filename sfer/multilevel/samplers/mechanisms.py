@@ -28,7 +28,7 @@ class Mechanism:
     work: Array
 
 
-class Mechanisms:
+class StoredMechanisms:
     """The mechanisms of one limit state. Its `functions` are those that read no other result of the model."""
 
     def __init__(self, limit_state: DiscreteLimitState) -> None:

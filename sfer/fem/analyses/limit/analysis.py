@@ -44,7 +44,7 @@ _REMOTE_SAFETY = 4.0
 _REMOTE_SHARE = 0.1
 """Fixed loads get no search of their own if they have that factor of safety with this share of the other mean loads."""
 _NO_STRENGTH = 1e-5
-"""An upper bound whose collapse loads are a smaller share of the strength than this is zero to the solver."""
+"""A smaller factor of safety, or ratio of the collapse loads to the strength, is zero to the solver."""
 _OVERLOADED = "the fixed loads alone bring about collapse, and the other loads, as they are given, do not prevent it"
 
 
@@ -114,6 +114,7 @@ class LimitAnalysis(CollapseAnalysis):
             sample = sample._replace(live_loads=_REMOTE_SHARE * sample.live_loads)
             if not self._upper_solver.stands(sample, _REMOTE_SAFETY):
                 self.wanted.append(FIXED_MARGIN)
+        self.structure.dof_map.warnings += self._loads.warnings(raised)
         if self._water and (water := self.structure.settings.water) and water.free_water is None:
             depths = value_of(self._water.depths(mean))[0, 0]
             self.structure.dof_map.warnings += assumptions(
@@ -215,7 +216,7 @@ class LimitAnalysis(CollapseAnalysis):
         if self.reading != "middle":
             return self._bound_tensor(factor, self.reading == "upper", cache)
         lower, upper = (self._bound_tensor(factor, is_upper, cache) for is_upper in (False, True))
-        share = np.where(value_of(upper) < UNLIMITED, 0.5, 0.0)
+        share = np.where(value_of(self._taped_bound(factor, True, cache)) < UNLIMITED, 0.5, 0.0)
         middle = (1 - share) * lower + share * upper
         if not cache.is_taped:
             return middle
@@ -225,7 +226,8 @@ class LimitAnalysis(CollapseAnalysis):
     def bounds(self, factor: str, cache: EvaluationCache) -> Array:
         """Bounds that meet may cross by the solver's tolerance."""
         values = np.hstack([value_of(self._bound_tensor(factor, is_upper, cache))[:, 0] for is_upper in (False, True)])
-        return np.sort(np.where(values == UNLIMITED, np.inf, values))
+        is_unlimited = [[each.value == UNLIMITED for each in self.solved(factor, end, cache)] for end in (False, True)]
+        return np.sort(np.where(np.transpose(is_unlimited) & (values > 0), np.inf, values))
 
     def cell_gaps(self, factor: str, cache: EvaluationCache) -> Array:
         """The gap between the bounds of a single sample, shared out among all cells of the mesh."""
@@ -241,9 +243,11 @@ class LimitAnalysis(CollapseAnalysis):
         """Raise if a factor at the means is certain to be unlimited or zero."""
         for factor in (factor for factor in FACTORS if factor in self.wanted):
             lower, upper = (self.solved(factor, is_upper, means)[0] for is_upper in (False, True))
+            sample = self._first_sample(means)
+            if factor == "loads" and not sample.live_loads.any():
+                raise ModelError("the loads that are not fixed are zero, so the factor on them can grow for ever")
             if lower.value == UNLIMITED:
                 raise ModelError(f"the load can grow for ever: {self._why_unlimited(factor)}")
-            sample = self._first_sample(means)
             carried = abs(upper.value) * self._upper_solver.stress_of(sample.live_loads)
             unit = self._upper_solver.typical_stress(sample) or self._upper_solver.stress_of(sample.live_loads)
             if not upper.is_deficit and (

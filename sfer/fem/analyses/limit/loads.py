@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
-from sfer.autodiff import Tensor, join_last, sparse_map
+from sfer.autodiff import Tensor, join_last, sparse_map, value_of
 from sfer.core.arrays import Array
+from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
-from sfer.fem.analyses.limit.restraints import FREE
+from sfer.fem.analyses.limit.restraints import FIXED, FREE
 from sfer.fem.analyses.limit.triangles import Triangles
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.loads.loading import AppliedLoad
@@ -22,6 +23,7 @@ from sfer.linalg.sparse import Sparse
 _INVERSE_TRIANGLE_MASS = 12 * np.eye(3) - 3
 _INVERSE_SIDE_MASS = 6 * np.eye(2) - 2
 """The inverse mass matrices of linear functions on a unit area and a unit length."""
+_ROUNDING = 1e-9
 
 
 class LoadEntries(NamedTuple):
@@ -41,6 +43,10 @@ class LoadEntries(NamedTuple):
     @property
     def size(self) -> int:
         return int(self.forces[-1, -1]) + 1
+
+
+def _key(load: AppliedLoad) -> str:
+    return ".".join(map(str, load.values.ranges[0].key))
 
 
 class PlaneLoads:
@@ -87,11 +93,19 @@ class PlaneLoads:
 
     def _require_tie(self, load: AppliedLoad, dofs: Array) -> None:
         if load.operator.block or not np.isin(self._master[dofs], self._restraints[self._restraints > FREE]).all():
-            key = ".".join(map(str, load.values.ranges[0].key))
             raise InputError(
-                f"{key} acts on a point, which can carry nothing in a limit analysis; give a pressure, or tie the "
-                "edge under a rigid footing in the direction of the force, which no support may fix"
+                f"{_key(load)} acts on a point, which can carry nothing in a limit analysis; give a pressure, or tie "
+                "the edge under a rigid footing in the direction of the force, which no support may fix"
             )
+
+    def warnings(self, cache: EvaluationCache) -> Iterator[Diagnostic]:
+        """Of loads that go straight into the supports."""
+        is_held = np.zeros(self.entries.size, bool)
+        is_held[self.entries.tractions] = (self._restraints == FIXED)[self._triangles.edge_of, None]
+        for load, projection in self._projections:
+            sizes = np.abs(value_of(sparse_map(projection, join_last(cache[load.intensities])))[0, 0])
+            if sizes[~is_held].max() < _ROUNDING * sizes.max():
+                yield Diagnostic("load_on_support", f"{_key(load)} has no effect, as it acts on a fixed edge")
 
     def each(self, cache: EvaluationCache, is_fixed: bool) -> Iterator[Tensor]:
         for load, projection in self._projections:

@@ -3,7 +3,19 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from soils import bearing_factors, bounds, deck, footing, lognormal, outline, sheared_block, slope, soil, specimen
+from soils import (
+    bearing_factors,
+    bounds,
+    deck,
+    footing,
+    limit_state,
+    lognormal,
+    outline,
+    sheared_block,
+    slope,
+    soil,
+    specimen,
+)
 
 TOP = {"x": [0, 1], "y": 3}
 
@@ -116,6 +128,13 @@ def test_no_free_water_stands_before_a_wall(table, tolerance):
     variables = {"h": lognormal(3, 0.1)} if table == "h" else None
     exact = (3 * (250 - 45) + 45) / 400
     assert bounds(deck(model, variables=variables)) == pytest.approx((exact, exact), rel=tolerance)
+
+
+def test_the_lower_bound_stands_for_a_factor_without_a_mechanism():
+    """The soil outweighs any multiple of the load, except at its very edge, where the cohesion alone holds."""
+    model = footing(soil(10, 30), 100, {"body": {"y": -200}}, water={"table": [[0, 3]], "unit_weight": 10})
+    state = limit_state(deck(model))
+    assert 0 < state.sample(np.zeros((1, 1)))[0, 0] <= 10 * bearing_factors(30)[0] / 100
 
 
 def test_a_tunnel_is_dry_unless_the_deck_floods_it():

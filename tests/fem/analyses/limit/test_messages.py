@@ -16,6 +16,7 @@ WEIGHT = {"body": {"y": -20}, "fixed": True}
         (specimen(soil(1, 90)), "loads", "friction is 90 at .* below 90°"),
         (specimen(soil("1 - 0.55 * y")), "loads", "a strength cannot be negative"),
         (specimen(soil(), supports=[{"at": {"x": 0}, "fix": "ux"}]), "loads", "mechanism: it can slide along y"),
+        (specimen(soil(), pressure="a"), "loads", "not fixed are zero"),
         (specimen(soil(0, 30)), "loads", "mechanism at no load"),
         (specimen(soil(0, 0)), "strength", "mechanism at no load"),
         (
@@ -85,6 +86,8 @@ def test_an_elastic_response_needs_the_elastic_properties():
     [
         ("responses.factor.collapse=strength", "model.loads.1.fixed: has no effect"),
         ("model.parts.0.material={model: von_mises, yield: 3, tangent_modulus: 1}", "does not harden"),
+        ("model.parts.0.density=2", "density: gives no weight"),
+        ("model.loads=[{pressure: 1, at: {y: 3}}]", "lifts a soil that has no weight"),
         ("model.parts.0.E=exp(a)", "model.parts.0.E: has no effect on collapse"),
         ("responses.factor={displacement: uy, at: {x: 0, y: 3}}", "model.water: has no effect"),
     ],
@@ -103,6 +106,12 @@ def test_a_run_says_where_it_takes_free_water_to_stand(water, codes):
     model = specimen(soil("c"), ties=[{"at": {"y": 2}, "dofs": "uy"}], water=water | {"unit_weight": 0.1})
     summary = run(deck(model, "strength", variables={"c": lognormal(1, 0.2)}))
     assert {entry["code"] for entry in summary["diagnostics"]} & {"dry_edge", "free_water"} == codes
+
+
+def test_a_load_on_a_fixed_edge_is_warned_of():
+    model = specimen(soil("c"), loads=[{"pressure": 1, "at": {"y": y}} for y in (0, 2)])
+    warnings = run(deck(model, variables={"c": lognormal(1, 0.2)}))["warnings"]
+    assert [text.split()[0] for text in warnings if "fixed edge" in text] == ["model.loads.0.pressure"]
 
 
 def test_a_transient_is_refused():
