@@ -302,7 +302,7 @@ class FiniteElementModel:
     def is_exact(self) -> bool:
         """Whether no finer displacement mesh can change anything.
 
-        That holds for uniform members in linear statics, for bars in any statics, and for limit analyses alone.
+        That holds for uniform members in linear statics, for elastic bars in any statics, and for limit analyses alone.
         """
         if not self.analyses:
             return True

@@ -48,13 +48,13 @@ class Tangent:
 class Increment:
     """A converged increment: the load factor and displacements at its end, and the history variables at its start.
 
-    It keeps the `tangent` at its end if that is small, and the reverse sweep otherwise makes it again.
+    The reverse sweep makes its tangent again. That of Newton's last iterate would not do: where points flow without
+    hardening, its modes of no stiffness are a little off, and each increment would multiply that error.
     """
 
     factor: float
     u: Array
     material_state: Array
-    tangent: Tangent | None
 
 
 @dataclass(frozen=True)
@@ -196,9 +196,7 @@ class NonlinearSystem:
                 direct = vjp(
                     [(u, gradient[..., :size]), (state, by_state)] if increment is last else [(updated, by_state)]
                 )
-                tangent = increment.tangent or plain.starting_from(increment.material_state).converged_tangent(
-                    increment.u
-                )
+                tangent = plain.starting_from(increment.material_state).converged_tangent(increment.u)
                 indirect = vjp([(own_factor * detached.loads - forces, self.solve(tangent, direct[free]))])
                 by_state = direct[state] + indirect.get(state, 0)
                 for leaf, by_leaf in chain(direct.items(), indirect.items()):

@@ -1,7 +1,7 @@
 """The samplers of one event: lines where there are design points, and subset simulation for what they leave."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
 
@@ -13,7 +13,6 @@ from sfer.multilevel.samplers.exits import Bands, Exits
 from sfer.multilevel.samplers.guide import Aim, Guide
 from sfer.multilevel.samplers.line_terms import LineTerms
 from sfer.multilevel.samplers.lines import LineSampler, RootModel
-from sfer.multilevel.samplers.root_search import RootSearch
 from sfer.multilevel.samplers.step import SampledProbability
 from sfer.multilevel.samplers.stream import Source, Stream
 from sfer.multilevel.samplers.unguided import (
@@ -152,7 +151,7 @@ class EventSampler:
             guides = [guide]
             samplers = [self._line_sampler(state, guide, levels.limit_states[0]) for state in levels.limit_states]
             for sampler in samplers[1:]:
-                sampler.search = RootSearch(_ALIKE_TOLERANCE, slope_scatter=_ALIKE_SLOPE_SCATTER)
+                sampler.search = replace(sampler.search, tolerance=_ALIKE_TOLERANCE, slope_scatter=_ALIKE_SLOPE_SCATTER)
         else:
             # Both levels update the same guide, so that their lines differ only as much as the levels do.
             guides = list(map(guide.carried_to, levels.limit_states)) if levels.limit_states[1:] else [guide]

@@ -109,7 +109,7 @@ class LineSampler:
         self._values = values
         self._event = bands.event
         self._scales = guide.scales[bands.functions]
-        self.search = RootSearch(tolerance)
+        self.search = RootSearch(tolerance, may_collapse=bool(limit_state.limit_points))
         self.exits: Exits | None = None
         self._exit_search = RootSearch(tolerance)
 

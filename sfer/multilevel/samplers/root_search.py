@@ -28,12 +28,16 @@ class RootSearch:
 
     `offset` is the mean error of the predictions so far, and `slope_factor` that of the expected slopes.
     `slope_scatter` is how much the slopes differ, which decides whether one solve is enough for a line.
+
+    A margin that `may_collapse` leads a secant to the limit load, and shows nothing of a displacement that runs away
+    just before it. Its root counts only once a point within the tolerance before it has been found safe.
     """
 
     tolerance: float
     offset: float = 0.0
     slope_factor: float = 1.0
     slope_scatter: float = 1.0
+    may_collapse: bool = False
 
     def roots(
         self, margins: Callable[[Array, Array], Array], predicted: Array, slopes: Array, lowest: Array, highest: Array
@@ -68,6 +72,10 @@ class RootSearch:
             is_done = is_smooth & is_inside & (np.abs(move) * np.maximum(doubt, _MIN_SLOPE_ERROR) <= self.tolerance)
             is_slow = step >= _SECANT_STEPS and step % 2 == 0
             following = np.where(np.isfinite(middle) & ~is_done & (~is_inside | is_slow), middle, following)
+            if self.may_collapse:
+                is_unproven = is_done & (following - safe > self.tolerance)
+                following = following - is_unproven * self.tolerance / 2
+                is_done &= ~is_unproven
             following = np.where(safe >= highest[rows], np.inf, following.clip(lowest[rows], highest[rows]))
             is_done |= (failed - safe <= self.tolerance) | (failed <= lowest[rows]) | (safe >= highest[rows])
             roots[rows] = following

@@ -57,6 +57,18 @@ def test_a_small_jump_at_the_root_leaves_no_bias(jump):
         assert abs(np.mean(roots - ROOTS)) < search.tolerance
 
 
+@pytest.mark.parametrize("predicted", [-0.2, 0.2])
+def test_a_failure_just_before_a_collapse_is_found(predicted):
+    """The margin is that of the limit load, but for a displacement that is too large over the last 0.05 before it."""
+    search = RootSearch(TOLERANCE, may_collapse=True)
+    roots, _ = searched(
+        search,
+        lambda gap: np.where(gap > -0.05, np.minimum(gap + 0.05, 50 * gap), gap + 0.05),
+        predicted=ROOTS + predicted,
+    )
+    assert roots == pytest.approx(ROOTS, abs=2 * TOLERANCE)
+
+
 def test_a_line_without_a_root_is_safe_or_failed_throughout():
     roots, _ = searched(RootSearch(TOLERANCE), SHAPES["straight"], np.array([50, 2.5, -50, 7.5]))
     assert roots == pytest.approx([np.inf, 2.5, -8, np.inf])

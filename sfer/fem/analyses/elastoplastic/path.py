@@ -123,9 +123,7 @@ class PlasticPath:
 
         if len(accepted := rows[is_accepted]):
             if len(self.u) == 1:
-                # The last iterate's tangent will not do for the reverse sweep. Where points flow without hardening its
-                # modes of no stiffness are a little off, and each increment would multiply that error.
-                self.increments.append(Increment(target[0], u, self._end_state.copy(), None))
+                self.increments.append(Increment(target[0], u, self._end_state.copy()))
             self._start_state[accepted] = self._end_state[accepted]
             self._end_state[accepted] = system.respond(u)[1][is_accepted]
             self._rate[accepted] = ((u - start) / step)[is_accepted]
