@@ -315,6 +315,10 @@ class FiniteElementModel:
         return all(analysis.is_exact_on_members for analyses in self.analyses.values() for analysis in analyses.used)
 
     @property
+    def converges_in_steps(self) -> bool:
+        return any(analysis.converges_in_steps for analyses in self.analyses.values() for analysis in analyses.used)
+
+    @property
     def converges_faster(self) -> bool:
         """Whether errors may fall faster than with the square of the elements' size."""
         if any(APPROXIMATIONS[structure.settings.approximation].is_smooth for structure in self.structures):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfer.refinement.richardson import WORST_RATIO
+from sfer.refinement.richardson import MAX_UNEVEN_CHANGE, WORST_RATIO
 
 FIRST_ORDER = 0.5
 SECOND_ORDER = 0.25
@@ -51,6 +51,8 @@ class Rates:
     """Why there is no limit, if the deck shows that."""
     hidden_drop: float = 0.0
     """How far β at the first level may lie too high because a rough field is lower between its sites."""
+    is_stepwise: bool = False
+    """Whether small changes are uneven, so that their ratios show no singularity."""
 
     @property
     def is_slow(self) -> bool:
@@ -88,8 +90,9 @@ def remainder(changes: Sequence[Change], rates: Rates) -> Remainder:
         return Remainder(0.0, 2 * abs(last.value))
     least = abs(last.value) - last.error
     worst_ratio = _SUSPECT_RATIO if least > _SUSPECT_CHANGE and not rates.is_slow else WORST_RATIO
+    is_uneven = rates.is_stepwise and least <= MAX_UNEVEN_CHANGE
     if least >= max(worst_ratio * (abs(before.value) + before.error), _NEGLIGIBLE_CHANGE):
-        if last.value * before.value < 0:
+        if last.value * before.value < 0 or is_uneven:
             # Two errors of opposite signs have just changed places, or the changes are erratic.
             return _spanning([-last.value, 3 * last.value], 1.0)
         return Remainder(0.0, np.inf, 0.0, int(np.sign(last.value)))
@@ -110,7 +113,8 @@ def remainder(changes: Sequence[Change], rates: Rates) -> Remainder:
         ratios.append(earlier)
     if earlier is not None and earlier < ratio:
         projected = ratio + _RISE * (ratio - earlier)
-        if ratio > FIRST_ORDER and projected >= 1 and least > _SUSPECT_RISING_CHANGE and not rates.is_slow:
+        is_suspect = least > _SUSPECT_RISING_CHANGE and not (rates.is_slow or is_uneven)
+        if ratio > FIRST_ORDER and projected >= 1 and is_suspect:
             return Remainder(0.0, np.inf, 0.0, int(np.sign(last.value)))
         ratios.append(projected)
     limits = [_geometric(last.value, bound) for bound in np.clip(ratios, 0, WORST_RATIO)]

@@ -30,7 +30,8 @@ def expected_rates(base: DiscreteLimitState, axis: HalvingAxis, event: Event, gu
         size = np.mean(np.max((request.sites.high - request.sites.low) / request.definition.kernel.lengths, axis=1))
         drop += _HIDDEN_DROP * np.sqrt(size * (Aim(guide, base).importance(name) if guide else 1))
     singularity = _singular_response(base, event)
-    return Rates(HALF_ORDER if names else FIRST_ORDER, base.model.converges_faster, singularity, drop)
+    slowest = HALF_ORDER if names else FIRST_ORDER
+    return Rates(slowest, base.model.converges_faster, singularity, drop, base.model.converges_in_steps)
 
 
 def _pointwise_rough_fields(base: DiscreteLimitState) -> set[str]:

@@ -20,7 +20,7 @@ from sfer.refinement.estimate import NoEstimateError
 from sfer.refinement.indicators.grid_intervals import interval_errors
 from sfer.refinement.indicators.mesh_cells import simplex_errors
 from sfer.refinement.resolution import call_growth, first_resolved_level, is_resolved
-from sfer.refinement.richardson import RichardsonEstimate, is_regular, remaining_error
+from sfer.refinement.richardson import RichardsonEstimate, is_regular, remaining_error, stepwise_error
 
 _MAX_CALL_SIZE = 2e9
 """The largest call for the first halving, without which there is no estimate. It takes about a minute."""
@@ -159,6 +159,8 @@ class ConvergenceStudy:
         tail = remaining_error(series, start.result.noise)
         if tail is None and abs(betas[-2] - betas[-1]) <= jump_allowance(betas[-1], results[-2].jump_error):
             tail = betas[-2] - betas[-1]
+        if tail is None and start.model.converges_in_steps:
+            tail = stepwise_error(series)
         if tail is None:
             return RichardsonEstimate(betas, results[1].indicators)
         error = betas[0] - betas[-1] + tail

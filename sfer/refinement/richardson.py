@@ -13,6 +13,8 @@ WORST_RATIO = 0.85
 """Changes that shrink more slowly than this cannot be told from those of a singularity."""
 _REGULAR_RATIOS = (0.2, 0.4)
 """The ratios of successive changes that pass for convergence of the second order."""
+MAX_UNEVEN_CHANGE = 0.01
+"""Of β, which is some 3% of pf. Yielding at a singular point changes it by more with each halving."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,12 @@ def remaining_error(values: Sequence[float], noise: float) -> float | None:
         return None
     ratio = max(abs(last / before), BEST_RATIO)
     return last * ratio / (1 - ratio)
+
+
+def stepwise_error(values: Sequence[float]) -> float | None:
+    """The same for results that converge in uneven steps: twice the last change, unless that is large."""
+    last = values[-2] - values[-1]
+    return 2 * last if abs(last) <= MAX_UNEVEN_CHANGE else None
 
 
 def is_regular(values: Sequence[float], noise: float, may_be_faster: bool = False) -> bool:

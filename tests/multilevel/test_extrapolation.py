@@ -99,3 +99,11 @@ def test_a_ratio_that_is_rising_towards_one_opens_the_range():
     changes = [Change(-0.04), Change(-0.012), Change(-0.0072)]
     assert remainder(changes[1:], Rates()).half_width < np.inf
     assert (remainder(changes, Rates()).half_width, remainder(changes, Rates()).open_side) == (np.inf, -1)
+
+
+def test_small_uneven_changes_of_a_plastic_front_have_a_limit_and_large_ones_have_none():
+    changes = [Change(value) for value in (-0.042, -0.004, -0.005)]
+    assert remainder(changes, Rates()).half_width == np.inf
+    rest = remainder(changes, Rates(is_stepwise=True))
+    assert abs(rest.value + 0.005) < rest.half_width < 0.02
+    assert remainder([Change(-0.02), Change(-0.02)], Rates(is_stepwise=True)).half_width == np.inf

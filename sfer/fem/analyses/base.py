@@ -64,6 +64,8 @@ class Analysis(ABC):
     """The discretisations that its results depend on."""
     is_exact_on_members = False
     """Whether uniform members give the exact solution without being divided."""
+    converges_in_steps = False
+    """Whether results change unevenly with the mesh, as hinges and plastic zones reach other integration points."""
     needs_stiffness = True
     """Whether it reads the parts' elastic properties."""
     gradient_noise = 0.0

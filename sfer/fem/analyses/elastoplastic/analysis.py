@@ -50,6 +50,7 @@ class ElastoplasticAnalysis(PathAnalysis):
 
     settings_key = "parts"
     has_reserve = True
+    converges_in_steps = True
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)

@@ -52,6 +52,7 @@ class FrameCollapseAnalysis(CollapseAnalysis):
     """Where the fixed loads alone collapse the structure, the factor on the other loads is 0."""
 
     is_exact_on_members = True
+    converges_in_steps = True
 
     @classmethod
     def applies(cls, settings: Any) -> bool:
