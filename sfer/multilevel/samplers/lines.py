@@ -109,7 +109,12 @@ class LineSampler:
         self._values = values
         self._event = bands.event
         self._scales = guide.scales[bands.functions]
-        self.search = RootSearch(tolerance, may_collapse=bool(limit_state.limit_points))
+        analyses = limit_state.model.limit_analyses if limit_state.model else ()
+        self.search = RootSearch(
+            tolerance,
+            may_collapse=bool(limit_state.limit_points),
+            may_level_off=any(analysis.has_fixed_margin for analysis in analyses),
+        )
         self.exits: Exits | None = None
         self._exit_search = RootSearch(tolerance)
 

@@ -31,6 +31,8 @@ class RootSearch:
 
     A margin that `may_collapse` leads a secant to the limit load, and shows nothing of a displacement that runs away
     just before it. Its root counts only once a point within the tolerance before it has been found safe.
+
+    A margin that `may_level_off` is the least of a steep branch and a flat one, so a positive value shows no distance.
     """
 
     tolerance: float
@@ -38,6 +40,7 @@ class RootSearch:
     slope_factor: float = 1.0
     slope_scatter: float = 1.0
     may_collapse: bool = False
+    may_level_off: bool = False
 
     def roots(
         self, margins: Callable[[Array, Array], Array], predicted: Array, slopes: Array, lowest: Array, highest: Array
@@ -72,6 +75,8 @@ class RootSearch:
             is_done = is_smooth & is_inside & (np.abs(move) * np.maximum(doubt, _MIN_SLOPE_ERROR) <= self.tolerance)
             is_slow = step >= _SECANT_STEPS and step % 2 == 0
             following = np.where(np.isfinite(middle) & ~is_done & (~is_inside | is_slow), middle, following)
+            if self.may_level_off:
+                following, is_done = self._by_failed_side(t, value / slopes[rows], safe, failed, step)
             if self.may_collapse:
                 is_unproven = is_done & (following - safe > self.tolerance)
                 following = following - is_unproven * self.tolerance / 2
@@ -87,6 +92,15 @@ class RootSearch:
             )
         self._learn((roots - predicted)[(roots > lowest) & (roots < highest)], measured)
         return roots
+
+    def _by_failed_side(self, t: Array, move: Array, safe: Array, failed: Array, step: int) -> tuple[Array, Array]:
+        """The next points, and which are roots. The tangent leads back from failure, and growing steps lead to it."""
+        with np.errstate(invalid="ignore"):
+            middle = np.nan_to_num((safe + failed) / 2, nan=np.inf, posinf=np.inf, neginf=np.inf)
+        back = t + np.fmax(move, -_MAX_STEP)
+        is_back = (t == failed) & (((back >= safe) & (step < 2 * _SECANT_STEPS)) | (safe == -np.inf))
+        onward = np.minimum(t + min(self.tolerance * 2**step, _MAX_STEP), middle)
+        return np.where(is_back, back, np.where(t == safe, onward, middle)), is_back & (t - back <= self.tolerance)
 
     def _learn(self, misses: Array, slope_ratios: Array) -> None:
         if len(misses):

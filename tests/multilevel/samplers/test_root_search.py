@@ -69,6 +69,13 @@ def test_a_failure_just_before_a_collapse_is_found(predicted):
     assert roots == pytest.approx(ROOTS, abs=2 * TOLERANCE)
 
 
+@pytest.mark.parametrize("predicted", [-0.3, -0.02, 0.2])
+def test_a_margin_that_levels_off_on_the_safe_side_is_followed_to_its_root(predicted):
+    search = RootSearch(TOLERANCE, may_level_off=True)
+    roots, _ = searched(search, lambda gap: np.minimum(1.2 * gap, 1e-4), predicted=ROOTS + predicted)
+    assert roots == pytest.approx(ROOTS, abs=TOLERANCE)
+
+
 def test_a_line_without_a_root_is_safe_or_failed_throughout():
     roots, _ = searched(RootSearch(TOLERANCE), SHAPES["straight"], np.array([50, 2.5, -50, 7.5]))
     assert roots == pytest.approx([np.inf, 2.5, -8, np.inf])
