@@ -23,7 +23,7 @@ from sfer.multilevel.samplers.unguided import (
     splitting_source,
     wide_source,
 )
-from sfer.probability.systems import Event, margin
+from sfer.probability.systems import Event, components_of, margin
 from sfer.problem import DiscreteLimitState, Problem
 from sfer.reliability.job import JobContext, ReliabilityJob
 from sfer.reliability.limit_state import LARGE_CALL_SIZE
@@ -118,6 +118,7 @@ class EventSampler:
         self._result = result
         self._featured: list[str] = []
         self._exits: dict[Event, Exits | None] = {}
+        self._levels_off: dict[Event, bool] = {}
         self._root_model = RootModel()
         self._typical_term: float | None = None
         """The mean term of the pilot, if the model of the roots has proved worth using."""
@@ -190,6 +191,9 @@ class EventSampler:
         sampler = LineSampler(laid_in or limit_state, values, bands, guide, self.effort.root_tolerance, self._featured)
         if bands.event not in self._exits:
             self._exits[bands.event] = sampler.find_exits()
+            has_branches = any(len(components_of(limit_state.branches[function])) > 1 for function in bands.functions)
+            self._levels_off[bands.event] = has_branches and not self._exits[bands.event] and sampler.levels_off()
+        sampler.search.may_level_off = self._levels_off[bands.event]
         sampler.exits = self._exits[bands.event]
         return sampler
 

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from sfer.core.arrays import Array, gauss_rule
 from sfer.multilevel.samplers.exits import MAX_GAP, Bands, Exits
 from sfer.multilevel.samplers.guide import Aim, Guide
-from sfer.multilevel.samplers.root_search import RootSearch
+from sfer.multilevel.samplers.root_search import MAX_SLOPE_RATIO, RootSearch
 from sfer.probability.systems import margin
 from sfer.problem import DiscreteLimitState
 from sfer.reliability.form.sqp import MAX_BETA
@@ -109,12 +109,7 @@ class LineSampler:
         self._values = values
         self._event = bands.event
         self._scales = guide.scales[bands.functions]
-        analyses = limit_state.model.limit_analyses if limit_state.model else ()
-        self.search = RootSearch(
-            tolerance,
-            may_collapse=bool(limit_state.limit_points),
-            may_level_off=any(analysis.has_fixed_margin for analysis in analyses),
-        )
+        self.search = RootSearch(tolerance, may_collapse=bool(limit_state.limit_points))
         self.exits: Exits | None = None
         self._exit_search = RootSearch(tolerance)
 
@@ -153,6 +148,11 @@ class LineSampler:
 
     def find_exits(self) -> Exits | None:
         return Exits.find(self._event, self.sectors, self._scaled_values)
+
+    def levels_off(self) -> bool:
+        """Whether the margin at the origin is far below β, as where a flat branch caps the steep one that fails."""
+        at_origin = margin(self._event, self._scaled_values(np.zeros((1, self._transformation.size))))[0]
+        return bool(0 < at_origin < self.sectors.betas.min() / MAX_SLOPE_RATIO)
 
     def solve(self, lines: Lines, predicted: Array) -> Array:
         """The roots at which the lines enter failure, from a search that starts near the `predicted` ones."""

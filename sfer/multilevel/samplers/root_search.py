@@ -9,7 +9,7 @@ from sfer.core.arrays import Array
 
 _MAX_STEP = 2.0
 """In standard deviations."""
-_MAX_SLOPE_RATIO = 8.0
+MAX_SLOPE_RATIO = 8.0
 """A secant that differs from the expected slope by more than this factor spans a jump or a plateau."""
 _SUSPECT_STEEPNESS = 1.5
 """A secant so much steeper than the tangent plane may span a small jump, as at a limit point, and then falls short."""
@@ -62,14 +62,14 @@ class RootSearch:
             failed = np.where(value > 0, failed, t)
             with np.errstate(all="ignore"):
                 slope = (last_value - value) / (t - last_t) if step else expected
-                is_smooth = np.abs(np.log(slope / expected[rows])) < np.log(_MAX_SLOPE_RATIO)
+                is_smooth = np.abs(np.log(slope / expected[rows])) < np.log(MAX_SLOPE_RATIO)
                 doubt = np.abs(slope / last_slope - 1) if step else self.slope_scatter
                 steepness = slope / slopes[rows]
                 doubt = np.maximum(doubt, np.where(steepness > _SUSPECT_STEEPNESS, steepness - 1, 0))
                 move = np.where(is_smooth, value / slope, np.where(value > 0, _MAX_STEP, -_MAX_STEP))
                 middle = (safe + failed) / 2
             if step == 1:
-                measured = np.where(is_smooth, steepness, _MAX_SLOPE_RATIO)
+                measured = np.where(is_smooth, steepness, MAX_SLOPE_RATIO)
             following = t + move.clip(-_MAX_STEP, _MAX_STEP)
             is_inside = (safe <= following) & (following <= failed)
             is_done = is_smooth & is_inside & (np.abs(move) * np.maximum(doubt, _MIN_SLOPE_ERROR) <= self.tolerance)

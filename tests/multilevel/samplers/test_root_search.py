@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from helpers import UNIT, answered
+from scipy.stats import norm
 
 from sfer.multilevel.samplers.root_search import RootSearch
 
@@ -89,3 +91,11 @@ def test_the_search_learns_its_bias_and_then_needs_one_solve_a_line():
     assert second[0] == pytest.approx(ROOTS)
     assert first[1] >= 2
     assert second[1] == 1
+
+
+@pytest.mark.parametrize("flat", ["8", "9 - a"])
+def test_the_least_of_two_margins_in_different_units_keeps_the_curvature_of_the_steep_one(flat):
+    deck = {"variables": {"a": UNIT, "b": UNIT}, "performance": {"g": f"min({flat}, 1e7 * (3 - a + 0.05 * b**2))"}}
+    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    best = answered(deck)["best"]
+    assert best["lower"] < norm.isf(weights @ norm.sf(3 + 0.05 * nodes**2) / weights.sum()) < best["upper"]

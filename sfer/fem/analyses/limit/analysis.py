@@ -87,10 +87,6 @@ class LimitAnalysis(CollapseAnalysis):
     def _has_fixed_loads(self) -> bool:
         return self._water is not None or any(load.is_fixed for load in self.structure.loading.applied)
 
-    @property
-    def has_fixed_margin(self) -> bool:
-        return FIXED_MARGIN in self.wanted
-
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
         """The velocity may jump across the rays of each fan and between materials, within the weaker one."""
         triangles = self.triangles
