@@ -5,8 +5,9 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from typing import Any, ClassVar
 
 from sfer.core.errors import InputError
 from sfer.execution import cores
@@ -66,6 +67,32 @@ def _start_worker(threads: int) -> None:
     threading.Thread(target=leave_with_the_parent, daemon=True).start()
 
 
+class _RankExecutor(Executor):
+    """A rank that a signal has stopped takes no further task.
+
+    The next task may reach it before rank 0 has cancelled those that wait, and the job would then outlast the signal.
+    """
+
+    _stop: ClassVar[Stopped | None] = None
+    """What has stopped this process."""
+
+    def __init__(self, ranks: Executor) -> None:
+        self._ranks = ranks
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **_: Any) -> Future[Any]:
+        return self._ranks.submit(self._on_rank, function, *arguments)
+
+    @classmethod
+    def _on_rank(cls, function: Callable[..., Any], *arguments: Any) -> Any:
+        if cls._stop:
+            raise cls._stop
+        try:
+            return function(*arguments)
+        except Stopped as stop:
+            cls._stop = stop
+            raise
+
+
 @contextmanager
 def mpi_engine() -> Iterator[Engine | None]:
     """On rank 0 the engine. The other ranks work for it inside this call, and then get None."""
@@ -77,7 +104,7 @@ def mpi_engine() -> Iterator[Engine | None]:
     cores.keep_freed_memory()
     try:
         with futures.MPICommExecutor(world) as executor:
-            yield executor and Engine(executor, 2 * world.size)
+            yield executor and Engine(_RankExecutor(executor), 2 * world.size)
     except Stopped as stop:
         # A rank that is stopped in a task hands that on to rank 0. If it is idle, the others would wait for it forever.
         if world.rank:

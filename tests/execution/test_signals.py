@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,8 +12,9 @@ from clusters import is_alive, mpi_launcher, started, wait_until
 from helpers import formula, needs, text_of
 from solvers import calls, shell_solver
 
+from sfer.execution.launching import _RankExecutor
 from sfer.execution.programs import run_program
-from sfer.execution.signals import stops_deferred
+from sfer.execution.signals import Stopped, stops_deferred
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -99,6 +101,18 @@ def test_a_signal_to_a_working_mpi_rank_stops_the_job(monkeypatch):
             Path("runs/go").touch()
     assert process.returncode == 128 + signal.SIGXCPU
     assert not is_alive(solver)
+
+
+def test_a_stopped_mpi_rank_takes_no_further_task(monkeypatch):
+    def stopped(_):
+        raise Stopped(signal.SIGXCPU)
+
+    monkeypatch.setattr(_RankExecutor, "_stop", None)
+    done = []
+    with ThreadPoolExecutor(1) as rank:
+        futures = [_RankExecutor(rank).submit(task, n) for n, task in enumerate([done.append, stopped, done.append])]
+    assert done == [0]
+    assert futures[2].exception().number == signal.SIGXCPU
 
 
 def test_a_stop_just_as_a_program_has_started_ends_that_program(monkeypatch):
