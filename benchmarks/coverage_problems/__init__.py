@@ -53,7 +53,8 @@ _PLASTIC_KINDS = {
         yielding.yielding_cylinder,
     ),
 }
-KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS
+_ELEMENT_KINDS = {}
+KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.
 _METHODS = ("sorm", "importance", "line", "auto")
 _FORMULA_METHODS = (*_METHODS, "auto", "subset", "response_surface")
@@ -61,7 +62,9 @@ _DEFAULT_METHOD_SHARE = 0.7
 
 
 def _kinds_of(seed: int) -> list[str]:
-    """Seeds in the odd thousands are those of collapse and yielding."""
+    """Seeds in the odd thousands are those of collapse and yielding, and those from 100,000 of further elements."""
+    if seed >= 100_000:
+        return list(_ELEMENT_KINDS)
     return list(_PLASTIC_KINDS if seed // 1000 % 2 else _ELASTIC_KINDS)
 
 
