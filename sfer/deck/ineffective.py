@@ -31,6 +31,7 @@ def ineffective_input(deck: Deck, document: Document) -> Iterator[Diagnostic]:
     """A warning for each ineffective entry of a deck, which starts with its key."""
     yield from _options_of_other_methods(deck)
     yield from _keys_of_other_forms(deck)
+    yield from _unread_model_keys(deck)
     yield from _overrides_of_unused_parameters(deck, document)
     yield from (_warning(message, *key) for message, key in unread_collapse_keys(deck))
     for name, state in deck.states.items():
@@ -40,7 +41,7 @@ def ineffective_input(deck: Deck, document: Document) -> Iterator[Diagnostic]:
 
 def unread_states(deck: Deck) -> Iterator[Diagnostic]:
     read = {probe.state for probe in deck.probes.values()} | {check.state for check in deck.checks.values()}
-    read |= {model.water.state for model in (deck.structure, *deck.models.values()) if model and model.water}
+    read |= {model.water.state for model in deck.all_models if model.water}
     for name in deck.states:
         if name not in read:
             yield _warning(f"has no effect, as no response or check has 'state: {name}'", "states", name)
@@ -74,6 +75,19 @@ def _keys_of_other_forms(deck: Deck) -> Iterator[Diagnostic]:
     for name, process in deck.processes.items():
         if isinstance(process.spectrum, SpectrumTable) and process.spectrum.file and process.spectrum.density:
             yield _warning("has no effect beside a 'file'", "processes", name, "spectrum", "density")
+
+
+def _unread_model_keys(deck: Deck) -> Iterator[Diagnostic]:
+    if not (model := deck.structure):
+        return
+    checked = frozenset().union(*(check.local_names for check in deck.checks.values()))
+    for index, part in enumerate(model.parts):
+        for name in part.named_values or ():
+            if name not in checked:
+                message = "has no effect, as no check 'over' the part uses it"
+                yield _warning(message, "model", "parts", index, "properties", name)
+    if model.transient and not deck.checks and all(probe.kind == "collapse" for probe in deck.probes.values()):
+        yield _warning("has no effect, as nothing that is read depends on time", "model", "transient")
 
 
 def _overrides_of_unused_parameters(deck: Deck, document: Document) -> Iterator[Diagnostic]:

@@ -6,21 +6,31 @@ from sfer.core.errors import Key
 from sfer.deck.schema import Deck
 from sfer.fem.analyses.limit.scope import is_for_limit_analysis
 from sfer.fem.elements.settings import CAPACITIES
+from sfer.fem.settings import ModelSettings
 
 _ELASTIC_RESPONSES = ("frequency",)
 _STIFFNESSES = ("E", "nu", "G", "I", "Iy", "Iz", "J")
 
 
 def unread_collapse_keys(deck: Deck) -> Iterator[tuple[str, Key]]:
-    """Each message with its key in the deck's model. A key has an effect if any state may read it."""
-    if not (model := deck.structure):
+    """Each message with its key, in the deck's model or a state's. A key has an effect if any state may read it."""
+    if not deck.structure:
         return
+    of_model = list(_unread_keys(deck, deck.structure))
+    yield from of_model
+    for state, model in deck.models.items():
+        for message, key in _unread_keys(deck, model):
+            if (message, key) not in of_model:
+                yield f"{message} (in the state {state})", key
+
+
+def _unread_keys(deck: Deck, model: ModelSettings) -> Iterator[tuple[str, Key]]:
     factors = {response.collapse for response in deck.probes.values()}
     is_collapse_read = bool(factors - {None})
     checked = frozenset().union(*(check.g.names for check in deck.checks.values()))
     has_statics = deck.checks or any(response.kind not in _ELASTIC_RESPONSES for response in deck.probes.values())
     only_collapse = not deck.checks and None not in factors
-    loads = [load for each in (model, *deck.models.values()) for load in each.loads]
+    loads = [load for each in deck.all_models for load in each.loads]
     has_gravity = any(load.gravity for load in loads)
     unasked = "has no effect, as no response asks for 'collapse'"
     for index, part in enumerate(model.parts):
@@ -47,7 +57,7 @@ def unread_collapse_keys(deck: Deck) -> Iterator[tuple[str, Key]]:
     limits = [
         response
         for response in deck.probes.values()
-        if is_for_limit_analysis(response.kind, deck.models.get(response.state or "", model))
+        if is_for_limit_analysis(response.kind, deck.models.get(response.state or "", deck.all_models[0]))
     ]
     if model.water and not limits:
         yield "has no effect: only the collapse of plane_strain elements reads it", ("model", "water")

@@ -179,7 +179,7 @@ Water:
   table: The water table, as points [x, y] from left to right. It is level beyond its ends, and each y may depend on variables.
   state: A state of `diffusion` elements, whose potential is the total head.
   unit_weight: The weight of water per volume.
-  free_water: The places on which free water stands. By default, all open ground that is not tied
+  free_water: The places on which free water stands. By default, it is all open ground that is not tied. With a `state`, it is where the potential is prescribed.
 Releases:
   about: The end releases of members, in their local axes.
   start: The degrees of freedom that are released at the first node of each member.

@@ -135,6 +135,11 @@ class Deck(Settings):
         return self._models
 
     @property
+    def all_models(self) -> list[ModelSettings]:
+        """The deck's own structure, if it has one, and then that of each state."""
+        return [self.structure, *self._models.values()] if self.structure else []
+
+    @property
     def per_member_variables(self) -> dict[str, Variable]:
         """The variables of which each member of a group has its own copy."""
         return {name: variable for name, variable in self.variables.items() if variable.per}

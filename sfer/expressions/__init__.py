@@ -2,6 +2,6 @@
 
 from sfer.expressions.parser import NAME, parse
 from sfer.expressions.program import Program
-from sfer.expressions.tree import Expression, apply, constant, symbol
+from sfer.expressions.tree import Expression, apply, constant, symbol, total
 
-__all__ = ["NAME", "Expression", "Program", "apply", "constant", "parse", "symbol"]
+__all__ = ["NAME", "Expression", "Program", "apply", "constant", "parse", "symbol", "total"]

@@ -1,6 +1,6 @@
 """The expression tree. Subtrees are shared and every walk is a loop, so long sums and deep definitions are cheap."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -73,6 +73,12 @@ def constant(value: float) -> Expression:
 
 def symbol(name: str) -> Expression:
     return Expression("name", name=name)
+
+
+def total(terms: Sequence[Expression]) -> Expression:
+    """Return the sum. It is taken in pairs, so that hundreds of terms make no deep tree."""
+    half = len(terms) // 2
+    return total(terms[:half]) + total(terms[half:]) if half else terms[0]
 
 
 def apply(operator: str, *arguments: Expression | float) -> Expression:

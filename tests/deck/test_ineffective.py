@@ -112,3 +112,22 @@ def test_an_unknown_key_of_a_structure_is_blamed_itself(key):
     (line,) = refusal(TIE, f"model.{key}={{E: 1}}").splitlines()
     assert f"unknown key '{key}'" in line
     assert "parts" in line
+
+
+def test_a_named_property_that_no_check_uses_is_warned_of():
+    settings = "model.parts.0.properties={W: 1e-4, Wy: 2e-4}", "performance.f={g: fy * W - abs(M), over: tie}"
+    (warning,) = warnings_of(case(TIE, *settings))
+    assert warning.startswith("model.parts.0.properties.Wy: has no effect")
+
+
+def test_a_capacity_that_only_a_state_gives_is_warned_of():
+    (warning,) = warnings_of(case(TIE, "states.rusty.set={model.parts.0.Mp: 5}"))
+    assert warning == "model.parts.0.Mp: has no effect, as no response asks for 'collapse' (in the state rusty)"
+
+
+def test_a_transient_beside_collapse_alone_is_warned_of():
+    settings = "states={}", "responses={f: {collapse: loads}}", "definitions={}", "performance.g=f - 1"
+    strength = "model.parts.0.Np=300", "model.parts.0.density=7.85", "model.transient={duration: 1, step: 0.1}"
+    assert any(
+        text.startswith("model.transient: has no effect") for text in warnings_of(case(TIE, *settings, *strength))
+    )

@@ -16,7 +16,7 @@ from pydantic import Field, model_validator
 
 from sfer.core.arrays import gauss_rule
 from sfer.core.errors import Faults, InputError
-from sfer.expressions import Expression, apply, constant
+from sfer.expressions import Expression, apply, constant, total
 from sfer.parsing.settings import Choice, Property, Settings
 
 SECTION_PROPERTIES = ("A", "I", "Iy", "Iz", "J")
@@ -157,7 +157,7 @@ class Section(Settings):
             about_y = about_z = np.pi * _moment(self._radii, 3)
         else:
             area, about_y, about_z = (
-                4 * _total([_moment(plate.y, in_y) * _moment(plate.z, in_z) for plate in self._plates])
+                4 * total([_moment(plate.y, in_y) * _moment(plate.z, in_z) for plate in self._plates])
                 for in_y, in_z in ((0, 0), (0, 2), (2, 0))
             )
         return {"A": area, "I": about_z, "Iy": about_y, "Iz": about_z, "J": self._torsion[0]}
@@ -180,11 +180,11 @@ class Section(Settings):
             return 2 * enclosed * enclosed * wall / (width + depth - 2 * wall), 2 * enclosed * wall
         if self._form == "I":
             plates = [(2 * width, size["flange"]), (depth - 2 * size["flange"], size["web"])]
-            constant_, modulus = (_total([length * _moment((_ZERO, t), n) for length, t in plates]) for n in (2, 1))
+            constant_, modulus = (total([length * _moment((_ZERO, t), n) for length, t in plates]) for n in (2, 1))
             return constant_, modulus
         long = apply("max", width, depth)
         short = apply("min", width, depth)
-        series = _total([apply("tanh", n * np.pi / 2 * long / short) / n**5 for n in _TORSION_TERMS])
+        series = total([apply("tanh", n * np.pi / 2 * long / short) / n**5 for n in _TORSION_TERMS])
         thin = long * _moment((_ZERO, short), 2)
         return thin * (1 - 192 / np.pi**5 * short / long * series), short * short * (3 * long - short) / 6
 
@@ -236,10 +236,6 @@ class Section(Settings):
         scale = 1 / sum(size * np.sin(at) for at, size in angles)
         for (radius, thickness), (at, size) in product(_gauss_points(self._radii, rings), angles):
             yield radius * (scale * np.sin(at)), radius * (scale * np.cos(at)), radius * thickness * size
-
-
-def _total(terms: list[Expression]) -> Expression:
-    return sum(terms[1:], terms[0])
 
 
 def _moment(limits: tuple[Expression, Expression], power: int) -> Expression:

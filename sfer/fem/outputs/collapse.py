@@ -1,10 +1,9 @@
-"""Collapse factors as expressions in probes, with their mechanisms as branches where the analysis knows them."""
+"""The collapse factors of trusses and frames as expressions in probes, with their mechanisms as branches."""
 
 from collections.abc import Callable
 from functools import partial
 
 from sfer.expressions import Expression
-from sfer.fem.analyses.collapse import CollapseAnalysis
 from sfer.fem.analyses.plastic_frames.analysis import FrameCollapseAnalysis
 from sfer.fem.outputs.probes import Probes, Ranking
 
@@ -14,17 +13,15 @@ _NOTABLE_SHARE = 0.1
 """Of the failures that no mechanism explains. It is about 0.03 in β."""
 
 
-def collapse_factor(probes: Probes, analysis: CollapseAnalysis, factor: str) -> Callable[[], Expression]:
+def collapse_factor(probes: Probes, analysis: FrameCollapseAnalysis, factor: str) -> Callable[[], Expression]:
     """Return what gives the factor once the analysis is prepared."""
     if factor not in analysis.wanted:
         analysis.wanted.append(factor)
     return partial(_expression, probes, analysis, factor)
 
 
-def _expression(probes: Probes, analysis: CollapseAnalysis, factor: str) -> Expression:
+def _expression(probes: Probes, analysis: FrameCollapseAnalysis, factor: str) -> Expression:
     value = probes.add(partial(analysis.factor, factor))
-    if not isinstance(analysis, FrameCollapseAnalysis):
-        return value
     mechanisms = analysis.mechanisms(factor)
     branches = [probes.add(quantity) for quantity in mechanisms.factors.values()]
     prerequisites = {name: probes.add(quantity) - 1 for name, quantity in mechanisms.of_fixed_loads.items()}

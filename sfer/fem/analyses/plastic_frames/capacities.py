@@ -5,7 +5,7 @@ import numpy as np
 from sfer.autodiff import Tensor, concatenate, split_last, stack, value_of
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError
-from sfer.expressions import Expression, apply
+from sfer.expressions import Expression, apply, total
 from sfer.fem.analyses.plastic_frames.sections import OFFSET, CriticalSections
 from sfer.fem.analyses.plastic_frames.yield_surfaces import MovingFacets, YieldSurface, fibre_surface, standard_surface
 from sfer.fem.cache import EvaluationCache
@@ -22,12 +22,6 @@ MODES = (AXIAL, BENDING_Z, BENDING_Y, TORSION)
 """Those of N, Mz, My and T."""
 _STRIPS = {False: 32, True: 6}
 """The strips of fibres between an axis and the edge of a section, in the plane and in space."""
-
-
-def _total(terms: list[Expression]) -> Expression:
-    """Summed in pairs, so that hundreds of fibres make no deep tree."""
-    half = len(terms) // 2
-    return _total(terms[:half]) + _total(terms[half:]) if half else terms[0]
 
 
 def _refuse_unsupported(block: MemberBlock) -> None:
@@ -75,8 +69,8 @@ def capacities_of(block: MemberBlock) -> list[Expression | None]:
             derived[0] = area * stress
         if section := part.section:
             fibres = section.fibres(stress, 3, 1)
-            derived[1] = stress * _total([fibre.area * apply("abs", fibre.y) for fibre in fibres])
-            derived[2] = stress * _total([fibre.area * apply("abs", fibre.z) for fibre in fibres])
+            derived[1] = stress * total([fibre.area * apply("abs", fibre.y) for fibre in fibres])
+            derived[2] = stress * total([fibre.area * apply("abs", fibre.z) for fibre in fibres])
             derived[3] = None if section.bars else stress * section.plastic_torsion_modulus / 3**0.5
     given = [part.Np, part.Mpz or part.Mp, part.Mpy or part.Mp, part.Tp]
     capacities = [
@@ -141,7 +135,7 @@ class Capacities:
         dimension = self.block.context.mesh.dimension
         area = self.block.properties["A"]
         coarse = part.section.fibres(stress, 3, 1)
-        arm_y, arm_z = (_total([f.area * apply("abs", getattr(f, axis)) for f in coarse]) / area for axis in "yz")
+        arm_y, arm_z = (total([f.area * apply("abs", getattr(f, axis)) for f in coarse]) / area for axis in "yz")
 
         def values(fibre: Fibre) -> list[Expression]:
             unit = fibre.area / (area * stress)
