@@ -125,6 +125,8 @@ def cube(name, n, distortion=0.0):
     for origin in product(range(n), repeat=d):
         if not shape.is_simplex:
             cells.append(origin + shape.linear.nodes)
+        if shape.name.startswith("wedge"):
+            cells.append(np.add(origin, [1, 1, 0]) + shape.linear.nodes * [-1, -1, 1])
         for order in permutations(range(d)) if shape.is_simplex else ():
             cells.append(origin + np.vstack([np.zeros(d), np.eye(d)[list(order)].cumsum(axis=0)]))
     corners = np.array(cells) / n

@@ -71,7 +71,7 @@ def draw(gmsh, name, size=0.45, ring=False, mirrored=False):
     ends = [(points[k], points[(k + 1) % 4]) for k in range(4)]
     curves = [geo.addCircleArc(a, centre, b) if ring and k % 2 else geo.addLine(a, b) for k, (a, b) in enumerate(ends)]
     body = geo.addPlaneSurface([geo.addCurveLoop([-curve for curve in curves[::-1]] if mirrored else curves)])
-    if not shape.is_simplex:
+    if shape.is_cube:
         geo.mesh.setRecombine(2, body)
         gmsh.option.setNumber("Mesh.RecombinationAlgorithm", 3)
     sides = curves
@@ -87,7 +87,7 @@ def draw(gmsh, name, size=0.45, ring=False, mirrored=False):
     add(0, points[1:2], name="corner")
     if top == 3:
         add(1, [tag for _, tag in gmsh.model.getEntitiesInBoundingBox(1.9, -0.1, -0.1, 2.1, 0.1, 1.1, 1)], name="edge")
-    gmsh.option.setNumber("Mesh.SecondOrderIncomplete", name in ("quad8", "hexahedron20"))
+    gmsh.option.setNumber("Mesh.SecondOrderIncomplete", name in ("quad8", "hexahedron20", "wedge15"))
     gmsh.model.mesh.generate(top)
     gmsh.model.mesh.setOrder(shape.order)
 

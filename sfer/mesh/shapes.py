@@ -1,4 +1,4 @@
-"""Reference cells: Lagrange and serendipity shape functions on the unit cube or simplex, and quadrature rules.
+"""Reference cells: Lagrange and serendipity shape functions on the unit cube, simplex or wedge, and quadrature rules.
 
 Nodes are in VTK's order, and the shapes have meshio's names.
 """
@@ -6,12 +6,21 @@ Nodes are in VTK's order, and the shapes have meshio's names.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sfer.core.arrays import Array, gauss_rule, tensor_points
 
 _IndexRows = Sequence[Sequence[int]]
+
+
+class Entities(NamedTuple):
+    """Those of a cell's edges or faces that have one `shape`: their `numbers` [k] among all, and `nodes` [k, m]."""
+
+    shape: "CellShape"
+    numbers: Array
+    nodes: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +32,16 @@ class CellShape:
 
     name: str
     order: int
-    is_simplex: bool
+    simplex_axes: int
+    """So many of the first local axes span a triangle or a tetrahedron. Each of the others runs from 0 to 1."""
     nodes: Array
     exponents: Array
-    facet: "CellShape | None"
-    """The shape of a side."""
+    facet_shapes: tuple["CellShape", ...]
+    """The shape of each side. The ends of a line have none."""
     facets: Array
-    """The nodes of each side [sides, m], in an order whose normal points outwards. Sides count as in Abaqus."""
+    """The nodes of each side [sides, m], in an order whose normal points outwards. Sides count as in Abaqus.
+
+    A side with fewer nodes than another repeats its last."""
     edges: Array
     """The nodes of each edge [edges, order + 1], its ends first."""
 
@@ -38,8 +50,18 @@ class CellShape:
         return self.nodes.shape[1]
 
     @property
+    def is_simplex(self) -> bool:
+        """Whether it is a triangle or a tetrahedron."""
+        return self.simplex_axes == self.dimension
+
+    @property
+    def is_cube(self) -> bool:
+        """Whether it is a line, a quadrilateral or a hexahedron."""
+        return self.simplex_axes == 0
+
+    @property
     def corner_count(self) -> int:
-        return self.dimension + 1 if self.is_simplex else 2**self.dimension
+        return (self.simplex_axes + 1) * 2 ** (self.dimension - self.simplex_axes)
 
     @property
     def linear(self) -> "CellShape":
@@ -67,7 +89,9 @@ class CellShape:
 
     def quadrature(self, matrix: str) -> tuple[Array, Array]:
         """Points [q, dimension] and weights [q]: full integration for "stiffness", exact for N·N for "mass"."""
-        if matrix == "mass" or not self.is_simplex:
+        if not (self.is_simplex or self.is_cube):
+            return _extruded(_symmetric_triangle_rule(self.order), self.order + 1)
+        if matrix == "mass" or self.is_cube:
             return self.gauss_points(self.order + 1)
         centre, measure = self.gauss_points(1)
         if self.order == 1:
@@ -78,8 +102,10 @@ class CellShape:
 
     def gauss_points(self, count: int) -> tuple[Array, Array]:
         """A Gauss rule of degree 2·count − 1 with `count` points an axis; on a simplex, Stroud's conical product."""
-        if not self.is_simplex:
+        if self.is_cube:
             return gauss_rule(count, self.dimension)
+        if not self.is_simplex:
+            return _extruded(SHAPES["triangle"].gauss_points(count), count)
         from scipy.special import roots_jacobi
 
         rules = [roots_jacobi(count, power, 0) for power in reversed(range(self.dimension))]
@@ -88,24 +114,52 @@ class CellShape:
         factors = [weights / 2 ** (self.dimension - axis) for axis, (_, weights) in enumerate(rules)]
         return points, tensor_points(factors).prod(axis=1)
 
-    def entities(self, dimension: int) -> tuple["CellShape", Array]:
-        """The shape and the nodes [entities, m] of the cell's edges (dimension 1), its faces (2) or itself."""
+    def entity_nodes(self, dimension: int) -> Array:
+        """The nodes [entities, m] of the cell's edges (dimension 1), its faces (2) or itself, padded as `facets` is."""
         if dimension == self.dimension:
-            return self, np.arange(len(self.nodes))[None]
-        if self.facet and dimension == self.facet.dimension:
-            return self.facet, self.facets
-        return SHAPES["line" if self.order == 1 else "line3"], self.edges
+            return np.arange(len(self.nodes))[None]
+        return self.facets if dimension == self.dimension - 1 else self.edges
+
+    def entities(self, dimension: int) -> list[Entities]:
+        """The cell's edges (dimension 1), its faces (2) or itself, by shape. Only a wedge has two shapes of face."""
+        nodes = self.entity_nodes(dimension)
+        if dimension == self.dimension:
+            shapes: Sequence[CellShape] = [self]
+        elif dimension == self.dimension - 1:
+            shapes = self.facet_shapes
+        else:
+            shapes = [SHAPES["line" if self.order == 1 else "line3"]] * len(nodes)
+        numbers = {shape: np.flatnonzero([other is shape for other in shapes]) for shape in shapes}
+        return [Entities(shape, rows, nodes[rows, : len(shape.nodes)]) for shape, rows in numbers.items()]
 
     def clamp(self, local: Array) -> Array:
         """Moves local coordinates [..., dimension] that lie outside the cell onto its surface."""
-        if not self.is_simplex:
-            return np.clip(local, 0, 1)
-        local = np.maximum(local, 0)
-        return local / np.maximum(local.sum(axis=-1, keepdims=True), 1)
+        in_simplex = np.maximum(local[..., : self.simplex_axes], 0)
+        in_simplex = in_simplex / np.maximum(in_simplex.sum(axis=-1, keepdims=True), 1)
+        return np.concatenate([in_simplex, np.clip(local[..., self.simplex_axes :], 0, 1)], axis=-1)
 
     def nodes_at(self, local: Array) -> Array:
         """The nodes at these local coordinates [..., dimension]."""
         return _nearest_nodes(self.nodes, local)
+
+
+def _symmetric_triangle_rule(order: int) -> tuple[Array, Array]:
+    """The rule of degree 2·order, with three or six points (Strang and Fix, 1973)."""
+    if order == 1:
+        return SHAPES["triangle6"].quadrature("stiffness")
+    signs = np.array([1, -1])
+    least = (8 - 10**0.5 + signs * (38 - 44 * 0.4**0.5) ** 0.5) / 18
+    weights = (620 + signs * (213125 - 53320 * 10**0.5) ** 0.5) / 7440
+    barycentric = least[:, None, None] + (1 - 3 * least)[:, None, None] * np.eye(3)
+    return barycentric.reshape(-1, 3)[:, 1:], np.repeat(weights, 3)
+
+
+def _extruded(rule: tuple[Array, Array], count: int) -> tuple[Array, Array]:
+    """The product of a rule on the triangle with the Gauss rule of `count` points along the third axis."""
+    points, weights = rule
+    heights, height_weights = gauss_rule(count, 1)
+    product = np.column_stack([np.repeat(points, count, axis=0), np.tile(heights, (len(points), 1))])
+    return product, np.outer(weights, height_weights).ravel()
 
 
 def _monomials(local: Array, exponents: Array) -> Array:
@@ -125,50 +179,70 @@ SHAPES: dict[str, CellShape] = {}
 
 
 def _register_family(
-    names: dict[str, str], corners: _IndexRows, edges: _IndexRows, sides: _IndexRows, interior: _IndexRows = ()
+    names: Sequence[str], corners: _IndexRows, edges: _IndexRows, sides: _IndexRows, interior: _IndexRows = ()
 ) -> None:
     """Registers the linear shape, the one with mid-side nodes, and the one with `interior` nodes as well.
 
-    `names` maps the name of each to that of its facets' shape. An interior node lies amid the corners that it lists.
+    An interior node lies amid the corners that it lists.
     """
     points = np.array(corners, dtype=float)
     dimension = points.shape[1]
-    is_simplex = len(points) < 2**dimension
-    for variant, (name, side_name) in enumerate(names.items()):
+    simplex_axes = next(axes for axes in (0, 2, 3) if (axes + 1) * 2 ** (dimension - axes) == len(points))
+    for variant, name in enumerate(names):
         order = min(variant + 1, 2)
         between = [*(edges if variant else ()), *(interior if variant == 2 else ())]
         nodes = np.vstack([points, *(points[list(parents)].mean(axis=0) for parents in between)])
         exponents = tensor_points([np.arange(order + 1)] * dimension)
-        if is_simplex:
-            exponents = exponents[exponents.sum(axis=1) <= order]
-        elif variant == 1:
-            exponents = exponents[(exponents == 2).sum(axis=1) <= 1]
-        facet = SHAPES.get(side_name)
-        facets = np.array(sides)
-        if facet:
-            facets = _nearest_nodes(nodes, facet.linear.values(facet.nodes) @ points[facets])
+        # The degree in the simplex, and along each other axis.
+        degrees = np.column_stack([exponents[:, :simplex_axes].sum(axis=1), exponents[:, simplex_axes:]])
+        is_kept = degrees.max(axis=1) <= order
+        if variant == 1:
+            is_kept &= (degrees == 2).sum(axis=1) <= 1
+        exponents = exponents[is_kept]
+        facet_shapes = tuple(SHAPES[_FACET_NAMES[len(side)][variant]] for side in sides if dimension > 1)
+        facets = _facet_nodes(nodes, sides, facet_shapes) if facet_shapes else np.array(sides)
         along = np.array([[1, 0], [0, 1], [0.5, 0.5]])[: order + 1] @ points[np.array(edges)]
-        SHAPES[name] = CellShape(name, order, is_simplex, nodes, exponents, facet, facets, _nearest_nodes(nodes, along))
+        edge_nodes = _nearest_nodes(nodes, along)
+        SHAPES[name] = CellShape(name, order, simplex_axes, nodes, exponents, facet_shapes, facets, edge_nodes)
 
 
+def _facet_nodes(nodes: Array, sides: _IndexRows, shapes: Sequence[CellShape]) -> Array:
+    width = max(len(shape.nodes) for shape in shapes)
+    rows = [
+        _nearest_nodes(nodes, shape.linear.values(shape.nodes) @ nodes[list(side)])
+        for side, shape in zip(sides, shapes, strict=True)
+    ]
+    return np.array([row[np.minimum(np.arange(width), len(row) - 1)] for row in rows])
+
+
+_FACET_NAMES = {2: ("line", "line3", "line3"), 3: ("triangle", "triangle6", "triangle6"), 4: ("quad", "quad8", "quad9")}
+"""By the number of its corners, the shape of a side in each of a family's three variants."""
 _TRIANGLE = ((0, 1), (1, 2), (2, 0))
 _QUAD = ((0, 1), (1, 2), (2, 3), (3, 0))
 _SQUARE = ((0, 0), (1, 0), (1, 1), (0, 1))
 _FACES = ((0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7))
+_WEDGE_FACES = ((0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5))
 
-_register_family({"line": "", "line3": ""}, ((0,), (1,)), ((0, 1),), ((0,), (1,)))
-_register_family({"triangle": "line", "triangle6": "line3"}, ((0, 0), (1, 0), (0, 1)), _TRIANGLE, _TRIANGLE)
-_register_family({"quad": "line", "quad8": "line3", "quad9": "line3"}, _SQUARE, _QUAD, _QUAD, [range(4)])
+_register_family(("line", "line3"), ((0,), (1,)), ((0, 1),), ((0,), (1,)))
+_register_family(("triangle", "triangle6"), ((0, 0), (1, 0), (0, 1)), _TRIANGLE, _TRIANGLE)
+_register_family(("quad", "quad8", "quad9"), _SQUARE, _QUAD, _QUAD, [range(4)])
 _register_family(
-    {"tetra": "triangle", "tetra10": "triangle6"},
+    ("tetra", "tetra10"),
     ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)),
     (*_TRIANGLE, (0, 3), (1, 3), (2, 3)),
     ((0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)),
 )
 _register_family(
-    {"hexahedron": "quad", "hexahedron20": "quad8", "hexahedron27": "quad9"},
+    ("hexahedron", "hexahedron20", "hexahedron27"),
     [(*corner, z) for z in (0, 1) for corner in _SQUARE],
     [*_QUAD, *((a + 4, b + 4) for a, b in _QUAD), *((a, a + 4) for a in range(4))],
     _FACES,
     [*(_FACES[side] for side in (5, 3, 2, 4, 0, 1)), range(8)],
+)
+_register_family(
+    ("wedge", "wedge15", "wedge18"),
+    [(*corner, z) for z in (0, 1) for corner in ((0, 0), (1, 0), (0, 1))],
+    [*_TRIANGLE, *((a + 3, b + 3) for a, b in _TRIANGLE), *((a, a + 3) for a in range(3))],
+    _WEDGE_FACES,
+    _WEDGE_FACES[2:],
 )

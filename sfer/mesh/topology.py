@@ -7,6 +7,7 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.mesh.mesh import NO_INDICES, NO_SIDES, Mesh, mask_of
+from sfer.mesh.shapes import CellShape
 
 NO_CORNERS = np.zeros((0, 4), dtype=int)
 
@@ -31,6 +32,14 @@ def pad_corners(rows: Array) -> Array:
     return np.pad(rows, ((0, 0), (0, 4 - rows.shape[1])), constant_values=-1)
 
 
+def entity_corners(shape: CellShape, dimension: int) -> Array:
+    """The padded corners [entities, 4] of a cell's edges (dimension 1) or faces (2), as positions among its nodes."""
+    corners = np.full((len(shape.entity_nodes(dimension)), 4), -1)
+    for entities in shape.entities(dimension):
+        corners[entities.numbers] = pad_corners(entities.nodes[:, : entities.shape.corner_count])
+    return corners
+
+
 @dataclass(frozen=True, eq=False)
 class Sides:
     """The edges or the faces of all cells of a higher dimension, once for each cell that has them.
@@ -49,10 +58,10 @@ class Sides:
         near = np.ones(len(mesh.nodes), dtype=bool) if near is None else near
         for block in mesh.blocks:
             if block.shape.dimension > dimension > 0:
-                shape, entities = block.shape.entities(dimension)
-                cells, sides = np.nonzero(near[block.nodes][:, entities].any(axis=2))
+                cells, sides = np.nonzero(near[block.nodes][:, block.shape.entity_nodes(dimension)].any(axis=2))
+                table = entity_corners(block.shape, dimension)[sides]
                 owners.append(np.column_stack([block.first + cells, sides]))
-                corners.append(pad_corners(block.nodes[cells[:, None], entities[sides, : shape.corner_count]]))
+                corners.append(np.where(table < 0, -1, block.nodes[cells[:, None], table]))
         return cls(np.vstack(owners), np.vstack(corners))
 
     @cached_property

@@ -1,5 +1,6 @@
 """The geometry of a stored step as nodes and cells, for figures and VTU files."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,13 +22,12 @@ def spanned_axes(points: Array) -> Array:
     return np.flatnonzero(extent > 1e-9 * extent.max())
 
 
-def _face_outlines(kind: str) -> Array:
-    """The nodes round each face of a cell [faces, nodes], with its midside nodes. A line is its own outline."""
+def _face_outlines(kind: str) -> list[Array]:
+    """The nodes round a cell's faces [faces, nodes] by shape, with their midside nodes. A line is its own outline."""
     shape = SHAPES[kind]
     if shape.dimension == 1:
-        return np.array([[0, 1]] if shape.order == 1 else [[0, 2, 1, 2]])
-    face, nodes = shape.entities(2)
-    return nodes[:, np.delete(face.edges, 1, axis=1).ravel()]
+        return [np.array([[0, 1]] if shape.order == 1 else [[0, 2, 1, 2]])]
+    return [nodes[:, np.delete(face.edges, 1, axis=1).ravel()] for face, _, nodes in shape.entities(2)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,20 +93,23 @@ class ReportMesh:
         return self.cell_means(self.nodes)
 
     def faces(self, kept: Array | None = None) -> Iterator[tuple[Array, Array]]:
-        """For each type, the outlines [faces, nodes] that can be seen of the `kept` cells, and the cell of each."""
+        """For each shape, the outlines [faces, nodes] that can be seen of the `kept` cells, and the cell of each."""
         start = 0
+        of_solids: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
         for kind, cells in self.cells.items():
             rows = np.arange(len(cells)) if kept is None else np.flatnonzero(kept[start : start + len(cells)])
-            table = _face_outlines(kind)
-            outlines = cells[rows][:, table].reshape(-1, table.shape[1])
-            owners = np.repeat(start + rows, len(table))
+            for table in _face_outlines(kind) if len(rows) else ():
+                faces = cells[rows][:, table].reshape(-1, table.shape[1]), np.repeat(start + rows, len(table))
+                if SHAPES[kind].dimension == 3:
+                    of_solids[table.shape[1]].append(faces)
+                else:
+                    yield faces
             start += len(cells)
-            if len(table) > 1:
-                _, first, count = np.unique(np.sort(outlines), axis=0, return_index=True, return_counts=True)
-                outlines = outlines[first[count == 1]]
-                owners = owners[first[count == 1]]
-            if len(owners):
-                yield outlines, owners
+        for alike in of_solids.values():
+            outlines, owners = map(np.concatenate, zip(*alike, strict=True))
+            _, first, count = np.unique(np.sort(outlines), axis=0, return_index=True, return_counts=True)
+            if len(outer := first[count == 1]):
+                yield outlines[outer], owners[outer]
 
     def site_of_cells(self, sites: Array) -> Array | None:
         """The site at each cell's centre, or −1; None if some site is elsewhere, as a load's Gauss points are."""

@@ -19,6 +19,7 @@ def test_shape_functions_and_rules(shape):
         points, weights = shape.quadrature(kind)
         exponents = shape.exponents[shape.exponents.sum(axis=1) < shape.order] if lower else shape.exponents
         for powers in (exponents[:, None] + exponents).reshape(-1, shape.dimension):
-            dirichlet = prod(map(factorial, powers)) / factorial(powers.sum() + shape.dimension)
-            exact = dirichlet if shape.is_simplex else 1 / prod(powers + 1)
+            in_simplex, along = np.split(powers, [shape.simplex_axes])
+            dirichlet = prod(map(factorial, in_simplex)) / factorial(in_simplex.sum() + len(in_simplex))
+            exact = dirichlet / prod(along + 1)
             assert weights @ (points**powers).prod(axis=1) == pytest.approx(exact)

@@ -44,8 +44,8 @@ class ContinuumBlock(ElementBlock):
         is_bbar = is_confined and (self.part.formulation or ("bbar" if yields else "full")) == "bbar"
         self._is_mean_dilatation = tends_to_lock and is_bbar and not shape.is_simplex
         self._is_linear_dilatation = is_bbar and yields and shape.order == 2
-        cure = "quadratic elements" if shape.is_simplex and shape.order == 1 else "'formulation: bbar'"
-        self._locking_cure = cure if tends_to_lock and not self._is_mean_dilatation else ""
+        cure = "quadratic elements" if not shape.is_cube and shape.order == 1 else "'formulation: bbar'"
+        self._locking_cure = cure if tends_to_lock and not (is_bbar and shape.is_cube) else ""
         self.plastic_locking_cure = cure if is_confined and not is_bbar else self._locking_cure
         self._thickness = self.section(False, "")
         self._quadrature = shape.quadrature(self.element.quadrature)

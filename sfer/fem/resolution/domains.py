@@ -71,10 +71,10 @@ def line_domain(lines: Patches, members: MemberPieces | None = None) -> Domain:
 
 
 def shape_domain(mesh: Mesh, shape: CellShape, nodes: Array) -> Domain:
-    """The cells are taken as straight-sided, and a simplex as a cube with some sides collapsed."""
+    """The cells are taken as straight-sided, and a simplex or a wedge as a cube with some sides collapsed."""
     local = tensor_points([np.arange(2.0)] * shape.dimension)
-    if shape.is_simplex:
-        local[:, 1:] *= np.cumprod(1 - local, axis=1)[:, :-1]
+    in_simplex = local[:, : shape.simplex_axes]
+    in_simplex[:, 1:] *= np.cumprod(1 - in_simplex, axis=1)[:, :-1]
     corners = mesh.nodes[nodes[:, shape.nodes_at(local)]]
     return _weighted_domain(Patches(corners, AXES[: mesh.dimension]), shape.dimension)
 
@@ -90,8 +90,11 @@ def domains_between_nodes(mesh: Mesh, nodes: Array) -> Iterator[Domain]:
     """The cells that have all their corners among these nodes, or failing that the faces, or the edges."""
     for block in mesh.blocks:
         for dimension in range(block.shape.dimension, 0, -1):
-            shape, entities = block.shape.entities(dimension)
-            rows = block.nodes[:, entities].reshape(-1, entities.shape[1])
-            if len(rows := rows[np.isin(rows[:, : shape.corner_count], nodes).all(axis=1)]):
-                yield shape_domain(mesh, shape, rows)
+            domains = []
+            for shape, _, entities in block.shape.entities(dimension):
+                rows = block.nodes[:, entities].reshape(-1, entities.shape[1])
+                if len(rows := rows[np.isin(rows[:, : shape.corner_count], nodes).all(axis=1)]):
+                    domains.append(shape_domain(mesh, shape, rows))
+            if domains:
+                yield from domains
                 break

@@ -22,7 +22,7 @@ def clip_to_local_box(shape: CellShape, points: Array, box: Box, is_cut: Array, 
     crossings = np.sort([(end - fit[:, :1]) / np.where(varies, fit[:, 1:], 1) for end in (box.low, box.high)], axis=0)
     start = np.where(varies, crossings[0], 0).max(axis=2).clip(0, 1)
     end = np.where(varies, crossings[1], 1).min(axis=2).clip(0, 1)
-    is_box = (varies.sum(axis=1) == is_cut).all(axis=1) & (start < end).all(axis=1) & (not shape.is_simplex)
+    is_box = (varies.sum(axis=1) == is_cut).all(axis=1) & (start < end).all(axis=1) & shape.is_cube
     return is_curved, is_box & ~is_curved, start, end
 
 
@@ -49,9 +49,7 @@ def _kuhn_triangulation(shape: CellShape, panels: int) -> Array:
     paths = np.array([np.cumsum([0 * steps[0], *order], axis=0) for order in permutations(steps)])
     starts = tensor_points([np.arange(panels)] * shape.dimension)
     corners = (starts[:, None, None] + paths).reshape(-1, *paths.shape[1:]) / panels
-    if not shape.is_simplex:
-        return corners
-    corners = -np.diff(corners, axis=2, append=0)
+    corners[..., : shape.simplex_axes] = -np.diff(corners[..., : shape.simplex_axes], axis=2, append=0)
     return corners[(corners >= 0).all(axis=(1, 2))]
 
 

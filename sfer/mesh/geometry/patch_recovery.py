@@ -153,8 +153,9 @@ def _at_nodes(mesh: Mesh, nodes: Array, zones: Array, zone: Array) -> tuple[Hits
             corners = block.connectivity(cell[rows])
             axes = mesh.nodes[corners].mT @ shape.gradients(shape.centre)
             is_across = np.einsum("hkk->hk", np.linalg.solve(axes, thin[slot[rows]] @ axes)) > 0.5
+            is_across[:, : shape.simplex_axes] = False
             local = np.where(is_across, shape.nodes[(corners == nodes[slot[rows], None]).argmax(axis=1)], shape.centre)
-            hits = Hits(slot[rows], cell[rows], pad_to_3d(local))[is_across.any(axis=1) & (not shape.is_simplex)]
+            hits = Hits(slot[rows], cell[rows], pad_to_3d(local))[is_across.any(axis=1)]
             share = 1 / np.bincount(slot)[hits.point]
             parts.append((hits.point, hits.cell, -share))
             corrections.append((hits, share))

@@ -104,7 +104,7 @@ def _points_and_dimension(raw_mesh: RawMesh) -> tuple[Array, int]:
         raise InputError("the mesh has no elements")
     for block in reversed(blocks):
         if block.kind not in SHAPES:
-            supported = "lines, triangles, quadrilaterals, tetrahedra and hexahedra, linear or quadratic"
+            supported = "lines, triangles, quadrilaterals, tetrahedra, wedges and hexahedra, linear or quadratic"
             refuse_elements(block.ids, f"is a {block.kind}, which is not supported; use {supported}")
     dimension = max(SHAPES[block.kind].dimension for block in blocks)
     used = np.concatenate([block.nodes.ravel() for block in blocks])

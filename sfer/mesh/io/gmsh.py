@@ -37,7 +37,14 @@ _TYPES = {
     19: ("pyramid13", 3, 13),
 }
 _HEXAHEDRON = [*range(8), 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15, 22, 23, 21, 24, 20, 25, 26]
-_TO_VTK = {"tetra10": [*range(8), 9, 8], "hexahedron20": _HEXAHEDRON[:20], "hexahedron27": _HEXAHEDRON}
+_WEDGE = [*range(6), 6, 9, 7, 12, 14, 13, 8, 10, 11, 15, 17, 16]
+_TO_VTK = {
+    "tetra10": [*range(8), 9, 8],
+    "hexahedron20": _HEXAHEDRON[:20],
+    "hexahedron27": _HEXAHEDRON,
+    "wedge15": _WEDGE[:15],
+    "wedge18": _WEDGE,
+}
 
 _EntityTags = dict[tuple[int, int], list[int]]
 _GmshBlock = tuple[int, Array]

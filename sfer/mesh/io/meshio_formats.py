@@ -16,6 +16,7 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
+from sfer.mesh.io.meshio_library import load_meshio
 from sfer.mesh.io.messages import NOT_MESH, FileMessages
 from sfer.mesh.io.raw_mesh import RawBlock, RawMesh, numbered_name
 from sfer.mesh.mesh import NO_INDICES
@@ -72,8 +73,7 @@ def with_companions(name: str, read_file: Callable[[str], bytes]) -> Files:
 
 
 def read_with_meshio(files: Files) -> RawMesh:
-    import meshio
-
+    meshio = load_meshio()
     name, data = files[0]
     # Its pattern for WKT takes exponential time over a damaged file, and it cannot read SVG.
     known = {suffix: types for suffix, types in meshio.extension_to_filetypes.items() if suffix not in (".wkt", ".svg")}
@@ -115,8 +115,7 @@ def _unread_sections(name: str, kind: str, data: bytes) -> FileMessages:
 
 
 def _read(path: Path, kind: str, files: Files) -> Any:
-    import meshio
-
+    meshio = load_meshio()
     if kind in ("mdpa", "off", "tecplot"):
         with _BoundedReader(io.FileIO(path)) as file:
             return meshio.read(file if kind == "mdpa" else io.TextIOWrapper(file), kind)

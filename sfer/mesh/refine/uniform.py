@@ -38,8 +38,10 @@ class _SplitPattern:
 def _split_pattern(shape: CellShape) -> _SplitPattern:
     corners = shape.linear.nodes
     variants = [[(corners + corner) / 2 for corner in corners]]
-    if shape.is_simplex and shape.dimension == 2:
-        variants[0].append((1 - corners) / 2)
+    if shape.simplex_axes == 2:
+        # The middle triangle is upside down. A wedge has one in each of its two layers.
+        middle = np.column_stack([1 - corners[:, :2], corners[:, 2:]]) / 2
+        variants[0] += [middle + corner / 2 for corner in corners[~corners[:, :2].any(axis=1)]]
     elif shape.is_simplex:
         points = SHAPES["tetra10"].nodes
         inner = [[points[[*ends, ring[k - 1], ring[k]]] for k in range(4)] for ends, ring in _DIAGONALS]

@@ -14,7 +14,7 @@ from sfer.mesh.mesh import CellBlock, Mesh
 from sfer.mesh.select.entities import refuse_empty
 from sfer.mesh.select.settings import At
 from sfer.mesh.select.sides import loaded_sides, refuse_dimension
-from sfer.mesh.shapes import SHAPES
+from sfer.mesh.shapes import SHAPES, CellShape
 from sfer.mesh.sites import LOAD_ORDER
 
 _CURVED_PANELS = 4
@@ -67,7 +67,9 @@ def load_patches(
     patches = [
         patch
         for block, rows in mesh.by_block(owners[:, 0])
-        for patch in _in_block(mesh, block, owners[rows], is_boundary[rows], box, dimension, order)
+        for entities in block.shape.entities(dimension)
+        if len(alike := rows[np.isin(owners[rows, 1], entities.numbers)])
+        for patch in _in_block(mesh, block, entities.shape, owners[alike], is_boundary[alike], box, order)
         if len(patch.cells)
     ]
     return patches if patches or is_optional or not is_active.all() else refuse_empty(mesh, at, "no element lies there")
@@ -97,10 +99,11 @@ def _on_grid(grid: Grid, block: CellBlock, box: Box, dimension: int, order: int)
 
 
 def _in_block(
-    mesh: Mesh, block: CellBlock, owners: Array, is_boundary: Array, box: Box, dimension: int, order: int
+    mesh: Mesh, block: CellBlock, shape: CellShape, owners: Array, is_boundary: Array, box: Box, order: int
 ) -> Iterator[LoadPatch]:
-    """The sides that lie wholly in the box, and then the pieces of those that it cuts."""
-    shape, entities = block.shape.entities(dimension)
+    """The sides of one `shape` that lie wholly in the box, and then the pieces of those that it cuts."""
+    dimension = shape.dimension
+    entities = block.shape.entity_nodes(dimension)[:, : len(shape.nodes)]
     cells, side = owners.T
     tolerance = mesh.tolerance
     points = mesh.nodes[block.side_nodes(owners, entities)]

@@ -70,7 +70,7 @@ def _sides_of_group(
         is_named = is_named & mask_of(group.nodes, len(mesh.nodes))
     chosen = np.empty(len(sides.owners), dtype=bool)
     for block, rows in mesh.by_block(sides.owners[:, 0]):
-        nodes = block.side_nodes(sides.owners[rows], block.shape.entities(dimension)[1])
+        nodes = block.side_nodes(sides.owners[rows], block.shape.entity_nodes(dimension))
         chosen[rows] = (is_named & is_in_plane)[nodes].all(axis=1)
     if at.element:
         chosen &= np.isin(mesh.cell_ids[sides.owners[:, 0]], at.element)

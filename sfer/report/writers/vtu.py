@@ -7,6 +7,7 @@ import numpy as np
 
 from sfer.core.arrays import Array, pad_to_3d
 from sfer.core.errors import InputError, suggestion
+from sfer.mesh.io.meshio_library import load_meshio
 from sfer.report.geometry import MODAL_ANALYSES, ReportMesh, on_cells
 from sfer.report.stored import StoredResult
 from sfer.report.wording import is_converged
@@ -20,8 +21,7 @@ _AT_CELLS = {"cell_id": "cell_ids", "part": "part"}
 
 def render(stored: StoredResult, field: str | None = None) -> str:
     """The structure with everything that is known on it, or the mesh of one `field`."""
-    import meshio
-
+    meshio = load_meshio()
     steps = stored.steps
     names = [*steps[-1].fields] if steps else []
 

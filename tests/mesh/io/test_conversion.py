@@ -19,9 +19,13 @@ def test_unsupported_meshes_are_refused_by_name():
         gmsh.model.geo.extrude([(2, 1)], 0, 0, 1, [1], recombine=True)
         gmsh.model.geo.synchronize()
         gmsh.model.mesh.generate(3)
-        assert "is a wedge, which is not supported" in mesh_refusal(saved(gmsh, SaveAll=1))
         gmsh.model.mesh.setOrder(3)
         assert "an order of 1 or 2" in mesh_refusal(saved(gmsh))
+
+
+def test_a_pyramid_is_refused_by_name():
+    text = "*NODE\n1,0,0,0\n2,1,0,0\n3,1,1,0\n4,0,1,0\n5,0,0,1\n*ELEMENT,TYPE=C3D5\n1,1,2,3,4,5\n"
+    assert "is a pyramid, which is not supported" in mesh_refusal(text, "m.inp")
 
 
 def test_a_line_on_a_side_marks_it_unless_it_has_a_section():

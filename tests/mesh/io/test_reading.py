@@ -15,6 +15,8 @@ from meshes import (
 
 from sfer.mesh.shapes import SHAPES
 
+IN_ABAQUS = set(SOLID_SHAPES) - {"wedge18"}
+
 
 def content(mesh, names=("body", "bottom", "outer", "rim")):
     """What a model depends on, whatever the numbering."""
@@ -33,7 +35,7 @@ def test_every_way_to_save_a_mesh_gives_the_same(name):
         draw(gmsh, name, ring=True)
         first = read(saved(gmsh))
         same = [read(saved(gmsh, MshFileVersion=version, Binary=binary)) for version in (2.2, 4.1) for binary in (0, 1)]
-        alike = [read(saved(gmsh, "inp", SaveGroupsOfNodes=sets), "m.inp") for sets in (0, 1)]
+        alike = [read(saved(gmsh, "inp", SaveGroupsOfNodes=sets), "m.inp") for sets in (0, 1) if name in IN_ABAQUS]
         alike.append(read(saved(gmsh, SaveAll=1, SaveParametric=1)))
         gmsh.model.mesh.reverse()
         alike.append(read(saved(gmsh, SaveAll=0)))
@@ -86,7 +88,8 @@ def test_every_way_to_save_a_mesh_gives_the_same_beta(name, folder):
         files = {"first.msh": saved(gmsh), "binary.msh": saved(gmsh, Binary=1)}
         gmsh.model.addPhysicalGroup(SHAPES[name].dimension, [1], name="again")
         files["overlapping.msh"] = saved(gmsh, MshFileVersion=2.2, Binary=0)
-        files["abaqus.inp"] = saved(gmsh, "inp", SaveGroupsOfNodes=1)
+        if name in IN_ABAQUS:
+            files["abaqus.inp"] = saved(gmsh, "inp", SaveGroupsOfNodes=1)
         gmsh.model.mesh.reverse()
         tags = gmsh.model.mesh.getNodes()[0]
         gmsh.model.mesh.renumberNodes(tags, 9000 - 3 * tags)

@@ -14,7 +14,7 @@ from sfer.mesh.io.messages import INCOMPLETE
 from sfer.mesh.io.raw_mesh import RawBlock
 from sfer.mesh.mesh import NO_INDICES
 from sfer.mesh.shapes import SHAPES
-from sfer.mesh.topology import NO_CORNERS, label_equal_sets, pad_corners
+from sfer.mesh.topology import NO_CORNERS, entity_corners, label_equal_sets, pad_corners
 
 
 class AbaqusSets:
@@ -170,5 +170,6 @@ class AbaqusSets:
 
 def _corners(kind: str, nodes: Array) -> Array:
     """The padded corners [elements, sides, 4] of each side."""
-    sides = SHAPES[kind].linear.facets
-    return pad_corners(nodes[:, sides].reshape(-1, sides.shape[1])).reshape(len(nodes), len(sides), 4)
+    shape = SHAPES[kind].linear
+    sides = entity_corners(shape, shape.dimension - 1) if shape.dimension > 1 else pad_corners(shape.facets)
+    return np.where(sides < 0, -1, nodes[:, sides])

@@ -36,7 +36,10 @@ _CARD_NAME = re.compile(
 _RODS = ("CROD", "CTUBE")
 _BENDING = ("CBAR", "CBEAM")
 # Nastran lists the middles of a hexahedron's upright edges before those of its top.
-_TO_VTK = {"hexahedron20": [*range(12), *range(16, 20), *range(12, 16)]}
+_TO_VTK = {
+    "hexahedron20": [*range(12), *range(16, 20), *range(12, 16)],
+    "wedge15": [*range(9), *range(12, 15), *range(9, 12)],
+}
 _SHELL_OPTIONS = {"CTRIA3": 6, "CTRIAR": 6, "CQUAD4": 7, "CQUADR": 7, "CTRIA6": 9, "CQUAD8": 15}
 """The field in which each shell has its offset."""
 _PARALLEL = 1e-3
@@ -206,7 +209,7 @@ def _check_options(
     elements: list[_NastranElement], properties: set[int], errors: FileMessages, warnings: FileMessages
 ) -> None:
     """The fields after an element's nodes, and what its name says beyond its shape."""
-    has_solids = any(element.card.name in ("CTETRA", "CHEXA") for element in elements)
+    has_solids = any(element.card.name in ("CTETRA", "CPENTA", "CHEXA") for element in elements)
     for element in elements:
         card = element.card
         name = card.name

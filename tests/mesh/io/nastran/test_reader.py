@@ -2,7 +2,6 @@
 
 import json
 
-import meshio
 import numpy as np
 import pytest
 from helpers import responses
@@ -11,6 +10,7 @@ from meshes import SOLID_SHAPES, draw, gmsh_model, read, saved, warnings_of
 
 from sfer.core.errors import InputError
 from sfer.external.settings import PlacementSettings
+from sfer.mesh.io.meshio_library import load_meshio
 
 GRIDS = "GRID,1,,0.,0.,0.\nGRID,2,,4.,0.,0.\nGRID,3,,4.,3.,0.\n"
 TRUSS = GRIDS + "CROD,11,7,1,2\nCROD,12,7,2,3\n"
@@ -23,15 +23,16 @@ def bdf_refusal(text, **others):
     return str(caught.value)
 
 
-@pytest.mark.parametrize("name", [name for name in SOLID_SHAPES if name not in ("quad9", "hexahedron27")])
+@pytest.mark.parametrize("name", [name for name in SOLID_SHAPES if name not in ("quad9", "hexahedron27", "wedge18")])
 def test_gmsh_and_meshio_write_what_is_read(name, folder):
     with gmsh_model() as gmsh:
         draw(gmsh, name)
         wanted = read(saved(gmsh))
         texts = [saved(gmsh, "bdf", BdfFieldFormat=form) for form in range(3)]
-    source = meshio.Mesh(np.pad(wanted.nodes, ((0, 0), (0, 3 - wanted.dimension))), [(name, wanted.blocks[0].nodes)])
+    points = np.pad(wanted.nodes, ((0, 0), (0, 3 - wanted.dimension)))
+    source = load_meshio().Mesh(points, [(name, wanted.blocks[0].nodes)])
     # meshio's large format has no room for more than ten nodes.
-    for form in ("fixed-small",) if name == "hexahedron20" else ("fixed-small", "fixed-large"):
+    for form in ("fixed-small",) if name in ("hexahedron20", "wedge15") else ("fixed-small", "fixed-large"):
         source.points = source.points.round(8)
         source.write(folder / "m.bdf", cell_format=form)
         texts.append((folder / "m.bdf").read_bytes())
@@ -164,7 +165,7 @@ def test_what_is_ignored_is_warned_of(text, said):
         (TRUSS + "GRDSET,,6\nCORD2R,6,,,,,,,1.\n", "m.bdf:7: the three points of CORD2R 6 lie on one line"),
         (written([*BRICK[:-1], BRICK[-1][:-1]]), "m.bdf:21: CHEXA lacks some of its mid-side nodes"),
         (GRIDS + "GRID,4,,2.\nGRID,5,,2.,1.5\nCTRIA6,1,1,1,2,3,4,,5\n", "m.bdf:6: CTRIA6 lacks some"),
-        (written([*BRICK[:-1], ["CPENTA", 1, 1, 101, 102, 103, 105, 106, 107]]), "element 1 is a wedge"),
+        (written([*BRICK[:-1], ["CPYRAM", 1, 1, 101, 102, 103, 104, 105]]), "element 1 is a pyramid"),
         (TRUSS + "CROD,13,7,1,9\n", "m.bdf:6: CROD 13 names GRID 9"),
         (TRUSS + "CROD,13,7,1\n", "m.bdf:6: expected a whole number in field 5 of CROD, but found nothing"),
         (TRUSS + "GRID,4,,1.O\n", "m.bdf:6: expected a number in field 4 of GRID, but found '1.O'"),
