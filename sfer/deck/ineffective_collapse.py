@@ -9,7 +9,7 @@ from sfer.fem.elements.settings import CAPACITIES
 from sfer.fem.settings import ModelSettings
 
 _ELASTIC_RESPONSES = ("frequency",)
-_STIFFNESSES = ("E", "nu", "G", "I", "Iy", "Iz", "J")
+_STIFFNESSES = ("E", "nu", "G", "I", "Iy", "Iz", "J", "shear_area")
 
 
 def unread_collapse_keys(deck: Deck) -> Iterator[tuple[str, Key]]:

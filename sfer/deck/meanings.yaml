@@ -128,12 +128,13 @@ Part:
   at: A place. The part consists of the elements whose centroids lie in it.
   E: Young's modulus.
   nu: Poisson's ratio.
-  G: The shear modulus of a frame in space, instead of `nu`.
+  G: The shear modulus of a frame in space or of a member with a `shear_area`, instead of `nu`.
   A: The cross-sectional area.
   I: The second moment of area.
   Iy: In space, the second moment of area about the member's local y axis.
   Iz: In space, the second moment of area about the member's local z axis.
   J: In space, the torsion constant.
+  shear_area: The effective area in shear, which makes a beam or frame follow Timoshenko's theory. In space, one value or two, along the local y and z axes.
   section: The shape of a member's cross-section, instead of `A`, `I`, `Iy`, `Iz` and `J`.
   thickness: The thickness of plane elements, by default 1.
   density: The mass per volume. It is needed for gravity, natural frequencies and transient analysis.

@@ -19,7 +19,7 @@ from sfer.parsing.settings import SCALAR, Choice, Counts, Numbers, Positive, Pro
 
 PROPERTIES = ("E", "nu", "G", "A", "I", "Iy", "Iz", "J", "thickness", "density")
 """The properties that a check can read by name."""
-POSITIVE_PROPERTIES = frozenset((*PROPERTIES, "conductivity", "yield", *CAPACITIES)) - {"nu"}
+POSITIVE_PROPERTIES = frozenset((*PROPERTIES, "shear_area", "conductivity", "yield", *CAPACITIES)) - {"nu"}
 _KEYS_OF_ALL_PARTS = ("element", "group", "at", "named_values")
 
 LoadValue = Annotated[Expression, formula("variable", "field", "coordinate", "process", "time"), SCALAR]

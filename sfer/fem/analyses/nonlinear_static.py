@@ -58,10 +58,11 @@ class NonlinearStaticAnalysis(PathAnalysis):
     def _unloaded_system(self, cache: EvaluationCache) -> NonlinearSystem:
         structure = self.structure
         blocks = [cache[block.internal_force] for block in structure.dof_map.blocks]
+        shear = [term for block in structure.dof_map.members for term in block.shear_stiffness(cache)]
         return NonlinearSystem(
             structure.equations,
             blocks,
-            cache[structure.spring_stiffness],
+            [*cache[structure.spring_stiffness], *shear],
             cache[structure.loading.forces],
             cache[structure.prescribed],
             np.zeros((1, 1, 0)),

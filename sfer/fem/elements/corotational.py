@@ -30,7 +30,7 @@ class CorotationalEnergy:
     """The strain energy of a member, and programs for its derivatives.
 
     They read `length`, the moduli `m0`, `m1`, … and the end values `w0` to `w11`, of which only those `used` can be
-    other than zero.
+    other than zero. `w12` and the following are added to the end values `offsets`, in the axes that follow the chord.
     """
 
     used: list[int]
@@ -89,7 +89,8 @@ class CorotationalForce(InternalForce):
         trace = program.trace(self.inputs(u))
         end_forces = np.stack(np.broadcast_arrays(*program.results(trace)), -1)
         columns = program.vjp(trace, dict(enumerate(np.eye(len(program.outputs))[..., None, None, None])))
-        hessian = np.moveaxis(np.stack(np.broadcast_arrays(*(columns[name] for name in self.energy.names)), -1), 0, -2)
+        entries = np.broadcast_arrays(*(columns.get(name, 0.0) for name in self.energy.names))
+        hessian = np.moveaxis(np.stack(entries, -1), 0, -2)
         return self.ends.transposed(end_forces), (self.ends.values.swapaxes(-1, -2) @ hessian @ self.ends.values)[:, 0]
 
     def curvature(self, u: Tensor, mode: Array, material_state: Tensor) -> Tensor:
@@ -101,7 +102,9 @@ class CorotationalForce(InternalForce):
 
 
 @cache
-def corotational_energy(modes: tuple[DeformationMode, ...], dimension: int) -> CorotationalEnergy:
+def corotational_energy(
+    modes: tuple[DeformationMode, ...], dimension: int, offsets: tuple[int, ...] = ()
+) -> CorotationalEnergy:
     w = [symbol(f"w{index}") for index in range(12)]
     length = symbol("length")
     dimension = max(dimension, 1 + (BENDING_Z in modes))
@@ -125,9 +128,12 @@ def corotational_energy(modes: tuple[DeformationMode, ...], dimension: int) -> C
             sine = apply("sin", w[end] / length)
             cosine = apply("cos", w[end] / length)
             deformed[end] = length * apply("atan2", chord[0] * sine - chord[1] * cosine, dot(chord, [cosine, sine]))
+    added = range(12, 12 + len(offsets))
+    for end_value, index in zip(offsets, added, strict=True):
+        deformed[end_value] = deformed[end_value] + symbol(f"w{index}")
     energies = [_mode_energy(mode, deformed) for mode in modes]
     energy = dot([symbol(f"m{index}") for index in range(len(modes))], energies)
-    return CorotationalEnergy([*used_dofs, *(6 + dof for dof in used_dofs)], deformed, energy)
+    return CorotationalEnergy([*used_dofs, *(6 + dof for dof in used_dofs), *added], deformed, energy)
 
 
 def _mode_energy(mode: DeformationMode, deformed: Expressions) -> Expression:

@@ -1,7 +1,14 @@
-"""Bars, Euler-Bernoulli beams and frame members, on a line, in the plane and in space."""
+"""Bars, beams and frame members, on a line, in the plane and in space, after Euler and Bernoulli or after Timoshenko.
 
-from collections.abc import Callable
+A Timoshenko element has its shear strain as an internal degree of freedom. Its deflection is cubic, and its sections
+rotate by the slope less that strain. These shapes hold every unloaded solution of Timoshenko's equations, so the
+element is exact and cannot lock, and they do not depend on the rigidities, which may be random.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,26 +17,42 @@ from sfer.core.arrays import Array, gauss_rule, pad_to_3d
 from sfer.core.errors import InputError
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.base import Element, ElementBlock
-from sfer.fem.elements.corotational import CorotationalForce, corotational_energy
+from sfer.fem.elements.corotational import CorotationalEnergy, CorotationalForce, corotational_energy
 from sfer.fem.elements.deformation_modes import AXIAL, BENDING_Y, BENDING_Z, SWAY_Y, SWAY_Z, TORSION, DeformationMode
 from sfer.fem.elements.settings import CAPACITIES, DOFS, PartSettings
 from sfer.fem.materials.base import Material
-from sfer.fem.materials.sections import elastic_section
-from sfer.fem.operators import BMatrix, ElementOperator
+from sfer.fem.materials.sections import elastic_section, shear_areas
+from sfer.fem.operators import BilinearForm, BMatrix, ElementOperator
 
 LENGTH_POWERS = np.tile([0.0, 0, 0, 0, 1, 1], 2)
 """The power of the length in each end value."""
+SHEAR_OF = {BENDING_Z: SWAY_Y, BENDING_Y: SWAY_Z}
+"""For each plane of bending, the mode that gives the shear deflection between the nodes."""
 _PARALLEL = 1e-3
 """The sine of the angle below which a reference vector runs along a member."""
 
 
 @dataclass(frozen=True)
 class LocalFrames:
-    """The members' `length` […, cells], local `axes` […, cells, 3, 3] as rows, and operator for the end values."""
+    """The members' `length` […, cells], local `axes` […, cells, 3, 3] as rows, and operator for the end values.
+
+    The rotations among the end values are the slopes of the axis, so they include any shear strain.
+    """
 
     length: Tensor
     axes: Tensor
     ends: ElementOperator
+
+
+class _Rows(NamedTuple):
+    """Rows of an operator, as the sum of what acts `on_ends` [rows, 12] and directly `on_dofs` [rows, element dofs]."""
+
+    on_ends: Array
+    on_dofs: Array
+
+    def values(self, frames: LocalFrames) -> Tensor:
+        values = self.on_ends @ frames.ends.values
+        return values + self.on_dofs if self.on_dofs.any() else values
 
 
 class MemberBlock(ElementBlock):
@@ -37,18 +60,23 @@ class MemberBlock(ElementBlock):
 
     A released end has an internal degree of freedom. So has each point that divides a bar, along the bar alone, since
     as a free node it would make a mechanism. The pieces of a bar along an edge of other elements stay bonded to them.
+
+    The section also has a shear rigidity for each of the `sheared_modes`. `shear_rotations` [12, element dofs] gives
+    the shear strain's share in the end values: without it, they are those of the cross-sections.
     """
 
     def _set_up(self) -> None:
         mesh = self.context.mesh
         self.shares = mesh.member_ranges[self.cells]
         modes = [AXIAL, BENDING_Z, BENDING_Y, TORSION] if self.element.stretches else [BENDING_Z]
-        self.stiff_modes = modes[: len(self.material.parameters)]
+        planes = 2 if mesh.dimension == 3 else 1
+        self.sheared_modes = list(SHEAR_OF)[: len(shear_areas(self.properties, planes))]
+        self.stiff_modes = modes[: len(self.material.parameters) - len(self.sheared_modes)]
         self.modes = self.stiff_modes if self.element.bends else [AXIAL, SWAY_Y, SWAY_Z][: mesh.dimension]
         self._orient(mesh.nodes[self.nodes[:, 1]] - mesh.nodes[self.nodes[:, 0]])
         self._connect()
         self.frames = self.context.geometric_quantity(self.frames_at)
-        self._strains = self._derivatives(self.stiff_modes, None)
+        self._strains = self._derivatives(self.stiff_modes, None, self._shear_strains)
         self._chord_rotations = self._derivatives([mode for mode in self.modes if mode not in (AXIAL, TORSION)], 1)
 
     def _orient(self, chords: Array) -> None:
@@ -98,7 +126,9 @@ class MemberBlock(ElementBlock):
                 internal.append((end, DOFS.index(dof), rows, context.allocate_dofs(len(rows))))
         self.element_dofs = context.node_dofs(anchors, self.dof_names)
         width = len(self.dof_names)
-        self._from_nodes, self._from_internal = np.zeros((2, count, 2, 6, 2 * width + len(internal)))
+        columns = 2 * width + len(internal) + len(self.sheared_modes)
+        shear_columns = list(range(2 * width + len(internal), columns))
+        self._from_nodes, self._from_internal = np.zeros((2, count, 2, 6, columns))
         for column, dof in enumerate(self.dof_names):
             self._from_nodes[:, :, DOFS.index(dof), column] = 1 - positions
             self._from_nodes[:, :, DOFS.index(dof), width + column] = positions
@@ -106,6 +136,13 @@ class MemberBlock(ElementBlock):
             self._from_internal[rows, end, local_dof, self.element_dofs.shape[1]] = 1
             self.element_dofs = np.column_stack([self.element_dofs, self.element_dofs[:, 0]])
             self.element_dofs[rows, -1] = numbers
+        # The unknown is the shear strain times the length, as the end values have the rotations times the length.
+        self.shear_rotations = np.zeros((12, columns))
+        for mode, column in zip(self.sheared_modes, shear_columns, strict=True):
+            self.shear_rotations[[mode.local_dofs[1], 6 + mode.local_dofs[1]], column] = mode.signs[1]
+            self.element_dofs = np.column_stack([self.element_dofs, context.allocate_dofs(count)])
+        self._shear_unknowns = np.eye(columns)[shear_columns]
+        self.shear_dofs = self.element_dofs[:, shear_columns]
 
     def _bar_ends(self, at_end: Array, is_bonded: Array, positions: Array) -> Array:
         """Return the end nodes [cells, 2] of the undivided bar of each cell. A bonded cell is a bar by itself."""
@@ -137,41 +174,89 @@ class MemberBlock(ElementBlock):
         turned = axes[:, :, :, None] @ self._from_nodes.reshape(count, 4, 3, -1)
         ends = turned.reshape(*turned.shape[:3], 12, turned.shape[-1]) * self.is_attached.reshape(count, 12, 1)
         ends = (ends + self._from_internal.reshape(count, 12, -1)) * (size[..., None] ** LENGTH_POWERS)[..., None]
-        return LocalFrames(size, axes, self.operator(ends))
+        return LocalFrames(size, axes, self.operator(ends + self.shear_rotations if self.sheared_modes else ends))
 
-    def _derivatives(self, modes: list[DeformationMode], order: int | None) -> Callable[[EvaluationCache], BMatrix]:
-        """Return the quantity for a derivative of each mode, by default its strain, under exact integration."""
-        rows = [np.zeros((0, 12))]
+    def _derivatives(
+        self, modes: list[DeformationMode], order: int | None, further: Sequence[_Rows] = ()
+    ) -> Callable[[EvaluationCache], BMatrix]:
+        """Return the quantity for a derivative of each mode, by default its strain, under exact integration.
+
+        Each of the `further` rows follows with a modulus of its own.
+        """
+        rows = []
         for mode in modes:
             k = mode.order if order is None else order
-            rows.append(_weighted_derivative(mode, k, 2 * mode.order - k))
-        stacked = np.vstack(rows)
-        modulus_index = np.repeat(np.arange(-1, len(modes)), list(map(len, rows)))
+            rows.append(self._on_ends(_weighted_derivative(mode, k, 2 * mode.order - k)))
+        rows += further
+        stacked = _Rows(*map(np.vstack, zip(self._on_ends(np.zeros((0, 12))), *rows, strict=True)))
+        modulus_index = np.repeat(np.arange(len(rows)), [len(each.on_ends) for each in rows])
         return self.context.geometric_quantity(
-            lambda nodes: self._b_matrix(stacked @ self.frames_at(nodes).ends.values, modulus_index)
+            lambda nodes: self._b_matrix(stacked.values(self.frames_at(nodes)), modulus_index)
         )
+
+    def _on_ends(self, rows: Array) -> _Rows:
+        return _Rows(rows, np.zeros((len(rows), self.element_dofs.shape[1])))
+
+    @property
+    def _shear_strains(self) -> list[_Rows]:
+        return [_Rows(np.zeros((1, 12)), unknown[None]) for unknown in self._shear_unknowns]
 
     @property
     def _orders(self) -> Array:
-        return np.array([mode.order for mode in self.stiff_modes], dtype=float)
+        """For each rigidity, the power of the length by which its strain is divided."""
+        return np.array([mode.order for mode in self.stiff_modes] + [1] * len(self.sheared_modes), dtype=float)
+
+    def rigidity(self, cache: EvaluationCache, mode: DeformationMode) -> Tensor:
+        """Return [samples, 1, cells]: the rigidity of one of the `resisted_modes`."""
+        return cache[self.material_parameters][..., self.resisted_modes.index(mode)]
+
+    @property
+    def resisted_modes(self) -> list[DeformationMode]:
+        """The mode of each rigidity of the section."""
+        return [*self.stiff_modes, *(SHEAR_OF[mode] for mode in self.sheared_modes)]
 
     def _strain_operator(self, nodes: Tensor) -> tuple[BMatrix, Tensor]:
         """All generalised strains are taken at the same two Gauss points, since a section may couple them."""
         frames = self.frames_at(nodes)
         length = frames.length[..., None, None]
-        rows = np.stack([_weighted_derivative(mode, mode.order, 2) for mode in self.stiff_modes], axis=1)
-        values = rows.reshape(-1, 12) @ frames.ends.values * length ** (0.5 - np.tile(self._orders, 2)[:, None])
-        root_weights = (length * gauss_rule(2)[1][:, None]) ** 0.5
-        return self._b_matrix(values, np.tile(np.arange(len(self.stiff_modes)), 2)), root_weights
+        weights = gauss_rule(2)[1][:, None]
+        rows = [self._on_ends(_weighted_derivative(mode, mode.order, 2)) for mode in self.stiff_modes]
+        rows += [_Rows(np.zeros((2, 12)), weights**0.5 * unknown) for unknown in self._shear_unknowns]
+        by_point = _Rows(*(np.hstack(part).reshape(2 * len(rows), -1) for part in zip(*rows, strict=True)))
+        values = by_point.values(frames) * length ** (0.5 - np.tile(self._orders, 2)[:, None])
+        return self._b_matrix(values, np.tile(np.arange(len(rows)), 2)), (length * weights) ** 0.5
 
     def moduli(self, cache: EvaluationCache) -> Tensor:
-        """Return the rigidities scaled to the unit interval: EA/L, EI/L³ and GJ/L."""
+        """Return the rigidities scaled to the unit interval: EA/L, EI/L³, GJ/L and GAₛ/L."""
         return cache[self.material_parameters] * cache[self.frames].length[..., None] ** (1 - 2 * self._orders)
 
+    @cached_property
+    def offsets(self) -> tuple[int, ...]:
+        """The end values to which something is added once the rigid-body motion is taken out."""
+        return tuple(np.flatnonzero(self.shear_rotations.any(axis=1)).tolist())
+
+    def corotational_inputs(self, frames: LocalFrames, energy: CorotationalEnergy) -> Tensor:
+        """Return […, cells, inputs, element dofs]: those of the sections' end values and `offsets` that it uses."""
+        if not self.offsets:
+            return frames.ends.values[..., energy.used, :]
+        on_dofs = np.vstack([-self.shear_rotations, self.shear_rotations[list(self.offsets)]])
+        return _Rows(np.eye(len(on_dofs), 12)[energy.used], on_dofs[energy.used]).values(frames)
+
+    @cached_property
+    def _shear_matrix(self) -> BMatrix:
+        rows = self._shear_unknowns
+        return BMatrix(
+            self.element_dofs, rows[None, None, None], self.context.dof_count, np.arange(len(rows)), self.number, True
+        )
+
+    def shear_stiffness(self, cache: EvaluationCache) -> BilinearForm:
+        """Return what the `internal_force` leaves out, as it stays linear when members turn far or yield."""
+        return [(self._shear_matrix, cache[self.moduli][..., len(self.stiff_modes) :])] if self.sheared_modes else []
+
     def internal_force(self, cache: EvaluationCache) -> CorotationalForce:
-        energy = corotational_energy(tuple(self.stiff_modes), self.context.mesh.dimension)
+        energy = corotational_energy(tuple(self.stiff_modes), self.context.mesh.dimension, self.offsets)
         frames = cache[self.frames]
-        ends = self.operator(frames.ends.values[..., energy.used, :])
+        ends = self.operator(self.corotational_inputs(frames, energy))
         moduli = {f"m{index}": cache[self.moduli][..., index] for index in range(len(self.stiff_modes))}
         return CorotationalForce(self.number, self.element_dofs, energy, ends, moduli | {"length": frames.length})
 
@@ -179,16 +264,25 @@ class MemberBlock(ElementBlock):
         return cache[self._strains], cache[self.moduli]
 
     def mass(self, purpose: str) -> Callable[[EvaluationCache], tuple[BMatrix, Tensor]]:
-        """Bending has no rotary inertia. Torsion has that of the polar moment Iy + Iz."""
+        """Bending has rotary inertia only with shear deformation. Torsion has that of the polar moment Iy + Iz."""
         inertias = dict.fromkeys(self.modes, self.section(True, purpose))
         if TORSION in inertias:
             about_y, about_z = (self.properties.get(name) or self.properties["I"] for name in ("Iy", "Iz"))
             inertias[TORSION] = self._coefficient([self.properties["density"] * (about_y + about_z)], [])
-        b_matrix = self._derivatives(self.modes, 0)
+        rotary = [
+            self._coefficient([self.properties["density"] * (self.properties.get(name) or self.properties["I"])], [])
+            for name in ("Iz", "Iy")[: len(self.sheared_modes)]
+        ]
+        rotations = [
+            _Rows(_weighted_derivative(mode, 1, 3), -np.sqrt(gauss_rule(3)[1])[:, None] * unknown)
+            for mode, unknown in zip(self.sheared_modes, self._shear_unknowns, strict=True)
+        ]
+        b_matrix = self._derivatives(self.modes, 0, rotations)
+        powers = np.repeat([1.0, -1.0], [len(inertias), len(rotary)])
 
         def form(cache: EvaluationCache) -> tuple[BMatrix, Tensor]:
-            masses = concatenate([cache[inertia] for inertia in inertias.values()])
-            return cache[b_matrix], masses * cache[self.frames].length[..., None]
+            masses = concatenate([cache[inertia] for inertia in (*inertias.values(), *rotary)])
+            return cache[b_matrix], masses * cache[self.frames].length[..., None] ** powers
 
         return form
 
@@ -227,7 +321,7 @@ class Frame(Bar):
 
     noun = "a frame"
     optional: tuple[str, ...] = (
-        *("I", "Iy", "Iz", "J", "G", "nu", "section", "orientation", "releases", "density"),
+        *("I", "Iy", "Iz", "J", "G", "nu", "shear_area", "section", "orientation", "releases", "density"),
         *("material", "interaction", *CAPACITIES),
     )
     bends = True
@@ -240,6 +334,8 @@ class Frame(Bar):
             raise InputError("applies to frames in space only; give the nodes three coordinates", spatial[0])
         if dimension == 3 and not self.stretches:
             raise InputError("a beam bends in the x-y plane only; in space use a frame", "element")
+        if not (self.stretches or part.shear_area) and (idle := part.given("G", "nu")):
+            raise InputError("applies to a beam only with a 'shear_area'", idle[0])
         return elastic_section(part.properties, self.stretches, bending_planes=2 if dimension == 3 else 1)
 
 
@@ -248,7 +344,7 @@ class Beam(Frame):
 
     noun = "a beam"
     required = ("E", "I")
-    optional = ("A", "section", "releases", "density", "material", "Mp")
+    optional = ("A", "G", "nu", "shear_area", "section", "releases", "density", "material", "Mp")
     stretches = False
     has_large_displacements = False
 

@@ -64,6 +64,7 @@ class PartSettings(Settings):
     Iy: Property | None = None
     Iz: Property | None = None
     J: Property | None = None
+    shear_area: PropertyByAxis | None = None
     section: Section | None = None
     thickness: Property | None = None
     density: Property | None = None
@@ -108,12 +109,16 @@ class PartSettings(Settings):
     def with_properties(self, changed: dict[str, Expression]) -> Self:
         """Return the part with other values for some of its `properties`, but for those of a section."""
         nested: dict[str, dict[str, Expression]] = {"": {}, "material": {}, "properties": {}}
-        for path, value in changed.items():
+        by_axis: dict[str, tuple[Expression, ...]] = {}
+        for path, value in (self.properties | changed).items():
             key, _, name = path.rpartition(".")
-            nested[key]["yield_stress" if path == "material.yield" else name] = value
+            if isinstance(getattr(self, key or name, None), tuple):
+                by_axis[key or name] = (*by_axis.get(key or name, ()), value)
+            elif path in changed:
+                nested[key]["yield_stress" if path == "material.yield" else name] = value
         material = self.material and self.material.model_copy(update=nested["material"])
         named_values = self.named_values and self.named_values | nested["properties"]
-        return self.model_copy(update={**nested[""], "material": material, "named_values": named_values})
+        return self.model_copy(update={**nested[""], **by_axis, "material": material, "named_values": named_values})
 
     def fibres(self, dimension: int, strips: int | None = None) -> list[Fibre]:
         """Return the fibres of a part that has a `section` and a yield stress, on a mesh of this dimension."""

@@ -18,7 +18,7 @@ def clamped_solution(
     loading: Loading, block: MemberBlock, rows: Array, along: Array, mode: DeformationMode, k: int
 ) -> Callable[[EvaluationCache], Tensor] | None:
     """The rigidity times the k-th derivative of the displacement at some sections, or None if none is loaded."""
-    loads = loading.on(block) if mode in block.stiff_modes else []
+    loads = loading.on(block) if mode in block.resisted_modes else []
     pairs = [(load, influence(load.operator, mode, k, rows, along)) for load in loads]
     if not (influences := [(load, lines) for load, lines in pairs if lines is not None]):
         return None

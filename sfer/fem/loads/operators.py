@@ -85,7 +85,11 @@ def member_operator(block: MemberBlock, rows: Array, spans: Spans, direction: in
 
     def unit(nodes: Tensor) -> ElementOperator:
         on_ends = (local(nodes)[..., None, None, :] @ shapes)[..., 0, :]
-        return block.operator(on_ends @ block.frames_at(nodes).ends.values[:, :, rows], rows)
+        values = on_ends @ block.frames_at(nodes).ends.values[:, :, rows]
+        if kind and block.sheared_modes:
+            # A moment works on the rotation of the section, and not on the slope of the axis.
+            values = values - (local(nodes) @ block.shear_rotations[:6])[..., None, :] * weights[..., None]
+        return block.operator(values, rows)
 
     points = _load_points(block, spans.cells, span_positions(mesh, spans.cells, along), pieces, is_along_an_axis)
     geometric = block.context.geometric_quantity

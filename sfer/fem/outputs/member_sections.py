@@ -16,7 +16,7 @@ from sfer.core.errors import InputError
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.deformation_modes import AXIAL, BENDING_Y, BENDING_Z, TORSION, DeformationMode
-from sfer.fem.elements.members import MemberBlock
+from sfer.fem.elements.members import SHEAR_OF, MemberBlock
 from sfer.fem.elements.settings import DOFS
 from sfer.fem.loads.clamped_solution import SECTION_OFFSET, clamped_solution
 from sfer.fem.operators import ElementOperator
@@ -106,7 +106,7 @@ class MemberSections(PointSet):
         return cache[self.block.frames].length[..., self.rows]
 
     def _rigidity(self, cache: EvaluationCache, mode: DeformationMode) -> Tensor:
-        return cache[self.block.material_parameters][..., self.block.stiff_modes.index(mode)][..., self.rows]
+        return self.block.rigidity(cache, mode)[..., self.rows]
 
     def _particular(self, mode: DeformationMode, k: int) -> ProbeQuantity | None:
         return clamped_solution(self.analyses.structure.loading, self.block, self.rows, self.along, mode, k)
@@ -177,10 +177,14 @@ class MemberSections(PointSet):
         def operator(nodes: Tensor) -> ElementOperator:
             frames = self.block.frames_at(nodes)
             total = np.zeros(1)
+            shear = np.zeros(1)
             for mode, k, sign, local_axis in contributions:
                 factor = (sign * frames.axes[..., local_axis, axis] * frames.length ** -float(k))[..., self.rows]
                 total = total + factor[..., None] * mode.derivative(self.along, k)
-            return self.block.operator(total[..., None, :] @ frames.ends.values[:, :, self.rows], self.rows)
+                if k and mode in self.block.sheared_modes:
+                    shear = shear + factor[..., None] * sign * self.block.shear_rotations[mode.local_dofs[k]]
+            values = total[..., None, :] @ frames.ends.values[:, :, self.rows] - shear[..., None, :]
+            return self.block.operator(values, self.rows)
 
         return self.block.context.geometric_quantity(operator)
 
@@ -199,6 +203,12 @@ class MemberSections(PointSet):
             (mode, sign, local_axis, particular)
             for mode, k, sign, local_axis in self._contributions(dof)
             if is_between_nodes and not members and (particular := self._particular(mode, k))
+        ]
+        particulars += [
+            (SHEAR_OF[mode], sign, local_axis, particular)
+            for mode, k, sign, local_axis in self._contributions(dof)
+            if is_between_nodes and mode in self.block.sheared_modes and not k
+            if (particular := self._particular(SHEAR_OF[mode], 0))
         ]
 
         def evaluate(cache: EvaluationCache) -> Tensor:

@@ -441,9 +441,22 @@ def test_gradients_of_members(element, dimension, geometry):
         )
 
 
+@pytest.mark.parametrize(("element", "dimension"), [("beam", 1), ("frame", 2), ("frame", 3)])
+def test_gradients_of_members_that_shear(element, dimension):
+    (model, dof), at = skeleton(element, dimension), {"at": {"element": 1, "x": 0.55}}
+    for part in model["parts"]:
+        part |= {"nu": "0.25 * ratio", "shear_area": ["0.1 * size * q", "0.2 * own"][: max(dimension - 1, 1)]}
+    wanted = [{"displacement": dof} | at, {"displacement": "rz"} | at, {"shear": "y"} | at]
+    wanted += [{"reaction": dof, "at": {"node": 3}}]
+    assert_exact_gradients(model, [*wanted, {"frequency": 1}] + [{"buckling": 1}] * (element == "frame"))
+    assert_exact_gradients(model | {"transient": TRANSIENT}, [{"peak": "rz"} | at])
+    if element == "frame":
+        assert_exact_gradients(model | {"static": {"geometry": "nonlinear"}}, wanted)
+
+
 @members
 def test_the_section_gives_the_forces_that_the_stiffness_does(element, dimension):
-    model, _ = rod(element, dimension, 2)
+    model, _ = rod(element, dimension, 2, **({} if element == "bar" else {"nu": NU, "shear_area": 0.1}))
     model["supports"] = [{"at": {"group": "rod"}, "fix": "all"}]
     structure = state_of(formula("a", model=model)).model.main.structure
     cache = EvaluationCache({})

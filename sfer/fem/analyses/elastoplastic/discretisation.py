@@ -137,6 +137,9 @@ class PlasticStructure:
         structure = self.structure
         blocks = [cache[force] for force in self.forces.values()]
         linear = [*cache[self.elastic_elements], *cache[structure.spring_stiffness]]
+        for block in structure.dof_map.members:
+            if block.number in self.forces:
+                linear += self.members.get(block.number, block).shear_stiffness(cache)
         system = PlasticSystem(
             self.equations,
             blocks,

@@ -119,6 +119,9 @@ class Equilibrium:
         is_sprung = np.zeros(structure.dof_map.size, dtype=bool)
         for springs in structure.supports.springs:
             is_sprung[springs.dofs] |= nearby[springs.values].ravel() > 0
+        # Nor is the shear force limited, so a mechanism has no shear strain.
+        for block in structure.dof_map.members:
+            is_sprung[block.shear_dofs] = True
         free = np.setdiff1d(np.arange(constraints.size), constraints.numbering[is_sprung])
         return csr_array(constraints.selection.T)[free]
 

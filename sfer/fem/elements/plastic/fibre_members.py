@@ -6,6 +6,7 @@ solution is that of the force-based element (Spacone, Filippou and Taucer), with
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -27,7 +28,7 @@ from sfer.fem.elements.members import MemberBlock
 from sfer.fem.elements.plastic.forces import LargeDisplacementForce, PlasticForce, SmallDisplacementForce, basic_work
 from sfer.fem.materials.fibre_sections import FibreGroup, FibreSection, twisting_fibre
 from sfer.fem.materials.plasticity import Uniaxial, strength_parameters
-from sfer.fem.operators import ElementOperator
+from sfer.fem.operators import BilinearForm, BMatrix, ElementOperator
 
 _STRAIN_NAMES = {AXIAL: "a", BENDING_Z: "y", BENDING_Y: "z", TORSION: "t"}
 _POINTS = 5
@@ -61,6 +62,7 @@ class FibreMembers:
         self._set_up_strains(first_dof)
         self.section = _fibre_section(block, "".join(_STRAIN_NAMES[mode] for mode in self.modes))
         self._parameters = block.plastic_parameters(self.section)
+        self._widened = cache(self._on_all_dofs)
 
     def _set_up_strains(self, first_dof: int) -> None:
         """Split each mode's strains into those that the ends give, and internal ones that are orthogonal to them."""
@@ -88,7 +90,7 @@ class FibreMembers:
         """Return the quantity for the members' forces, among so many dofs, under large or small displacements."""
         block = self.block
         modes = tuple(block.stiff_modes)
-        work = basic_work(modes, block.context.mesh.dimension) if is_large else None
+        work = basic_work(modes, block.context.mesh.dimension, block.offsets) if is_large else None
         own = self.internal_dofs.shape[1]
         width = self.element_dofs.shape[1]
         internal = ElementOperator(self.element_dofs, np.eye(width)[None, None, None, width - own :], dof_count)
@@ -99,10 +101,11 @@ class FibreMembers:
             root_weights = (length * self._weights[..., None]) ** 0.5
             rows = (root_weights * length**-self._orders)[..., None] * self._strains
             rows = rows.reshape(*rows.shape[:3], -1, rows.shape[-1])
-            ends = frames.ends.values @ np.eye(width - own, width)
+            widening = np.eye(width - own, width)
             if work:
-                values = ends[..., work.energy.used, :]
+                values = block.corotational_inputs(frames, work.energy) @ widening
             else:
+                ends = frames.ends.values @ widening
                 count = rows.shape[-1] - own
                 values = rows[..., :count] @ basic_deformations(modes) @ ends + rows[..., count:] @ internal.values
             return frames.length, root_weights, rows, ElementOperator(self.element_dofs, values, dof_count)
@@ -118,6 +121,14 @@ class FibreMembers:
             return SmallDisplacementForce(*shared, operator)
 
         return force
+
+    def shear_stiffness(self, cache: EvaluationCache) -> BilinearForm:
+        """Return that of the block on all the `element_dofs`. Shear stays elastic."""
+        return [(self._widened(b_matrix), moduli) for b_matrix, moduli in self.block.shear_stiffness(cache)]
+
+    def _on_all_dofs(self, b_matrix: BMatrix) -> BMatrix:
+        widening = np.eye(b_matrix.values.shape[-1], self.element_dofs.shape[1])
+        return replace(b_matrix, element_dofs=self.element_dofs, values=b_matrix.values @ widening)
 
     def internal_loads(self, cache: EvaluationCache, mode: DeformationMode, clamped_forces: Tensor) -> Tensor:
         """Return the loads […, cells, internal dofs] for a mode's clamped section forces […, cells, points]."""

@@ -131,8 +131,8 @@ class BasicWork:
 
 
 @cache
-def basic_work(modes: tuple[DeformationMode, ...], dimension: int) -> BasicWork:
-    elastic = corotational_energy(modes, dimension)
+def basic_work(modes: tuple[DeformationMode, ...], dimension: int, offsets: tuple[int, ...]) -> BasicWork:
+    elastic = corotational_energy(modes, dimension, offsets)
     deformations = [
         dot([elastic.deformed[index] for index in np.flatnonzero(row)], list(map(constant, row[row != 0])))
         for row in basic_deformations(modes)
