@@ -140,7 +140,7 @@ Part:
   density: The mass per volume. It is needed for gravity, natural frequencies and transient analysis.
   orientation: In space, a vector that lies in the local x-z plane of each member.
   releases: End releases, such as hinges, at the ends of each member.
-  formulation: "`bbar` selects the B-bar method, which prevents volumetric locking of nearly incompressible elements."
+  formulation: "How [quadrilaterals and hexahedra](formulations.md) are integrated. `bbar` prevents volumetric locking, `incompatible_modes` also prevents shear locking, `reduced` takes fewer Gauss points, and `from_mesh` follows the element types of the mesh file."
   conductivity: The permeability or thermal conductivity of a `diffusion` part, as one value or one for each axis.
   material: The yield criterion and the strength of a material that is not only elastic.
   Np: The plastic axial capacity of a member, for its collapse. Without it the axial force is unlimited.

@@ -150,12 +150,8 @@ class DofMap:
         return self.mesh.original_cells * pieces + (self.mesh.member_ranges.mean(axis=1) * pieces).astype(int)
 
     def _add_blocks(self, part: PartSettings, key: Key, cells: Array) -> None:
-        """Add a block for each shape among these cells."""
-        element = ELEMENTS[part.element]
-        for cell_block, rows in self.mesh.by_block(cells):
-            self._add_block(
-                element.block_type(self.context, element, part, key, cell_block, cells[rows], len(self.blocks))
-            )
+        for block in ELEMENTS[part.element].blocks(self.context, part, key, cells, self.base_mesh, len(self.blocks)):
+            self._add_block(block)
 
     def _add_block(self, block: ElementBlock) -> None:
         self.block_of[block.cells] = block.number

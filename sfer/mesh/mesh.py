@@ -59,6 +59,15 @@ class Group:
 
 
 @dataclass(frozen=True, eq=False)
+class FileFormulation:
+    """The `cells` whose type in a mesh file stands for the formulation `name`, and the `warning` if they go without."""
+
+    name: str
+    cells: Array
+    warning: Diagnostic
+
+
+@dataclass(frozen=True, eq=False)
 class Mesh:
     """The coordinates `nodes` [n, dimension], and cells that are numbered block after block."""
 
@@ -82,6 +91,8 @@ class Mesh:
     grid: Grid | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
     fills_polygons: bool = False
+    formulations: tuple[FileFormulation, ...] = ()
+    """Only an original mesh has them."""
 
     @classmethod
     def undivided(

@@ -176,6 +176,12 @@ def _nearest_nodes(nodes: Array, local: Array) -> Array:
 
 
 SHAPES: dict[str, CellShape] = {}
+FORMULATION_SHAPES = {
+    "incompatible_modes": ("quad", "hexahedron"),
+    "reduced": ("quad", "quad8", "hexahedron", "hexahedron20"),
+    "bbar": ("quad", "hexahedron", "wedge"),
+}
+"""The shapes whose elastic stiffness each formulation changes."""
 
 
 def _register_family(

@@ -1,7 +1,7 @@
 """The element interface: what an element declares, and what a block of such elements gives to an analysis."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import prod
@@ -142,6 +142,13 @@ class Element(ABC):
         return part.model_copy(
             update={key: None if value is None else constant(value) for key, value in values.items()}
         )
+
+    def blocks(
+        self, context: ElementContext, part: PartSettings, key: Key, cells: Array, base_mesh: Mesh, first: int
+    ) -> Iterator["ElementBlock"]:
+        """Return the blocks of a part's `cells`, numbered from `first`. By default there is one for each shape."""
+        for number, (cell_block, rows) in enumerate(context.mesh.by_block(cells), first):
+            yield self.block_type(context, self, part, key, cell_block, cells[rows], number)
 
     @abstractmethod
     def material(self, part: PartSettings, dimension: int) -> Material:

@@ -33,11 +33,28 @@ class ContinuumBlock(ElementBlock):
     """
 
     element: "ContinuumElement"
+    remarks: tuple[Diagnostic, ...] = ()
+    """What the choice of its formulation has to say."""
+    plastic_locking_cure = _locking_cure = ""
+    _is_mean_dilatation = _is_linear_dilatation = False
 
     def _set_up(self) -> None:
-        self.shape = shape = self.cell_block.shape
-        self.dimension = shape.dimension
+        self.shape = self.cell_block.shape
+        self.dimension = self.shape.dimension
         self.element_dofs = self.context.node_dofs(self.nodes, self.dof_names)
+        self._thickness = self.section(False, "")
+        self._choose_integration()
+        first = self._integration_points(self.context.mesh.nodes[None, None], slice(1), self._quadrature)[0]
+        self._strain_count = self.element.strain_operator(first).shape[-2]
+        grid = self.context.mesh.grid
+        is_uniform = grid and all(np.ptp(np.diff(line)) < 1e-11 * np.diff(line)[0] for line in grid.lines)
+        # On a uniform grid, the operators of the first cell serve for all.
+        self._distinct = slice(1) if is_uniform and self.element.is_translation_invariant else _ALL
+
+    def _choose_integration(self) -> None:
+        """Set the quadrature rule of the stiffness, and what is done against locking."""
+        shape = self.shape
+        self._quadrature = shape.quadrature(self.element.quadrature)
         is_confined = self.element.is_confined
         tends_to_lock = shape.order == 1 and is_confined
         yields = bool(self.part.material and self.part.material.yield_stress)
@@ -47,14 +64,6 @@ class ContinuumBlock(ElementBlock):
         cure = "quadratic elements" if not shape.is_cube and shape.order == 1 else "'formulation: bbar'"
         self._locking_cure = cure if tends_to_lock and not (is_bbar and shape.is_cube) else ""
         self.plastic_locking_cure = cure if is_confined and not is_bbar else self._locking_cure
-        self._thickness = self.section(False, "")
-        self._quadrature = shape.quadrature(self.element.quadrature)
-        first = self._integration_points(self.context.mesh.nodes[None, None], slice(1), self._quadrature)[0]
-        self._strain_count = self.element.strain_operator(first).shape[-2]
-        grid = self.context.mesh.grid
-        is_uniform = grid and all(np.ptp(np.diff(line)) < 1e-11 * np.diff(line)[0] for line in grid.lines)
-        # On a uniform grid, the operators of the first cell serve for all.
-        self._distinct = slice(1) if is_uniform and self.element.is_translation_invariant else _ALL
 
     @property
     def memory_size(self) -> float:
@@ -64,6 +73,7 @@ class ContinuumBlock(ElementBlock):
         return len(self.cells) * (200 + 2 * width * (width + 1) + operators)
 
     def diagnostics(self, means: EvaluationCache) -> Iterator[Diagnostic]:
+        yield from self.remarks
         if self._locking_cure:
             moduli = means[self.material_parameters]
             ratio = (moduli[..., 0] / moduli[..., 1]).max()
@@ -162,17 +172,22 @@ class ContinuumBlock(ElementBlock):
         density = self.section(True, purpose)
         return lambda cache: (cache[b_matrix], cache[density])
 
-    def output(self, rows: Array, local: Array) -> Callable[[EvaluationCache, Tensor], Tensor]:
-        """Return the function that gives the element's output […, cells, points, components] from the solution."""
+    def strains_at(self, rows: Array, local: Array) -> Callable[[EvaluationCache, Tensor], Tensor]:
+        """Return the function that gives the strains […, cells, points, components] from the solution."""
 
         def strain_operator(nodes: Tensor) -> ElementOperator:
             values = self._strains(nodes, rows, self.mapped_points(nodes, rows, local))
             return self.operator(values.reshape(*values.shape[:3], -1, values.shape[-1]), rows)
 
         operator = self.context.geometric_quantity(strain_operator)
+        return lambda cache, solution: split_last(cache[operator](solution), local.shape[1], -1)
+
+    def output(self, rows: Array, local: Array) -> Callable[[EvaluationCache, Tensor], Tensor]:
+        """Return the function that gives the element's output […, cells, points, components] from the solution."""
+        strains = self.strains_at(rows, local)
 
         def evaluate(cache: EvaluationCache, solution: Tensor) -> Tensor:
-            strain = split_last(cache[operator](solution), local.shape[1], -1)
+            strain = strains(cache, solution)
             parameters = cache[self.material_parameters][:, :, rows][..., None, :]
             return self.element.output(strain, self.material.update(strain, None, parameters).stress)
 
@@ -186,27 +201,25 @@ class ContinuumBlock(ElementBlock):
         shape = self.shape if len(points) >= len(self.shape.nodes) else self.shape.linear
         return shape.values(local) @ np.linalg.pinv(shape.values(points))
 
+    def _gradient_rows(self, points: MappedPoints, volumes: Tensor) -> tuple[Tensor, Array]:
+        """Return the element's `gradient_rows` at the Gauss points, which stand for these volumes."""
+        return self.element.gradient_rows(points)
+
     @cached_property
     def _displacement_gradients(self) -> Callable[[EvaluationCache], BMatrix]:
-        """The quantity that gives each displacement's derivative in each direction of `sum_of_squares`."""
-
         def weighted(nodes: Tensor) -> BMatrix:
             points, volumes = self._integration_points(nodes, self._distinct, self._quadrature)
-            directions = sum_of_squares(self.dimension)[0]
-            tensors = np.array(
-                [np.outer(axis, direction) for direction in directions for axis in np.eye(self.dimension)]
-            )
-            index = np.repeat(np.arange(volumes.shape[-1] * len(directions)), self.dimension)
-            return self._weighted(project_gradient(points, tensors), volumes, index)
+            rows, index = self._gradient_rows(points, volumes)
+            starts = np.arange(volumes.shape[-1]) * (index.max() + 1)
+            return self._weighted(rows, volumes, (starts[:, None] + index).ravel())
 
         return self.context.geometric_quantity(weighted)
 
     def geometric_stiffness(self, cache: EvaluationCache, displacements: Tensor) -> tuple[BMatrix, Tensor]:
         """Return ∫ σᵢⱼ ∂ᵢu·∂ⱼu dV as a sum of squares."""
-        size = self.dimension
         stress = self.element.output(None, self.update_material(cache, displacements).stress)
-        stress = stress[..., VOIGT_INDEX[:size, :size].ravel()]
-        return cache[self._displacement_gradients], join_last(stress @ sum_of_squares(size)[1]) * cache[self._thickness]
+        moduli = self.element.stress_moduli(stress, self.dimension)
+        return cache[self._displacement_gradients], join_last(moduli) * cache[self._thickness]
 
 
 class ContinuumElement(Element):
@@ -223,6 +236,8 @@ class ContinuumElement(Element):
     """The rule of the cell's shape with which the stiffness is integrated."""
     is_translation_invariant = True
     """Whether cells that differ only in their position have the same strain operator and weights."""
+    strain_basis: Array
+    """Of a solid: the tensors [components, 3, 3] whose products with the displacement gradient are its strains."""
 
     @abstractmethod
     def strain_operator(self, points: MappedPoints) -> Tensor:
@@ -235,6 +250,21 @@ class ContinuumElement(Element):
     def strain_output(self, strain: Tensor, stress: Tensor, parameters: Tensor) -> Tensor:
         """Return the strains in the order of `STRESS_COMPONENTS`. An element with the output "strain" must give it."""
         raise NotImplementedError
+
+    def gradient_rows(self, points: MappedPoints) -> tuple[Tensor, Array]:
+        """Return the rows […, cells, points, rows, element dofs] of the geometric stiffness, and which of the
+        `stress_moduli` multiplies the square of each, in rising order.
+
+        They are each displacement's derivative in each direction of `sum_of_squares`.
+        """
+        size = points.shape.dimension
+        directions = sum_of_squares(size)[0]
+        tensors = np.array([np.outer(axis, direction) for direction in directions for axis in np.eye(size)])
+        return project_gradient(points, tensors), np.repeat(np.arange(len(directions)), size)
+
+    def stress_moduli(self, stress: Tensor, dimension: int) -> Tensor:
+        """Return the moduli of the geometric stiffness under the six `STRESS_COMPONENTS`."""
+        return stress[..., VOIGT_INDEX[:dimension, :dimension].ravel()] @ sum_of_squares(dimension)[1]
 
     def weights(self, points: MappedPoints) -> Tensor:
         """Return the factor […, cells, points] on every integral over a cell or its sides, also on those of loads."""

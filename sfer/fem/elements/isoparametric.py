@@ -52,6 +52,11 @@ class MappedPoints:
         return (self.jacobian[..., 0, :] * self._cofactors[..., 0, :]).sum(-1)
 
     @cached_property
+    def local_gradients(self) -> Tensor:
+        """∂local/∂x, the inverse of the Jacobian, as […, cells, points, d, d]."""
+        return self._cofactors.swapaxes(-1, -2) / self.determinant[..., None, None]
+
+    @cached_property
     def shape_gradients(self) -> Tensor:
         """∇N, as […, cells, points, nodes, d]."""
-        return self.shape.gradients(self.local) @ (self._cofactors.swapaxes(-1, -2) / self.determinant[..., None, None])
+        return self.shape.gradients(self.local) @ self.local_gradients

@@ -70,7 +70,7 @@ class PartSettings(Settings):
     density: Property | None = None
     orientation: Numbers | None = None
     releases: Releases | None = None
-    formulation: Annotated[str, Choice(("full", "bbar"))] | None = None
+    formulation: Annotated[str, Choice(("full", "bbar", "reduced", "incompatible_modes", "from_mesh"))] | None = None
     conductivity: PropertyByAxis | None = None
     material: MaterialSettings | None = None
     Np: Property | None = None

@@ -1,17 +1,23 @@
 """Displacement-based elements for small strains: solids, plane strain and plane stress."""
 
+from collections.abc import Iterator
 from types import MappingProxyType
 
 import numpy as np
 
 from sfer.autodiff import Tensor
+from sfer.core.arrays import Array
+from sfer.core.errors import Key
 from sfer.expressions import constant
+from sfer.fem.elements.base import ElementBlock, ElementContext
 from sfer.fem.elements.continuum import STRESS_COMPONENTS, ContinuumElement, project_gradient
+from sfer.fem.elements.formulations import formulated_cells
 from sfer.fem.elements.isoparametric import MappedPoints
 from sfer.fem.elements.settings import PartSettings
 from sfer.fem.materials.base import Material
 from sfer.fem.materials.elasticity import PLANE_STRAIN_BASIS, PLANE_STRESS_BASIS, SOLID_BASIS, isotropic_elasticity
 from sfer.fem.materials.plasticity import VonMises, strength_parameters
+from sfer.mesh.mesh import Mesh
 
 _ROWS, _COLUMNS = zip(*STRESS_COMPONENTS.values(), strict=True)
 
@@ -25,6 +31,17 @@ class Solid(ContinuumElement):
     optional: tuple[str, ...] = ("formulation", "density", "material")
     is_confined = True
     strain_basis = SOLID_BASIS
+
+    def blocks(
+        self, context: ElementContext, part: PartSettings, key: Key, cells: Array, base_mesh: Mesh, first: int
+    ) -> Iterator[ElementBlock]:
+        """There is one for each shape and formulation."""
+        sets = formulated_cells(part, int(key[-1]), cells, context.mesh, base_mesh)
+        for number, (block_type, own_part, own_cells, remarks) in enumerate(sets, first):
+            ((cell_block, _),) = context.mesh.by_block(own_cells)
+            block = block_type(context, self, own_part, key, cell_block, own_cells, number)
+            block.remarks = remarks
+            yield block
 
     def material(self, part: PartSettings, dimension: int) -> Material:
         return isotropic_elasticity(part.properties, len(self.strain_basis), self.is_confined)

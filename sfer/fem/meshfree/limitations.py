@@ -26,8 +26,8 @@ def refuse_unsupported(
                 lacks(f"the element '{part.element}'", "model", "parts", index, "element")
             elif part.declaration.is_member and settings.mesh.line is None:
                 lacks("bars on any mesh but a 'line'", "model", "parts", index, "element")
-            if part.formulation == "bbar":
-                lacks("'bbar'", "model", "parts", index, "formulation")
+            if part.formulation not in (None, "full"):
+                lacks(f"'{part.formulation}'", "model", "parts", index, "formulation")
         for what, key, is_asked in (
             ("nonlinear geometry", ("static",), settings.is_nonlinear),
             ("a transient", ("transient",), settings.transient),

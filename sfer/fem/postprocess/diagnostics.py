@@ -18,7 +18,7 @@ def model_diagnostics(
     """Each warning once, though several states may give it."""
     structures = model.structures
     diagnostics = [
-        *model.mesh.diagnostics,
+        *_mesh_diagnostics(model),
         *(warning for structure in structures for warning in structure.dof_map.warnings),
         *model.probes.warnings,
         *(
@@ -31,6 +31,18 @@ def model_diagnostics(
         *(warning for structure in structures for warning in spring_rows(structure)),
     ]
     return list(dict.fromkeys(diagnostics))
+
+
+def _mesh_diagnostics(model: FiniteElementModel) -> list[Diagnostic]:
+    """Without the warnings of element types that become fully integrated, where their parts choose otherwise."""
+    mesh = model.mesh
+    is_plain = np.zeros((mesh.original or mesh).size, dtype=bool)
+    for analyses in model.analyses.values():
+        dof_map = analyses.dof_map
+        are_plain = np.array([part.formulation in (None, "full") for part in analyses.structure.settings.parts])
+        is_plain[dof_map.mesh.original_cells[are_plain[dof_map.part_of] & dof_map.is_active]] = True
+    answered = [given.warning for given in (mesh.original or mesh).formulations if not is_plain[given.cells].any()]
+    return [diagnostic for diagnostic in mesh.diagnostics if diagnostic not in answered]
 
 
 def spring_rows(structure: Structure) -> Iterator[Diagnostic]:

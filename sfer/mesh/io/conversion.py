@@ -64,7 +64,8 @@ def to_mesh(raw_mesh: RawMesh) -> Mesh:
     mesh = _without_loose_nodes(replace(mesh, groups=groups))
     in_space = raw_mesh.warnings_in_space if mesh.dimension == 3 else ()
     diagnostics = *raw_mesh.warnings, *in_space, *distortion_diagnostics(mesh), *connectivity_diagnostics(mesh, outer)
-    return replace(mesh, diagnostics=diagnostics)
+    formulations = [replace(given, cells=np.setdiff1d(cell_of[given.cells], -1)) for given in raw_mesh.formulations]
+    return replace(mesh, diagnostics=diagnostics, formulations=tuple(formulations))
 
 
 def _continuum_mesh(raw_mesh: RawMesh, points: Array, dimension: int, cell_of: Array) -> tuple[Mesh, Array]:

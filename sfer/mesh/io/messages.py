@@ -1,12 +1,12 @@
 """The warnings and errors about things in a solver's input file that a mesh cannot hold."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from sfer.core.diagnostics import Diagnostic
 from sfer.mesh.io.raw_mesh import RawMesh
-from sfer.mesh.mesh import NO_INDICES
+from sfer.mesh.mesh import NO_INDICES, FileFormulation
 
 # The codes of diagnostics that several readers give.
 IGNORED_CONTENT = "mesh_file_content_ignored"
@@ -25,20 +25,37 @@ class FileMessages:
 
     def __init__(self) -> None:
         self._locations: dict[tuple[str, str], list[str]] = {}
+        self._formulations: dict[tuple[str, str], list[int]] = {}
 
     def add(self, location: str, text: str, code: str = IGNORED_CONTENT) -> None:
         self._locations.setdefault((code, text), []).append(location)
 
+    def add_formulation(self, location: str, name: str, formulation: str, kind: str, positions: Iterable[int]) -> None:
+        """For the elements at these positions, whose type `name` stands for one of sfer's formulations."""
+        text = f"{formulation_warning(name, kind)}; 'formulation: from_mesh' in its part selects '{formulation}'"
+        self.add(location, text, OTHER_FORMULATION)
+        self._formulations.setdefault((formulation, text), []).extend(positions)
+
+    @property
+    def formulations(self) -> list[FileFormulation]:
+        return [
+            FileFormulation(name, np.array(positions, dtype=int), self._diagnostic(OTHER_FORMULATION, text))
+            for (name, text), positions in self._formulations.items()
+        ]
+
+    def _diagnostic(self, code: str, text: str) -> Diagnostic:
+        first, *others = self._locations[code, text]
+        return Diagnostic(code, f"{first}: {text}" + (f" (and at {len(others)} more)" if others else ""))
+
     def __iter__(self) -> Iterator[Diagnostic]:
-        for (code, text), (first, *others) in self._locations.items():
-            yield Diagnostic(code, f"{first}: {text}" + (f" (and at {len(others)} more)" if others else ""))
+        return (self._diagnostic(code, text) for code, text in self._locations)
 
 
 def formulation_warning(name: str, kind: str) -> str:
-    """For an element type that the solver integrates or enriches otherwise than sfer does this shape."""
+    """For an element type that the solver integrates or enriches otherwise than sfer does this shape by default."""
     opening = f"{name} becomes sfer's plain, fully integrated {kind}"
     if kind in ("quad", "hexahedron"):
-        return f"{opening}, which can be far stiffer in bending; use quadratic elements, or check with 'sfer refine'"
+        return f"{opening}, which can be far stiffer in bending"
     return f"{opening}, which can be stiffer, above all where nu is near 0.5"
 
 

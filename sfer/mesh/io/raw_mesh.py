@@ -8,7 +8,7 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
-from sfer.mesh.mesh import NO_INDICES
+from sfer.mesh.mesh import NO_INDICES, FileFormulation
 from sfer.mesh.shapes import SHAPES
 
 
@@ -42,6 +42,8 @@ class RawMesh:
     warnings_in_space: Sequence[Diagnostic] = ()
     """The warnings that apply only if the mesh has three coordinates."""
     notes: Sequence[Diagnostic] = ()
+    formulations: Sequence[FileFormulation] = ()
+    """Their cells are positions among the elements."""
 
     @property
     def ids(self) -> Array:

@@ -14,7 +14,7 @@ from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.registry import ELEMENTS
 from sfer.fem.elements.settings import DOFS
 from sfer.fem.operators import apply_form
-from sfer.mesh.shapes import SHAPES
+from sfer.mesh.shapes import FORMULATION_SHAPES, SHAPES
 
 E = 10.0
 NU = 0.25
@@ -100,10 +100,12 @@ CONTINUA = [
     (element, shape.name, formulation)
     for element in ROWS
     for shape in SHAPES.values()
-    for formulation in ("full", "bbar")
+    for formulation in ("full", *FORMULATION_SHAPES)
     if shape.dimension in ELEMENTS[element].dimensions
     and shape.dimension > 1
-    and (formulation == "full" or (ELEMENTS[element].is_confined and shape.name in ("quad", "hexahedron")))
+    and (formulation == "full" or "formulation" in ELEMENTS[element].optional)
+    and (formulation == "full" or shape.name in FORMULATION_SHAPES[formulation])
+    and (formulation != "bbar" or ELEMENTS[element].is_confined)
 ]
 MEMBERS = [("bar", 1), ("bar", 2), ("bar", 3), ("beam", 1), ("frame", 1), ("frame", 2), ("frame", 3)]
 
@@ -116,7 +118,7 @@ def test_every_element_is_listed():
 
 
 def part_of(element, formulation, properties):
-    return {"element": element, **properties} | ({"formulation": formulation} if formulation == "bbar" else {})
+    return {"element": element, **properties} | ({"formulation": formulation} if formulation != "full" else {})
 
 
 def prescribing(values):
@@ -472,16 +474,16 @@ YIELDING = {"model": "von_mises", "yield": "0.3 * soft * F", "tangent_modulus": 
 
 
 @pytest.mark.parametrize(
-    ("element", "shape"),
-    [(element, shape) for element, shape, formulation in CONTINUA if formulation == "full" and element != "diffusion"],
+    ("element", "shape", "formulation"),
+    [case for case in CONTINUA if "material" in ELEMENTS[case[0]].optional and case[2] != "bbar"],
 )
-def test_gradients_of_continua_that_yield(element, shape):
+def test_gradients_of_continua_that_yield(element, shape, formulation):
     d = SHAPES[shape].dimension
     mesh = cube(shape, 2 if d == 2 else 1)
     mesh["nodes"] = {key: [f"{x} * (1 + {y} * (shift - 1))", y, *z] for key, (x, y, *z) in mesh["nodes"].items()}
     model = {
         "mesh": mesh,
-        "parts": [part_of(element, "full", ROWS[element].random_properties) | {"material": YIELDING}],
+        "parts": [part_of(element, formulation, ROWS[element].random_properties) | {"material": YIELDING}],
         "supports": [{"at": {"y": 0}, "fix": "all"}],
         "loads": [{"pressure": "0.5 * push * q", "at": {"y": 1}}, {"body": {"x": "0.3 * own"}}],
     }

@@ -16,6 +16,7 @@ from sfer.mesh.io.messages import (
     FileMessages,
     formulation_warning,
 )
+from sfer.mesh.shapes import FORMULATION_SHAPES
 
 
 def _keywords(text: str) -> frozenset[str]:
@@ -106,6 +107,13 @@ def _ignored_content(card: KeywordCard) -> Iterator[str]:
         for key in sorted(_OFFSETS.intersection(card.options)):
             if not re.fullmatch(r"[-+]?[0.]*", card.options[key]):
                 yield f"the parameter {key} of {title} is ignored: the section is centred on the nodes"
+
+
+def element_formulation(name: str, kind: str) -> str:
+    """The formulation of sfer that a continuum type of this shape stands for, unless that is the default."""
+    match = re.fullmatch(r"(?:C3D|CP[SE]|CAX|M3D)\d+([IRH])\w*", name)
+    formulation = {"I": "incompatible_modes", "R": "reduced", "H": "bbar"}[match[1]] if match else ""
+    return formulation if kind in FORMULATION_SHAPES.get(formulation, ()) else ""
 
 
 def element_type_warning(name: str, kind: str) -> str:

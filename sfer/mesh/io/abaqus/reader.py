@@ -8,10 +8,10 @@ import numpy as np
 from sfer.core.arrays import Array, pad_to_3d
 from sfer.core.errors import InputError
 from sfer.mesh.io.abaqus.cards import KeywordCard, fortran_number, parse_cards
-from sfer.mesh.io.abaqus.keywords import check_keywords, element_type_warning
+from sfer.mesh.io.abaqus.keywords import check_keywords, element_formulation, element_type_warning
 from sfer.mesh.io.abaqus.sets import AbaqusSets
 from sfer.mesh.io.includes import TextChunk
-from sfer.mesh.io.messages import OTHER_FORMULATION, loose_nodes
+from sfer.mesh.io.messages import OTHER_FORMULATION, FileMessages, loose_nodes
 from sfer.mesh.io.raw_mesh import RawBlock, RawMesh, padded_points, rows_of
 from sfer.mesh.mesh import NO_INDICES
 from sfer.mesh.shapes import SHAPES
@@ -50,14 +50,14 @@ def _read(cards: list[KeywordCard]) -> RawMesh:
         ids, coordinates = _nodes(body, sets, name)
         points.append(_positioned(coordinates, placing))
         for card in (card for card in body if card.keyword == "ELEMENT"):
-            if card.lines and (text := element_type_warning(card.type, _kind(card.type))):
-                warnings.add(card.location, text, OTHER_FORMULATION)
+            start = sum(len(block.ids) for block in blocks)
             for block in _elements(card):
                 try:
                     blocks.append(replace(block, nodes=first + rows_of(ids, block.nodes, "node", block.ids)))
                 except InputError as error:
                     raise InputError(f"{card.location}: {error}") from None
                 sets.add_elements(name, card, blocks[-1])
+            _note_type(card, range(start, sum(len(block.ids) for block in blocks)), warnings)
     for name, _, body in instances:
         sets.read(name, body)
     width = max(part_points.shape[1] for part_points in points)
@@ -72,7 +72,17 @@ def _read(cards: list[KeywordCard]) -> RawMesh:
         is_spatial=any(re.match(r"(T|B|PIPE|FRAME)3", card.type) for card in cards if card.keyword == "ELEMENT"),
         errors=[*map(str, errors), *sets.errors],
         warnings=[*warnings, *sets.warnings],
+        formulations=warnings.formulations,
     )
+
+
+def _note_type(card: KeywordCard, positions: range, warnings: FileMessages) -> None:
+    """Warns if the type of the elements at these positions is another element than sfer has by default."""
+    kind = _kind(card.type)
+    if positions and (formulation := element_formulation(card.type, kind)):
+        warnings.add_formulation(card.location, card.type, formulation, kind, positions)
+    elif positions and (text := element_type_warning(card.type, kind)):
+        warnings.add(card.location, text, OTHER_FORMULATION)
 
 
 def _instances(cards: list[KeywordCard]) -> list[_Instance]:

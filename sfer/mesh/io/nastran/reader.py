@@ -19,7 +19,6 @@ from sfer.mesh.io.messages import (
     OTHER_FORMULATION,
     WOULD_BE_IGNORED,
     FileMessages,
-    formulation_warning,
     loose_nodes,
 )
 from sfer.mesh.io.nastran import card_tables as known
@@ -121,6 +120,7 @@ def _read(name: str, text: NastranSections) -> RawMesh:
         np.array(list(grids), dtype=int),
         blocks,
         _groups(elements),
+        formulations=warnings.formulations,
         structural=np.flatnonzero(is_structural),
         errors=[*text.missing_in_bulk, *map(str, errors)],
         warnings=[*(Diagnostic(INCOMPLETE, fault) for fault in text.missing_in_control), *warnings],
@@ -210,7 +210,7 @@ def _check_options(
 ) -> None:
     """The fields after an element's nodes, and what its name says beyond its shape."""
     has_solids = any(element.card.name in ("CTETRA", "CPENTA", "CHEXA") for element in elements)
-    for element in elements:
+    for position, element in enumerate(elements):
         card = element.card
         name = card.name
         if name in _BENDING:
@@ -238,7 +238,7 @@ def _check_options(
         if has_solids and name in _SHELL_OPTIONS:
             warnings.add(card.location, f"{name} only marks the face of a solid; its own stiffness is ignored")
         elif element.kind in ("quad", "hexahedron") and name != "CSHEAR":
-            warnings.add(card.location, formulation_warning(name, element.kind), OTHER_FORMULATION)
+            warnings.add_formulation(card.location, name, "incompatible_modes", element.kind, [position])
 
 
 def _check_grids(
