@@ -123,7 +123,7 @@ MeshSettings:
   dimension: Whether the members in a `file` form a plane structure (2) or a space structure (3).
 Part:
   about: Elements that share an element type and its properties. Without `group` or `at`, the part is the whole mesh.
-  element: The element type. A `bar` carries axial force, a `beam` carries bending, and a `frame` carries both. `axisymmetric` is a solid of revolution about the y axis, and `diffusion` is for steady seepage or heat conduction.
+  element: The element type. A `bar` carries axial force, a `beam` carries bending, and a `frame` carries both. `axisymmetric` is a solid of revolution about the y axis. `diffusion` and `axisymmetric_diffusion` are for steady seepage or heat conduction.
   group: The groups of elements that make up the part.
   at: A place. The part consists of the elements whose centroids lie in it.
   E: Young's modulus.
@@ -142,6 +142,7 @@ Part:
   releases: End releases, such as hinges, at the ends of each member.
   formulation: "How [quadrilaterals and hexahedra](formulations.md) are integrated. `bbar` prevents volumetric locking, `incompatible_modes` also prevents shear locking, `reduced` takes fewer Gauss points, and `from_mesh` follows the element types of the mesh file."
   conductivity: The permeability or thermal conductivity of a `diffusion` part, as one value or one for each axis.
+  angle: The angle in degrees by which the axes of `conductivity` are turned, anticlockwise about z. In space it may be three angles, about z, the turned y and the turned x.
   material: The yield criterion and the strength of a material that is not only elastic.
   Np: The plastic axial capacity of a member, for its collapse. Without it the axial force is unlimited.
   Mp: The plastic moment of a member, for its collapse. Without it the moment is unlimited.
@@ -205,7 +206,7 @@ Tie:
   at: The place whose nodes are tied together.
   dofs: The degrees of freedom that the nodes share.
 Load:
-  about: One load. Without `at`, the loads `distributed`, `body` and `gravity` cover the whole mesh.
+  about: One load. Without `at`, the loads `distributed`, `body`, `gravity` and `source` cover the whole mesh.
   force: A concentrated force, at a point or at nodes.
   moment: A concentrated moment, at a point or at nodes.
   distributed: A force per length.
@@ -213,8 +214,12 @@ Load:
   pressure: A force per area, normal to the boundary and positive into the body.
   body: A force per volume.
   gravity: An acceleration, which acts on the `density` of the parts.
+  inflow: A flow into diffusion elements at a point or at nodes. A well that pumps has a negative one.
+  line_source: A flow into diffusion elements per length of a line, such as the screen of a well.
+  flux: A flow into diffusion elements per area of a side, such as rain.
+  source: A flow into diffusion elements per volume.
   at: The place where the load acts.
-  share: For a force or moment on several nodes, whether it acts on `each` of them, or is their `total`.
+  share: For a force, moment or inflow on several nodes, whether it acts on `each` of them, or is their `total`.
   axes: Whether the components are in `global` axes or in the member's `local` axes.
   fixed: Whether the load keeps its value while a collapse factor multiplies the others.
 Vector:
@@ -308,7 +313,8 @@ Response:
   buckling: The linear buckling factor on all loads for the mode with this number, counted from 1.
   peak: The largest magnitude of a displacement or a section force during a transient.
   potential: The potential of diffusion elements, such as a total head or a temperature.
-  gradient: A component of the potential's gradient, or its magnitude, recovered at the point.
+  gradient: A component of the potential's gradient, or its magnitude, recovered at the point. `exit` is its fall along the outward normal of a draining boundary.
+  depth: The depth below the boundary over which an `exit` gradient is averaged.
   flow: The flow into or out of the body. It is the sum of the nodal reactions at the place, where supports must prescribe the potential.
   strain: A component of the total strain, the `max` or `min` along the fibres of a section, or the equivalent `plastic` strain. Shear strains are engineering strains.
   collapse: The factor on the `loads` at plastic collapse, or the factor of safety that divides the `strength`.
@@ -326,9 +332,10 @@ Output:
 
 Performance:
   about: A performance function in its long form, which can check every member of a structure.
-  g: The performance function. With `over`, it may use the local section forces, stresses and properties, such as `N`, `M` and `A`. Over diffusion elements, it may use `conductivity`, `potential`, `gradient` and `gradient_x` to `gradient_z`.
+  g: The performance function. With `over`, it may use the local section forces, stresses and properties, such as `N`, `M` and `A`. Over diffusion elements, it may use `conductivity`, `potential`, `exit_gradient`, `gradient` and `gradient_x` to `gradient_z`.
   over: A group, or a place as for `at`. The function is checked at each of its sections or stress points, which form a series system.
   state: The state in which the local values of `over` are read.
+  depth: The depth below the boundary over which `exit_gradient` is averaged.
 System:
   about: A combination of performance functions. Systems can be nested.
   series: A series system of performance functions or subsystems. It fails if any one of them fails.

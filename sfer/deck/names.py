@@ -61,7 +61,9 @@ def build_scope(data: dict[str, Any], read_file: Callable[[str], bytes], faults:
                 scope.kinds[name] = kind
     _refuse_taken_properties(data, scope, faults)
     if any(isinstance(function, dict) and "over" in function for function in _block(data, "performance").values()):
-        scope.local_names = local_names([_block(data, "model").get("parts"), data.get("states")])
+        names = local_names([_block(data, "model").get("parts"), data.get("states")])
+        # A deck may have a response of this name, and its checks then read that.
+        scope.local_names = tuple(name for name in names if name != "exit_gradient" or name not in scope.kinds)
         scope.kinds |= {name: LOCAL for name in scope.local_names if name not in scope.kinds}
     _bind(scope, data, "parameters", (), faults)
     _bind(scope, data, "definitions", ("variable", "field", "process", "response", "coordinate", "time", LOCAL), faults)

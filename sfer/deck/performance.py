@@ -12,7 +12,7 @@ from sfer.expressions import Expression
 from sfer.expressions.scope import described
 from sfer.fem.outputs.settings import LOCAL_OUTPUTS, Check
 from sfer.mesh.select.settings import At
-from sfer.parsing.settings import SCALAR, SCALAR_SCHEMA, count, require_choice, scope_of
+from sfer.parsing.settings import SCALAR, SCALAR_SCHEMA, count, positive, require_choice, scope_of
 from sfer.probability.systems import Event, Gate
 
 
@@ -20,9 +20,11 @@ def _performance(value: object, info: ValidationInfo) -> Expression | Check:
     given = value if isinstance(value, dict) else {"g": value}
     for key in given:
         with within(key):
-            require_choice(key, ("g", "over", "state"))
+            require_choice(key, ("g", "over", "state", "depth"))
     if "over" in given:
         return _check(given, info)
+    if "depth" in given:
+        raise InputError("goes with 'over' and 'exit_gradient'; a response has a 'depth' of its own", "depth")
     if "state" in given:
         raise InputError("goes with 'over'; otherwise each response names its own state", "state")
     return _require_margin(scope_of(info).read(given.get("g"), ("variable", "response")))
@@ -54,7 +56,11 @@ def _check(given: dict[str, Any], info: ValidationInfo) -> Check:
             replace(fault, key=("over", *fault.key) if isinstance(over, dict) else ("over",))
             for fault in faults_of(error)
         ) from None
-    return Check(g, at, None if given.get("state") is None else str(given["state"]), local, meanings)
+    with within("depth"):
+        depth = positive(given["depth"], info) if "depth" in given else None
+        if depth and "exit_gradient" not in local:
+            raise InputError("has no effect, as g does not read the local value 'exit_gradient'")
+    return Check(g, at, None if given.get("state") is None else str(given["state"]), local, meanings, depth)
 
 
 def _observation(value: object, info: ValidationInfo) -> Expression:
@@ -111,6 +117,7 @@ _PERFORMANCE_SCHEMA = {
         "g": SCALAR_SCHEMA,
         "over": {"type": ["string", "integer", "array", "object"]},
         "state": SCALAR_SCHEMA,
+        "depth": SCALAR_SCHEMA,
     },
     "required": ["g"],
     "additionalProperties": False,

@@ -1,6 +1,6 @@
 """The finite element model of a deck on one mesh: from the random inputs to the responses, and gradients back again."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -195,6 +195,7 @@ class FiniteElementModel:
                 analyses.prepare(mean, nearby, shifted)
         for cache in (mean, nearby):
             cache.clear()
+        self._shifted = shifted
         self.responses = {name: deferred[name]() for name in definition.responses}
         self.limit_probes = frozenset().union(*(self.responses[name].names for name in definition.limit_responses))
         self.main = self.states[0][1]
@@ -247,10 +248,10 @@ class FiniteElementModel:
             structure = Structure(dof_map, settings, None, faults)
         seepage = None
         if settings.water and settings.water.state:
-            if (source := self.analyses.get(settings.water.state)) is None or source.dof_map.dof_names != (
-                "potential",
-            ):
-                raise InputError("must name a state whose parts are of diffusion elements", "model", "water", "state")
+            source = self.analyses.get(settings.water.state)
+            if source is None or source.dof_map.blocks[0].element.physics != "diffusion":
+                problem = "must name a state whose parts are of diffusion elements, and not axisymmetric"
+                raise InputError(problem, "model", "water", "state")
             seepage = source.statics
         analysis = LimitAnalysis(structure, reading, seepage, len(self.limits))
         self.limit_analyses.append(analysis)
@@ -261,6 +262,19 @@ class FiniteElementModel:
             for name, response in definition.limit_responses.items()
             if response.state == state
         }
+
+    @cached_property
+    def singularities(self) -> dict[str, str]:
+        """Why each probe that is known to have no limit on finer meshes has none."""
+        if not self.probes.singularities:
+            return {}
+        caches = [EvaluationCache(self._shifted(z)) for z in (0, -1, 1)]
+        caches = [cache for cache in caches if self.coefficients.valid(cache)[0]]
+        reasons = {name: singularity(caches) for name, singularity in self.probes.singularities.items()}
+        return {name: reason for name, reason in reasons.items() if reason}
+
+    def singularity(self, probes: Collection[str]) -> str:
+        return next((reason for name, reason in self.singularities.items() if name in probes), "")
 
     @property
     def structures(self) -> list[Structure]:

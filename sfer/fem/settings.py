@@ -8,7 +8,7 @@ from sfer.core.errors import Faults, InputError, Key
 from sfer.expressions import Expression
 from sfer.fem.elements.base import Element
 from sfer.fem.elements.registry import ELEMENTS
-from sfer.fem.elements.settings import CAPACITIES, DOFS, LOADS, DofsOrAll, PartSettings
+from sfer.fem.elements.settings import CAPACITIES, DOFS, FLOW_LOADS, LOADS, DofsOrAll, PartSettings
 from sfer.fem.materials.shapes import SECTION_PROPERTIES
 from sfer.fem.meshfree_settings import Meshfree
 from sfer.fem.water_settings import Water
@@ -130,6 +130,10 @@ class Load(Settings):
     pressure: LoadValue | None = None
     body: Vector | None = None
     gravity: Vector | None = None
+    inflow: LoadValue | None = None
+    line_source: LoadValue | None = None
+    flux: LoadValue | None = None
+    source: LoadValue | None = None
     at: At = Field(default_factory=At.model_construct)
     share: Annotated[str, Choice(("each", "total"))] | None = None
     axes: Annotated[str, Choice(("global", "local"))] = "global"
@@ -137,20 +141,22 @@ class Load(Settings):
 
     @model_validator(mode="after")
     def _is_one_load(self) -> Self:
-        kind = self.one_of(*LOADS)
-        if self.share and kind not in ("force", "moment"):
-            raise InputError("applies to a force or a moment only", "share")
+        kind = self.kind
+        if self.share and kind not in ("force", "moment", "inflow"):
+            raise InputError("applies to a force, a moment or an inflow only", "share")
         if self.axes == "local" and (self.share or kind not in ("force", "moment", "distributed")):
             raise InputError("local axes are for a distributed load, or a force or moment at one point", "axes")
         return self
 
     @property
     def kind(self) -> str:
-        return self.one_of(*LOADS)
+        return self.one_of(*LOADS, *FLOW_LOADS)
 
     @property
     def components(self) -> dict[str, Expression]:
-        """By axis, without those that are 0. A pressure has the axis "n", along the inward normal."""
+        """By axis, without those that are 0. A pressure has the axis "n", along the inward normal, and a flow "q"."""
+        if self.kind in FLOW_LOADS:
+            return {"q": getattr(self, self.kind)}
         if self.pressure is not None:
             return {"n": self.pressure}
         values = {axis: getattr(getattr(self, self.kind), axis) for axis in AXES}
@@ -242,7 +248,7 @@ class ModelSettings(Settings):
                     )
             for index, load in enumerate(self.loads):
                 if not any(load.kind in part.declaration.loads for part in self.parts):
-                    takes = f"only {', '.join(first.loads)}" if first.loads else "no loads"
+                    takes = f"only {', '.join(first.loads)}"
                     faults.add(f"does not apply to {first.noun}, which takes {takes}", "loads", index, load.kind)
             if self.transient and "peak" not in first.outputs:
                 faults.add(f"does not apply to {first.noun}, which is for steady problems", "transient")

@@ -7,6 +7,7 @@ from sfer.multilevel.telescoping_sum import TelescopingSum
 from sfer.reliability.result import ReliabilityResult
 
 EXTERNAL_MESH = "the external solver's mesh and time step, which sfer cannot refine"
+_WELLS = ("inflow", "line_source")
 
 
 def not_covered(total: TelescopingSum, result: ReliabilityResult) -> list[str]:
@@ -31,6 +32,8 @@ def _limitations(total: TelescopingSum, result: ReliabilityResult) -> Iterator[s
             yield "the gap between the given mesh and any curved boundary"
         if any(load.kind == "force" for each in model.analyses.values() for load in each.structure.settings.loads):
             yield "the response close to a point force, which grows slowly but without limit as the mesh is refined"
+        if any(load.kind in _WELLS for each in model.analyses.values() for load in each.structure.settings.loads):
+            yield "the radius of a well, close to which the potential grows without limit as the mesh is refined"
     if model and any(warning for structure in model.structures for warning in spring_rows(structure)):
         yield "the spacing of the springs, which stay at the deck's own nodes"
     for name, response in deck.probes.items() if hierarchy.ladders else ():

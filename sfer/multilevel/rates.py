@@ -1,5 +1,7 @@
 """What theory expects of the convergence of β along a ladder."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from sfer.fem.analyses.plastic_frames.analysis import FrameCollapseAnalysis
@@ -29,7 +31,8 @@ def expected_rates(base: DiscreteLimitState, axis: HalvingAxis, event: Event, gu
         request = base.fields[name].request
         size = np.mean(np.max((request.sites.high - request.sites.low) / request.definition.kernel.lengths, axis=1))
         drop += _HIDDEN_DROP * np.sqrt(size * (Aim(guide, base).importance(name) if guide else 1))
-    singularity = _singular_response(base, event)
+    read = base.response_model.components.select(sorted(components_of(event_parts(base, event)[0]))).names
+    singularity = base.model.singularity(read) or _singular_response(base, read)
     slowest = HALF_ORDER if names else FIRST_ORDER
     return Rates(slowest, base.model.converges_faster, singularity, drop, base.model.converges_in_steps)
 
@@ -51,7 +54,7 @@ def _pointwise_rough_fields(base: DiscreteLimitState) -> set[str]:
     return rough & read
 
 
-def _singular_response(base: DiscreteLimitState, event: Event) -> str:
+def _singular_response(base: DiscreteLimitState, read: Collection[str]) -> str:
     """A response that the event or the evidence reads at a point force on a continuum, in words.
 
     It grows so slowly that the meshes which can be afforded may not show it. Members or ties may spread the force.
@@ -61,7 +64,6 @@ def _singular_response(base: DiscreteLimitState, event: Event) -> str:
     deck = base.problem.deck
     if (model.mesh.cell_dimensions == 1).any() or any(structure.settings.ties for structure in model.structures):
         return ""
-    read = base.response_model.components.select(sorted(components_of(event_parts(base, event)[0]))).names
     for name, response in deck.probes.items():
         if not response.at or model.responses[name].names.isdisjoint(read):
             continue

@@ -2,7 +2,7 @@
 
 from sfer.fem.elements.axisymmetric import Axisymmetric
 from sfer.fem.elements.base import Element
-from sfer.fem.elements.diffusion import Diffusion
+from sfer.fem.elements.diffusion import AxisymmetricDiffusion, Diffusion
 from sfer.fem.elements.members import Bar, Beam, Frame
 from sfer.fem.elements.solids import PlaneStrain, PlaneStress, Solid
 
@@ -15,4 +15,5 @@ ELEMENTS: dict[str, Element] = {
     "solid": Solid(),
     "axisymmetric": Axisymmetric(),
     "diffusion": Diffusion(),
+    "axisymmetric_diffusion": AxisymmetricDiffusion(),
 }

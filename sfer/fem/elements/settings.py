@@ -24,6 +24,8 @@ from sfer.parsing.settings import (
 DOFS = ("ux", "uy", "uz", "rx", "ry", "rz")
 """The displacements and rotations. An element may declare other degrees of freedom, such as a potential."""
 LOADS = ("force", "moment", "distributed", "traction", "pressure", "body", "gravity")
+FLOW_LOADS = ("inflow", "line_source", "flux", "source")
+"""The loads of a potential: flows into the body at a point, and per length, area and volume."""
 CAPACITIES = ("Np", "Mp", "Mpy", "Mpz", "Tp")
 """The plastic capacities of a member's section."""
 
@@ -72,6 +74,7 @@ class PartSettings(Settings):
     releases: Releases | None = None
     formulation: Annotated[str, Choice(("full", "bbar", "reduced", "incompatible_modes", "from_mesh"))] | None = None
     conductivity: PropertyByAxis | None = None
+    angle: PropertyByAxis | None = None
     material: MaterialSettings | None = None
     Np: Property | None = None
     Mp: Property | None = None

@@ -21,7 +21,7 @@ from sfer.fem.places.spans import Spans, span_positions
 from sfer.mesh.select.load_patches import LoadPatch
 from sfer.mesh.sites import LOAD_ORDER, Sites
 
-LOADS_BY_SECTION = ("traction", "pressure", "body", "gravity")
+LOADS_BY_SECTION = ("traction", "pressure", "body", "gravity", "flux", "source")
 """The loads per area or volume. They count with a member's area, a plate's thickness or a ring's circumference."""
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError, within
 from sfer.fem.dofs import DofMap
-from sfer.fem.elements.settings import DOFS
+from sfer.fem.elements.settings import DOFS, FLOW_LOADS
+from sfer.fem.loads.flows import flow_operators
 from sfer.fem.loads.operators import LOADS_BY_SECTION, LoadOperator, continuum_operator, member_operator, nodal_operator
 from sfer.fem.places.edges import bare_edges, refuse_overlaps
 from sfer.fem.places.material_points import material_points
@@ -31,8 +32,10 @@ def load_operators(dof_map: DofMap, load: Load, master: Array) -> Operators:
             dof_map.dof(_loaded_dof(load, axis))
     with within("at"):
         place = Place(dof_map, load.at)
-        if kind in ("force", "moment"):
+        if kind in ("force", "moment", "inflow"):
             yield from _concentrated(place, load, master)
+        elif kind in FLOW_LOADS:
+            yield from (("q", operator) for operator in flow_operators(place, kind))
         elif place.mesh.dimension == 1 and kind in ("traction", "pressure"):
             yield from _on_cross_section(place, load)
         else:
@@ -40,6 +43,8 @@ def load_operators(dof_map: DofMap, load: Load, master: Array) -> Operators:
 
 
 def _loaded_dof(load: Load, axis: str) -> str:
+    if load.kind in FLOW_LOADS:
+        return "potential"
     return ("r" if load.kind == "moment" else "u") + axis
 
 

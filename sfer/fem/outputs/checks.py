@@ -1,6 +1,6 @@
 """Checks: a margin g that is taken at every section or stress point of a place, of which the least governs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +13,7 @@ from sfer.expressions.branches import decided_parts
 from sfer.fem.coefficients import EvaluationPoints
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.merge_parts import syntax_key
+from sfer.fem.outputs.exit_gradient import exit_gradient, exit_points
 from sfer.fem.outputs.member_sections import MemberSections, distinct_sections
 from sfer.fem.outputs.point_outputs import PointOutputs, PointSet
 from sfer.fem.outputs.probes import ProbeQuantity
@@ -66,7 +67,11 @@ class PlacedCheck:
 
     def _select(self, selection: PointSelection, reads_fields: bool, reads_coordinates: bool) -> list[PointSet]:
         """Members that only touch a place in continuum elements count if g reads a section force."""
-        points = selection.for_recovery(by_element=reads_fields and not selection.dof_map.blocks[0].reads_at_points)
+        by_element = reads_fields and not selection.dof_map.blocks[0].reads_at_points
+        if "exit_gradient" in self._check.local_names and "potential" in selection.dof_map.dof_names:
+            points: Sequence[PointSet] = exit_points(selection, self._check.depth, by_element)
+        else:
+            points = selection.for_recovery(by_element)
         reads_strains = not self._check.local_names.isdisjoint(STRAINS)
         members = selection.for_force("", reads_fields or reads_coordinates or reads_strains, reads_coordinates)
         if points and not selection.place.segments and self._check.local_names.isdisjoint(FORCES):
@@ -172,4 +177,6 @@ def _output(outputs: PointOutputs, name: str) -> Expression:
             raise InputError(f"{points.block.element.noun} has no '{name}'")
     if name in STRESSES:
         return outputs.stress(name)
-    return outputs.gradient(GRADIENTS[name]) if name in GRADIENTS else outputs.dof_value(name)
+    if name == "exit_gradient":
+        return exit_gradient(outputs)
+    return outputs.gradient(GRADIENTS[name]) if name in GRADIENTS else outputs.potential()

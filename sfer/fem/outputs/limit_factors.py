@@ -6,6 +6,7 @@ from functools import partial
 from sfer.expressions import Expression, apply
 from sfer.fem.analyses.limit.analysis import FIXED_MARGIN, LimitAnalysis
 from sfer.fem.outputs.probes import Probes
+from sfer.fem.outputs.singular_potential import support_singularity
 
 
 def limit_factor(probes: Probes, analysis: LimitAnalysis, factor: str) -> Callable[[], Expression]:
@@ -19,6 +20,8 @@ def limit_factor(probes: Probes, analysis: LimitAnalysis, factor: str) -> Callab
 
     def expression() -> Expression:
         value = probes.add(partial(analysis.factor, factor))
+        if analysis.seepage:
+            probes.singularities[value.name] = partial(support_singularity, analysis.seepage.structure)
         if factor == "loads" and FIXED_MARGIN in analysis.wanted:
             return apply("min", value, probes.add(partial(analysis.factor, FIXED_MARGIN)))
         return value

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from sfer.fem.coefficients import EvaluationPoints
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.continuum import STRESS_COMPONENTS, VOIGT_INDEX
 from sfer.fem.operators import ElementOperator
-from sfer.fem.outputs.probes import ProbeQuantity, Probes, Stability, concatenated
+from sfer.fem.outputs.probes import ProbeQuantity, Probes, Singularity, Stability, concatenated
+from sfer.fem.outputs.singular_potential import gradient_singularity, potential_singularity
 from sfer.fem.resolution.domains import Domain
 from sfer.mesh.box import AXES
 
@@ -89,6 +90,19 @@ class PointOutputs:
     def probe(self, quantity_at: Callable[[PointSet], ProbeQuantity]) -> Expression:
         return self.probes.add(concatenated([*map(quantity_at, self.point_sets)]), self.labels, self.stability)
 
+    def singularity(self, of_gradient: bool) -> Singularity:
+        """What tells whether the potential, or its gradient, is infinite at any of the points."""
+        structure = self.point_sets[0].analyses.structure
+        points = np.vstack([each.points for each in self.point_sets])
+        if not of_gradient:
+            return partial(potential_singularity, structure, points)
+        return partial(gradient_singularity, structure, points, np.hstack([each.cells for each in self.point_sets]))
+
+    def potential(self) -> Expression:
+        value = self.dof_value("potential")
+        self.probes.singularities[value.name] = self.singularity(of_gradient=False)
+        return value
+
     def dof_value(self, dof: str) -> Expression:
         return self.probe(lambda points: points.dof_value(dof))
 
@@ -110,7 +124,9 @@ class PointOutputs:
             return reduce(lambda total, axis: apply("hypot", total, self.gradient(axis)), axes, constant(_TINY))
         if name not in axes:
             raise InputError(f"this mesh has no axis {name}")
-        return self._component(axes.index(name))
+        component = self._component(axes.index(name))
+        self.probes.singularities[component.name] = self.singularity(of_gradient=True)
+        return component
 
     def stress(self, name: str) -> Expression:
         if name in STRESS_COMPONENTS:

@@ -10,6 +10,8 @@ from sfer.fem.cache import EvaluationCache
 
 ProbeQuantity = Callable[[EvaluationCache], Tensor]
 """A quantity of the shape [samples, 1, values]."""
+Singularity = Callable[[Sequence[EvaluationCache]], str]
+"""From some typical inputs, gives why a probe has no limit as the mesh is refined, or "" if nothing shows that."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Probes:
     stability: dict[str, Stability] = field(default_factory=dict)
     eigenvalues: set[str] = field(default_factory=set)
     rankings: dict[str, Ranking] = field(default_factory=dict)
+    singularities: dict[str, Singularity] = field(default_factory=dict)
     warnings: list[Diagnostic] = field(default_factory=list)
     input_names: dict[str, str] = field(default_factory=dict)
     """For a probe that only passes on a property, a field or a variable, the name of that."""

@@ -14,6 +14,7 @@ from sfer.fem.analyses.registry import Analyses
 from sfer.fem.elements.settings import DOFS
 from sfer.fem.outputs.collapse import collapse_factor
 from sfer.fem.outputs.eigenvalues import eigenvalue, stability_of
+from sfer.fem.outputs.exit_gradient import exit_gradient, exit_points
 from sfer.fem.outputs.member_sections import MemberSections
 from sfer.fem.outputs.peaks import peaks
 from sfer.fem.outputs.point_outputs import PointOutputs, PointSet
@@ -21,6 +22,7 @@ from sfer.fem.outputs.probes import Probes, Stability
 from sfer.fem.outputs.reactions import Reactions
 from sfer.fem.outputs.selection import PointSelection
 from sfer.fem.outputs.settings import Response
+from sfer.fem.outputs.singular_potential import support_singularity
 from sfer.fem.places.place import Place
 
 P = TypeVar("P", bound=PointSet)
@@ -81,9 +83,13 @@ class OutputBuilder:
 
 
 def _dof_value(builder: OutputBuilder, response: Response) -> DeferredExpression:
-    dof = response.displacement or "potential"
-    point_sets = builder.select(response, lambda selection: selection.for_dof(dof))
-    return builder.read(response, point_sets, PointOutputs.dof_value, dof)
+    point_sets = builder.select(response, lambda selection: selection.for_dof(response.component))
+    return builder.read(response, point_sets, PointOutputs.dof_value)
+
+
+def _potential(builder: OutputBuilder, response: Response) -> DeferredExpression:
+    point_sets = builder.select(response, lambda selection: selection.for_dof("potential"))
+    return builder.read(response, point_sets, lambda outputs, _: outputs.potential())
 
 
 def _stress(builder: OutputBuilder, response: Response) -> DeferredExpression:
@@ -95,6 +101,9 @@ def _strain(builder: OutputBuilder, response: Response) -> DeferredExpression:
 
 
 def _gradient(builder: OutputBuilder, response: Response) -> DeferredExpression:
+    if response.gradient == "exit":
+        point_sets = builder.select(response, lambda selection: exit_points(selection, response.depth))
+        return builder.read(response, point_sets, lambda outputs, _: exit_gradient(outputs))
     return builder.read(response, builder.select(response, PointSelection.for_recovery), PointOutputs.gradient)
 
 
@@ -137,6 +146,8 @@ def _reaction(builder: OutputBuilder, response: Response) -> DeferredExpression:
 def _flow(builder: OutputBuilder, response: Response) -> DeferredExpression:
     """The reaction K u − f at a prescribed potential is what flows into the body there."""
     inflow = _support_reactions(builder, response, "potential", "sum")
+    for name in inflow().names:
+        builder.probes.singularities[name] = partial(support_singularity, builder.analyses.structure)
     return inflow if response.flow == "in" else lambda: -inflow()
 
 
@@ -179,7 +190,7 @@ RESPONSE_BUILDERS: dict[str, Callable[[OutputBuilder, Response], DeferredExpress
     "frequency": _eigenvalue,
     "buckling": _eigenvalue,
     "peak": _peak,
-    "potential": _dof_value,
+    "potential": _potential,
     "gradient": _gradient,
     "flow": _flow,
     "collapse": _collapse,

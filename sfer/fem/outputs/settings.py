@@ -15,13 +15,13 @@ from sfer.fem.elements.settings import CAPACITIES, DOFS
 from sfer.fem.settings import PROPERTIES
 from sfer.mesh.box import AXES
 from sfer.mesh.select.settings import At
-from sfer.parsing.settings import Choice, Count, Number, Settings
+from sfer.parsing.settings import Choice, Count, Number, Positive, Settings
 
 STRESSES = ("xx", "yy", "zz", "xy", "yz", "xz", "von_mises", "principal_1", "principal_2", "principal_3")
 STRAINS = {f"strain_{name}": name for name in (*STRESSES[:6], "max", "min")} | {"plastic_strain": "plastic"}
 """The strains, by their names in a check."""
 FORCES = ("N", "V", "M", "T", "Vy", "Vz", "My", "Mz")
-GRADIENTS = {"gradient": "magnitude"} | {f"gradient_{axis}": axis for axis in AXES}
+GRADIENTS = {"gradient": "magnitude", "exit_gradient": "exit"} | {f"gradient_{axis}": axis for axis in AXES}
 """The components of a potential's gradient, by their names in a check."""
 LOCAL_OUTPUTS = (*FORCES, *STRESSES, *STRAINS, "potential", *GRADIENTS)
 """The results that `g` can read at each point of the place that it is taken `over`. It can also read properties."""
@@ -87,7 +87,8 @@ class Response(Settings):
     buckling: Count | None = None
     peak: Annotated[str, Choice((*DOFS, *FORCES))] | None = None
     potential: Annotated[str, Choice(("value",))] | None = None
-    gradient: Annotated[str, Choice((*AXES, "magnitude"))] | None = None
+    gradient: Annotated[str, Choice((*AXES, "magnitude", "exit"))] | None = None
+    depth: Positive | None = None
     flow: Annotated[str, Choice(("in", "out"))] | None = None
     collapse: Annotated[str, Choice(FACTORS)] | None = None
     start: Number | None = Field(default=None, alias="from")
@@ -105,6 +106,8 @@ class Response(Settings):
             raise InputError("a flow is always the sum over its place", "reduce")
         elif self.at is None and self.reduce is None:
             raise InputError("'at' is missing")
+        if self.depth and self.gradient != "exit":
+            raise InputError("applies to 'gradient: exit' only", "depth")
         if self.start is not None and kind != "peak":
             raise InputError("applies to a 'peak' only", "from")
         if kind == "peak" and self.reduce not in (None, "max", "max_abs"):
@@ -139,3 +142,5 @@ class Check:
     state: str | None
     local_names: frozenset[str]
     shadowed: Mapping[str, Expression]
+    depth: float | None = None
+    """That over which an exit gradient is averaged."""

@@ -40,7 +40,7 @@ def material_points(place: Place, rotates: bool = False) -> MaterialPoints:
     dof_map = place.dof_map
     mesh = place.mesh
     hits = place.cell_points()
-    points = MaterialPoints(place.crossings, place.nodes_of(place.crossings), hits, _nodes_at(mesh, hits))
+    points = MaterialPoints(place.crossings, place.nodes_of(place.crossings), hits, nodes_at(mesh, hits))
     bends = place.has_dof(points.members, "rz")
     if rotates and bends.any():
         points = points.where(bends, np.zeros(len(hits), dtype=bool))
@@ -73,7 +73,8 @@ def uppermost(mesh: Mesh, cells: Array) -> int:
     return int(distinct_points(mesh.centroids[cells, ::-1])[1].argmax())
 
 
-def _nodes_at(mesh: Mesh, hits: Hits) -> Array:
+def nodes_at(mesh: Mesh, hits: Hits) -> Array:
+    """The node at which each hit lies, or -1."""
     nodes = np.full(len(hits), -1)
     for block, rows in mesh.by_block(hits.cell):
         connectivity = block.connectivity(hits.cell[rows])

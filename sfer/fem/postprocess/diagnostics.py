@@ -21,6 +21,7 @@ def model_diagnostics(
         *_mesh_diagnostics(model),
         *(warning for structure in structures for warning in structure.dof_map.warnings),
         *model.probes.warnings,
+        *(Diagnostic("singular_response", reason) for reason in model.singularities.values()),
         *(
             warning
             for analyses in model.analyses.values()

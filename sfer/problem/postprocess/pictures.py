@@ -3,9 +3,11 @@
 import numpy as np
 
 from sfer.core.arrays import Array
+from sfer.fem.cache import EvaluationCache
 from sfer.fem.loads.histories import OVER_TIME
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.postprocess.drawing import deformed_shape, drawn_state, model_arrays
+from sfer.fem.postprocess.fluxes import cell_fluxes, has_fluxes
 from sfer.problem.analysis import LevelAnalysis
 from sfer.problem.models.response_model import ModelRun
 
@@ -23,6 +25,7 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
     means = analysis.limit_state.transformation.means()
     subject = drawn_state(model)
     design_shape = hinges = None
+    fluxes = {}
     design_points = analysis.result.system.design_points
     if design_points and (run := _run_at(analysis, design_points[0].point)).solution:
         run.values([plane.component for plane in design_points[0].planes])
@@ -33,7 +36,12 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
         design_shape = deformed_shape(model, run.solution.cache, subject)
         if subject.analysis and design_shape is not None:
             hinges = subject.analysis.drawn_hinges(run.solution.cache)
+            if has_fluxes(subject.analyses):
+                fluxes["flux_design"] = cell_fluxes(subject.analyses, run.solution.cache)
+    if nominal is not None and has_fluxes(subject.analyses):
+        fluxes["flux_nominal"] = cell_fluxes(subject.analyses, EvaluationCache(means))
     arrays = {**model_arrays(model, means, subject), "nominal": nominal, "design": design_shape, "hinges": hinges}
+    arrays |= fluxes
     return {key: array for key, array in arrays.items() if array is not None} | _importance_over_time(analysis, model)
 
 

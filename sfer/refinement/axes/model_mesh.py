@@ -6,6 +6,8 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.core.errors import TooLargeError
+from sfer.fem.model import FiniteElementModel
+from sfer.probability.systems import components_of
 from sfer.problem import Level
 from sfer.problem.analysis import LevelAnalysis
 from sfer.refinement.axes.axis import Refinement, RefinementContext
@@ -13,7 +15,7 @@ from sfer.refinement.axes.displacement_mesh import DisplacementMesh
 from sfer.refinement.bounds.adaptation import MAX_TRIANGLES, triangles_of, with_worst_bisected
 from sfer.refinement.bounds.indicators import triangle_errors
 from sfer.refinement.convergence import ConvergenceStudy
-from sfer.refinement.estimate import AxisEstimate
+from sfer.refinement.estimate import AxisEstimate, NoEstimateError
 
 _MAX_PLANES = 4
 """Only the likeliest tangent planes count, since each takes a solve."""
@@ -27,11 +29,22 @@ def design_point_errors(analysis: LevelAnalysis) -> Array:
     return np.average(parts, axis=0, weights=[weight for _, weight in planes])
 
 
+def _refuse_singular(analysis: LevelAnalysis, resolved: FiniteElementModel) -> None:
+    """The first halvings of a weak singularity may look like convergence."""
+    limit_state = analysis.limit_state
+    events = [limit_state.system] if limit_state.evidence is None else [limit_state.system, limit_state.evidence]
+    components = sorted(component for event in events for component in components_of(event))
+    if reason := resolved.singularity(limit_state.response_model.components.select(components).names):
+        raise NoEstimateError(reason)
+
+
 class ModelMesh(DisplacementMesh):
     """A limit analysis needs no finer mesh for its error, which is half the gap between its bounds."""
 
     def estimate(self, analysis: LevelAnalysis, beta: float, convergence: ConvergenceStudy) -> AxisEstimate:
         model = analysis.limit_state.model
+        if model and model.probes.singularities:
+            _refuse_singular(analysis, convergence.resolved(analysis).model)
         if not (model and model.limits):
             return super().estimate(analysis, beta, convergence)
         halved = super().estimate(analysis, beta, convergence) if model.analyses else AxisEstimate()

@@ -8,6 +8,7 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.report.blocks import Facts, Figure, ReportBlock, ReportTable
 from sfer.report.figures import fields as field_figures
+from sfer.report.figures import flow
 from sfer.report.figures import structure as structure_figures
 from sfer.report.figures.mechanism import mechanism
 from sfer.report.geometry import MODAL_ANALYSES, ReportMesh, spanned_axes
@@ -135,7 +136,11 @@ def _solution(mesh: ReportMesh, steps: Sequence[StepRecord]) -> Iterator[Figure]
         return
     for dof, values in zip(mesh.dofs, mesh.data[key].T, strict=True):
         caption = f"The {dof} {where}, from {values.min():.4g} to {values.max():.4g}."
-        yield Figure(caption, partial(structure_figures.contours, mesh, values, dof))
+        if flow.is_flat(mesh) and (fluxes := mesh.data.get(f"flux_{key}")) is not None:
+            caption += f" Equipotentials divide that into {flow.DROPS} equal drops, and arrows show the flow."
+            yield Figure(caption, partial(flow.flow, mesh, values, fluxes))
+        else:
+            yield Figure(caption, partial(structure_figures.contours, mesh, values, dof))
 
 
 def _mechanism(mesh: ReportMesh, velocities: Array, where: str, steps: Sequence[StepRecord]) -> Figure:

@@ -16,7 +16,7 @@ from sfer.results.record import StepRecord
 Arrays = dict[str, Array]
 
 
-_AT_CELLS = {"cell_id": "cell_ids", "part": "part"}
+_AT_CELLS = {"cell_id": "cell_ids", "part": "part", "flux_nominal": "flux_nominal", "flux_design": "flux_design"}
 
 
 def render(stored: StoredResult, field: str | None = None) -> str:
@@ -75,7 +75,7 @@ def _at_nodes(geometry: ReportMesh) -> Arrays:
         arrays |= {
             f"{dof}_{key}": data[key][:, column] for key in solutions for column, dof in enumerate(geometry.dofs)
         }
-        return arrays | {"held": data["held"]}
+        return arrays | {"held": data["held"], "inflow": data["forces"][:, 0]}
     names = dict.fromkeys(MODAL_ANALYSES, "mode") | {"collapse": "mechanism"}
     name = names.get(geometry.text("analysis"), "displacement")
     arrays |= {f"{name}_{key}": data[key] for key in solutions}

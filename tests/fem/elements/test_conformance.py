@@ -95,6 +95,13 @@ ROWS = {
         rigid=lambda _: (["7"], 1),
         smooth=lambda d: (["exp(x) * sin(y)" if d == 2 else "exp(x) * sin(0.6 * y + 0.8 * z)"], []),
     ),
+    "axisymmetric_diffusion": Row(
+        {"conductivity": 2},
+        {"conductivity": ["stiff * F * own", "size * q"], "angle": "30 * ratio * F"},
+        patch=lambda _: (["-2 * y"], {"x": 0, "y": -2}),
+        rigid=lambda _: (["7"], 1),
+        smooth=lambda _: (["x * x * sin(2 * y)"], [{"source": "8 * (x * x - 1) * sin(2 * y)"}]),
+    ),
 }
 CONTINUA = [
     (element, shape.name, formulation)

@@ -56,6 +56,7 @@ class LimitAnalysis(CollapseAnalysis):
     gradient_noise = STRENGTH_TOLERANCE
 
     def __init__(self, structure: Structure, reading: Reading, seepage: StaticAnalysis | None, number: int) -> None:
+        self.seepage = seepage
         super().__init__(structure)
         self.reading = reading
         self._marker = f"{GAP_MARKER} {number}"

@@ -1,0 +1,230 @@
+"""The points at which a potential or its gradient has no finite limit, found without a solve.
+
+In a wedge, the potential varies as r^λ with the distance from its tip (Grisvard, 1985), so the gradient is infinite if
+λ < 1. The wedge may consist of sectors of several anisotropic materials. Each is stretched until it is isotropic, and
+the first eigenvalue λ is then bracketed by Prüfer's angle. In space the same holds round each edge.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from sfer.autodiff import value_of
+from sfer.core.arrays import Array, point_text, row_slices
+from sfer.fem.cache import EvaluationCache
+from sfer.fem.elements.continuum import ContinuumBlock
+from sfer.fem.elements.isoparametric import MappedPoints
+from sfer.fem.places.facets import Facets, outward_normals
+from sfer.fem.places.place import Place
+from sfer.fem.structure import Structure
+from sfer.mesh.mesh import mask_of
+from sfer.mesh.select.settings import At
+from sfer.mesh.topology import label_equal_sets
+
+_LEAST_EXPONENT = 0.97
+"""With a larger λ, a gradient grows by under 2% with each halving. That is left to the study of convergence, so that
+the slight kinks of a curved boundary and the leak through a wall do not count."""
+_BALANCED = 1e-6
+"""Flows whose sum is below this share of their sizes cancel."""
+
+
+def gradient_singularity(structure: Structure, points: Array, cells: Array, caches: Sequence[EvaluationCache]) -> str:
+    """Say at which of the points in these cells the gradient is infinite, with the inputs of any of the `caches`."""
+    mesh = structure.dof_map.mesh
+    if mesh.dimension == 1:
+        return ""
+    if reason := potential_singularity(structure, points, caches):
+        return reason
+    is_near = mask_of(mesh.nodes_of(cells), len(mesh.nodes))
+    wedges = _Wedges(structure, is_near)
+    for cache in caches:
+        for point in _on_segments(points, mesh.nodes[wedges.singular_ridges(cache)], mesh.tolerance)[:1]:
+            return (
+                f"the gradient is read at {point_text(point)}, where it grows without limit as the mesh is refined: "
+                "a prescribed potential ends there, or the boundary has a corner. Take the exit gradient over a "
+                "'depth', or read it at a distance"
+            )
+    return ""
+
+
+def potential_singularity(structure: Structure, points: Array, caches: Sequence[EvaluationCache]) -> str:
+    """Say which of these points lies in a well of no radius, where the potential is infinite."""
+    mesh = structure.dof_map.mesh
+    for key, low, high in _wells(structure) if mesh.dimension > 1 else ():
+        gaps = np.maximum(low - points[:, None], points[:, None] - high).max(axis=2)
+        for point in points[(gaps <= mesh.tolerance).any(axis=1)][:1]:
+            return (
+                f"the solution is read at {point_text(point)}, in the well {key}, where it grows without limit as "
+                "the mesh is refined; read it at the well's radius or beyond"
+            )
+    return support_singularity(structure, caches)
+
+
+def _wells(structure: Structure) -> Iterator[tuple[str, Array, Array]]:
+    """The loads on less than a surface, with the bounds [pieces, dimension] of their pieces."""
+    supports = structure.supports
+    mesh = structure.dof_map.mesh
+    for load in structure.loading.applied:
+        operator = load.operator
+        sites = operator.points.sites
+        if operator.block is None:
+            dofs = operator.unit_forces(EvaluationCache({})).element_dofs[:, 0]
+            sites = sites[~(supports.is_tied | supports.is_fixed)[dofs]]
+        elif load.kind == "line_source" and mesh.dimension == 2:
+            sites = sites[_measures(structure, sites.points) <= mesh.tolerance]
+        elif load.kind not in ("inflow", "line_source"):
+            continue
+        yield ".".join(map(str, load.values.ranges[0].key[:-1])), sites.low, sites.high
+
+
+def _measures(structure: Structure, points: Array) -> Array:
+    """The factor on an integral at each of these points. It is 0 on the axis of a body of revolution."""
+    block = structure.dof_map.continua[0]
+    collapsed = np.repeat(points[None, None, :, None], len(block.shape.nodes), axis=3)
+    weights = block.element.weights(MappedPoints(block.shape, collapsed, block.shape.centre[None, None]))
+    return np.broadcast_to(weights, (1, 1, len(points), 1)).ravel()
+
+
+def support_singularity(structure: Structure, caches: Sequence[EvaluationCache]) -> str:
+    """Name a support that prescribes the potential on less than a surface. What flows through it tends to 0.
+
+    If it is the only one and the loads cancel, it only fixes the datum.
+    """
+    mesh = structure.dof_map.mesh
+    supports = structure.settings.supports
+    forces = np.vstack([value_of(cache[structure.loading.forces])[0] for cache in caches])
+    is_balanced = (np.abs(forces.sum(axis=1)) <= _BALANCED * np.abs(forces).sum(axis=1)).all()
+    for index, support in enumerate(supports if mesh.dimension > 1 else ()):
+        if not (support.fix or support.prescribed):
+            continue
+        nodes = Place(structure.dof_map, support.at).nodes()
+        is_datum = is_balanced and len(supports) == len(nodes) == 1
+        if not (is_datum or _is_surface(structure, support.at, nodes)):
+            return (
+                f"model.supports.{index} gives the potential at points or along a line, through which less and less "
+                "flows as the mesh is refined; give the well or the drain its radius, or give its flow as a load"
+            )
+    return ""
+
+
+def _is_surface(structure: Structure, at: At, nodes: Array) -> bool:
+    """Whether these nodes of a support stand for a surface or more, or are tied to one."""
+    mesh = structure.dof_map.mesh
+    if structure.supports.is_tied[nodes].any():
+        return True
+    if at.node or _measures(structure, mesh.nodes[nodes]).max() <= mesh.tolerance:
+        return False
+    if mesh.grid:
+        return bool(at.within(mesh.box).has_extent.sum() >= mesh.dimension - 1)
+    is_chosen = mask_of(nodes, len(mesh.nodes))
+    return any(is_chosen[block.nodes][:, block.shape.facets].all(axis=2).any() for block in mesh.blocks)
+
+
+@dataclass(frozen=True)
+class _Sectors:
+    """The angles of some cells `rows` at a corner, or at an edge in space, which is their *ridge*.
+
+    Each lies between two `facets` [k, 2] with the `normals` [k, 2, dimension]. `ridges` [k, 2] are the nodes at the
+    ends of the ridge.
+    """
+
+    block: ContinuumBlock
+    rows: Array
+    ridges: Array
+    facets: Array
+    normals: Array
+
+    def conductivities(self, cache: EvaluationCache) -> Array:
+        """The tensors [k, dimension, dimension]."""
+        parameters = value_of(cache[self.block.material_parameters])[0, 0, self.rows, None]
+        return value_of(self.block.material.update(np.eye(self.block.dimension), None, parameters).stress)
+
+
+def _sectors(block: ContinuumBlock, facets: Facets, is_near: Array) -> Iterator[_Sectors]:
+    shape = block.shape
+    nodes = block.context.mesh.nodes[None, None]
+    for sides in combinations(range(len(shape.facets)), 2):
+        common = np.intersect1d(*shape.facets[list(sides)])
+        common = common[common < shape.corner_count]
+        if len(common) != shape.dimension - 1:
+            continue
+        ridges = block.nodes[facets.rows[block]][:, common[[0, -1]]]
+        chosen = np.flatnonzero(is_near[ridges].all(axis=1))
+        if len(rows := facets.rows[block][chosen]):
+            local = shape.nodes[common].mean(axis=0, keepdims=True)
+            normals = [outward_normals(block, nodes, rows, local, np.array([side]))[0, 0] for side in sides]
+            yield _Sectors(block, rows, ridges[chosen], facets.labels[block][chosen][:, sides], np.stack(normals, 1))
+
+
+class _Wedges:
+    """The fans of sectors that lead from one boundary or drain to another, round ridges whose nodes are all near.
+
+    Sector s has the faces 2s and 2s + 1. `_next` gives the face that lies against each, or -1 at the end of a fan.
+    """
+
+    def __init__(self, structure: Structure, is_near: Array) -> None:
+        dof_map = structure.dof_map
+        facets = Facets(dof_map, is_near)
+        self._sectors = [sectors for block in dof_map.continua for sectors in _sectors(block, facets, is_near)]
+        self._ridges = np.vstack([sectors.ridges for sectors in self._sectors])
+        self._normals = np.vstack([sectors.normals for sectors in self._sectors])
+        ridge = label_equal_sets(self._ridges)[1]
+        zones = np.concatenate([dof_map.material_zones[each.block.cells[each.rows]] for each in self._sectors])
+        self._material = np.unique(zones * len(ridge) + ridge, return_inverse=True)[1]
+        faces = np.vstack([sectors.facets for sectors in self._sectors]).ravel()
+        self._is_prescribed = facets.lie_within(structure.supports.is_fixed | structure.supports.is_tied)[faces]
+        keys = faces * len(ridge) + ridge.repeat(2)
+        order = np.argsort(keys)
+        pairs = np.flatnonzero((np.diff(keys[order]) == 0) & ~self._is_prescribed[order[1:]])
+        self._next = np.full(len(faces), -1)
+        self._next[order[pairs]] = order[pairs + 1]
+        self._next[order[pairs + 1]] = order[pairs]
+
+    def _isotropic(self, cache: EvaluationCache) -> tuple[Array, Array]:
+        """The angle and the conductivity of each sector, stretched. What varies smoothly is averaged round a ridge."""
+        tensors = np.vstack([sectors.conductivities(cache) for sectors in self._sectors])
+        sums = np.zeros((self._material.max() + 1, *tensors.shape[1:]))
+        np.add.at(sums, self._material, tensors)
+        tensors = sums[self._material] / np.bincount(self._material)[self._material, None, None]
+        products = self._normals @ tensors @ self._normals.mT
+        sines = np.sqrt(np.abs(np.linalg.det(products)))
+        conductivities = sines / np.sqrt(np.linalg.det(self._normals @ self._normals.mT))
+        return np.arctan2(sines, -products[:, 0, 1]), conductivities
+
+    def singular_ridges(self, cache: EvaluationCache) -> Array:
+        """The nodes [k, 2] at the ends of the ridges whose λ is below the least.
+
+        With φ = r^λ sin ω, the phase ω grows by λ times a sector's angle, and tan ω / k is continuous. It starts from
+        0 where the potential is prescribed and from π/2 elsewhere, and at the eigenvalue it meets the other condition.
+        """
+        angles, conductivities = self._isotropic(cache)
+        starts = np.flatnonzero(self._next < 0)
+        first = np.where(self._is_prescribed[starts], 0, np.pi / 2)
+        phase = first + 0.0
+        face = starts.copy()
+        going = np.arange(len(starts))
+        while len(going):
+            sector = face[going] // 2
+            phase[going] += _LEAST_EXPONENT * angles[sector]
+            face[going] ^= 1
+            goes_on = self._next[face[going]] >= 0
+            going = going[goes_on]
+            face[going] = self._next[face[going]]
+            ratios = conductivities[face[going] // 2] / conductivities[sector[goes_on]]
+            phase[going] = np.pi * np.round(phase[going] / np.pi) + np.arctan(ratios * np.tan(phase[going]))
+        is_mixed = self._is_prescribed[starts] != self._is_prescribed[face]
+        return self._ridges[starts[phase - first > np.where(is_mixed, np.pi / 2, np.pi)] // 2]
+
+
+def _on_segments(points: Array, ends: Array, tolerance: float) -> Array:
+    """Those of the points that lie on any of the segments [k, 2, dimension], which may have no length."""
+    is_on = np.zeros(len(points), dtype=bool)
+    chords = ends[:, 1] - ends[:, 0]
+    for rows in row_slices(len(points), max(ends.size, 1)):
+        offsets = points[rows, None] - ends[:, 0]
+        shares = np.vecdot(offsets, chords) / np.maximum(np.vecdot(chords, chords), tolerance**2)
+        gaps = np.linalg.norm(offsets - shares.clip(0, 1)[..., None] * chords, axis=2)
+        is_on[rows] = (gaps <= tolerance).any(axis=1)
+    return points[is_on]
