@@ -86,6 +86,13 @@ def _unread_model_keys(deck: Deck) -> Iterator[Diagnostic]:
             if name not in checked:
                 message = "has no effect, as no check 'over' the part uses it"
                 yield _warning(message, "model", "parts", index, "properties", name)
+    if not any(probe.kind in ("frequency", "peak") for probe in deck.probes.values()):
+        has_weight = any(load.gravity for each in deck.all_models for load in each.loads)
+        if model.masses and not has_weight:
+            yield _warning("has no effect without a frequency, a transient or 'gravity'", "model", "masses")
+        for index, mass in enumerate(model.masses if has_weight else ()):
+            if mass.inertia:
+                yield _warning("has no effect without a frequency or a transient", "model", "masses", index, "inertia")
     if model.transient and not deck.checks and all(probe.kind == "collapse" for probe in deck.probes.values()):
         yield _warning("has no effect, as nothing that is read depends on time", "model", "transient")
 

@@ -103,6 +103,8 @@ ModelSettings:
   parts: The element type and the properties of each part of the mesh.
   supports: The boundary conditions.
   ties: Constraints that make nodes share degrees of freedom.
+  equations: Linear constraints between degrees of freedom.
+  masses: Point masses.
   loads: The loads on the structure.
   static: The options of the static analysis.
   transient: The options of a transient analysis, which integrates the equations of motion over time.
@@ -193,6 +195,39 @@ Support:
   spring: The stiffness of a spring to the ground at each node, for each degree of freedom.
   move: A prescribed displacement or rotation, for each degree of freedom.
   potential: The prescribed head or temperature in a `diffusion` model.
+  bed: The stiffness of a Winkler bed for each degree of freedom, per length of a member or per area of a side or a shell.
+  angle: Turns the axes of `fix`, `move`, `spring` and `bed` anticlockwise about z, in degrees. It may depend on the coordinates.
+  axes: The axes of `fix`, `move`, `spring` and `bed`, in space.
+Axes:
+  about: Two of a support's three axes, as vectors that may depend on the coordinates. The second is made perpendicular to the first.
+  x: The direction of the support's x axis.
+  y: The direction of the support's y axis.
+  z: The direction of the support's z axis.
+Equation:
+  about: A linear constraint between degrees of freedom.
+  terms: The nodes in the equation, with their coefficients.
+  value: What the terms add up to. By default it is 0.
+Term:
+  about: The coefficients of some degrees of freedom of one node.
+  at: The node.
+  ux: The coefficient of the displacement along x.
+  uy: The coefficient of the displacement along y.
+  uz: The coefficient of the displacement along z.
+  rx: The coefficient of the rotation about x.
+  ry: The coefficient of the rotation about y.
+  rz: The coefficient of the rotation about z.
+  potential: The coefficient of the potential in a `diffusion` model.
+PointMass:
+  about: A concentrated mass. It has inertia, and weight under `gravity`.
+  at: A point, or some nodes.
+  mass: The mass, which moves in every direction.
+  inertia: The rotary inertia.
+  share: On several nodes, whether `each` has the mass, or it is their `total`. Nodes that are listed by id have it each by default.
+Inertia:
+  about: Moments of inertia about the global axes.
+  x: The moment of inertia about x.
+  y: The moment of inertia about y.
+  z: The moment of inertia about z.
 Motions:
   about: A value for some of the degrees of freedom of a node.
   ux: The value for the displacement along x.

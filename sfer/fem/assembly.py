@@ -10,8 +10,9 @@ import numpy as np
 from sfer.autodiff import value_of
 from sfer.core.arrays import Array
 from sfer.fem.constraints import Constraints
+from sfer.fem.dependent_entries import DependentEntries
 from sfer.fem.operators import BilinearForm, BMatrix, apply_form, untaped_form
-from sfer.linalg.pattern import Factorisation, MatrixPattern
+from sfer.linalg.pattern import Assembler, Factorisation, MatrixPattern
 
 _FEW_MODULI = 4
 """Up to this many moduli an element, the matrix of each is kept, and assembly is one sparse product."""
@@ -36,15 +37,26 @@ class Equations:
         self.size = constraints.size
         self.expand = constraints.expand
         self.reduce = constraints.reduce
-        self.pattern = MatrixPattern([constraints.numbering[dofs] for dofs in blocks], self.size, near_null_space)
+        unknowns = [constraints.numbering[dofs] for dofs in blocks]
+        self._dependent = DependentEntries.of(constraints, blocks)
+        if self._dependent:
+            unknowns.append(self._dependent.pairs)
+        self.pattern = MatrixPattern(unknowns, self.size, near_null_space)
         self._by_moduli: WeakKeyDictionary[BMatrix, Callable[[Array], Array]] = WeakKeyDictionary()
         self._by_matrices: dict[int, Callable[[Array], Array]] = {}
         self.needs_correction: bool | None = None
 
+    def assembler(self, block: int, units: Array | None) -> Assembler:
+        """Return the pattern's `assembler` for a block, with what its dependent degrees of freedom pass on."""
+        direct = self.pattern.assembler(block, units)
+        if self._dependent and (indirect := self._dependent.assembler(block, units, self.pattern.sparsity)):
+            return lambda inputs: direct(inputs) + indirect(inputs)
+        return direct
+
     def assemble(self, block: int, matrices: Array) -> Array:
         """Return the pattern's values [samples, entries] from element matrices [samples, elements, n, n]."""
         if block not in self._by_matrices:
-            self._by_matrices[block] = self.pattern.assembler(block, None)
+            self._by_matrices[block] = self.assembler(block, None)
         return self._by_matrices[block](matrices)
 
     def values(self, form: BilinearForm) -> Array:
@@ -60,7 +72,7 @@ class Equations:
         if b_matrix not in self._by_moduli:
             parts = (rows[0] if count == 1 else rows[0][:, b_matrix.modulus_index == index] for index in range(count))
             units = np.stack([part.swapaxes(1, 2) @ part for part in parts], axis=1)
-            self._by_moduli[b_matrix] = self.pattern.assembler(b_matrix.block_number, units)
+            self._by_moduli[b_matrix] = self.assembler(b_matrix.block_number, units)
         return self._by_moduli[b_matrix](moduli)
 
     def factorise(self, form: BilinearForm, direct: bool = False) -> "FactorisedStiffness":

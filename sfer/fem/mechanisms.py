@@ -1,16 +1,17 @@
 """Zero-energy modes. Harmless ones are left out of the equations; the others are refused by name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, vstack
 
 from sfer.autodiff import sparse_map
 from sfer.core.arrays import Array, coordinate_text, pad_to_3d
 from sfer.core.errors import ModelError
 from sfer.fem.assembly import Equations, substitute
+from sfer.fem.beds import Bed
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.settings import DOFS
@@ -27,11 +28,14 @@ def refuse_mechanism(reason: str, cure: str = "Add the missing support to model.
 def idle_dofs(dof_map: DofMap, supports: Supports, cache: EvaluationCache) -> tuple[Array, Sparse]:
     """Return a mask of the degrees of freedom to leave out, and the idle modes [modes, dofs] on which no load may act.
 
-    Those are the degrees of freedom that no element has, and the rotation of a node at which every member is released.
+    Those are the degrees of freedom that move no element or spring, not even through an equation, and the rotation of
+    a node at which every member is released.
     """
     nodal = slice(dof_map.has_element.size)
     is_idle = np.zeros(dof_map.size, dtype=bool)
-    is_idle[nodal] = ~(dof_map.has_element.ravel() | supports.is_restrained[nodal])
+    is_idle[nodal] = ~(dof_map.has_element.ravel() | (supports.is_fixed | supports.is_elastic)[nodal])
+    if conditions := supports.conditions:
+        is_idle &= ~conditions.is_dependent & (abs(conditions.by_dofs).T @ ~is_idle == 0)
     modes = [([dof], np.ones(1)) for dof in np.flatnonzero(is_idle)]
     if any(block.part.releases for block in dof_map.members):
         rotations = tuple(name for name in dof_map.dof_names if name in DOFS[3:])
@@ -50,7 +54,8 @@ def idle_dofs(dof_map: DofMap, supports: Supports, cache: EvaluationCache) -> tu
             modes += [(dofs[node], mode) for mode in free]
     rows = np.repeat(np.arange(len(modes)), [len(mode_dofs) for mode_dofs, _ in modes])
     columns, entries = (np.concatenate([np.zeros(0, int), *(entry[k] for entry in modes)]) for k in (0, 1))
-    return is_idle, csr_array((entries, (rows, columns)), (len(modes), dof_map.size))
+    matrix = csr_array((entries, (rows, columns)), (len(modes), dof_map.size))
+    return is_idle, csr_array(matrix + matrix @ conditions.by_dofs.T) if conditions else matrix
 
 
 def refuse_idle_load(dof_map: DofMap, idle_modes: Sparse, forces: Array) -> None:
@@ -66,45 +71,76 @@ def _mode_names(dof_map: DofMap) -> list[str]:
     return list(dict.fromkeys((*DOFS, *dof_map.dof_names)))
 
 
-def rigid_body_modes(dof_map: DofMap) -> Array:
-    """Return [dofs, modes]: the translations along and rotations about each axis, then a constant of each other dof.
-
-    The rotations are about the mesh's centre, and are scaled by its size.
-    """
+def _modes_at(dof_map: DofMap, points: Array, dof_names: Sequence[str]) -> Array:
+    """Return [points, dofs, modes]. The rotations are about the mesh's centre, and are scaled by its size."""
     box = dof_map.mesh.box
     names = _mode_names(dof_map)
-    points = pad_to_3d((dof_map.mesh.nodes - (box.low + box.high) / 2) / box.extent.max())
-    modes = np.zeros((dof_map.size, len(names)))
-    nodal = modes[: dof_map.has_element.size].reshape(*dof_map.has_element.shape, -1)
-    for column, name in enumerate(dof_map.dof_names):
+    points = pad_to_3d((points - (box.low + box.high) / 2) / box.extent.max())
+    modes = np.zeros((len(points), len(dof_names), len(names)))
+    for column, name in enumerate(dof_names):
         mode = names.index(name)
-        nodal[:, column, mode] = 1 / box.extent.max() if name in DOFS[3:] else 1
+        modes[:, column, mode] = 1 / box.extent.max() if name in DOFS[3:] else 1
         if mode < 3:
-            nodal[:, column, 3:6] = np.cross(points, np.eye(3)[mode])
+            modes[:, column, 3:6] = np.cross(points, np.eye(3)[mode])
     return modes
 
 
-def refuse_rigid_body_modes(dof_map: DofMap, supports: Supports, idle: Array) -> None:
+def rigid_body_modes(dof_map: DofMap) -> Array:
+    """Return [dofs, modes]: the translations along and rotations about each axis, then a constant of each other dof."""
+    modes = np.zeros((dof_map.size, len(_mode_names(dof_map))))
+    nodal = _modes_at(dof_map, dof_map.mesh.nodes, dof_map.dof_names)
+    modes[: dof_map.has_element.size] = nodal.reshape(-1, modes.shape[1])
+    return modes
+
+
+def _restraint_rows(dof_map: DofMap, supports: Supports) -> Sparse:
+    """Return the unit rows [n, nodal dofs] of the springs, the inclined supports and the equations."""
+    parts = [csr_array((0, dof_map.size)), *(springs.rows(dof_map.size) for springs in supports.springs)]
+    rows = vstack([*parts, supports.conditions.matrix] if supports.conditions else parts, format="csr")
+    rows = rows[np.diff(rows.indptr) > 0][:, : dof_map.has_element.size]
+    return csr_array(rows / np.sqrt((rows * rows).sum(axis=1))[:, None])
+
+
+def _bed_restraints(dof_map: DofMap, bed: Bed) -> tuple[Array, Array]:
+    """Return for each of a bed's springs a node of its element, and how far the modes stretch it [springs, modes]."""
+    piece, point = np.nonzero(bed.is_stiff)
+    modes = _modes_at(dof_map, bed.operator.points.points[bed.is_stiff.ravel()], DOFS)
+    return bed.block.nodes[bed.rows[piece], 0], np.einsum("pd,pdm->pm", bed.directions[piece, point], modes)
+
+
+def refuse_rigid_body_modes(dof_map: DofMap, supports: Supports, beds: Sequence[Bed], idle: Array) -> None:
     """Raise, naming each free rigid-body mode of a connected piece and the support that would stop it."""
     from scipy.sparse.csgraph import connected_components
 
     count, width = dof_map.has_element.shape
-    masters = supports.master[: count * width]
+    nodal = slice(count * width)
+    masters = supports.master[nodal]
     tied = np.flatnonzero(masters != np.arange(len(masters)))
+    rows = _restraint_rows(dof_map, supports)
+    row_nodes = rows.indices[rows.indptr[:-1]] // width
     links = [np.array([tied, masters[tied]]) // width]
+    links += [np.array([rows.indices // width, np.repeat(row_nodes, np.diff(rows.indptr))])]
     links += [np.array([block.nodes[:, 1:].ravel(), block.nodes[:, :-1].ravel()]) for block in dof_map.blocks]
     pairs = np.hstack(links)
     pieces = connected_components(coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (count, count)))[1]
     declared = {name for block in dof_map.blocks for name in block.element.rigid_modes}
-    modes = rigid_body_modes(dof_map)[: count * width]
-    modes[:, [name not in declared for name in _mode_names(dof_map)]] = 0
-    is_restrained = supports.is_restrained[: count * width]
-    is_active = dof_map.has_element.ravel() & ~idle[: count * width]
+    is_declared = np.array([name in declared for name in _mode_names(dof_map)])
+    modes = rigid_body_modes(dof_map)[nodal] * is_declared
+    is_moving = dof_map.has_element.ravel() & ~idle[nodal]
+    is_linked = is_moving | supports.is_in_equation[nodal]
+    fixed = np.flatnonzero(is_linked & supports.is_fixed[nodal])
+    restraints = [
+        (fixed // width, modes[fixed]),
+        (tied // width, modes[tied] - modes[masters[tied]]),
+        (row_nodes, rows @ (modes * is_linked[:, None])),
+        *(_bed_restraints(dof_map, bed) for bed in beds),
+    ]
+    restrained_piece = pieces[np.concatenate([nodes for nodes, _ in restraints])]
+    stretches = np.vstack([values for _, values in restraints]) * is_declared
     piece_of = np.repeat(pieces, width)
-    for piece in (present := np.unique(piece_of[is_active])):
-        in_piece = is_active & (piece_of == piece)
-        ties = tied[piece_of[tied] == piece]
-        restraint = np.vstack([modes[in_piece & is_restrained], modes[ties] - modes[masters[ties]]])
+    for piece in (present := np.unique(piece_of[is_moving])):
+        in_piece = is_moving & (piece_of == piece)
+        restraint = stretches[restrained_piece == piece]
         movement = modes[in_piece].T @ modes[in_piece] / in_piece.sum()
         if faults := list(_describe_free_modes(dof_map, movement, restraint.T @ restraint)):
             node = int(np.argmax(in_piece)) // width
@@ -120,6 +156,14 @@ def _describe_free_modes(dof_map: DofMap, movement: Array, restraint: Array) -> 
     sliding = [axis for axis in range(3) if is_free[axis]]
     yield from (f"slide along {AXES[axis]}, since no support fixes u{AXES[axis]}" for axis in sliding)
     others = [axis for axis in range(6) if movement[axis, axis] and axis not in sliding]
+    if shifts := [axis for axis in others if axis < 3]:
+        values, vectors = np.linalg.eigh(restraint[np.ix_(shifts, shifts)])
+        if values[0] <= 1e-14 * values[-1]:
+            direction = np.zeros(max(max(shifts) + 1, len(dof_map.mesh.box.low)))
+            direction[shifts] = vectors[:, 0] * np.sign(vectors[np.argmax(np.abs(vectors[:, 0])), 0])
+            components = ", ".join(f"{value:g}" for value in direction.round(3) + 0.0)
+            yield f"slide along the direction ({components}), since no support holds it so"
+            return
     values, vectors = np.linalg.eigh(restraint[np.ix_(others, others)])
     free = np.zeros((len(movement), int(np.sum(values <= 1e-14 * max(values.max(initial=0), 1)))))
     free[others] = vectors[:, : free.shape[1]]
@@ -141,8 +185,15 @@ def _describe_free_modes(dof_map: DofMap, movement: Array, restraint: Array) -> 
         yield f"rotate about {AXES[axis]}{place}, since no support {cure}holds it off that axis"
 
 
-def may_have_hinges(dof_map: DofMap) -> bool:
-    """Return whether a part may turn without strain: at a bar, at a release, or where a member meets a continuum."""
+def may_have_internal_mechanism(dof_map: DofMap, supports: Supports) -> bool:
+    """Return whether a part may move without strain: at a tie or an equation, at an inclined support or spring that
+    acts partly on nothing, at a bar, at a release, or where a member meets a continuum."""
+    is_bare = ~dof_map.has_element.ravel()
+    is_skew = supports.is_inclined.copy()
+    for springs in (springs for springs in supports.springs if springs.dofs.shape[1] > 1):
+        is_skew[springs.dofs] = True
+    if supports.is_tied.any() or is_skew[: len(is_bare)][is_bare].any():
+        return True
     if dof_map.mesh.dimension == 1 and len(dof_map.dof_names) == 1:
         return False
     return any(dof_map.continua or block.part.releases or not block.element.bends for block in dof_map.members)

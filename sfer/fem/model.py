@@ -326,6 +326,8 @@ class FiniteElementModel:
 
     @property
     def _is_exact_on_members(self) -> bool:
+        if any(structure.beds for structure in self.structures):
+            return False
         return all(analysis.is_exact_on_members for analyses in self.analyses.values() for analysis in analyses.used)
 
     @property

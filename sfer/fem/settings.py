@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from sfer.core.arrays import Array
 from sfer.core.errors import Faults, InputError, Key
 from sfer.expressions import Expression
 from sfer.fem.elements.base import Element
@@ -11,11 +12,12 @@ from sfer.fem.elements.registry import ELEMENTS
 from sfer.fem.elements.settings import CAPACITIES, DOFS, FLOW_LOADS, LOADS, DofsOrAll, PartSettings
 from sfer.fem.materials.shapes import SECTION_PROPERTIES
 from sfer.fem.meshfree_settings import Meshfree
+from sfer.fem.support_settings import Axes, Equation, PointMass, motion_directions
 from sfer.fem.water_settings import Water
 from sfer.mesh.box import AXES
 from sfer.mesh.select.settings import At
 from sfer.mesh.settings import MeshSettings
-from sfer.parsing.settings import SCALAR, Choice, Counts, Numbers, Positive, Property, Settings, formula
+from sfer.parsing.settings import SCALAR, Choice, Counts, Numbers, Positive, Property, Settings, Trend, formula
 
 PROPERTIES = ("E", "nu", "G", "A", "I", "Iy", "Iz", "J", "thickness", "density")
 """The properties that a check can read by name."""
@@ -73,7 +75,8 @@ class Motions(Settings):
 class Support(Settings):
     """A boundary condition on the nodes `at` a place.
 
-    It can `fix` degrees of freedom, give each node a `spring`, `move` it by a set amount, or give it a `potential`.
+    It can `fix` degrees of freedom, give each node a `spring`, `move` it by a set amount, or give it a `potential`. A
+    `bed` is a spring per length or area. An `angle` or `axes` turn the directions of all these.
     """
 
     at: At
@@ -81,6 +84,22 @@ class Support(Settings):
     spring: Motions | None = None
     move: Motions | None = None
     potential: Property | None = None
+    bed: Motions | None = None
+    angle: Trend | None = None
+    axes: Axes | None = None
+
+    @property
+    def is_turned(self) -> bool:
+        return bool(self.given("angle", "axes"))
+
+    def directions(self, points: Array) -> Array:
+        """[points, 6, 6]: each of its degrees of freedom as a row of the global ones."""
+        return motion_directions(self.angle, self.axes, points)
+
+    @property
+    def continuous_values(self) -> list[tuple[Key, Expression]]:
+        """The values that are read anew on each mesh, with their keys in the support."""
+        return [*self.prescribed.values(), *((("bed", dof), value) for dof, value in self.bed or () if value)]
 
     @property
     def prescribed(self) -> dict[str, tuple[Key, Expression]]:
@@ -94,8 +113,12 @@ class Support(Settings):
 
     @model_validator(mode="after")
     def _holds_something(self) -> Self:
-        if not (self.fix or self.spring or self.prescribed):
-            raise InputError("needs one of fix, spring, move, potential")
+        if not (self.fix or self.spring or self.bed or self.prescribed):
+            raise InputError("needs one of fix, spring, bed, move, potential")
+        if self.angle and self.axes:
+            raise InputError("give only one of angle, axes", "axes")
+        if self.is_turned and self.potential:
+            raise InputError("a potential has no direction", self.one_of("angle", "axes"))
         return self
 
 
@@ -205,6 +228,8 @@ class ModelSettings(Settings):
     parts: list[Part] = Field(min_length=1)
     supports: list[Support] = Field(default_factory=list)
     ties: list[Tie] = Field(default_factory=list)
+    equations: list[Equation] = Field(default_factory=list)
+    masses: list[PointMass] = Field(default_factory=list)
     loads: list[Load] = Field(default_factory=list)
     static: Static = Field(default_factory=Static.model_construct)
     transient: Transient | None = None
@@ -213,7 +238,10 @@ class ModelSettings(Settings):
 
     @property
     def constrained_places(self) -> list[At]:
-        return [support.at for support in self.supports] + [tie.at for tie in self.ties]
+        """Those of the supports, and then those of the ties, equations and point masses."""
+        places = [support.at for support in self.supports] + [tie.at for tie in self.ties]
+        places += [term.at for equation in self.equations for term in equation.terms]
+        return places + [mass.at for mass in self.masses]
 
     @property
     def wet_places(self) -> list[At]:

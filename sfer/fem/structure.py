@@ -7,14 +7,15 @@ import numpy as np
 
 from sfer.autodiff import Tensor
 from sfer.core.arrays import Array
-from sfer.core.errors import Faults
+from sfer.core.errors import Faults, InputError
 from sfer.fem import mechanisms
 from sfer.fem.assembly import Equations, FactorisedStiffness
+from sfer.fem.beds import place_beds
 from sfer.fem.cache import EvaluationCache
-from sfer.fem.constraints import Constraints
 from sfer.fem.dofs import DofMap
 from sfer.fem.loads.histories import TimeGrid
 from sfer.fem.loads.loading import Loading
+from sfer.fem.loads.point_masses import PointMasses
 from sfer.fem.operators import BilinearForm, BMatrix
 from sfer.fem.settings import ModelSettings
 from sfer.fem.supports import Supports
@@ -31,12 +32,21 @@ class Structure:
         self.dof_map = dof_map
         self.settings = settings
         self.time_grid = time_grid
-        self.supports = Supports(dof_map, settings, faults)
-        self.loading = Loading(dof_map, settings.loads, self.supports.master, time_grid, faults)
+        self.supports = supports = Supports(dof_map, settings, faults)
         self._springs = [
-            BMatrix(springs.dofs[:, None], np.ones((1, 1, 1, 1, 1)), dof_map.size, np.zeros(1, int), number, True)
-            for number, springs in enumerate(self.supports.springs, len(dof_map.blocks))
+            BMatrix(springs.dofs, springs.directions[None, None, :, None], dof_map.size, np.zeros(1, int), number, True)
+            for number, springs in enumerate(supports.springs, len(dof_map.blocks))
         ]
+        first = len(dof_map.blocks) + len(self._springs)
+        self.beds = place_beds(dof_map, settings.supports, first, faults)
+        self.masses = PointMasses(dof_map, settings.masses, supports.master, first + len(self.beds), faults)
+        self.attachment_dofs = [
+            *(springs.element_dofs for springs in self._springs),
+            *(bed.element_dofs for bed in self.beds),
+            *(mass.element_dofs for mass in self.masses.placed),
+        ]
+        """Those of the springs, beds and point masses, which follow the elements in the sparsity pattern."""
+        self.loading = Loading(dof_map, settings.loads, supports.master, time_grid, faults, self.masses)
 
     def prepare(self, mean: EvaluationCache, nearby: EvaluationCache) -> None:
         """Number the equations, and refuse a mechanism. `nearby` has no input at a special value, such as 0."""
@@ -45,20 +55,23 @@ class Structure:
         self.memory_size = sum(block.memory_size for block in dof_map.blocks)
         """About how many numbers it holds at once."""
         require_memory(self.memory_size, f"a mesh of {dof_map.mesh.size} elements", USE_COARSER_MESH)
+        supports.refuse_contradictions((mean, nearby))
+        for bed in self.beds:
+            bed.prepare(mean, nearby)
         is_idle, idle_modes = mechanisms.idle_dofs(dof_map, supports, mean)
-        mechanisms.refuse_rigid_body_modes(dof_map, supports, is_idle)
-        is_free = ~(supports.is_fixed | is_idle)
+        mechanisms.refuse_rigid_body_modes(dof_map, supports, self.beds, is_idle)
+        is_free = ~(supports.is_fixed | supports.is_dependent | is_idle)
         unknowns = np.cumsum(is_free & (supports.master == np.arange(dof_map.size)), dtype=np.int32) - 1
-        blocks = [block.element_dofs for block in dof_map.blocks] + [spring.element_dofs for spring in self._springs]
+        blocks = [block.element_dofs for block in dof_map.blocks] + self.attachment_dofs
         self.equations = self._equations(np.where(is_free, unknowns[supports.master], -1), blocks)
         self.memory_size += self.equations.pattern.memory_size
         for load in self.loading.applied if idle_modes.shape[0] else ():
             mechanisms.refuse_idle_load(dof_map, idle_modes, load.forces(nearby))
-        if self.equations.size and (self.settings.ties or mechanisms.may_have_hinges(dof_map)):
+        if self.equations.size and mechanisms.may_have_internal_mechanism(dof_map, supports):
             mechanisms.refuse_internal_mechanism(dof_map, self.equations, mean[self.stiffness])
 
     def _equations(self, numbering: Array, blocks: list[Array]) -> Equations:
-        constraints = Constraints(numbering, self.supports.prescribed_values)
+        constraints = self.supports.constraints(numbering)
 
         def near_null_space() -> Array:
             modes = mechanisms.rigid_body_modes(self.dof_map)
@@ -73,9 +86,13 @@ class Structure:
     def element_stiffness(self, cache: EvaluationCache) -> BilinearForm:
         return [cache[block.stiffness] for block in self.dof_map.blocks]
 
-    def spring_stiffness(self, cache: EvaluationCache) -> BilinearForm:
+    def nodal_springs(self, cache: EvaluationCache) -> BilinearForm:
         pairs = zip(self._springs, self.supports.springs, strict=True)
         return [(b_matrix, cache[springs.values]) for b_matrix, springs in pairs]
+
+    def spring_stiffness(self, cache: EvaluationCache) -> BilinearForm:
+        """Return the terms of all that joins the structure elastically to the ground: springs at nodes, and beds."""
+        return [*cache[self.nodal_springs], *(cache[bed.stiffness] for bed in self.beds)]
 
     def stiffness(self, cache: EvaluationCache) -> BilinearForm:
         return [*cache[self.element_stiffness], *cache[self.spring_stiffness]]
@@ -92,8 +109,15 @@ class Structure:
 
     @cached_property
     def mass(self) -> Callable[[EvaluationCache], BilinearForm]:
-        terms = [block.mass("a dynamic analysis") for block in self.dof_map.blocks]
-        return lambda cache: [term(cache) for term in terms]
+        blocks = [block for block in self.dof_map.blocks if not self.masses.is_massless(block)]
+        terms = [block.mass("a dynamic analysis") for block in blocks]
+        if not (terms or self.masses.placed):
+            raise InputError("a dynamic analysis needs a mass, and this state has none")
+        return lambda cache: [*(term(cache) for term in terms), *cache[self.masses.form]]
+
+    def loading_with_beds(self, displacements: Callable[[EvaluationCache], Tensor]) -> Loading:
+        """Return the loads, and among them the pressure of the beds under these displacements."""
+        return self.loading.including([load for bed in self.beds for load in bed.as_loads(displacements)])
 
     def prescribed(self, cache: EvaluationCache) -> Tensor:
         """Return the values that the supports prescribe, as [samples, 1, dofs]."""

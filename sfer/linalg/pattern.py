@@ -13,7 +13,7 @@ from sfer.linalg.solvers.table import SOLVERS, choose, rank
 from sfer.linalg.sparse import Sparse
 from sfer.linalg.sparsity import MatrixKind, Sparsity
 
-__all__ = ["Factorisation", "MatrixPattern"]
+__all__ = ["Assembler", "Factorisation", "MatrixPattern", "element_assembler"]
 
 Assembler = Callable[[Array], Array]
 _NOTICEABLE = 1e8
@@ -50,25 +50,7 @@ class MatrixPattern:
 
         Given the matrices `units` [elements or 1, j, n, n], it maps from their factors [samples, elements, j] instead.
         """
-        unknowns = self._blocks[block]
-        i, j = np.tril_indices(unknowns.shape[1])
-        first = unknowns[:, i]
-        second = unknowns[:, j]
-        places = self.sparsity.places(np.maximum(first, second), np.minimum(first, second))
-        # An entry off an element's diagonal that lands on the matrix's diagonal brings its mirror image with it.
-        tied = (first == second) & (i != j)
-        if units is None:
-            add_up = self._summation(places.reshape(-1, 1), 1.0 + tied.reshape(-1, 1))
-            return lambda matrices: add_up(matrices[:, :, i, j])
-        shape = (len(unknowns), units.shape[1], len(i))
-        weights = units[:, :, i, j] * (1.0 + tied[:, None]) if tied.any() else units[:, :, i, j]
-        return self._summation(*(np.broadcast_to(a, shape).reshape(-1, len(i)) for a in (places[:, None], weights)))
-
-    def _summation(self, places: Array, weights: Array) -> Assembler:
-        """Input c adds `weights[c]` times itself at `places[c]`. What is left out falls in an extra last row."""
-        starts = np.arange(0, places.size + 1, places.shape[1], dtype=np.int32 if places.size < 2**31 else np.int64)
-        matrix = csc_array((weights.ravel(), places.ravel(), starts), (self.entries + 1, len(places)))
-        return lambda inputs: (matrix @ inputs.reshape(len(inputs), matrix.shape[1]).T)[:-1].T
+        return element_assembler(self.sparsity, self._blocks[block], units)
 
     def matrix(self, values: Array) -> Sparse:
         """The symmetric matrix of `values` [entries], with both triangles."""
@@ -87,3 +69,26 @@ class MatrixPattern:
         solver = self.solver(kind, direct)
         require_memory(len(values) * solver.memory_size, f"factorising {self.size} unknowns")
         return solver.factorise(values, kind)
+
+
+def element_assembler(sparsity: Sparsity, unknowns: Array, units: Array | None) -> Assembler:
+    """The `MatrixPattern.assembler` of the elements with these `unknowns` [elements, n]."""
+    i, j = np.tril_indices(unknowns.shape[1])
+    first = unknowns[:, i]
+    second = unknowns[:, j]
+    places = sparsity.places(np.maximum(first, second), np.minimum(first, second))
+    # An entry off an element's diagonal that lands on the matrix's diagonal brings its mirror image with it.
+    tied = (first == second) & (i != j)
+    if units is None:
+        add_up = _summation(sparsity, places.reshape(-1, 1), 1.0 + tied.reshape(-1, 1))
+        return lambda matrices: add_up(matrices[:, :, i, j])
+    shape = (len(unknowns), units.shape[1], len(i))
+    weights = units[:, :, i, j] * (1.0 + tied[:, None]) if tied.any() else units[:, :, i, j]
+    return _summation(sparsity, *(np.broadcast_to(a, shape).reshape(-1, len(i)) for a in (places[:, None], weights)))
+
+
+def _summation(sparsity: Sparsity, places: Array, weights: Array) -> Assembler:
+    """Input c adds `weights[c]` times itself at `places[c]`. What is left out falls in an extra last row."""
+    starts = np.arange(0, places.size + 1, places.shape[1], dtype=np.int32 if places.size < 2**31 else np.int64)
+    matrix = csc_array((weights.ravel(), places.ravel(), starts), (sparsity.entries + 1, len(places)))
+    return lambda inputs: (matrix @ inputs.reshape(len(inputs), matrix.shape[1]).T)[:-1].T

@@ -46,8 +46,8 @@ def _named_places(deck: Deck, box: Box) -> Iterator[At]:
     for model in (deck.structure, *deck.models.values()):
         uses += [(part.place, list(part.properties.values())) for part in model.parts]
         uses += [(load.at, list(load.components.values())) for load in model.loads]
-        uses += [(support.at, [value for _, value in support.prescribed.values()]) for support in model.supports]
-        uses += [(tie.at, []) for tie in model.ties]
+        uses += [(support.at, [value for _, value in support.continuous_values]) for support in model.supports]
+        uses += [(at, []) for at in model.constrained_places[len(model.supports) :]]
         uses += [(at, []) for at in model.wet_places]
     uses += [(At.model_construct(), [getattr(field, key) for key in field.varying]) for field in deck.fields.values()]
     for place, expressions in uses:
@@ -102,6 +102,7 @@ class BaseMesh:
         ]
         # What is given node by node stays at the nodes of the base mesh.
         nodal = [support.at for support in supports if support.spring] + [load.at for load in loads if load.share]
+        nodal += [mass.at for model in self._models for mass in model.masses if mass.share]
         nodal += [response.place for response in deck.probes.values() if response.reduce in ("mean", "sum")]
         nodes = np.vstack([self.mesh.nodes[:0], *(self.mesh.nodes[nodes_within(self.mesh, at)] for at in nodal)])
         return [

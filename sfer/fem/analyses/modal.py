@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from sfer.autodiff import Tensor
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError, within
@@ -30,14 +32,14 @@ class ModalAnalysis(Analysis):
         self.wanted: set[int] = set()
         self.clusters: ModeClusters | None = None
 
-    def require_wanted_modes(self) -> None:
+    def require_wanted_modes(self, mean: EvaluationCache) -> None:
         if max(self.wanted) >= (size := self.structure.equations.size):
             raise InputError(f"the mesh has only {size} modes; use more divisions")
 
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
         """Find the modes that may take the places of the wanted ones as the inputs scatter."""
         with within("responses"):
-            self.require_wanted_modes()
+            self.require_wanted_modes(mean)
             self.clusters = ModeClusters(self.problem, self.wanted, mean, scatter)
 
     def solve(self, cache: EvaluationCache) -> Array:
@@ -63,6 +65,17 @@ class VibrationAnalysis(ModalAnalysis):
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure, structure.mass, floor=1e-300)
+
+    def require_wanted_modes(self, mean: EvaluationCache) -> None:
+        """Point masses on parts without density give one mode for each way in which they can move."""
+        super().require_wanted_modes(mean)
+        if self.structure.masses:
+            mu = self.problem.eigenpairs(mean, max(self.wanted) + 1)[1][0]
+            if (count := np.sum(~(mu <= NO_BUCKLING * mu[0]))) <= max(self.wanted):
+                raise InputError(
+                    f"mode {max(self.wanted) + 1} does not exist: the masses are free to move in only {count} "
+                    f"{'way' if count == 1 else 'ways'}"
+                )
 
 
 class BucklingAnalysis(ModalAnalysis):

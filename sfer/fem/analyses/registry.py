@@ -1,6 +1,7 @@
 """The registry of analyses, and the analyses of one structure that its responses have asked for."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from sfer.autodiff import value_of
@@ -13,6 +14,7 @@ from sfer.fem.analyses.nonlinear_static import NonlinearStaticAnalysis
 from sfer.fem.analyses.plastic_frames.analysis import FrameCollapseAnalysis
 from sfer.fem.analyses.transient import TransientAnalysis
 from sfer.fem.cache import EvaluationCache, Inputs
+from sfer.fem.loads.loading import Loading
 from sfer.fem.structure import Structure
 
 ANALYSES: list[type[Analysis]] = [
@@ -52,6 +54,11 @@ class Analyses:
     @property
     def statics(self) -> StaticAnalysis:
         return self.for_output("displacement")
+
+    @cached_property
+    def member_loading(self) -> Loading:
+        """All that acts on the members between their nodes: the loads, and the pressure of beds in statics."""
+        return self.structure.loading_with_beds(lambda cache: cache[self.statics.displacements])
 
     def prepare(self, mean: EvaluationCache, nearby: EvaluationCache, shifted: Callable[[float], Inputs]) -> None:
         """Prepare the structure and its analyses. `shifted(z)` has every input z deviations above its mean."""

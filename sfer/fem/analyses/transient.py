@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, diags_array
 
 from sfer.autodiff import Seeds, Tensor, concatenate, implicit, sparse_map, value_of
 from sfer.core.arrays import Array, row_slices
+from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, ModelError, within
 from sfer.core.status import Status
 from sfer.fem.analyses.base import SINGULAR, Analysis, InputScatter
@@ -61,7 +62,10 @@ class TransientAnalysis(Analysis):
         super().__init__(structure)
         self.refuse_yielding("a transient")
         if structure.supports.prescribed:
-            raise InputError("a transient starts from rest, so no support can 'move'; shake the mass with 'gravity'")
+            raise InputError(
+                "a transient starts from rest, so no support can 'move' and no equation have a 'value'; "
+                "shake the mass with 'gravity'"
+            )
         assert structure.time_grid is not None
         self.time_grid = structure.time_grid
         self._mass = structure.mass
@@ -85,6 +89,8 @@ class TransientAnalysis(Analysis):
         with within("model", "transient", "damping"):
             alpha, beta = rayleigh_coefficients(self.structure, damping, mean) if damping else (0, 0)
         self._weights = recurrence_weights(self.time_grid.step, alpha, beta)
+        if self.structure.masses and not beta:
+            self._warn_of_sudden_load(mean)
         size = self.structure.dof_map.size
         self.is_modal = self.structure.equations.size <= MAX_MODAL_EQUATIONS
         self.solve_count = _SOLVES_FOR_ALL_MODES + self.steps / _MODAL_STEPS_PER_SOLVE if self.is_modal else self.steps
@@ -95,6 +101,21 @@ class TransientAnalysis(Analysis):
             f"a transient of {self.steps} steps",
             "use a longer step, a coarser mesh or fewer points",
         )
+
+    def _warn_of_sudden_load(self, mean: EvaluationCache) -> None:
+        """What has no mass responds as the limit of a very small mass: it swings about its static position."""
+        structure = self.structure
+        equations = structure.equations
+        has_mass = equations.pattern.matrix(equations.values(mean[self._mass])[0]).diagonal() > 0
+        initial = [history[0, 0] * pattern[0, 0] for history, pattern in mean[structure.loading.histories]]
+        forces = np.abs(equations.reduce(sum(initial, np.zeros(structure.dof_map.size))))
+        if forces[~has_mass].sum() > 1e-9 * forces.sum():
+            text = (
+                "a load acts from t = 0 where there is no mass. That part swings from step to step between none and "
+                "twice its static deflection, as a very light one would; let the load rise over some time, or give "
+                "the transient damping"
+            )
+            structure.dof_map.warnings.append(Diagnostic("sudden_load_without_mass", text))
 
     @property
     def floats_per_sample(self) -> int:
@@ -218,7 +239,7 @@ def rayleigh_coefficients(structure: Structure, damping: Damping, mean: Evaluati
     vibration = VibrationAnalysis(structure)
     vibration.wanted = {mode - 1 for mode in damping.modes}
     with within("modes"):
-        vibration.require_wanted_modes()
+        vibration.require_wanted_modes(mean)
     omega_squared = mean[vibration.inverse_eigenvalues][0]
     omega = np.sqrt(omega_squared[np.array(damping.modes) - 1])
     if not np.isfinite(omega).all():

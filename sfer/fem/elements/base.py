@@ -138,6 +138,7 @@ class Element(ABC):
             return part
         inertia = float(np.median(mesh.widths)) ** 2 / 10
         values = {"E": 1.0, "nu": 0.0, "G": None, "A": 1.0, "I": inertia, "Iy": None, "Iz": None, "section": None}
+        values["nu"] = 0.0 if self.stretches or part.shear_area else None
         values["J"] = inertia if mesh.dimension == 3 else None
         return part.model_copy(
             update={key: None if value is None else constant(value) for key, value in values.items()}

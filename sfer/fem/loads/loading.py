@@ -20,6 +20,7 @@ from sfer.fem.elements.base import ElementBlock
 from sfer.fem.loads.histories import TimeGrid, separate_variables
 from sfer.fem.loads.operators import LOADS_BY_SECTION, LoadOperator
 from sfer.fem.loads.placement import load_operators
+from sfer.fem.loads.point_masses import PointMasses
 from sfer.fem.places.spans import Spans
 from sfer.fem.settings import Load
 from sfer.linalg.sparse import Sparse
@@ -62,7 +63,13 @@ class Loading:
     """
 
     def __init__(
-        self, dof_map: DofMap, loads: Sequence[Load], master: Array, time_grid: TimeGrid | None, faults: Faults
+        self,
+        dof_map: DofMap,
+        loads: Sequence[Load],
+        master: Array,
+        time_grid: TimeGrid | None,
+        faults: Faults,
+        masses: PointMasses,
     ) -> None:
         self._dof_map = dof_map
         self._time_grid = time_grid
@@ -72,8 +79,12 @@ class Loading:
         for index, load in enumerate(loads):
             with faults.at("model", "loads", index):
                 for axis, operator in list(load_operators(dof_map, load, master)):
+                    if load.gravity and operator.block and masses.is_massless(operator.block):
+                        continue
                     value = load.components[axis[-1]]
                     self._add(load, -value if axis[0] == "-" else value, operator, ("model", "loads", index))
+                for weight, value, operator in masses.weights(load):
+                    self._add(weight, value, operator, ("model", "loads", index))
 
     def _add(self, load: Load, value: Expression, operator: LoadOperator, key: Key) -> None:
         kind = load.kind
@@ -107,6 +118,12 @@ class Loading:
         chosen.applied = [load for load in self.applied if load.is_fixed == is_fixed]
         vars(chosen).pop("_uniform_loads", None)
         return chosen
+
+    def including(self, loads: Sequence[AppliedLoad]) -> Self:
+        """These loads too, which are only for reading along members, and not for the nodal `forces`."""
+        extended = copy.copy(self)
+        extended.applied = [*self.applied, *loads]
+        return extended
 
     def on(self, block: ElementBlock | None) -> list[AppliedLoad]:
         """The loads on the elements of a block, or with None those on nodes."""

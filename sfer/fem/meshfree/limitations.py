@@ -32,6 +32,7 @@ def refuse_unsupported(
             ("nonlinear geometry", ("static",), settings.is_nonlinear),
             ("a transient", ("transient",), settings.transient),
             ("ties", ("ties",), settings.ties),
+            ("equations", ("equations",), settings.equations),
             ("random coordinates", ("mesh", "nodes"), settings.mesh.random_nodes),
         ):
             if is_asked:

@@ -35,7 +35,7 @@ class PenaltyEquations(Equations):
         index, is_real = padded(entries.row, np.arange(entries.nnz), misfits.shape[0])
         values = entries.data[index] * is_real
         super().__init__(constraints, [*blocks, entries.col[index]], None)
-        self._springs = self.pattern.assembler(len(blocks), (values[:, :, None] * values[:, None])[:, None])
+        self._springs = self.assembler(len(blocks), (values[:, :, None] * values[:, None])[:, None])
         self._diagonal = self.pattern.matrix(np.arange(self.pattern.entries)).diagonal()
         self._penalties = _PENALTY * abs(misfits) @ constraints.selection
         self.needs_correction = True
@@ -77,7 +77,7 @@ class MeshfreeStructure(Structure):
         positions = np.vstack([dof_map.mesh.nodes, dof_map.cloud.points])[free // len(dof_map.dof_names)]
         counts = dof_map.mesh.box.extent / np.median(dof_map.cloud.spacing, axis=0)
         numbering[free[np.lexsort(positions.T[np.argsort(counts)])]] = np.arange(len(free))
-        constraints = Constraints(numbering, self.supports.prescribed_values, projection)
+        constraints = self.supports.constraints(numbering, projection)
         equations = PenaltyEquations(constraints, blocks, essential.cloud - essential.mesh)
         equations.pattern.cost += sum(block.cost for block in dof_map.backgrounds.values())
         return equations

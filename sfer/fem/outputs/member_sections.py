@@ -41,7 +41,8 @@ _SECTION_FORCES = {
 _SECTIONS_PER_MEMBER = 60
 """Between these sections a uniform load q adds at most qL²/28800 to the moment."""
 _MIN_SHARE_ON_A_LINE = 0.2
-"""On a generated line each half counts as a member, and each element as at least this share of one."""
+"""On a generated line each half counts as a member, and each element as at least this share of one. So does an element
+on a bed, where the forces vary in waves that may be much shorter than the member."""
 
 
 class MemberSections(PointSet):
@@ -63,12 +64,14 @@ class MemberSections(PointSet):
         mesh = block.context.mesh
         row_of = analyses.dof_map.row_of
         rows = row_of[spans.cells]
-        loaded = analyses.structure.loading.spans_on(block)
+        loaded = analyses.member_loading.spans_on(block)
         is_dense = dense | np.isin(spans.cells, loaded.cells[loaded.are_segments])
         share = np.diff(block.shares[rows])[:, 0]
         if mesh.grid:
             lengths = np.subtract(*mesh.bounds[::-1])[spans.cells, 0]
             share = np.maximum(2 * lengths / mesh.box.extent[0], _MIN_SHARE_ON_A_LINE)
+        for bed in (bed for bed in analyses.structure.beds if bed.block is block):
+            share = np.where(np.isin(rows, bed.rows), np.maximum(share, _MIN_SHARE_ON_A_LINE), share)
         extents = spans.end - spans.start
         counts = np.where(is_dense, np.ceil(_SECTIONS_PER_MEMBER * share * extents - 1e-6), 1).astype(int)
         span = np.repeat(np.arange(len(rows)), counts + 1)
@@ -109,7 +112,7 @@ class MemberSections(PointSet):
         return self.block.rigidity(cache, mode)[..., self.rows]
 
     def _particular(self, mode: DeformationMode, k: int) -> ProbeQuantity | None:
-        return clamped_solution(self.analyses.structure.loading, self.block, self.rows, self.along, mode, k)
+        return clamped_solution(self.analyses.member_loading, self.block, self.rows, self.along, mode, k)
 
     @cached_property
     def _deformations(self) -> ProbeQuantity:

@@ -156,7 +156,7 @@ def _support_reactions(builder: OutputBuilder, response: Response, dof: str, red
     with within(response.kind):
         dof_map.dof(dof)
     with within("at"):
-        reactions = Reactions(builder.analyses, Place(dof_map, response.place), dof, reduce == "sum")
+        reactions = Reactions(builder.analyses, Place(dof_map, response.place), dof, reduce)
     count = len(reactions.labels)
     if (reduce != "sum" or response.place.node or count == 1) and reactions.share_a_side:
         builder.probes.warn(

@@ -88,7 +88,8 @@ class PointSelection:
         for load in structure.loading.on(None):
             is_acted_on[load.operator.unit_forces(EvaluationCache({})).element_dofs] = True
         inner = self.dof_map.context.node_dofs(np.intersect1d(*end_nodes(self.place.mesh)[cells].T), block.dof_names)
-        return bool(is_acted_on[inner].any() or np.isin(structure.loading.spans_on(block).cells, cells).any())
+        loaded = self.analyses.member_loading.spans_on(block)
+        return bool(is_acted_on[inner].any() or np.isin(loaded.cells, cells).any())
 
     def for_stress(self) -> list[PointSet]:
         """Bars count beside continuum elements where the place holds a length of them."""

@@ -11,6 +11,7 @@ from sfer.expressions.patches import Patches
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.loads.operators import LoadOperator
 from sfer.fem.places.spans import Spans
+from sfer.fem.resolution.bed_length import bed_deflection
 from sfer.fem.resolution.domains import Domain, box_domain, domains_between_nodes, line_domain, shape_domain
 from sfer.fem.resolution.variation import COORDINATES, Variation
 from sfer.fem.structure import Structure
@@ -19,7 +20,7 @@ from sfer.mesh.mesh import Mesh
 
 
 def structure_variations(structure: Structure, is_transient: bool) -> Iterator[Variation]:
-    """The variations of the properties, loads and prescribed values, and of the trends of the fields that those read.
+    """The variations of the properties, loads, beds and prescribed values, and of the trends of the fields in those.
 
     Springs are not among them, because they stay at the nodes of the deck's own mesh.
     """
@@ -47,6 +48,12 @@ def structure_variations(structure: Structure, is_transient: bool) -> Iterator[V
                 yield from over(domain.in_time(time_grid.intervals), key, pattern)
         if load.history and time_grid:
             yield from over(line_domain(time_grid.intervals), key, load.history.ranges[0].expression)
+    for bed in structure.beds:
+        domain = _load_domain(bed.operator, dof_map.mesh)
+        if bed.relative_sizes is not None:
+            yield bed_deflection(bed.key, domain, bed.relative_sizes)
+        if bed.value.names & spatial_names:
+            yield from over(domain, bed.key, bed.value)
     for prescribed in structure.supports.prescribed:
         stated = prescribed.values.ranges[0]
         if stated.expression.names & spatial_names:

@@ -102,7 +102,7 @@ def model_expressions(settings: ModelSettings) -> Iterator[tuple[str, Expression
     for index, load in enumerate(settings.loads):
         yield from ((f"model.loads.{index}.{load.kind}", value) for value in load.components.values())
     for index, support in enumerate(settings.supports):
-        for key, value in support.prescribed.values():
+        for key, value in support.continuous_values:
             yield ".".join(map(str, ("model.supports", index, *key))), value
 
 

@@ -450,6 +450,38 @@ def test_gradients_of_members(element, dimension, geometry):
         )
 
 
+@pytest.mark.parametrize(
+    ("element", "geometry"), [("frame", "linear"), ("frame", "nonlinear"), ("plane_stress", "linear")]
+)
+def test_gradients_with_beds_inclined_supports_equations_and_masses(element, geometry):
+    nodes = {1: [0, 0], 2: ["shift", 0], 3: ["1.2 * shift", 1], 4: [0, "shift"]}
+    is_frame = element == "frame"
+    properties = {"A": "size", "I": 0.1} if is_frame else {"nu": 0.2, "thickness": "size"}
+    model = {
+        "mesh": {"nodes": nodes, "elements": {"body": [[1, 2], [2, 3], [3, 4]] if is_frame else [[1, 2, 3, 4]]}},
+        "parts": [{"element": element, "E": "9 * stiff * F", "density": "ratio", **properties}],
+        "supports": [
+            {"at": {"x": [0.1, 0.8], "y": 0}, "bed": {"ux": "soft", "uy": "9 * q * own * (1 + x)"}, "angle": 10},
+            {"at": {"node": 4}, "spring": {"ux": "3 * soft"}, "angle": -20},
+            {"at": {"node": 1}, "fix": "ux", "angle": 30},
+        ],
+        "equations": [{"terms": [{"at": {"node": 2}, "ux": 1}, {"at": {"node": 3}, "ux": -0.5, "uy": 0.3}]}],
+        "masses": [{"at": {"node": 3}, "mass": "mass * q"}, {"at": {"x": 0.5, "y": 0}, "mass": "mass"}],
+        "loads": [{"gravity": {"y": "-0.02 * push"}}],
+        "static": {"geometry": geometry},
+    }
+    at = {"at": {"x": 0.4, "y": 0}}
+    wanted = [{"displacement": "uy"} | at, *({"reaction": "uy", "at": {"node": node}} for node in (1, 4))]
+    wanted += [{"reaction": "ux", "at": {"x": [0, 1], "y": 0}, "reduce": "sum"}]
+    wanted += [{"moment": "z"} | at, {"axial_force": "x"} | at] if is_frame else [{"stress": "xx"} | at]
+    if geometry == "linear":
+        wanted += [{"frequency": 1}, {"buckling": 1}]
+        assert_exact_gradients(model | {"transient": TRANSIENT}, [{"peak": "uy"} | at])
+    model["supports"][2] = {"at": {"node": 1}, "move": {"ux": "0.01 * sink"}, "angle": 30}
+    model["equations"][0]["value"] = "0.01 * sink * F"
+    assert_exact_gradients(model, wanted)
+
+
 @pytest.mark.parametrize(("element", "dimension"), [("beam", 1), ("frame", 2), ("frame", 3)])
 def test_gradients_of_members_that_shear(element, dimension):
     (model, dof), at = skeleton(element, dimension), {"at": {"element": 1, "x": 0.55}}

@@ -6,7 +6,6 @@ from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.sparse import block_diag, eye_array
 
 from sfer.autodiff import Tensor, concatenate, join_last, split_last
 from sfer.core.arrays import Array
@@ -14,7 +13,6 @@ from sfer.core.errors import InputError
 from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem
 from sfer.fem.assembly import Equations
 from sfer.fem.cache import EvaluationCache
-from sfer.fem.constraints import Constraints
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.continuum import ContinuumBlock
 from sfer.fem.elements.deformation_modes import DeformationMode
@@ -113,14 +111,8 @@ class PlasticStructure:
         structure = self.structure
         if not (added := self.size - structure.dof_map.size):
             return structure.equations
-        constraints = structure.equations.constraints
-        numbering = np.append(constraints.numbering, constraints.size + np.arange(added))
-        projection = constraints.projection
-        if projection is not None:
-            projection = block_diag([projection, eye_array(added)], format="csr")
         blocks = [self.members.get(block.number, block).element_dofs for block in structure.dof_map.blocks]
-        blocks += [springs.dofs[:, None] for springs in structure.supports.springs]
-        return Equations(Constraints(numbering, (), projection), blocks, None)
+        return Equations(structure.equations.constraints.extended(added), blocks + structure.attachment_dofs, None)
 
     def elastic_elements(self, cache: EvaluationCache) -> BilinearForm:
         blocks: list[ElementBlock] = self.structure.dof_map.blocks

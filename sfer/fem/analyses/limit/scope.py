@@ -22,5 +22,13 @@ def refuse_unsupported_in_limit_analysis(settings: ModelSettings) -> None:
             faults.add("a limit analysis has its own elements; use a state without this", "model", "meshfree")
         if settings.transient:
             faults.add("a limit analysis is static; use a state without this", "model", "transient")
+        if settings.equations:
+            faults.add("a limit analysis ties whole edges only; use a state without these", "model", "equations")
+        for index, support in enumerate(settings.supports):
+            for key in support.given("bed", "angle", "axes"):
+                lacked = "beds" if key == "bed" else "inclined supports"
+                faults.add(
+                    f"a limit analysis has no {lacked}; use a state without them", "model", "supports", index, key
+                )
         if settings.mesh.random_nodes:
             faults.add("a limit analysis needs fixed coordinates", "model", "mesh", "nodes")

@@ -62,6 +62,11 @@ class FrameCollapseAnalysis(CollapseAnalysis):
         super().__init__(structure)
         if structure.settings.water:
             raise InputError("model.water is for plane strain; members have no pore pressure")
+        for bed in structure.beds[:1]:
+            raise InputError(
+                f"the bed of model.supports.{bed.key[2]} has no strength, so a collapse factor would take it for "
+                "rigid; use a state without it, or elastoplastic statics"
+            )
         stated = [(block, capacities_of(block)) for block in structure.dof_map.members]
         self._limited = [Capacities(structure, block, values) for block, values in stated if any(values)]
         if not self._limited:

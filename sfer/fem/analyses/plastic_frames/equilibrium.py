@@ -24,6 +24,7 @@ from sfer.fem.loads.influence import influence, particular_solution
 from sfer.fem.loads.loading import AppliedLoad, Loading
 from sfer.fem.mechanisms import refuse_mechanism
 from sfer.fem.structure import Structure
+from sfer.linalg.elimination import null_space
 from sfer.linalg.sparse import Sparse
 
 _RANK_TOLERANCE = 1e-9
@@ -115,15 +116,10 @@ class Equilibrium:
     def _free_equations(self, nearby: EvaluationCache) -> Sparse:
         """The map [equations, dofs] that gathers the nodal forces. A spring is a support, as it has no limit."""
         structure = self._structure
-        constraints = structure.equations.constraints
-        is_sprung = np.zeros(structure.dof_map.size, dtype=bool)
-        for springs in structure.supports.springs:
-            is_sprung[springs.dofs] |= nearby[springs.values].ravel() > 0
-        # Nor is the shear force limited, so a mechanism has no shear strain.
-        for block in structure.dof_map.members:
-            is_sprung[block.shear_dofs] = True
-        free = np.setdiff1d(np.arange(constraints.size), constraints.numbering[is_sprung])
-        return csr_array(constraints.selection.T)[free]
+        motions = structure.equations.constraints.matrix
+        size = structure.dof_map.size
+        springs = [each.rows(size)[nearby[each.values].ravel() > 0] for each in structure.supports.springs]
+        return csr_array((motions @ null_space(vstack(springs) @ motions) if springs else motions).T)
 
     def _deformations(self, cache: EvaluationCache, block: MemberBlock, mode: DeformationMode) -> Tensor:
         """[…, cells, order, element dofs]: the deformations that the basic forces of one mode work on."""

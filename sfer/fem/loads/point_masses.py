@@ -1,0 +1,181 @@
+"""Point masses: their terms of the mass matrix, and where their weight acts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfer.autodiff import Tensor
+from sfer.core.arrays import Array
+from sfer.core.diagnostics import Diagnostic
+from sfer.core.errors import Faults, InputError, Key, within
+from sfer.expressions import Expression, constant
+from sfer.fem.cache import EvaluationCache
+from sfer.fem.coefficients import Coefficient, EvaluationPoints, ValidRange
+from sfer.fem.dofs import DofMap
+from sfer.fem.elements.base import ElementBlock
+from sfer.fem.elements.settings import DOFS
+from sfer.fem.loads.operators import LoadOperator
+from sfer.fem.loads.placement import load_operators
+from sfer.fem.operators import BilinearForm, BMatrix, ElementOperator
+from sfer.fem.places.place import Place
+from sfer.fem.places.single_nodes import SingleNodes
+from sfer.fem.settings import Load, Vector
+from sfer.fem.support_settings import PointMass
+from sfer.fem.supports import grouped
+from sfer.mesh.select.entities import named_cells, nodes_within
+from sfer.mesh.select.settings import At
+
+_NEGATIVE = "a mass cannot be negative"
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedMass:
+    """The `value` times the `factors`, moving in one `dof`: at the `nodes`, or else at one point inside an element.
+
+    The `operator` gives the shape functions there, as the nodal forces of a unit force.
+    """
+
+    dof: str
+    value: Expression
+    coefficient: Coefficient
+    operator: LoadOperator
+    element_dofs: Array
+    factors: Array
+    nodes: Array | None = None
+
+
+def _at_nodes(dof_map: DofMap, nodes: Array, dof: str, factors: Array) -> LoadOperator:
+    dofs = dof_map.context.node_dofs(nodes[:, None], (dof,))
+    unit = ElementOperator(dofs, factors.reshape(1, 1, -1, 1, 1), dof_map.size)
+    return LoadOperator(EvaluationPoints.at(dof_map.mesh.nodes[nodes]), (len(nodes), 1), lambda _: unit)
+
+
+class PointMasses:
+    """The masses of one state, numbered in the sparsity pattern from `first_number`.
+
+    Those at nodes are gathered into a few terms, since an imported model may have thousands.
+    """
+
+    def __init__(
+        self, dof_map: DofMap, masses: Sequence[PointMass], master: Array, first_number: int, faults: Faults
+    ) -> None:
+        self._dof_map = dof_map
+        self._master = master
+        self._first_number = first_number
+        self._is_given = bool(masses)
+        self.placed: list[PlacedMass] = []
+        self._nodal: dict[str, list[tuple[Key, Expression, Array, float]]] = {}
+        self._kept: dict[int, BMatrix] = {}
+        self._single_nodes = SingleNodes(dof_map)
+        for index, mass in enumerate(masses):
+            with faults.at("model", "masses", index):
+                self._place(mass, ("model", "masses", index))
+        for dof, entries in self._nodal.items():
+            for value, indices, factors in grouped([value for _, value, *_ in entries]):
+                keys, _, nodes, shares = zip(*(entries[index] for index in indices), strict=True)
+                factors = np.repeat(factors * shares, list(map(len, nodes)))
+                with faults.at(*keys[0]):
+                    self._add_at_nodes(dof, keys[0], value, np.concatenate(nodes), factors)
+
+    def __bool__(self) -> bool:
+        return self._is_given
+
+    def _place(self, mass: PointMass, key: Key) -> None:
+        dof_map = self._dof_map
+        translations = [dof for dof in dof_map.dof_names if dof in DOFS[:3]]
+        if not translations:
+            raise InputError(f"does not apply to {dof_map.blocks[0].element.noun}")
+        motions: list[tuple[str, Key, Expression]] = [(dof, ("mass",), mass.mass) for dof in translations if mass.mass]
+        motions += [(f"r{axis}", ("inertia", axis), value) for axis, value in mass.inertia or () if value]
+        with within("at"):
+            node = self._single_nodes.look_up(mass.at)
+        for dof, path, value in motions:
+            with within(*path):
+                dof_map.dof(dof)
+                if value.is_constant and value.number < 0:
+                    raise InputError(_NEGATIVE)
+            if node is not None:
+                self._nodal.setdefault(dof, []).append(((*key, *path), value, np.array([node]), 1.0))
+                continue
+            for operator in self._operators(mass, dof):
+                if operator.block:
+                    with within(*path):
+                        coefficient = self._coefficient((*key, *path), value, operator)
+                    element_dofs = operator.block.element_dofs[operator.rows]
+                    self.placed.append(PlacedMass(dof, value, coefficient, operator, element_dofs, np.ones(1)))
+                else:
+                    unit = EvaluationCache({})[operator.unit_forces]
+                    nodes = unit.element_dofs[:, 0] // len(dof_map.dof_names)
+                    self._nodal.setdefault(dof, []).append(((*key, *path), value, nodes, unit.values.item()))
+
+    def _operators(self, mass: PointMass, dof: str) -> list[LoadOperator]:
+        """A mass is placed as a force is, and a rotary inertia as a moment. Nodes that are listed by id get it each."""
+        share = mass.share or ("each" if mass.at.node else None)
+        with within("at"):
+            place = Place(self._dof_map, mass.at)
+            if not (share or place.is_one_position) and (count := len(place.deck_nodes())) > 1:
+                raise InputError(f"selects {count} nodes; say with 'share' whether the mass is for each or the total")
+        unit = Vector.model_construct().model_copy(update={dof[1]: constant(1)})
+        kind = "force" if dof in DOFS[:3] else "moment"
+        load = Load.model_construct(at=mass.at, share=share).model_copy(update={kind: unit})
+        return [operator for _, operator in load_operators(self._dof_map, load, self._master)]
+
+    def _coefficient(self, key: Key, value: Expression, operator: LoadOperator) -> Coefficient:
+        ranges = [ValidRange(key, value, -1e-300, requirement=_NEGATIVE)]
+        return self._dof_map.context.coefficients.add([value], operator.points, ranges)
+
+    def _add_at_nodes(self, dof: str, key: Key, value: Expression, nodes: Array, factors: Array) -> None:
+        operator = _at_nodes(self._dof_map, nodes, dof, np.ones(1))
+        dofs = self._dof_map.context.node_dofs(nodes[:, None], (dof,))
+        self.placed.append(
+            PlacedMass(dof, value, self._coefficient(key, value, operator), operator, dofs, factors, nodes)
+        )
+
+    def form(self, cache: EvaluationCache) -> BilinearForm:
+        """Return their terms Nᵀ m N of the mass matrix."""
+        return [self._term(cache, mass, number) for number, mass in enumerate(self.placed, self._first_number)]
+
+    def _term(self, cache: EvaluationCache, mass: PlacedMass, number: int) -> tuple[BMatrix, Tensor]:
+        unit = cache[mass.operator.unit_forces]
+        b_matrix = self._kept.get(number) or BMatrix(
+            unit.element_dofs, unit.values, unit.dof_count, np.zeros(1, int), number, mass.nodes is not None
+        )
+        if b_matrix.is_deterministic:
+            self._kept[number] = b_matrix
+        return b_matrix, cache[mass.coefficient] * mass.factors[:, None]
+
+    def is_massless(self, block: ElementBlock) -> bool:
+        """Beside point masses, a part may leave out its density, and then has no mass. A warning says so."""
+        if not self or "density" in block.properties:
+            return False
+        text = (
+            f"model.parts.{block.key[-1]} has no density, so it has neither mass nor weight beside the point masses; "
+            "give it 'density: 0' if that is meant"
+        )
+        self._dof_map.warnings.append(Diagnostic("part_without_mass", text))
+        return True
+
+    def weights(self, load: Load) -> Iterator[tuple[Load, Expression, LoadOperator]]:
+        """Yield what a load of `gravity` does to the masses in its place: a force, its value and its operator."""
+        if load.gravity:
+            force = load.model_copy(update={"gravity": None, "force": load.gravity})
+            for axis, mass, operator in self._within(load.at):
+                if axis in load.components:
+                    yield force, mass * load.components[axis], operator
+
+    def _within(self, at: At) -> Iterator[tuple[str, Expression, LoadOperator]]:
+        """Yield the masses in a place for each axis, with the operator that makes nodal forces of their weights."""
+        dof_map = self._dof_map
+        mesh = dof_map.mesh
+        for mass in (mass for mass in self.placed if mass.dof in DOFS[:3]):
+            if mass.nodes is None:
+                box = at.ranges(mesh.dimension)
+                point = mass.operator.points.points[0]
+                assert mass.operator.block is not None
+                is_named = named_cells(mesh, at)[mass.operator.block.cells[mass.operator.rows]].all() and not at.node
+                if is_named and (np.clip(box.low - point, point - box.high, None) <= mesh.tolerance).all():
+                    yield mass.dof[1], mass.value, mass.operator
+            elif (is_inside := np.isin(mass.nodes, nodes_within(mesh, at))).any():
+                operator = _at_nodes(dof_map, mass.nodes[is_inside], mass.dof, mass.factors[is_inside])
+                yield mass.dof[1], mass.value, operator
