@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import continua, dynamics, formulas, members, plastic_frames, soils, stability, systems, yielding
+from . import continua, dynamics, formulas, imperfections, members, plastic_frames, soils, stability, systems, yielding
 from .problem import Draw, Problem, Reference
 
 _ELASTIC_KINDS = {
@@ -53,7 +53,9 @@ _PLASTIC_KINDS = {
         yielding.yielding_cylinder,
     ),
 }
-_ELEMENT_KINDS = {}
+_ELEMENT_KINDS = {
+    "imperfect": (imperfections.crooked_column, imperfections.sine_bow, imperfections.leaning_post),
+}
 KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.
 _METHODS = ("sorm", "importance", "line", "auto")

@@ -106,6 +106,7 @@ ModelSettings:
   equations: Linear constraints between degrees of freedom.
   masses: Point masses.
   loads: The loads on the structure.
+  imperfection: A stress-free offset of the nodes of members and shells, such as a bow, a sway or a dent.
   static: The options of the static analysis.
   transient: The options of a transient analysis, which integrates the equations of motion over time.
   meshfree: Uses the element-free Galerkin method instead of finite elements. The cells of the mesh serve for integration.
@@ -262,6 +263,12 @@ Vector:
   x: The component along x, or about x for a moment.
   y: The component along y, or about y for a moment.
   z: The component along z, or about z for a moment.
+Imperfection:
+  about: A stress-free offset of every node, evaluated anew on each refined mesh. Places, fields and x, y, z refer to the perfect geometry.
+  x: The offset along x.
+  y: The offset along y.
+  z: The offset along z.
+  normal: The offset along the normal of shells, or to the left of members in the plane. It excludes x, y and z.
 Static:
   about: The options of the static analysis.
   geometry: "`nonlinear` includes large displacements of bars and frames, by a corotational formulation. A limit point below the full load then counts as failure."

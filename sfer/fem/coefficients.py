@@ -29,12 +29,14 @@ class FieldUse:
     """What the model must know of a random field.
 
     `region` is where the deck defines it. `within_elements` says that loads read it at each of their Gauss points.
-    `trends` are the parameters of its distribution that depend on position.
+    `trends` are the parameters of its distribution that depend on position. If its samples have no slope that
+    converges, `lacks_slope` says why, and what to do.
     """
 
     region: Box | None = None
     within_elements: bool = False
     trends: Mapping[str, Expression] = field(default_factory=dict)
+    lacks_slope: str = ""
 
 
 @dataclass(frozen=True)

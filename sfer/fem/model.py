@@ -19,6 +19,7 @@ from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.coefficients import Coefficients, FieldUse
 from sfer.fem.dofs import DofMap
+from sfer.fem.imperfection import ImperfectCoordinates
 from sfer.fem.loads.histories import TimeGrid
 from sfer.fem.meshfree.dofs import MeshfreeDofMap
 from sfer.fem.meshfree.limitations import refuse_unsupported
@@ -170,6 +171,7 @@ class FiniteElementModel:
         self.analyses: dict[str | None, Analyses] = {}
         self.limits: dict[str | None, Analyses] = {}
         self.limit_analyses: list[LimitAnalysis] = []
+        self.imperfections: dict[str | None, ImperfectCoordinates] = {}
         self.checks: dict[str, Expression] = {}
         self._checked: list[PlacedCheck] = []
         deferred: dict[str, Callable[[], Expression]] = {}
@@ -214,9 +216,13 @@ class FiniteElementModel:
         approximation.refuse_unsupported(settings, state, definition.responses, definition.checks, definition.fields)
         borders = find_discontinuities([settings], self.mesh.box).properties
         removed = definition.states[state].removed
+        if settings.offsets:
+            self.imperfections[state] = coordinates = ImperfectCoordinates(settings.offsets, self.mesh, coordinates)
         dof_map = approximation.dof_map(
             self.mesh, definition.base_mesh, settings, self.coefficients, coordinates, borders, removed
         )
+        if settings.offsets:
+            self.imperfections[state].place(dof_map)
         time_grid = None
         if settings.transient:
             with within("model", "transient"):

@@ -10,6 +10,7 @@ from sfer.expressions import Expression
 from sfer.fem.elements.base import Element
 from sfer.fem.elements.registry import ELEMENTS
 from sfer.fem.elements.settings import CAPACITIES, DOFS, FLOW_LOADS, LOADS, DofsOrAll, PartSettings
+from sfer.fem.imperfection_settings import Imperfection
 from sfer.fem.materials.shapes import SECTION_PROPERTIES
 from sfer.fem.meshfree_settings import Meshfree
 from sfer.fem.support_settings import Axes, Equation, PointMass, motion_directions
@@ -231,6 +232,7 @@ class ModelSettings(Settings):
     equations: list[Equation] = Field(default_factory=list)
     masses: list[PointMass] = Field(default_factory=list)
     loads: list[Load] = Field(default_factory=list)
+    imperfection: Imperfection | None = None
     static: Static = Field(default_factory=Static.model_construct)
     transient: Transient | None = None
     meshfree: Meshfree | None = None
@@ -246,6 +248,11 @@ class ModelSettings(Settings):
     @property
     def wet_places(self) -> list[At]:
         return (self.water and self.water.free_water) or []
+
+    @property
+    def offsets(self) -> dict[str, Expression]:
+        """The components of the imperfection, by key. A perfect structure has none."""
+        return self.imperfection.components if self.imperfection else {}
 
     @property
     def is_nonlinear(self) -> bool:
@@ -287,6 +294,10 @@ class ModelSettings(Settings):
                     )
                 if part.releases and any(dof[0] == "u" for dof in (*part.releases.start, *part.releases.end)):
                     faults.add("with nonlinear geometry only rotations can be released", "parts", index, "releases")
+            for index, part in enumerate(self.parts if self.offsets else ()):
+                if not part.declaration.has_large_displacements:
+                    text = f"is for bars, frames and shells, and model.parts.{index} is {part.declaration.noun}"
+                    faults.add(text, "imperfection")
             if self.is_nonlinear and self.transient:
                 faults.add("a transient is linear, so it cannot go with nonlinear geometry", "transient")
         return self

@@ -5,6 +5,7 @@ from dataclasses import replace
 from generated.abrupt import abrupt
 from generated.continua import continuum
 from generated.failure import draw_failure
+from generated.imperfections import draw_imperfection
 from generated.inputs import draw_inputs
 from generated.loads import draw_loads, kind_of, scaled
 from generated.members import line, skeleton
@@ -29,6 +30,7 @@ def draw(rng):
         blueprint.features.add("tie")
     draw_inputs(rng, blueprint)
     _draw_analysis(rng, blueprint)
+    draw_imperfection(rng, blueprint)
     _draw_changes(rng, blueprint)
     draw_failure(rng, blueprint)
     return blueprint

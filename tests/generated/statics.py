@@ -44,6 +44,8 @@ def _tied_places(blueprint, tie):
 
 def _obeys_statics(blueprint):
     model = blueprint.model
+    if "imperfection" in model:
+        return False
     return "transient" not in model and not any(value.varies for load in model["loads"] for value in values_of(load))
 
 

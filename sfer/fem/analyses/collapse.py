@@ -7,6 +7,7 @@ from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.fem.analyses.base import Analysis
 from sfer.fem.cache import EvaluationCache
+from sfer.fem.imperfection import bends_members
 from sfer.fem.structure import Structure
 
 FACTORS = ("loads", "strength")
@@ -29,6 +30,14 @@ class CollapseAnalysis(Analysis):
             raise InputError(f"{key} varies in time, so there is no collapse load; use a state without it")
         if structure.settings.is_nonlinear:
             raise InputError("plastic collapse is for small displacements; use a state without nonlinear geometry")
+        # In first order a bow only makes an arch, which can be stronger than the straight member.
+        if bends_members(structure.settings, structure.dof_map.context.coefficients.fields) and any(
+            block.element.bends for block in structure.dof_map.blocks
+        ):
+            raise InputError(
+                "plastic collapse is of first order, so model.imperfection may only be a sway, linear in x, y and z; "
+                "for a bow use a material that yields, with nonlinear geometry"
+            )
 
     @abstractmethod
     def factor(self, factor: str, cache: EvaluationCache) -> Tensor:

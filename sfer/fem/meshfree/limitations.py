@@ -31,6 +31,7 @@ def refuse_unsupported(
         for what, key, is_asked in (
             ("nonlinear geometry", ("static",), settings.is_nonlinear),
             ("a transient", ("transient",), settings.transient),
+            ("an imperfection", ("imperfection",), settings.offsets),
             ("ties", ("ties",), settings.ties),
             ("equations", ("equations",), settings.equations),
             ("random coordinates", ("mesh", "nodes"), settings.mesh.random_nodes),

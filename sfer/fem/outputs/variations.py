@@ -36,6 +36,10 @@ def structure_variations(structure: Structure, is_transient: bool) -> Iterator[V
         for name, value in block.properties.items():
             if value.names & spatial_names:
                 yield from over(cell_domain(block), (*block.key, name), value, is_load=False)
+    for name, value in structure.settings.offsets.items():
+        for block in dof_map.blocks if value.names & spatial_names else ():
+            if block.element.bends or not block.element.is_member:
+                yield from over(cell_domain(block), ("model", "imperfection", name), value)
     time_grid = structure.time_grid if is_transient else None
     for load in structure.loading.applied:
         key = load.values.ranges[0].key

@@ -6,6 +6,7 @@ import numpy as np
 
 from sfer.core.diagnostics import Diagnostic
 from sfer.fem.cache import EvaluationCache
+from sfer.fem.imperfection import imperfection_diagnostics
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.structure import Structure
 from sfer.mesh.sites import nearest_indices
@@ -27,6 +28,11 @@ def model_diagnostics(
             for analyses in model.analyses.values()
             for block in analyses.dof_map.blocks
             for warning in block.diagnostics(means)
+        ),
+        *(
+            warning
+            for state in model.analyses.values()
+            for warning in imperfection_diagnostics(state.structure, [analysis.kind for analysis in state.used])
         ),
         *_aliasing(model, processes),
         *(warning for structure in structures for warning in spring_rows(structure)),

@@ -101,6 +101,7 @@ def model_expressions(settings: ModelSettings) -> Iterator[tuple[str, Expression
         yield from ((f"model.parts.{index}.{name}", value) for name, value in part.properties.items())
     for index, load in enumerate(settings.loads):
         yield from ((f"model.loads.{index}.{load.kind}", value) for value in load.components.values())
+    yield from ((f"model.imperfection.{key}", value) for key, value in settings.offsets.items())
     for index, support in enumerate(settings.supports):
         for key, value in support.continuous_values:
             yield ".".join(map(str, ("model.supports", index, *key))), value

@@ -18,6 +18,7 @@ from sfer.mesh.select.settings import At
 from sfer.mesh.sites import Sites
 from sfer.probability.marginal import Marginal
 from sfer.problem.base_mesh import BaseMesh, deck_mesh
+from sfer.problem.field_slopes import why_without_slope
 from sfer.problem.level import Level
 from sfer.random.fields.definition import FieldDefinition
 
@@ -69,6 +70,7 @@ class ModelBuilder:
                 self.regions[name],
                 field.discretisation.method == "nodal_forces",
                 {key: getattr(field, key) for key in field.varying},
+                why_without_slope(field),
             )
             for name, field in deck.fields.items()
         }

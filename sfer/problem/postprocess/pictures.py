@@ -24,8 +24,8 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
         return {}
     means = analysis.limit_state.transformation.means()
     subject = drawn_state(model)
-    design_shape = hinges = None
     fluxes = {}
+    design_shape = hinges = at_design_point = None
     design_points = analysis.result.system.design_points
     if design_points and (run := _run_at(analysis, design_points[0].point)).solution:
         run.values([plane.component for plane in design_points[0].planes])
@@ -33,6 +33,7 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
             subject = failing
             at_means = model.solve(means)
             nominal = deformed_shape(model, at_means.cache, subject)
+        at_design_point = run.solution.cache
         design_shape = deformed_shape(model, run.solution.cache, subject)
         if subject.analysis and design_shape is not None:
             hinges = subject.analysis.drawn_hinges(run.solution.cache)
@@ -42,6 +43,9 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
         fluxes["flux_nominal"] = cell_fluxes(subject.analyses, EvaluationCache(means))
     arrays = {**model_arrays(model, means, subject), "nominal": nominal, "design": design_shape, "hinges": hinges}
     arrays |= fluxes
+    if imperfection := model.imperfections.get(subject.state):
+        arrays["imperfection_nominal"] = imperfection.drawn_offsets(EvaluationCache(means))
+        arrays["imperfection_design"] = imperfection.drawn_offsets(at_design_point) if at_design_point else None
     return {key: array for key, array in arrays.items() if array is not None} | _importance_over_time(analysis, model)
 
 

@@ -120,8 +120,22 @@ def design_point(stored: StoredResult) -> Iterator[ReportBlock]:
     elif mesh and "nominal" in mesh.data:
         yield "This run has no design point to show."
     yield from figures
+    if mesh:
+        yield from _imperfection(mesh)
     if mesh and {"design", "nominal"} & {*mesh.data}:
         yield from _solution(mesh, steps)
+
+
+def _imperfection(mesh: ReportMesh) -> Iterator[Figure]:
+    key, where = (
+        ("design", "the design point") if "imperfection_design" in mesh.data else ("nominal", "the inputs' means")
+    )
+    offsets = mesh.data.get(f"imperfection_{key}")
+    if offsets is not None and offsets.any():
+        factor = max(structure_figures.magnification(mesh, offsets), 1.0)
+        caption = f"The imperfection at {where}, {f'magnified {factor:g} times' if factor > 1 else 'to scale'}. "
+        caption += f"The greatest offset of a node is {np.linalg.norm(offsets, axis=1).max():.4g}."
+        yield Figure(caption, partial(structure_figures.deformed, mesh, offsets, factor, "offset"))
 
 
 def _solution(mesh: ReportMesh, steps: Sequence[StepRecord]) -> Iterator[Figure]:

@@ -79,6 +79,7 @@ def _at_nodes(geometry: ReportMesh) -> Arrays:
     names = dict.fromkeys(MODAL_ANALYSES, "mode") | {"collapse": "mechanism"}
     name = names.get(geometry.text("analysis"), "displacement")
     arrays |= {f"{name}_{key}": data[key] for key in solutions}
+    arrays |= {key: data[key] for key in ("imperfection_nominal", "imperfection_design") if key in data}
     if "held" in data:
         arrays["held"], arrays["held_rotation"] = np.hsplit(data["held"], 2)
         arrays["force"], arrays["moment"] = np.hsplit(data["forces"], 2)
