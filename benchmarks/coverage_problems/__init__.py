@@ -10,7 +10,19 @@ from pathlib import Path
 
 import numpy as np
 
-from . import continua, dynamics, formulas, imperfections, members, plastic_frames, soils, stability, systems, yielding
+from . import (
+    continua,
+    dynamics,
+    formulas,
+    formulations,
+    imperfections,
+    members,
+    plastic_frames,
+    soils,
+    stability,
+    systems,
+    yielding,
+)
 from .problem import Draw, Problem, Reference
 
 _ELASTIC_KINDS = {
@@ -55,6 +67,12 @@ _PLASTIC_KINDS = {
 }
 _ELEMENT_KINDS = {
     "imperfect": (imperfections.crooked_column, imperfections.sine_bow, imperfections.leaning_post),
+    "formulations": (
+        formulations.formulated_plane,
+        formulations.extruded_strip,
+        formulations.circular_plate,
+        formulations.meshfree_tube,
+    ),
 }
 KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.

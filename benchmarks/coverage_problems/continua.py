@@ -100,7 +100,7 @@ def _timoshenko(draw: Draw) -> Problem:
     return Problem(deck, reference)
 
 
-def _bent_strip(draw: Draw) -> Problem:
+def bent_strip(draw: Draw) -> Problem:
     """A strip of depth 1 under an end moment. With ν = 0 and a modulus that varies along it, beam theory is exact."""
     span = draw.count(2, 4)
     field = any_field(draw, _MODULUS, span)
@@ -124,11 +124,11 @@ def _bent_strip(draw: Draw) -> Problem:
 
 
 def exact_plane(draw: Draw) -> Problem:
-    return draw.one_of(_timoshenko, _bent_strip)(draw)
+    return draw.one_of(_timoshenko, bent_strip)(draw)
 
 
 def meshfree_plane(draw: Draw) -> Problem:
-    problem = draw.one_of(_timoshenko, _bent_strip, deep_cantilever)(draw)
+    problem = draw.one_of(_timoshenko, bent_strip, deep_cantilever)(draw)
     model = problem.deck["model"]
     rows = draw.one_of(2, 3, 4)
     model["mesh"]["divisions"] = [model["mesh"]["rectangle"][0] * rows, rows]

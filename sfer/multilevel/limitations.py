@@ -34,6 +34,8 @@ def _limitations(total: TelescopingSum, result: ReliabilityResult) -> Iterator[s
             yield "the response close to a point force, which grows slowly but without limit as the mesh is refined"
         if any(load.kind in _WELLS for each in model.analyses.values() for load in each.structure.settings.loads):
             yield "the radius of a well, close to which the potential grows without limit as the mesh is refined"
+    used = [analysis for analyses in model.analyses.values() for analysis in analyses.used] if model else []
+    yield from dict.fromkeys(text for analysis in used for text in analysis.not_covered)
     if model and any(warning for structure in model.structures for warning in spring_rows(structure)):
         yield "the spacing of the springs, which stay at the deck's own nodes"
     for name, response in deck.probes.items() if hierarchy.ladders else ():

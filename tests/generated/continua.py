@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from generated.blueprint import Blueprint
+from generated.formulations import draw_formulations, maybe_wedge
 from generated.members import elastic_support, member_part, translations
 from generated.meshes import SHAPES, Mesh, fill, inside
 from generated.places import Groups, Nodes, NodesOfSide, Side
@@ -24,7 +25,7 @@ def whole_side(mesh, axis, is_far, is_bare=False):
 
 def continuum(rng):
     dimension = pick(rng, (2, 2, 2, 3))
-    shape = pick(rng, _PLANE if dimension == 2 else _SOLID)
+    shape = maybe_wedge(rng, pick(rng, _PLANE if dimension == 2 else _SOLID))
     counts = [pick(rng, (2, 3, 4)), pick(rng, (1, 2))] if dimension == 2 else [pick(rng, (2, 3)), 1, 1]
     mesh = _filled(rng, shape, counts)
     features = {shape, "distorted"} if mesh.is_distorted else {shape}
@@ -52,6 +53,7 @@ def continuum(rng):
     if not mesh.members and not mesh.is_distorted and shape in ("quad", "hexa"):
         mesh.grid = tuple(counts)
     _restrain(rng, blueprint)
+    draw_formulations(rng, blueprint)
     return blueprint
 
 

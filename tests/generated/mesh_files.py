@@ -10,6 +10,8 @@ _ABAQUS_TYPES = {
     "quad8": "CPS8",
     "tetra": "C3D4",
     "tetra10": "C3D10",
+    "wedge": "C3D6",
+    "wedge15": "C3D15",
     "hexa": "C3D8",
     "hexa20": "C3D20",
 }
@@ -18,10 +20,11 @@ _GMSH_TYPES = {
     0: {1: 15},
     1: {2: 1, 3: 8},
     2: {3: 2, 4: 3, 6: 9, 8: 16, 9: 10},
-    3: {4: 4, 8: 5, 10: 11, 20: 17},
+    3: {4: 4, 6: 6, 8: 5, 10: 11, 15: 18, 20: 17},
 }
 _GMSH_ORDERS = {
     "tetra10": (*range(8), 9, 8),
+    "wedge15": (*range(7), 8, 12, 7, 13, 14, 9, 11, 10),
     "hexa20": (*range(9), 11, 16, 9, 17, 10, 18, 19, 12, 15, 13, 14),
 }
 _NASTRAN_CARDS = {
@@ -32,10 +35,15 @@ _NASTRAN_CARDS = {
     "quad8": "CQUAD8",
     "tetra": "CTETRA",
     "tetra10": "CTETRA",
+    "wedge": "CPENTA",
+    "wedge15": "CPENTA",
     "hexa": "CHEXA",
     "hexa20": "CHEXA",
 }
-_NASTRAN_ORDERS = {"hexa20": (*range(12), *range(16, 20), *range(12, 16))}
+_NASTRAN_ORDERS = {
+    "hexa20": (*range(12), *range(16, 20), *range(12, 16)),
+    "wedge15": (*range(9), *range(12, 15), *range(9, 12)),
+}
 
 
 @dataclass(frozen=True)

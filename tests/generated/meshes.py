@@ -28,6 +28,7 @@ _TRIANGLE = ((0, 1), (1, 2), (2, 0))
 _QUAD = ((0, 1), (1, 2), (2, 3), (3, 0))
 _TETRA = ((0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0))
 _HEXA = ((0, 1, 2, 3), (4, 7, 6, 5), (0, 4, 5, 1), (1, 5, 6, 2), (2, 6, 7, 3), (3, 7, 4, 0))
+_WEDGE = ((0, 1, 2), (3, 5, 4), (0, 3, 4, 1), (1, 4, 5, 2), (2, 5, 3, 0))
 SHAPES = {
     "line": Shape(2),
     "triangle": Shape(3, _TRIANGLE),
@@ -37,6 +38,8 @@ SHAPES = {
     "quad9": Shape(4, _QUAD, _QUAD, has_centre=True),
     "tetra": Shape(4, _TETRA),
     "tetra10": Shape(4, _TETRA, (*_TRIANGLE, (0, 3), (1, 3), (2, 3))),
+    "wedge": Shape(6, _WEDGE),
+    "wedge15": Shape(6, _WEDGE, (*_TRIANGLE, (3, 4), (4, 5), (5, 3), (0, 3), (1, 4), (2, 5))),
     "hexa": Shape(8, _HEXA),
     "hexa20": Shape(8, _HEXA, (*_QUAD, (4, 5), (5, 6), (6, 7), (7, 4), (0, 4), (1, 5), (2, 6), (3, 7))),
 }
@@ -140,6 +143,10 @@ def fill(mesh, shape_name, corners, group_of):
 
 def _pieces(shape, dimension):
     """The corners of the elements in a unit cell. Simplices follow Kuhn's triangulation."""
+    if shape.sides == _WEDGE:
+        for triangle in _pieces(SHAPES["triangle"], 2):
+            yield [(*corner, level) for level in (0, 1) for corner in triangle]
+        return
     if shape.corners > dimension + 1:
         yield _SQUARE if dimension == 2 else [(*corner, level) for level in (0, 1) for corner in _SQUARE]
         return

@@ -15,7 +15,7 @@ def test_shape_functions_and_rules(shape):
     steps = 1e-4 * np.eye(shape.dimension)
     differences = (shape.values(local[:, None] + steps) - shape.values(local[:, None] - steps)) / 2e-4
     assert shape.gradients(local) == pytest.approx(differences.mT, abs=1e-9)
-    for kind, lower in (("mass", 0), ("stiffness", shape.is_simplex)):
+    for kind, lower in (("mass", 0), ("stiffness", shape.is_simplex or shape.name == "wedge15")):
         points, weights = shape.quadrature(kind)
         exponents = shape.exponents[shape.exponents.sum(axis=1) < shape.order] if lower else shape.exponents
         for powers in (exponents[:, None] + exponents).reshape(-1, shape.dimension):

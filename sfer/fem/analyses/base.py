@@ -70,6 +70,8 @@ class Analysis(ABC):
     """Whether it reads the parts' elastic properties."""
     gradient_noise = 0.0
     """The share by which a gradient may jump between nearby inputs, below which no search need go."""
+    not_covered: tuple[str, ...] = ()
+    """What it leaves out of this structure's behaviour however fine the mesh is, in words."""
     drawing_priority = 0
     """Of the analyses of a state, pictures show the one with the highest."""
     solve_count: float = 1

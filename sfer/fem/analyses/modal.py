@@ -6,6 +6,7 @@ import numpy as np
 
 from sfer.autodiff import Tensor
 from sfer.core.arrays import Array
+from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, within
 from sfer.fem.analyses.base import Analysis, InputScatter
 from sfer.fem.analyses.eigenproblem import NO_BUCKLING, Eigenproblem
@@ -31,6 +32,10 @@ class ModalAnalysis(Analysis):
         self.problem = Eigenproblem(structure, matrix, floor)
         self.wanted: set[int] = set()
         self.clusters: ModeClusters | None = None
+        for modes in sorted({block.element.missing_modes for block in structure.dof_map.blocks} - {""}):
+            self.not_covered += (f"{self.kind} in {modes}",)
+            text = f"the model leaves out {self.kind} in {modes}; check them with a model in three dimensions"
+            structure.dof_map.warnings.append(Diagnostic("modes_left_out", text))
 
     def require_wanted_modes(self, mean: EvaluationCache) -> None:
         if max(self.wanted) >= (size := self.structure.equations.size):

@@ -6,6 +6,7 @@ cell stays that of its displacements, so all pass the patch test on distorted ce
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -14,14 +15,14 @@ from sfer.autodiff import Tensor, concatenate, join_last, split_last, value_of
 from sfer.core.arrays import Array
 from sfer.expressions import constant
 from sfer.fem.cache import EvaluationCache
-from sfer.fem.elements.continuum import ContinuumBlock, ContinuumElement
+from sfer.fem.elements.continuum import LOCKING_NU, ContinuumBlock
 from sfer.fem.elements.isoparametric import MappedPoints
 from sfer.fem.materials.base import DiagonalMaterial
 from sfer.fem.operators import BMatrix
 
 HOURGLASS_SHARE = 0.05
-"""The share of its true stiffness that a linear cell with one point keeps against its hourglass modes. It adds 0.3% to
-the bending stiffness of four layers, so the results are those of other programs, whose shares are of this order."""
+"""About the share of its true stiffness that a linear cell with one point keeps against its hourglass modes. It is as
+small as is usual, and adds only 0.3% to the bending stiffness of four layers."""
 
 
 class AssumedStrainBlock(ContinuumBlock):
@@ -31,6 +32,19 @@ class AssumedStrainBlock(ContinuumBlock):
 
     def _choose_integration(self) -> None:
         self._quadrature = self.shape.gauss_points(2)
+
+    @cached_property
+    def _dilatational_modes(self) -> list[list[int]]:
+        """For each mode that only changes the volume, the local axes whose coordinates multiply to that change."""
+        counts = range(2, self.dimension + 1) if self.element.is_confined and self._must_keep_volume else ()
+        return [list(axes) for count in counts for axes in combinations(range(self.dimension), count)]
+
+    @property
+    def _must_keep_volume(self) -> bool:
+        return False
+
+    def _mode_strains(self, points: MappedPoints, volumes: Tensor) -> Tensor:
+        return incompatible_strains(self.element.strain_basis, self._dilatational_modes, points, volumes)
 
     def strains_at(self, rows: Array, local: Array) -> Callable[[EvaluationCache, Tensor], Tensor]:
         weights = self.extrapolation(local)
@@ -57,10 +71,13 @@ class HourglassControlledBlock(AssumedStrainBlock):
     def _strains(self, nodes: Tensor, rows: Array | slice, points: MappedPoints) -> Tensor:
         volumes = self._integration_points(nodes, rows, self._quadrature)[1]
         strains = self.element.strain_operator(points)
-        modes = incompatible_strains(self.element, points, volumes)
+        modes = self._mode_strains(points, volumes)
         roots = (volumes**0.5)[..., None, None]
         amplitudes = _least_squares(_rows(modes * roots), _rows(strains * roots), np.ones(1))
-        return _with_hourglass_share(strains - modes @ amplitudes[:, :, :, None], volumes)
+        strains = _with_hourglass_share(strains - modes @ amplitudes[:, :, :, None], volumes)
+        if self.element.is_confined:
+            strains = strains + (_mean(strains, volumes) - strains) * np.eye(strains.shape[-2], 1)
+        return strains
 
     def _gradient_rows(self, points: MappedPoints, volumes: Tensor) -> tuple[Tensor, Array]:
         """A stress would otherwise buckle the hourglass modes, which keep so little of their stiffness."""
@@ -74,13 +91,23 @@ class IncompatibleModeBlock(AssumedStrainBlock):
     def _set_up(self) -> None:
         super()._set_up()
         unit = self.element.material(self.part.model_copy(update={"E": constant(1)}), self.dimension).parameters
-        self._mode_strains = self.context.geometric_quantity(self._weighted_modes)
+        self._modes = self.context.geometric_quantity(self._weighted_modes)
         if all(modulus.is_constant for modulus in unit):
             self._unit_moduli: Array | None = np.array([modulus.number for modulus in unit])
         else:
             self._unit_moduli = None
             self._compatible = self.strain_operator
             self.strain_operator = self._condensed_by_sample
+        # In plane strain the bending modes suffice.
+        may_lock = self.element.is_confined and (self.dimension == 3 or any(self.element.weight_gradient))
+        if may_lock and not self._must_keep_volume:
+            self._locking_cure = "a constant nu, or 'formulation: bbar'"
+
+    @property
+    def _must_keep_volume(self) -> bool:
+        """Other cells have Wilson's modes alone, as in other programs."""
+        nu = self.properties.get("nu")
+        return bool(nu and nu.is_constant and nu.number > LOCKING_NU)
 
     @property
     def memory_size(self) -> float:
@@ -89,7 +116,7 @@ class IncompatibleModeBlock(AssumedStrainBlock):
 
     def _weighted_modes(self, nodes: Tensor) -> Tensor:
         points, volumes = self._integration_points(nodes, self._distinct, self._quadrature)
-        return _rows(incompatible_strains(self.element, points, volumes) * (volumes**0.5)[..., None, None])
+        return _rows(self._mode_strains(points, volumes) * (volumes**0.5)[..., None, None])
 
     def _strain_operator(self, nodes: Tensor) -> tuple[BMatrix, Tensor]:
         b_matrix, root_weights = super()._strain_operator(nodes)
@@ -99,7 +126,7 @@ class IncompatibleModeBlock(AssumedStrainBlock):
 
     def _condensed_by_sample(self, cache: EvaluationCache) -> tuple[BMatrix, Tensor]:
         b_matrix, root_weights = cache[self._compatible]
-        condensed = _condensed(b_matrix, cache[self._mode_strains], cache[self.material_parameters])
+        condensed = _condensed(b_matrix, cache[self._modes], cache[self.material_parameters])
         return replace(condensed, is_deterministic=False), root_weights
 
 
@@ -108,10 +135,14 @@ class InternalModeBlock(AssumedStrainBlock):
 
     def _set_up(self) -> None:
         super()._set_up()
-        count = self.dimension**2 + len(_dilatational_modes(self.element, self.dimension))
+        count = self.dimension**2 + len(self._dilatational_modes)
         self._mode_count = count
         internal = self.context.allocate_dofs(count * len(self.cells)).reshape(-1, count)
         self.element_dofs = np.hstack([self.element_dofs, internal])
+
+    @property
+    def _must_keep_volume(self) -> bool:
+        return True
 
     def _padded(self, values: Tensor) -> Tensor:
         return concatenate([values, np.zeros(self._mode_count)])
@@ -121,39 +152,33 @@ class InternalModeBlock(AssumedStrainBlock):
 
     def _strains(self, nodes: Tensor, rows: Array | slice, points: MappedPoints) -> Tensor:
         volumes = self._integration_points(nodes, rows, self._quadrature)[1]
-        return concatenate([self.element.strain_operator(points), incompatible_strains(self.element, points, volumes)])
+        return concatenate([self.element.strain_operator(points), self._mode_strains(points, volumes)])
 
     def _gradient_rows(self, points: MappedPoints, volumes: Tensor) -> tuple[Tensor, Array]:
         rows, index = super()._gradient_rows(points, volumes)
         return self._padded(rows), index
 
 
-def incompatible_strains(element: ContinuumElement, points: MappedPoints, volumes: Tensor) -> Tensor:
+def incompatible_strains(basis: Array, products: list[list[int]], points: MappedPoints, volumes: Tensor) -> Tensor:
     """Return the strains […, cells, points, components, modes] of the incompatible modes at a cell's Gauss points.
 
     Wilson's modes bend the cell: each displacement is quadratic along each local axis. Their gradients take the
-    Jacobian of the centre (Taylor, Beresford and Wilson, 1976). Further modes leave only the mean of the change of
-    volume (after Simo, Armero and Taylor, 1993). No mode has a mean over the `volumes`, also round an axis.
+    Jacobian of the centre (Taylor, Beresford and Wilson, 1976). The `products` of local coordinates are further modes
+    of the change of volume (after Simo, Armero and Taylor, 1993). No mode has a mean over the `volumes`.
     """
     size = points.shape.dimension
     centre = MappedPoints(points.shape, points.coordinates, points.shape.centre[None, None])
     offsets = points.local - points.shape.centre
     gradients = offsets[..., None] * centre.local_gradients
-    tensors = element.strain_basis[:, :size, :size].swapaxes(1, 2)
+    tensors = basis[:, :size, :size].swapaxes(1, 2)
     strains = join_last(gradients[..., None, :, :] @ tensors)
-    if products := _dilatational_modes(element, size):
+    if products:
         dilatations = np.stack([offsets[..., axes].prod(axis=-1) for axes in products], axis=-1)
         # The amplitudes are lengths, as those of the other modes are.
         per_length = (centre.determinant ** (-1 / size))[..., None, None]
         strains = concatenate([strains, dilatations[..., None, :] * np.eye(len(tensors), 1) * per_length])
     strains = strains * (centre.determinant / points.determinant)[..., None, None]
     return strains - _mean(strains, volumes)
-
-
-def _dilatational_modes(element: ContinuumElement, dimension: int) -> list[list[int]]:
-    """Return the local axes whose coordinates multiply to the change of volume in each such mode."""
-    counts = range(2, dimension + 1) if element.is_confined else ()
-    return [list(axes) for count in counts for axes in combinations(range(dimension), count)]
 
 
 def _mean(values: Tensor, volumes: Tensor) -> Tensor:

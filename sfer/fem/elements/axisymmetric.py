@@ -5,7 +5,7 @@ x is the radius r and y the axis. The stress zz is the hoop stress, and forces a
 
 import numpy as np
 
-from sfer.autodiff import Tensor, join_last, value_of
+from sfer.autodiff import Tensor, concatenate, join_last, value_of
 from sfer.core.arrays import Array, point_text
 from sfer.core.errors import InputError
 from sfer.fem.elements.base import ElementContext
@@ -18,18 +18,23 @@ _ON_AXIS = 1e-3
 
 
 class Axisymmetric(Solid):
-    """Its frequencies are those of the axisymmetric modes. It has no buckling, which other modes usually govern."""
+    """It vibrates and buckles only in axisymmetric modes."""
 
     noun = "an axisymmetric element"
     physics = "axisymmetric"
     dimensions = (2,)
     rigid_modes = ("uy",)
     loads = ("force", "traction", "pressure", "body", "gravity")
-    outputs = ("displacement", "stress", "strain", "reaction", "frequency", "peak")
+    outputs = ("displacement", "stress", "strain", "reaction", "frequency", "buckling", "peak")
+    missing_modes = (
+        "modes that vary round the axis, such as bending and ovalling. An axisymmetric model has none of them, and "
+        "they are often far lower than its own"
+    )
     strain_basis = PLANE_STRAIN_BASIS
     # A single point would leave a triangle free to rotate about its centroid.
     quadrature = "mass"
     is_translation_invariant = False
+    weight_gradient = (2 * np.pi, 0.0)
 
     def fixed_dofs(self, context: ElementContext, nodes: Array) -> Array:
         """Nodes on the axis cannot leave it."""
@@ -41,12 +46,25 @@ class Axisymmetric(Solid):
         return context.node_dofs(nodes[radii <= mesh.tolerance], ("ux",))
 
     def strain_operator(self, points: MappedPoints) -> Tensor:
-        """The hoop strain ux / r takes the place of εzz. On the axis it is the limit of that, ∂ux/∂r."""
-        radii = points.positions[..., :1]
-        on_axis = 1.0 * (value_of(radii) < _ON_AXIS * value_of(points.coordinates)[..., None, :, :1].max(axis=-2))
-        hoop = points.shape_values * (1 - on_axis) / (radii + on_axis) + points.shape_gradients[..., 0] * on_axis
-        hoop = join_last(hoop[..., None] * np.array([1.0, 0]))
-        return super().strain_operator(points) + self.strain_basis[:, 2, 2, None] * hoop[..., None, :]
+        """The hoop strain takes the place of εzz."""
+        return super().strain_operator(points) + self.strain_basis[:, 2, 2, None] * _hoop_strain(points)
+
+    def gradient_rows(self, points: MappedPoints) -> tuple[Tensor, Array]:
+        """The hoop stress works on the square of the hoop strain."""
+        rows, index = super().gradient_rows(points)
+        with_hoop = concatenate([rows.swapaxes(-1, -2), _hoop_strain(points).swapaxes(-1, -2)])
+        return with_hoop.swapaxes(-1, -2), np.append(index, index[-1] + 1)
+
+    def stress_moduli(self, stress: Tensor, dimension: int) -> Tensor:
+        return concatenate([super().stress_moduli(stress, dimension), stress[..., 2:3]])
 
     def weights(self, points: MappedPoints) -> Tensor:
         return 2 * np.pi * points.positions[..., 0]
+
+
+def _hoop_strain(points: MappedPoints) -> Tensor:
+    """Return the row […, cells, points, 1, element dofs] of ux / r. On the axis it is the limit of that, ∂ux/∂r."""
+    radii = points.positions[..., :1]
+    on_axis = 1.0 * (value_of(radii) < _ON_AXIS * value_of(points.coordinates)[..., None, :, :1].max(axis=-2))
+    hoop = points.shape_values * (1 - on_axis) / (radii + on_axis) + points.shape_gradients[..., 0] * on_axis
+    return join_last(hoop[..., None] * np.array([1.0, 0]))[..., None, :]

@@ -105,6 +105,8 @@ class Element(ABC):
         *("frequency", "buckling", "peak", "collapse"),
     )
     """The kinds of load and of response that a model of such elements may have. Others are refused by name."""
+    missing_modes = ""
+    """The modes of vibration and buckling that the real structure has and a model of such elements lacks, in words."""
     is_member = False
     stretches = True
     bends = False

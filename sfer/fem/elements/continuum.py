@@ -20,7 +20,7 @@ from sfer.fem.operators import BMatrix, ElementOperator, sum_of_squares
 STRESS_COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
 VOIGT_INDEX = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
 """The position of each entry of the stress tensor among the `STRESS_COMPONENTS`."""
-_LOCKING_NU = 0.45
+LOCKING_NU = 0.45
 """Above this Poisson's ratio, confined linear elements are noticeably too stiff."""
 _ALL = slice(None)
 
@@ -77,7 +77,7 @@ class ContinuumBlock(ElementBlock):
         if self._locking_cure:
             moduli = means[self.material_parameters]
             ratio = (moduli[..., 0] / moduli[..., 1]).max()
-            if (nu := (3 * ratio - 2) / (6 * ratio + 2)) > _LOCKING_NU + 1e-9:
+            if (nu := (3 * ratio - 2) / (6 * ratio + 2)) > LOCKING_NU + 1e-9:
                 yield Diagnostic(
                     "volumetric_locking",
                     f"part {self.key[-1]}: with nu = {nu:.4g}, {self.part.element.replace('_', '-')} elements lock "
@@ -236,6 +236,8 @@ class ContinuumElement(Element):
     """The rule of the cell's shape with which the stiffness is integrated."""
     is_translation_invariant = True
     """Whether cells that differ only in their position have the same strain operator and weights."""
+    weight_gradient: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """The gradient of its `weights`, which must be linear in the coordinates if it has a meshfree form."""
     strain_basis: Array
     """Of a solid: the tensors [components, 3, 3] whose products with the displacement gradient are its strains."""
 

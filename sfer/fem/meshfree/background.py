@@ -10,6 +10,7 @@ from sfer.core.arrays import Array, gauss_rule, row_slices
 from sfer.core.errors import within
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.coefficients import EvaluationPoints
+from sfer.fem.elements.axisymmetric import Axisymmetric
 from sfer.fem.elements.continuum import ContinuumBlock
 from sfer.fem.elements.isoparametric import MappedPoints
 from sfer.fem.elements.settings import PartSettings
@@ -38,7 +39,12 @@ class _UniaxialBar(Solid):
         return DiagonalMaterial([part.properties["E"]], np.zeros(1, dtype=int))
 
 
-BACKGROUND_ELEMENTS = {"bar": _UniaxialBar(), "plane_stress": PlaneStress(), "plane_strain": PlaneStrain()}
+BACKGROUND_ELEMENTS = {
+    "bar": _UniaxialBar(),
+    "plane_stress": PlaneStress(),
+    "plane_strain": PlaneStrain(),
+    "axisymmetric": Axisymmetric(),
+}
 """The elements that have a meshfree form."""
 
 
@@ -51,7 +57,8 @@ class BackgroundBlock(ContinuumBlock):
 
     Gauss quadrature cannot integrate these shape functions exactly. So each gradient is corrected by a polynomial in
     each cell, until the divergence theorem holds under the cell's rule for every polynomial of the basis. The theorem
-    takes the sides' displacements, so that supports and neighbouring zones also hold between the nodes.
+    takes the sides' displacements, so that supports and neighbouring zones also hold between the nodes. Round
+    an axis every integral has the weight w = 2πr, and the hoop strain is u·∇w / w.
     """
 
     element: Solid
@@ -68,12 +75,14 @@ class BackgroundBlock(ContinuumBlock):
         self._locking_cure = cure if self.element.is_confined else ""
 
     @cached_property
-    def _gauss_points(self) -> tuple[Array, Array]:
-        """Their positions [cells, points, d], and the volume that each stands for."""
+    def _gauss_points(self) -> tuple[Array, Array, Array]:
+        """Their positions [cells, points, d], the volume that each stands for, and ∇w / w [cells, points, d]."""
         shape = self.cell_block.shape
         local, weights = shape.gauss_points(self.order)
         mapped = MappedPoints(shape, self.context.mesh.nodes[self.nodes][None, None], local[None])
-        return mapped.positions[0, 0], mapped.determinant[0, 0] * weights
+        factors = np.broadcast_to(self.element.weights(mapped), mapped.determinant.shape)[0, 0]
+        curvatures = self.element.weight_gradient[: shape.dimension] / factors[..., None]
+        return mapped.positions[0, 0], mapped.determinant[0, 0] * weights * factors, curvatures
 
     @property
     def volumes(self) -> Array:
@@ -150,13 +159,16 @@ class BackgroundBlock(ContinuumBlock):
         shares, weights = gauss_rule(self.order)
         tangents = ends[:, 1:] - ends[:, :1]
         local = (ends[:, :1] + shares * tangents).reshape(1, -1, 2)
-        jacobian = self.mapped_points(self.context.mesh.nodes[None, None], rows, local).jacobian[0, 0]
-        along = (jacobian @ (weights[:, None] * tangents).reshape(-1, 2, 1))[..., 0]
-        return local, along[..., ::-1] * [1, -1]
+        mapped = self.mapped_points(self.context.mesh.nodes[None, None], rows, local)
+        along = (mapped.jacobian @ (weights[:, None] * tangents).reshape(-1, 2, 1))[..., 0]
+        along = along * np.expand_dims(self.element.weights(mapped), -1)
+        return local, along[0, 0, ..., ::-1] * [1, -1]
 
     def _corrected_gradients(self, rows: slice) -> list[list[Array]]:
-        """Return the shape functions' gradients [cells, points, nodes], for each displacement and along each axis."""
-        points, volumes = (values[rows] for values in self._gauss_points)
+        """Return the shape functions' gradients [cells, points, nodes], for each displacement and along each axis,
+        followed by their hoop strains.
+        """
+        points, volumes, curvatures = (values[rows] for values in self._gauss_points)
         degree = self.settings.degree
         local, normals = self._boundary_quadrature(rows)
         values, *gradients = self.cloud_functions(rows, points, with_gradients=True)
@@ -167,15 +179,16 @@ class BackgroundBlock(ContinuumBlock):
         lifting = inside @ np.linalg.inv(weighted @ inside)
         on_sides = basis((self.positions(rows, local) - centre) / size, degree).swapaxes(1, 2)
         traces = self._displacements(rows, local)
+        hoop_strains = [values * curvatures[..., axis, None] for axis in range(self.dimension)]
         corrected = [list[Array]() for _ in self.dof_names]
         for axis, gradient in enumerate(gradients):
             by_axis = basis(here, degree, axis).swapaxes(1, 2) * (volumes / size[..., axis])[:, None]
-            within_cell = weighted @ gradient + by_axis @ values
+            within_cell = weighted @ (gradient + hoop_strains[axis]) + by_axis @ values
             for dof, of_dof in enumerate(corrected):
                 of_dof.append(
                     gradient + lifting @ ((on_sides * normals[:, None, :, axis]) @ traces[:, :, dof] - within_cell)
                 )
-        return corrected
+        return [[*of_dof, hoop] for of_dof, hoop in zip(corrected, hoop_strains, strict=True)]
 
     def _strain_operator(self, nodes: Tensor) -> tuple[BMatrix, Tensor]:
         count, points = self.volumes.shape
@@ -185,7 +198,8 @@ class BackgroundBlock(ContinuumBlock):
         for rows in row_slices(count, points * width, 1 << 17):
             for dof, gradients in enumerate(self._corrected_gradients(rows)):
                 for component, tensor in enumerate(tensors):
-                    values[rows, :, component, :, dof] = sum(map(np.multiply, gradients, tensor[dof]))
+                    factors = *tensor[dof, : self.dimension], tensor[2, 2]
+                    values[rows, :, component, :, dof] = sum(map(np.multiply, gradients, factors))
         root_weights = np.sqrt(self.volumes)[..., None]
         values *= root_weights[..., None, None]
         # Each Gauss point has moduli of its own.

@@ -54,7 +54,7 @@ class FileMessages:
 def formulation_warning(name: str, kind: str) -> str:
     """For an element type that the solver integrates or enriches otherwise than sfer does this shape by default."""
     opening = f"{name} becomes sfer's plain, fully integrated {kind}"
-    if kind in ("quad", "hexahedron"):
+    if kind in ("quad", "hexahedron", "wedge"):
         return f"{opening}, which can be far stiffer in bending"
     return f"{opening}, which can be stiffer, above all where nu is near 0.5"
 

@@ -156,7 +156,6 @@ def test_reports_show_the_forces_of_whole_rings(sfer):
         ("model.loads=[{distributed: {y: 1}, at: {y: 3}}]", "model.loads.0.distributed: does not apply to an axisym"),
         ("model.loads=[{moment: {z: 1}, at: {x: 2, y: 3}}]", "model.loads.0.moment: does not apply to an axisym"),
         ("model.loads=[{traction: {z: 1}, at: {y: 3}}]", "model.loads.0.traction.z: this model does not move in uz"),
-        ("responses.lift={buckling: 1}", "responses.lift.buckling: does not apply to an axisymmetric element"),
         ("responses.lift={moment: z, at: {y: 0}}", "responses.lift.moment: does not apply to an axisymmetric"),
         ("responses.lift={flow: in, at: {y: 0}}", "responses.lift.flow: does not apply to an axisymmetric element"),
         ("performance.g={g: 9 - M, over: all}", "performance.g.g: 'M' belongs to members"),

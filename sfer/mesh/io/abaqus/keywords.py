@@ -57,7 +57,7 @@ _OFFSETS = _keywords("OFFSET, OFFSET1, OFFSET2")
 
 # The types that are what sfer has for their shape, and those that only carry heat or sound, which are but a shape.
 _EQUIVALENT_TYPES = re.compile(
-    r"C3D(4|6|8|10|15|20|27)|(CP[SE]|D?CAX)[3468]|T[23]D[23]|M3D[34689]|B[23]3|FRAME[23]D|[DA]C[123]D\d+"
+    r"C3D(4|8|10|15|20|27)|(CP[SE]|D?CAX)[3468]|T[23]D[23]|M3D[34689]|B[23]3|FRAME[23]D|[DA]C[123]D\d+"
 )
 
 
