@@ -123,10 +123,11 @@ MeshSettings:
   elements: Named groups of elements. Each element is a list of node ids.
   file: A mesh file from Gmsh, Abaqus, Nastran or another program that meshio reads. Its physical groups or sets become groups.
   divisions: The number of elements along each axis of a generated mesh, or along each member of any other mesh.
-  dimension: Whether the members in a `file` form a plane structure (2) or a space structure (3).
+  dimension: Whether the members or flat shells in a `file` form a plane structure (2) or a space structure (3).
+  facets: Whether the refinement of shells follows the `curved` surface that their cells stand for, or keeps them `flat`.
 Part:
   about: Elements that share an element type and its properties. Without `group` or `at`, the part is the whole mesh.
-  element: The element type. A `bar` carries axial force, a `beam` carries bending, and a `frame` carries both. `axisymmetric` is a solid of revolution about the y axis. `diffusion` and `axisymmetric_diffusion` are for steady seepage or heat conduction.
+  element: The element type. A `bar` carries axial force, a `beam` carries bending, and a `frame` carries both. A `shell` is a plate or a curved sheet that stretches and bends. `axisymmetric` is a solid of revolution about the y axis. `diffusion` and `axisymmetric_diffusion` are for steady seepage or heat conduction.
   group: The groups of elements that make up the part.
   at: A place. The part consists of the elements whose centroids lie in it.
   E: Young's modulus.
@@ -139,9 +140,9 @@ Part:
   J: In space, the torsion constant.
   shear_area: The effective area in shear, which makes a beam or frame follow Timoshenko's theory. In space, one value or two, along the local y and z axes.
   section: The shape of a member's cross-section, instead of `A`, `I`, `Iy`, `Iz` and `J`.
-  thickness: The thickness of plane elements, by default 1.
+  thickness: The thickness of a shell, or of plane elements, for which it is 1 by default.
   density: The mass per volume. It is needed for gravity, natural frequencies and transient analysis.
-  orientation: In space, a vector that lies in the local x-z plane of each member.
+  orientation: In space, a vector that lies in the local x-z plane of each member. For a shell, the vector whose projection is its local x axis.
   releases: End releases, such as hinges, at the ends of each member.
   formulation: "How [quadrilaterals and hexahedra](formulations.md) are integrated. `bbar` prevents volumetric locking, `incompatible_modes` also prevents shear locking, `reduced` takes fewer Gauss points, and `from_mesh` follows the element types of the mesh file."
   conductivity: The permeability or thermal conductivity of a `diffusion` part, as one value or one for each axis.
@@ -347,6 +348,8 @@ Response:
   about: One value of the finite element solution. Give exactly one of the keys that name a quantity.
   displacement: A displacement or rotation, in global axes.
   stress: A stress, recovered at the point. Tension is positive. In axisymmetric elements, `zz` is the hoop stress.
+  resultant: A membrane force, a moment or a shear force of a shell, per length and in its local axes. A positive moment stretches the bottom face.
+  face: The face of a shell at which a `stress` is read. The normal points to the `top`.
   reaction: The force or moment that a support exerts on the structure.
   axial_force: The axial force of a member. Tension is positive.
   shear: The shear force along one of a member's local axes.

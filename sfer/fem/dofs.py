@@ -21,6 +21,7 @@ from sfer.fem.elements.members import MemberBlock
 from sfer.fem.elements.merge_parts import merge, mergeable_sets
 from sfer.fem.elements.registry import ELEMENTS
 from sfer.fem.elements.settings import DOFS, PartSettings
+from sfer.fem.elements.shells import ShellBlock
 from sfer.fem.settings import ModelSettings, Part
 from sfer.mesh.geometry.patch_recovery import recovery_weights
 from sfer.mesh.mesh import Mesh
@@ -89,8 +90,11 @@ class DofMap:
         self.size = self.context.dof_count
         self._members = {block.number: block for block in self.blocks if isinstance(block, MemberBlock)}
         self._continua = {block.number: block for block in self.blocks if isinstance(block, ContinuumBlock)}
+        self._shells = {block.number: block for block in self.blocks if isinstance(block, ShellBlock)}
         self.members = list(self._members.values())
         self.continua = list(self._continua.values())
+        self.shells = list(self._shells.values())
+        """They are among the `continua` too."""
 
     def _add_parts(self, settings: ModelSettings, kept: Array) -> None:
         parts = settings.parts
@@ -125,8 +129,10 @@ class DofMap:
                 raise InputError("selects nothing: no element has its centroid there")
         dimension = mesh.dimension if mesh.dimension in element.dimensions else element.dimensions[0]
         cells = cells[mesh.cell_dimensions[cells] == dimension]
-        if not len(cells) or (dimension < mesh.dimension and not element.is_member):
-            raise InputError(f"{element.noun} needs {_MESHES[dimension - 1]}", "element")
+        if not len(cells) or (dimension < mesh.dimension and not (element.is_member or element.is_surface)):
+            hint = "; this mesh is a surface in space, which takes a shell" if mesh.is_surface and dimension > 1 else ""
+            needed = "triangles or quadrilaterals" if element.is_surface else _MESHES[dimension - 1]
+            raise InputError(f"{element.noun} needs {needed}{hint}", "element")
         if len(taken := cells[self.part_of[cells] >= 0]):
             raise InputError(
                 f"{self.element_text(taken[0])} is already in part {self.part_of[taken[0]]}; "
@@ -218,6 +224,9 @@ class DofMap:
 
     def continua_in(self, cells: Array) -> list[tuple[ContinuumBlock, Array]]:
         return self.by_block(cells, self._continua)
+
+    def shells_in(self, cells: Array) -> list[tuple[ShellBlock, Array]]:
+        return self.by_block(cells, self._shells)
 
     def member_at(self, cell: int) -> MemberBlock:
         return self._members[self.block_of[cell]]

@@ -45,6 +45,8 @@ def idle_dofs(dof_map: DofMap, supports: Supports, cache: EvaluationCache) -> tu
             if block.element.bends:
                 attached = cache[block.frames].axes[0, 0][:, None][..., axes] * block.is_attached[:, :, 3:, None]
                 np.add.at(grams, block.nodes, attached.swapaxes(-1, -2) @ attached)
+        for shells in dof_map.shells:
+            grams[shells.nodes] += np.eye(len(axes))
         dofs = dof_map.context.node_dofs(np.arange(len(grams))[:, None], rotations)
         grams += (supports.is_restrained | is_idle | supports.is_tied)[dofs][..., None] * np.eye(len(axes))
         values, vectors = np.linalg.eigh(grams)

@@ -50,7 +50,10 @@ class Part(PartSettings):
             for key in self.given(*SECTION_PROPERTIES) if self.section else ():
                 faults.add(f"the section gives {key}; give only one of the two", key)
             if self.orientation is not None and not (len(self.orientation) == 3 and any(self.orientation)):
-                faults.add("expected a vector [x, y, z] in the members' own x-z plane", "orientation")
+                meaning = (
+                    "that projects on the shell's x axis" if element.is_surface else "in the members' own x-z plane"
+                )
+                faults.add(f"expected a vector [x, y, z] {meaning}", "orientation")
             if self.group is not None and self.at and self.at.group is not None:
                 faults.add("give the group here or in 'at', not in both", "group")
         return self
@@ -255,6 +258,10 @@ class ModelSettings(Settings):
         return self.imperfection.components if self.imperfection else {}
 
     @property
+    def has_shells(self) -> bool:
+        return any(part.declaration.is_surface for part in self.parts)
+
+    @property
     def is_nonlinear(self) -> bool:
         return self.static.geometry == "nonlinear"
 
@@ -281,6 +288,8 @@ class ModelSettings(Settings):
                     faults.add(
                         f"{part.declaration.noun} cannot share a model with {first.noun}", "parts", index, "element"
                     )
+                elif self.has_shells and not (part.declaration.is_surface or part.declaration.is_member):
+                    faults.add(f"{part.declaration.noun} cannot share a model with a shell", "parts", index, "element")
             for index, load in enumerate(self.loads):
                 if not any(load.kind in part.declaration.loads for part in self.parts):
                     takes = f"only {', '.join(first.loads)}"

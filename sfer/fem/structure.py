@@ -77,7 +77,8 @@ class Structure:
             modes = mechanisms.rigid_body_modes(self.dof_map)
             return modes[:, modes.any(axis=0)][constraints.dofs]
 
-        return Equations(constraints, blocks, near_null_space)
+        # Multigrid does not converge on thin shells.
+        return Equations(constraints, blocks, None if self.dof_map.shells else near_null_space)
 
     def drawn_forces(self, cache: EvaluationCache) -> Array:
         """Return the static loads on the mesh's nodes, as [dofs]."""

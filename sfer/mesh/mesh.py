@@ -1,7 +1,7 @@
 """The finite element mesh: nodes, blocks of cells of one shape each, and named groups."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -87,10 +87,15 @@ class Mesh:
     original: "Mesh | None" = None
     """The mesh before any division, unless this is it."""
     prolongation: Sparse | None = None
-    """The interpolation from the original nodes: nodes = prolongation @ original.nodes."""
+    """The interpolation from the original nodes: nodes = prolongation @ original.nodes, but for `bulges`."""
     grid: Grid | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
     fills_polygons: bool = False
+    bulges: tuple[Array, ...] = ()
+    """If linear cells stand for a curved surface: for each of their blocks, how far the surface lies off them at the
+    nodes of their quadratic shape, as [cells, nodes, dimension]."""
+    mirrored_ids: Array = field(default_factory=lambda: NO_INDICES)
+    """The elements whose nodes were given the wrong way round."""
     formulations: tuple[FileFormulation, ...] = ()
     """Only an original mesh has them."""
 
@@ -114,6 +119,16 @@ class Mesh:
     @property
     def dimension(self) -> int:
         return self.nodes.shape[1]
+
+    @property
+    def is_surface(self) -> bool:
+        """Whether it has triangles or quadrilaterals in space."""
+        return self.dimension == 3 and any(block.shape.dimension == 2 for block in self.blocks)
+
+    @property
+    def continuum_dimension(self) -> int:
+        """The dimension of the cells that are no members."""
+        return self.dimension - self.is_surface
 
     @cached_property
     def cell_dimensions(self) -> Array:

@@ -17,8 +17,10 @@ from sfer.mesh.io.reading import read_mesh
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.refine.members import divide_members
 from sfer.mesh.select.settings import At
+from sfer.mesh.shell_mesh import shell_mesh
 from sfer.parsing.settings import (
     SCALAR,
+    Choice,
     Count,
     Counts,
     Number,
@@ -49,6 +51,7 @@ class MeshSettings(Settings):
     file: str | None = None
     divisions: Counts = (1,)
     axes: Annotated[Count, Field(ge=2, le=3)] | None = Field(default=None, alias="dimension")
+    facets: Annotated[str, Choice(("curved", "flat"))] | None = None
 
     _file_mesh: Mesh | None = PrivateAttr(None)
     _dimension: int = PrivateAttr(0)
@@ -60,6 +63,8 @@ class MeshSettings(Settings):
             raise InputError("'nodes' and 'elements' go together")
         if self.axes and kind != "file":
             raise InputError("applies to members from a 'file'", "dimension")
+        if self.facets and kind not in ("nodes", "file"):
+            raise InputError("applies to shells that are listed or come from a 'file'", "facets")
         if self.size and kind != "polygons":
             raise InputError("applies to 'polygons'; other meshes take 'divisions'", "size")
         if kind == "polygons":
@@ -120,7 +125,7 @@ class MeshSettings(Settings):
             points[int(key)] = point
         return points
 
-    def _raw_mesh(self, means: Mapping[str, float] | None) -> RawMesh:
+    def _raw_mesh(self, means: Mapping[str, float] | None, has_shells: bool = False) -> RawMesh:
         values = {name: constant(mean) for name, mean in (means or {}).items()}
         numbers = {
             key: [
@@ -130,7 +135,7 @@ class MeshSettings(Settings):
             for key, point in self._points.items()
         }
         with within("elements"):
-            return listed_mesh(numbers, self.elements or {})
+            return listed_mesh(numbers, self.elements or {}, has_shells)
 
     @property
     def is_grid(self) -> bool:
@@ -149,18 +154,30 @@ class MeshSettings(Settings):
     def random_nodes(self) -> bool:
         return any(not coordinate.is_constant for point in (self.nodes or {}).values() for coordinate in point)
 
-    def build(self, means: Mapping[str, float], places: Sequence[At] = ()) -> Mesh:
+    def build(self, means: Mapping[str, float], places: Sequence[At] = (), has_shells: bool = False) -> Mesh:
         """The mesh before any refinement, with the variables in its coordinates at these values.
 
         The triangles in polygons follow the `places`.
         """
+        mesh = self._as_given(means, places, has_shells)
+        if not has_shells or self.is_grid:
+            if self.facets:
+                raise InputError("applies to shells, and the model has none", "facets")
+            return mesh
+        with within(*self.given("file", "elements")):
+            mesh = shell_mesh(mesh, stays_flat=self.facets == "flat")
+            if self.random_nodes and (mesh.node_ids < 0).any():
+                raise InputError("shells of eight nodes cannot have random coordinates; list them with four or nine")
+        return mesh
+
+    def _as_given(self, means: Mapping[str, float], places: Sequence[At], has_shells: bool) -> Mesh:
         if self.polygons and self.size:
             return polygon_mesh(self.polygons, self.size, places)
         if self.is_grid:
             return structured_mesh(uniform_grid(self.lengths, self.divisions))
         mesh = self._file_mesh
         if mesh is None:
-            raw_mesh = self._raw_mesh(means)
+            raw_mesh = self._raw_mesh(means, has_shells)
             with within("elements"):
                 mesh = to_mesh(raw_mesh)
         with within("divisions"):
@@ -172,4 +189,4 @@ class MeshSettings(Settings):
         points = self._points
         if not points:
             return [list(map(constant, point)) for point in mesh.nodes.tolist()]
-        return [points[key][: mesh.dimension] for key in mesh.node_ids.tolist()]
+        return [[*points[key], constant(0)][: mesh.dimension] for key in mesh.node_ids.tolist()]

@@ -83,5 +83,5 @@ class Sides:
 
 def boundary_nodes(mesh: Mesh) -> Array:
     """Whether each node lies on the boundary of the plane or solid cells."""
-    sides = Sides.of(mesh, mesh.dimension - 1)
+    sides = Sides.of(mesh, mesh.continuum_dimension - 1)
     return mask_of(mesh.nodes_of(NO_INDICES, sides.owners[sides.is_unshared]), len(mesh.nodes))

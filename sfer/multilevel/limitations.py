@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sfer.fem.postprocess.diagnostics import spring_rows
+from sfer.mesh.shell_mesh import surface_limitations
 from sfer.multilevel.telescoping_sum import TelescopingSum
 from sfer.reliability.result import ReliabilityResult
 
@@ -30,6 +31,7 @@ def _limitations(total: TelescopingSum, result: ReliabilityResult) -> Iterator[s
     if (model := limit_state.model) and (model.mesh.cell_dimensions > 1).any():
         if not model.mesh.is_generated:
             yield "the gap between the given mesh and any curved boundary"
+        yield from surface_limitations(model.mesh)
         if any(load.kind == "force" for each in model.analyses.values() for load in each.structure.settings.loads):
             yield "the response close to a point force, which grows slowly but without limit as the mesh is refined"
         if any(load.kind in _WELLS for each in model.analyses.values() for load in each.structure.settings.loads):

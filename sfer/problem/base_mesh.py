@@ -31,11 +31,12 @@ def deck_mesh(deck: Deck, means: Mapping[str, float], size: float | None = None)
     """The deck's mesh, with the variables at these values. Polygons may be given another `size` than the deck's."""
     assert deck.structure is not None
     settings = deck.structure.mesh
+    has_shells = any(model.has_shells for model in (deck.structure, *deck.models.values()))
     if not settings.polygons:
-        return settings.build(means)
+        return settings.build(means, has_shells=has_shells)
     corners = np.array([point for points in settings.polygons.values() for point in points] or [[0.0, 0.0]])
     places = list(_named_places(deck, Box(corners.min(axis=0), corners.max(axis=0))))
-    return settings.model_copy(update={"size": size or settings.size}).build(means, places)
+    return settings.model_copy(update={"size": size or settings.size}).build(means, places, has_shells)
 
 
 def _named_places(deck: Deck, box: Box) -> Iterator[At]:

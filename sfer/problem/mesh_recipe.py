@@ -141,8 +141,10 @@ class SubdivisionRecipe(MeshRecipe):
         return replace(self, depth=self.depth + 1)
 
     def refines_locally(self, base: BaseMesh) -> bool:
-        """Members would have no indicator of their error, so a mesh with any is halved everywhere."""
-        return base.refines_locally and can_bisect(base.mesh) and len(base.mesh.blocks) == 1
+        """Members would have no indicator of their error, so a mesh with any is halved everywhere, as is a curved
+        shell.
+        """
+        return base.refines_locally and can_bisect(base.mesh) and len(base.mesh.blocks) == 1 and not base.mesh.bulges
 
     def bisected(self, base: BaseMesh, marks: Array) -> MeshRecipe:
         return replace(self, bisections=(*self.bisections, Bisection(self.depth, self.build(base).centroids[marks])))

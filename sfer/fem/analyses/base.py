@@ -128,7 +128,7 @@ class StaticAnalysis(Analysis):
 
     kind = settings_key = "static"
     outputs = (
-        *("displacement", "reaction", "axial_force", "shear", "moment", "stress", "strain"),
+        *("displacement", "reaction", "axial_force", "shear", "moment", "stress", "resultant", "strain"),
         *("potential", "gradient", "flow"),
     )
 

@@ -107,7 +107,11 @@ class Element(ABC):
     """The kinds of load and of response that a model of such elements may have. Others are refused by name."""
     missing_modes = ""
     """The modes of vibration and buckling that the real structure has and a model of such elements lacks, in words."""
+    loads_by_section: tuple[str, ...] = ("traction", "pressure", "body", "gravity", "flux", "source")
+    """The loads that count with a member's area, a plate's thickness or a ring's circumference."""
     is_member = False
+    is_surface = False
+    """Whether its cells are pieces of a surface in space, which take tractions and pressures on their faces."""
     stretches = True
     bends = False
     has_large_displacements = False
@@ -198,7 +202,7 @@ class ElementBlock(ABC):
         self.fixed_dofs = element.fixed_dofs(context, self.nodes)
         self.properties = {**element.defaults, **self.part.properties}
         self.material = element.material(element.with_stiffness(self.part, context.mesh), context.mesh.dimension)
-        self.material_parameters = self._coefficient(
+        self.material_parameters: Callable[[EvaluationCache], Tensor] = self._coefficient(
             self.material.parameters, element.valid_ranges(self.part, self.key)
         )
         self.strain_operator = context.geometric_quantity(self._strain_operator)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sfer.core.arrays import gauss_rule
 from sfer.core.errors import InputError
-from sfer.fem.loads.operators import LOADS_BY_SECTION, LoadOperator, continuum_operator
+from sfer.fem.loads.operators import LoadOperator, continuum_operator
 from sfer.fem.places.place import Place
 from sfer.fem.places.spans import spans_at
 from sfer.mesh.select.load_patches import LoadPatch
@@ -25,9 +25,9 @@ def flow_operators(place: Place, kind: str) -> Iterator[LoadOperator]:
             pieces = patch[positions]
             rows = dof_map.row_of[pieces.cells]
             measures = block.element.weights(block.mapped_points(mesh.nodes[None, None], rows, pieces.local))
-            if kind in LOADS_BY_SECTION and np.max(measures) <= mesh.tolerance:
+            if kind in block.element.loads_by_section and np.max(measures) <= mesh.tolerance:
                 raise InputError("the axis has no area; give a well on it as a 'line_source' or an 'inflow'")
-            yield continuum_operator(block, rows, pieces, 0, kind in LOADS_BY_SECTION)
+            yield continuum_operator(block, rows, pieces, 0, kind in block.element.loads_by_section)
 
 
 def _on_listed_line(place: Place) -> list[LoadPatch]:

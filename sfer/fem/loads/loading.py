@@ -18,7 +18,7 @@ from sfer.fem.coefficients import Coefficient, EvaluationPoints, ValidRange
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.loads.histories import TimeGrid, separate_variables
-from sfer.fem.loads.operators import LOADS_BY_SECTION, LoadOperator
+from sfer.fem.loads.operators import LoadOperator
 from sfer.fem.loads.placement import load_operators
 from sfer.fem.loads.point_masses import PointMasses
 from sfer.fem.places.spans import Spans
@@ -90,7 +90,7 @@ class Loading:
         kind = load.kind
         coefficients = self._dof_map.context.coefficients
         section = None
-        if operator.block and kind in LOADS_BY_SECTION:
+        if operator.block and kind in operator.block.element.loads_by_section:
             purpose = "gravity" if kind == "gravity" else "a load per area or volume"
             points = operator.points if operator.block.reads_at_points else None
             section = operator.block.section(kind == "gravity", purpose, points)

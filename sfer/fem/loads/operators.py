@@ -21,9 +21,6 @@ from sfer.fem.places.spans import Spans, span_positions
 from sfer.mesh.select.load_patches import LoadPatch
 from sfer.mesh.sites import LOAD_ORDER, Sites
 
-LOADS_BY_SECTION = ("traction", "pressure", "body", "gravity", "flux", "source")
-"""The loads per area or volume. They count with a member's area, a plate's thickness or a ring's circumference."""
-
 
 @dataclass(frozen=True, eq=False)
 class LoadOperator:
@@ -117,7 +114,7 @@ def continuum_operator(
         shape_functions = block.shape_functions(rows, patch.local)
         if dof is None:
             inward = -cross(*edges) if len(edges) == 2 else stack([-edges[0][..., 1], edges[0][..., 0]])
-            values = (inward[..., None, :] @ shape_functions)[..., 0, :]
+            values = (inward[..., None, :] @ shape_functions[:, :, : inward.shape[-1]])[..., 0, :]
         else:
             values = _spanned_measure(edges)[..., None] * shape_functions[:, :, dof]
         weights = patch.weights * block.element.weights(mapped) if is_weighted else patch.weights

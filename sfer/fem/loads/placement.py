@@ -10,7 +10,7 @@ from sfer.core.errors import InputError, within
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.settings import DOFS, FLOW_LOADS
 from sfer.fem.loads.flows import flow_operators
-from sfer.fem.loads.operators import LOADS_BY_SECTION, LoadOperator, continuum_operator, member_operator, nodal_operator
+from sfer.fem.loads.operators import LoadOperator, continuum_operator, member_operator, nodal_operator
 from sfer.fem.places.edges import bare_edges, refuse_overlaps
 from sfer.fem.places.material_points import material_points
 from sfer.fem.places.place import Place
@@ -90,10 +90,10 @@ def _on_nodes(dof_map: DofMap, load: Load, nodes: Array, master: Array) -> Opera
 
 
 def _inside_element(dof_map: DofMap, load: Load, hits: Hits) -> Operators:
-    if load.kind == "moment":
-        raise InputError("a moment needs a beam or a frame to act on")
     cell = hits.cell[:1]
     [(block, _)] = dof_map.continua_in(cell)
+    if load.kind == "moment" and "rz" not in block.dof_names:
+        raise InputError("a moment needs a beam, a frame or a shell to act on")
     local = hits.local[:1, None, : block.dimension]
     point = block.positions(dof_map.row_of[cell], local)[0]
     no_tangents = np.zeros((1, 0, block.dimension))
@@ -128,7 +128,7 @@ def _distributed(place: Place, load: Load) -> Operators:
         yield from _on_members(dof_map, load, place.segments)
     elif not place.names_continuum:
         if is_on_surface:
-            raise InputError(f"a {kind} acts on plane or solid elements; on members give a 'distributed' load")
+            raise InputError(f"a {kind} acts on plane elements, solids or shells; on members give a 'distributed' load")
         _refuse_shape(place, load, "a length")
     elif load.axes == "local":
         raise InputError("local axes are those of members; on an edge give a 'pressure'")
@@ -136,6 +136,9 @@ def _distributed(place: Place, load: Load) -> Operators:
         edges = bare_edges(place) if load.axes == "global" else []
         refuse_overlaps(place, edges)
         yield from _on_patches(dof_map, load, edges)
+    elif dof_map.shells:
+        if not along_members or place.holds_volume:
+            yield from _on_patches(dof_map, load, place.patches(2))
     elif not along_members or place.holds_volume:
         covered = place.patches(place.mesh.dimension - is_on_surface)
         if kind == "pressure" and not all(patch.is_boundary.all() for patch in covered):
@@ -166,4 +169,7 @@ def _on_patches(dof_map: DofMap, load: Load, covered: list[LoadPatch]) -> Operat
             for axis in load.components:
                 direction = None if axis == "n" else block.dof_names.index(_loaded_dof(load, axis))
                 rows = dof_map.row_of[pieces.cells]
-                yield axis, continuum_operator(block, rows, pieces, direction, load.kind in LOADS_BY_SECTION)
+                yield (
+                    axis,
+                    continuum_operator(block, rows, pieces, direction, load.kind in block.element.loads_by_section),
+                )

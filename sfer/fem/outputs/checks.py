@@ -13,6 +13,7 @@ from sfer.expressions.branches import decided_parts
 from sfer.fem.coefficients import EvaluationPoints
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.merge_parts import syntax_key
+from sfer.fem.elements.shells import RESULTANTS
 from sfer.fem.outputs.exit_gradient import exit_gradient, exit_points
 from sfer.fem.outputs.member_sections import MemberSections, distinct_sections
 from sfer.fem.outputs.point_outputs import PointOutputs, PointSet
@@ -74,8 +75,16 @@ class PlacedCheck:
             points = selection.for_recovery(by_element)
         reads_strains = not self._check.local_names.isdisjoint(STRAINS)
         members = selection.for_force("", reads_fields or reads_coordinates or reads_strains, reads_coordinates)
-        if points and not selection.place.segments and self._check.local_names.isdisjoint(FORCES):
+        names = self._check.local_names
+        if selection.dof_map.shells and points:
+            if members and selection.place.segments and not names.isdisjoint(RESULTANTS):
+                name = min(names.intersection(RESULTANTS))
+                raise InputError(f"holds members, and the '{name}' of shells is no force of theirs; name a group")
+            names = names.difference(RESULTANTS)
+        if points and not selection.place.segments and names.isdisjoint(FORCES):
             members = []
+        if not names.isdisjoint(STRESSES):
+            points = [each.on_faces(None) for each in points]
         if not (points or members):
             raise InputError("holds no element, or only some that the state removes")
         return [*points, *(self._with_critical_sections(sections, selection.place) for sections in members)]
@@ -167,7 +176,8 @@ def _properties(block: ElementBlock) -> dict[str, Expression]:
 
 def _output(outputs: PointOutputs, name: str) -> Expression:
     """The local value of this name, which all the elements must have."""
-    if name in FORCES:
+    is_of_shells = name in RESULTANTS and all("resultant" in each.block.element.outputs for each in outputs.point_sets)
+    if name in FORCES or is_of_shells:
         return outputs.force(name)
     if name in STRAINS:
         return outputs.strain(STRAINS[name])

@@ -68,6 +68,10 @@ class PointSet(ABC):
     def strain(self, name: str) -> ProbeQuantity:
         """A component of the total strain, an extreme of it over a section, or the equivalent plastic strain."""
 
+    def on_faces(self, face: str | None) -> "PointSet":
+        """The points at which stresses are read. Those of a shell lie on one `face`, or on both."""
+        return self
+
     def force(self, name: str) -> ProbeQuantity:
         """A section force, which is 0 in members that do not carry it."""
         raise InputError(f"'{name}' belongs to members, and this place has plane or solid elements")

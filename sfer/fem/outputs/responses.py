@@ -33,6 +33,7 @@ _SECTION_FORCES = {
     "shear": {"y": "Vy", "z": "Vz"},
     "moment": {"x": "T", "y": "My", "z": "Mz"},
 }
+_WORSE_FACE = {"von_mises": "max", "principal_1": "max", "principal_3": "min"}
 _MEMBERS_WITH_FORCE = {"N": "bars and frames"} | dict.fromkeys(("V", "Vy", "M", "Mz"), "beams and frames")
 
 
@@ -93,7 +94,20 @@ def _potential(builder: OutputBuilder, response: Response) -> DeferredExpression
 
 
 def _stress(builder: OutputBuilder, response: Response) -> DeferredExpression:
-    return builder.read(response, builder.select(response, PointSelection.for_stress), PointOutputs.stress)
+    """At one point of a shell, an equivalent or an outer principal stress is by default that of the worse face."""
+    point_sets = builder.select(response, lambda selection: selection.for_stress(response.face))
+    counts = [len(points.rows) for points in point_sets if points.block.element.is_surface]
+    if response.face and not counts:
+        raise InputError("applies to the stress of a shell, and this place has none", "face")
+    if counts == [2] and not (response.face or response.reduce or point_sets[1:]):
+        if response.component not in _WORSE_FACE:
+            raise InputError("a shell has it at two faces; give 'face: top' or 'face: bottom', or 'reduce'", "stress")
+        response = response.model_copy(update={"reduce": _WORSE_FACE[response.component]})
+    return builder.read(response, point_sets, PointOutputs.stress)
+
+
+def _resultant(builder: OutputBuilder, response: Response) -> DeferredExpression:
+    return builder.read(response, builder.select(response, PointSelection.for_recovery, "shell"), PointOutputs.force)
 
 
 def _strain(builder: OutputBuilder, response: Response) -> DeferredExpression:
@@ -183,6 +197,7 @@ RESPONSE_BUILDERS: dict[str, Callable[[OutputBuilder, Response], DeferredExpress
     "displacement": _dof_value,
     "stress": _stress,
     "strain": _strain,
+    "resultant": _resultant,
     "reaction": _reaction,
     "axial_force": _section_force,
     "shear": _section_force,

@@ -13,12 +13,15 @@ from sfer.fem.loads.clamped_solution import SECTION_OFFSET
 from sfer.fem.outputs.continuum_points import ContinuumPoints
 from sfer.fem.outputs.member_sections import MemberSections
 from sfer.fem.outputs.point_outputs import PointSet
+from sfer.fem.outputs.shell_points import ShellPoints, shell_zones
 from sfer.fem.places.material_points import material_points, uppermost
 from sfer.fem.places.place import Place
 from sfer.fem.places.spans import Spans, end_nodes, sections_after, span_positions
 from sfer.mesh.geometry.point_location import NO_HITS, Hits
 
 _AVERAGES = ("mean", "sum")
+_POINT_SETS: dict[str, type[ContinuumPoints]] = {"resultant": ShellPoints}
+"""By what an element has `recovered`, where that takes more than the patch recovery of its output."""
 
 
 class PointSelection:
@@ -47,7 +50,9 @@ class PointSelection:
     def _points(self, hits: Hits, by_element: bool = False) -> list[ContinuumPoints]:
         rows = self.dof_map.row_of[hits.cell]
         return [
-            ContinuumPoints(self.analyses, block, rows[chosen], hits.local[chosen, : block.dimension], by_element)
+            _POINT_SETS.get(block.element.recovered, ContinuumPoints)(
+                self.analyses, block, rows[chosen], hits.local[chosen, : block.dimension], by_element
+            )
             for block, chosen in self.dof_map.continua_in(hits.cell)
         ]
 
@@ -91,9 +96,9 @@ class PointSelection:
         loaded = self.analyses.member_loading.spans_on(block)
         return bool(is_acted_on[inner].any() or np.isin(loaded.cells, cells).any())
 
-    def for_stress(self) -> list[PointSet]:
-        """Bars count beside continuum elements where the place holds a length of them."""
-        points = self.for_recovery()
+    def for_stress(self, face: str | None = None) -> list[PointSet]:
+        """Bars count beside continuum elements where the place holds a length of them. Shells count with each face."""
+        points = [points.on_faces(face) for points in self.for_recovery()]
         members = self.for_force("N") if self.place.segments or not points else []
         return [*points, *(sections for sections in members if not (points and sections.block.element.bends))]
 
@@ -111,15 +116,16 @@ class PointSelection:
         place = self.place
         if not len(place.continuum_cells):
             return []
-        zones = self.dof_map.material_zones
+        zones = shell_zones(self.analyses.structure) if self.dof_map.shells else self.dof_map.material_zones
         hits = place.cell_points() if self._is_one_point else place.continuum_points(self.reduce in _AVERAGES)
         if self._is_one_point and self.reduce is None and hits:
             chosen = hits[[uppermost(place.mesh, hits.cell)]]
             points = self._points(chosen)
             if (zones[hits.cell] != zones[chosen.cell]).any():
+                meeting = "two panels or materials" if self.dof_map.shells else "two materials"
                 place.warn(
                     "read_between_materials",
-                    f"two materials meet at {point_text(points[0].points[0])}, where a "
+                    f"{meeting} meet at {point_text(points[0].points[0])}, where a "
                     f"{points[0].block.element.recovered} may jump; it is read in "
                     f"{self.dof_map.element_text(chosen.cell[0])}. Name one side, or take the larger with 'reduce'",
                 )
@@ -134,7 +140,8 @@ class PointSelection:
         """Each point that has a value of this dof of its own, once, in members and in continuum elements."""
         place = self.place
         masters = self.analyses.structure.supports.master[self.dof_map.dof(dof) :: len(self.dof_map.dof_names)]
-        is_rotation = dof in DOFS[3:]
+        # Of continuum elements only shells turn, so elsewhere a rotation is read in members.
+        is_rotation = dof in DOFS[3:] and not self.dof_map.shells
         if self._is_one_point:
             return self._at_one_position(dof, masters, is_rotation)
         segments = place.segments

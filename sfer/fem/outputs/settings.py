@@ -12,6 +12,7 @@ from sfer.expressions import Expression
 from sfer.fem.analyses.collapse import FACTORS
 from sfer.fem.elements.registry import ELEMENTS
 from sfer.fem.elements.settings import CAPACITIES, DOFS
+from sfer.fem.elements.shells import RESULTANTS
 from sfer.fem.settings import PROPERTIES
 from sfer.mesh.box import AXES
 from sfer.mesh.select.settings import At
@@ -23,12 +24,13 @@ STRAINS = {f"strain_{name}": name for name in (*STRESSES[:6], "max", "min")} | {
 FORCES = ("N", "V", "M", "T", "Vy", "Vz", "My", "Mz")
 GRADIENTS = {"gradient": "magnitude", "exit_gradient": "exit"} | {f"gradient_{axis}": axis for axis in AXES}
 """The components of a potential's gradient, by their names in a check."""
-LOCAL_OUTPUTS = (*FORCES, *STRESSES, *STRAINS, "potential", *GRADIENTS)
+LOCAL_OUTPUTS = (*dict.fromkeys((*FORCES, *RESULTANTS)), *STRESSES, *STRAINS, "potential", *GRADIENTS)
 """The results that `g` can read at each point of the place that it is taken `over`. It can also read properties."""
 RESPONSES = (
     "displacement",
     "stress",
     "strain",
+    "resultant",
     "reaction",
     "axial_force",
     "shear",
@@ -46,8 +48,8 @@ RESPONSES = (
 def local_names(data: object) -> tuple[str, ...]:
     """The names that a check reserves, given the raw data of a deck's parts and states.
 
-    Those of a potential, of strains, of strengths and of a part's `properties` are reserved only in a deck that has
-    them.
+    Those of a potential, of shells, of strains, of strengths and of a part's `properties` are reserved only in a
+    deck that has them.
     """
     entries = list(_entries(data, ()))
     keys = {key for path, _ in entries for key in path}
@@ -55,6 +57,8 @@ def local_names(data: object) -> tuple[str, ...]:
     elements = {str(value) for path, value in entries if path[-1:] == ("element",)}
     if any("potential" in ELEMENTS[name].outputs for name in elements & ELEMENTS.keys()):
         names = ["potential", *GRADIENTS, "conductivity", *names]
+    if any("resultant" in ELEMENTS[name].outputs for name in elements & ELEMENTS.keys()):
+        names += RESULTANTS
     if "yield" in keys:
         names += [*STRAINS, "yield"]
     names += [name for path, _ in entries for key, name in pairwise(path) if key == "properties"]
@@ -79,6 +83,7 @@ class Response(Settings):
     displacement: Annotated[str, Choice(DOFS)] | None = None
     stress: Annotated[str, Choice(STRESSES)] | None = None
     strain: Annotated[str, Choice(tuple(STRAINS.values()))] | None = None
+    resultant: Annotated[str, Choice(RESULTANTS)] | None = None
     reaction: Annotated[str, Choice((*DOFS, *AXES))] | None = None
     axial_force: Annotated[str, Choice(("x",))] | None = None
     shear: Annotated[str, Choice(("y", "z"))] | None = None
@@ -92,6 +97,7 @@ class Response(Settings):
     flow: Annotated[str, Choice(("in", "out"))] | None = None
     collapse: Annotated[str, Choice(FACTORS)] | None = None
     start: Number | None = Field(default=None, alias="from")
+    face: Annotated[str, Choice(("top", "bottom"))] | None = None
     at: At | None = None
     reduce: Annotated[str, Choice(("max", "min", "max_abs", "mean", "sum"))] | None = None
     state: str | None = None
@@ -110,6 +116,8 @@ class Response(Settings):
             raise InputError("applies to 'gradient: exit' only", "depth")
         if self.start is not None and kind != "peak":
             raise InputError("applies to a 'peak' only", "from")
+        if self.face and kind != "stress":
+            raise InputError("applies to the 'stress' of a shell only", "face")
         if kind == "peak" and self.reduce not in (None, "max", "max_abs"):
             raise InputError("of several peaks only the largest can be taken, with 'max'", "reduce")
         return self

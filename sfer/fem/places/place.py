@@ -250,7 +250,9 @@ class Place:
     def holds_volume(self) -> bool:
         """Whether the place holds more of a continuum element than a side."""
         low, high = self._overlaps(self.at.ranges(self.mesh.dimension))
-        return bool((high - low > self.mesh.tolerance).all(axis=1).any())
+        tolerance = self.mesh.tolerance
+        is_flat = (self.mesh.bounds[1] - self.mesh.bounds[0])[self.continuum_cells] <= tolerance
+        return bool((high - low > np.where(is_flat, -tolerance, tolerance)).all(axis=1).any())
 
     def _continuum_nodes(self, nodes: Array) -> Hits:
         """These nodes, once in each continuum element that has them. Each hit's `point` is a node."""

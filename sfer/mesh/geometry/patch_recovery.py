@@ -12,12 +12,15 @@ from sfer.core.arrays import Array, pad_to_3d, scatter
 from sfer.linalg.sparse import Sparse, sparse_rows
 from sfer.mesh.box import unit_corners
 from sfer.mesh.geometry.point_location import NO_HITS, Hits, concatenate_hits, locate_points
+from sfer.mesh.geometry.surfaces import cell_normals
 from sfer.mesh.grid import Grid
 from sfer.mesh.mesh import CellBlock, Mesh
 
 # Centroids spread about as far as one cell's corners where a patch is two cells thick, and by 1/8 of that across
 # a single row of triangles.
 _THIN = 0.25
+_SURFACE_DEPTH = 1e4
+"""The square of the depth, over the width, that the cells of a surface are given."""
 _MIN_WEIGHT = -0.02
 """A fit that gives a centroid a lower weight than this extrapolates, and takes in a second ring of cells."""
 
@@ -81,7 +84,7 @@ def _on_grid(grid: Grid, points: Array, zones: Array, zone: Array) -> tuple[Hits
 
 
 def _continuum_blocks(mesh: Mesh) -> list[CellBlock]:
-    return [block for block in mesh.blocks if block.shape.dimension == mesh.dimension]
+    return [block for block in mesh.blocks if block.shape.dimension == mesh.continuum_dimension]
 
 
 def _in_zone(mesh: Mesh, points: Array, zones: Array, zone: Array) -> Hits:
@@ -103,7 +106,7 @@ def _from_nodes(mesh: Mesh, hits: Hits, zones: Array) -> tuple[Hits, Array]:
     key = []
     share = []
     for block, rows in mesh.by_block(hits.cell):
-        values = block.shape.values(hits.local[rows, : mesh.dimension])
+        values = block.shape.values(hits.local[rows, : block.shape.dimension])
         row, corner = np.nonzero(values > 1e-9)
         cells = hits.cell[rows[row]]
         point.append(hits.point[rows[row]])
@@ -113,7 +116,7 @@ def _from_nodes(mesh: Mesh, hits: Hits, zones: Array) -> tuple[Hits, Array]:
     terms, weights = _at_nodes(mesh, keys // len(names), labels, keys % len(names))
     # Terms at the centre of one cell add up; those elsewhere stay apart.
     centres = np.vstack([np.tile(block.shape.centre, (block.size, 1)) for block in _continuum_blocks(mesh)])
-    is_apart = (terms.local[:, : mesh.dimension] != centres[terms.cell]).any(axis=1)
+    is_apart = (terms.local[:, : centres.shape[1]] != centres[terms.cell]).any(axis=1)
     column = np.where(is_apart, len(centres) + np.cumsum(is_apart) - 1, terms.cell)
     cells = np.append(np.arange(len(centres)), terms.cell[is_apart])
     local = np.vstack([pad_to_3d(centres), terms.local[is_apart]])
@@ -136,7 +139,7 @@ def _at_nodes(mesh: Mesh, nodes: Array, zones: Array, zone: Array) -> tuple[Hits
 
     slot, cell = pairs(cells_of[nodes])
     weights, thin = _fit_planes(mesh, mesh.nodes[nodes], slot, cell)
-    is_poor = (np.bincount(slot, weights < _MIN_WEIGHT) > 0) | thin.any(axis=(1, 2))
+    is_poor = (np.bincount(slot, weights < _MIN_WEIGHT) > 0) | (np.einsum("pkk->p", thin) > 0.5 + mesh.is_surface)
     outer = is_poor[slot]
     parts = [(slot[~outer], cell[~outer], weights[~outer])]
     corrections = []
@@ -152,7 +155,7 @@ def _at_nodes(mesh: Mesh, nodes: Array, zones: Array, zone: Array) -> tuple[Hits
             shape = block.shape
             corners = block.connectivity(cell[rows])
             axes = mesh.nodes[corners].mT @ shape.gradients(shape.centre)
-            is_across = np.einsum("hkk->hk", np.linalg.solve(axes, thin[slot[rows]] @ axes)) > 0.5
+            is_across = np.einsum("hkk->hk", np.linalg.solve(axes.mT @ axes, axes.mT @ thin[slot[rows]] @ axes)) > 0.5
             is_across[:, : shape.simplex_axes] = False
             local = np.where(is_across, shape.nodes[(corners == nodes[slot[rows], None]).argmax(axis=1)], shape.centre)
             hits = Hits(slot[rows], cell[rows], pad_to_3d(local))[is_across.any(axis=1)]
@@ -162,7 +165,7 @@ def _at_nodes(mesh: Mesh, nodes: Array, zones: Array, zone: Array) -> tuple[Hits
     slot, cell, weights = map(np.concatenate, zip(*parts, strict=True))
     centres = np.zeros((len(cell), 3))
     for block, rows in mesh.by_block(cell):
-        centres[rows, : mesh.dimension] = block.shape.centre
+        centres[rows, : block.shape.dimension] = block.shape.centre
     return _concatenate_terms([(Hits(slot, cell, centres), weights), *corrections])
 
 
@@ -185,6 +188,10 @@ def _fit_planes(mesh: Mesh, points: Array, slot: Array, cell: Array) -> tuple[Ar
         arms = mesh.nodes[block.connectivity(cells[rows])] - mesh.centroids[cells[rows], None]
         sizes[rows] = arms.mT @ arms / arms.shape[1]
     size = mean(sizes[index])
+    if mesh.is_surface:
+        # The cells count as far thicker than they are wide, so that the fit has no gradient along the normal.
+        normal = mean(cell_normals(mesh)[cell])
+        size += _SURFACE_DEPTH * np.einsum("pkk,pi,pj->pij", size, normal, normal)
     centre = mean(mesh.centroids[cell])
     size[~size.any(axis=(1, 2))] = np.eye(dimension)
     # In these coordinates the patch's cells are round, however stretched the mesh is.

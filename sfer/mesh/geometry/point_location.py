@@ -41,7 +41,8 @@ NO_HITS = Hits(NO_INDICES, NO_INDICES, np.zeros((0, 3)))
 def locate_points(mesh: Mesh, points: Array, among: Array | None = None) -> Hits:
     """Every cell, out of those `among`, that contains each of the points [p, d], sorted by point and then by cell.
 
-    A point that misses by under 1% of an original cell (0.1% of a member) is projected onto the nearest.
+    A point that misses by under 1% of an original cell (0.1% of a member), beyond any bulge of that cell, is
+    projected onto the nearest.
     """
     allowed = np.ones(mesh.size, dtype=bool) if among is None else mask_of(among, mesh.size)
     if mesh.grid:
@@ -52,6 +53,10 @@ def locate_points(mesh: Mesh, points: Array, among: Array | None = None) -> Hits
         if len(lost := np.setdiff1d(np.arange(len(points)), hits.point)):
             widths = (mesh.original or mesh).widths[mesh.original_cells]
             reach = np.where(mesh.cell_dimensions == 1, _MEMBER_REACH, _CELL_REACH) * widths
+            for block, bulges in zip(mesh.blocks, (mesh.original or mesh).bulges, strict=False):
+                cells = slice(block.first, block.first + block.size)
+                heights = np.linalg.norm(bulges, axis=2).max(axis=1)
+                reach[cells] += heights[mesh.original_cells[cells] - mesh.original_cells[block.first]]
             near, gaps, projections = _cells_within_reach(mesh, points[lost], allowed, reach)
             order = np.lexsort([gaps, near.point])
             best = order[np.unique(near.point[order], return_index=True)[1]]

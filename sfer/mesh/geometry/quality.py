@@ -23,10 +23,10 @@ _STRAIGHTENING_SHARE = 0.05
 def refuse_elements(ids: Array, fault: str) -> None:
     """Raises if there are any of these elements."""
     if len(ids):
-        raise InputError(_element_message(ids, fault))
+        raise InputError(element_message(ids, fault))
 
 
-def _element_message(ids: Array, fault: str) -> str:
+def element_message(ids: Array, fault: str) -> str:
     others = ", ".join(map(str, ids[1:6])) + (f" and {len(ids) - 6} more" if len(ids) > 6 else "")
     return f"element {ids[0]} {fault}" + (f" (likewise {others})" if others else "")
 
@@ -67,12 +67,19 @@ def orient_cells(shape: CellShape, nodes: Array, points: Array, ids: Array) -> t
 
 
 def _jacobians(shape: CellShape, nodes: Array, points: Array, local: Array) -> Array:
-    """The determinants [cells, q] at `local` [q, dimension]."""
+    """The determinants [cells, q] at `local` [q, dimension]. A surface in space is seen along its cells' normals."""
     gradients = shape.gradients(local)
     determinants = np.empty((len(nodes), len(local)))
     for rows in row_slices(len(nodes), 9 * len(local)):
         relative = points[nodes[rows]] - points[nodes[rows, :1]]
-        determinants[rows] = np.linalg.det(np.einsum("end,qnk->eqdk", relative, gradients, optimize=True))
+        jacobians = np.einsum("end,qnk->eqdk", relative, gradients, optimize=True)
+        if shape.dimension < points.shape[1]:
+            normals = np.cross(jacobians[..., 0], jacobians[..., 1])
+            mean = np.cross(*(shape.gradients(shape.centre).T @ relative).swapaxes(0, 1))
+            mean /= np.maximum(np.linalg.norm(mean, axis=1, keepdims=True), 1e-300)
+            determinants[rows] = np.einsum("eqd,ed->eq", normals, mean)
+        else:
+            determinants[rows] = np.linalg.det(jacobians)
     return determinants
 
 
@@ -95,7 +102,7 @@ def distortion_diagnostics(mesh: Mesh) -> list[Diagnostic]:
         "is distorted: its Jacobian is negative at a corner, so stresses near that corner are unreliable; "
         "refinement first moves its mid-side nodes towards the middles of its edges"
     )
-    return [Diagnostic("distorted_element", _element_message(mesh.cell_ids[cells], fault))] if cells else []
+    return [Diagnostic("distorted_element", element_message(mesh.cell_ids[cells], fault))] if cells else []
 
 
 def untangle_corners(mesh: Mesh) -> Mesh:
@@ -120,7 +127,7 @@ def untangle_corners(mesh: Mesh) -> Mesh:
         points[middle] += _STRAIGHTENING_SHARE * ((points[start] + points[end]) / 2 - points[middle])
         is_moved = mask_of(middle, len(points))
     ids = mesh.cell_ids[np.unique(np.concatenate(cells))]
-    raise InputError(_element_message(ids, "cannot be refined, as its Jacobian is negative at a corner; mesh it again"))
+    raise InputError(element_message(ids, "cannot be refined, as its Jacobian is negative at a corner; mesh it again"))
 
 
 def refuse_overlaps(mesh: Mesh, sides: Sides, is_mirrored: Array) -> None:

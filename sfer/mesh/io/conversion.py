@@ -33,7 +33,8 @@ def to_mesh(raw_mesh: RawMesh) -> Mesh:
     all_facets = sides.get(dimension - 1)
     outer = NO_SIDES
     if all_facets:
-        refuse_overlaps(mesh, all_facets, is_mirrored)
+        if not mesh.is_surface:
+            refuse_overlaps(mesh, all_facets, is_mirrored)
         outer = all_facets.owners[all_facets.is_unshared]
     for shape in SHAPES.values():
         if candidates := sides.get(shape.dimension):
@@ -43,7 +44,7 @@ def to_mesh(raw_mesh: RawMesh) -> Mesh:
             side_of = facet_of if candidates is all_facets else edge_of
             side_of[positions[is_side]] = candidates.owners[matches[is_side]]
             if shape.dimension == 2:
-                fault = f"is a {shape.name} and no face of a solid element: shells are not supported"
+                fault = f"is a {shape.name} and no face of a solid element: shells and solids cannot share a mesh"
                 refuse_elements(ids[positions[~is_side]], fault)
     mesh = _with_members(mesh, raw_mesh, cell_of, (facet_of[:, 0] < 0) & (edge_of[:, 0] < 0))
 
@@ -65,7 +66,8 @@ def to_mesh(raw_mesh: RawMesh) -> Mesh:
     in_space = raw_mesh.warnings_in_space if mesh.dimension == 3 else ()
     diagnostics = *raw_mesh.warnings, *in_space, *distortion_diagnostics(mesh), *connectivity_diagnostics(mesh, outer)
     formulations = [replace(given, cells=np.setdiff1d(cell_of[given.cells], -1)) for given in raw_mesh.formulations]
-    return replace(mesh, diagnostics=diagnostics, formulations=tuple(formulations))
+    mirrored_ids = mesh.cell_ids[np.flatnonzero(is_mirrored)]
+    return replace(mesh, diagnostics=diagnostics, formulations=tuple(formulations), mirrored_ids=mirrored_ids)
 
 
 def _continuum_mesh(raw_mesh: RawMesh, points: Array, dimension: int, cell_of: Array) -> tuple[Mesh, Array]:
@@ -112,15 +114,12 @@ def _points_and_dimension(raw_mesh: RawMesh) -> tuple[Array, int]:
     points = raw_mesh.points
     if len(broken := used[~(np.abs(points[used]) < 1e50).all(axis=1)]):
         raise InputError(f"node {raw_mesh.node_ids[broken[0]]} has a coordinate that is not a finite number")
-    may_be_plane = dimension == 2 or (dimension == 1 and not raw_mesh.is_spatial)
+    may_be_plane = (dimension == 2 and not raw_mesh.keeps_z) or (dimension == 1 and not raw_mesh.is_spatial)
     if may_be_plane and points.shape[1] == 3 and flat_axes(points[used])[2]:
         points = points[:, :2]
-    if dimension > 1 and points.shape[1] != dimension:
+    if points.shape[1] < dimension:
         block = next(block for block in blocks if SHAPES[block.kind].dimension == dimension)
-        fault = "in space: shells are not supported, and a plane mesh needs the same z at all nodes"
-        if points.shape[1] < dimension:
-            fault = "with too few coordinates"
-        refuse_elements(block.ids[:1], f"is a {block.kind} {fault}")
+        refuse_elements(block.ids[:1], f"is a {block.kind} with too few coordinates")
     return points, dimension
 
 

@@ -36,6 +36,8 @@ class RawMesh:
     """Elements that carry load even if they lie on the side of another. The rest only mark that side."""
     is_spatial: bool = False
     """Whether members have three coordinates even if z is the same for all."""
+    keeps_z: bool = False
+    """The same for triangles and quadrilaterals, which are then shells."""
     errors: Sequence[str] = ()
     """What the file states that an sfer model would ignore. An external solver's file may state it."""
     warnings: Sequence[Diagnostic] = ()

@@ -43,7 +43,7 @@ def read_raw_mesh(name: str, read_file: Callable[[str], bytes]) -> RawMesh:
 
 
 def read_mesh(name: str, read_file: Callable[[str], bytes], dimension: int | None = None) -> Mesh:
-    """`dimension` says whether members that all have the same z stand in the plane or in space."""
+    """`dimension` says whether members or shells that all have the same z stand in the plane or in space."""
     return _converted(read_raw_mesh(name, read_file), dimension)
 
 
@@ -59,4 +59,4 @@ def _parsed(reader: Callable[..., RawMesh], *contents: Any) -> RawMesh:
 
 @lru_cache(maxsize=2)
 def _converted(raw_mesh: RawMesh, dimension: int | None) -> Mesh:
-    return to_mesh(replace(raw_mesh, is_spatial=dimension == 3) if dimension else raw_mesh)
+    return to_mesh(replace(raw_mesh, is_spatial=dimension == 3, keeps_z=dimension == 3) if dimension else raw_mesh)

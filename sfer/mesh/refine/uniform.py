@@ -12,6 +12,7 @@ from sfer.linalg.memory import require_memory
 from sfer.linalg.sparse import Sparse, sparse_rows
 from sfer.mesh.geometry.quality import untangle_corners
 from sfer.mesh.mesh import CellBlock, Group, Mesh, mask_of
+from sfer.mesh.refine.curved import onto_surface
 from sfer.mesh.refine.inheritance import inherited_groups, refined_mesh
 from sfer.mesh.refine.members import divide_lines, divide_members
 from sfer.mesh.shapes import SHAPES, CellShape
@@ -61,7 +62,7 @@ def _split_pattern(shape: CellShape) -> _SplitPattern:
 def refine_uniformly(mesh: Mesh) -> Mesh:
     """The mesh with 2, 4 or 8 cells for each.
 
-    New nodes lie where the parent's own shape functions put them. Old nodes keep their numbers.
+    New nodes lie where the parent's own shape functions put them, or its `bulges`. Old nodes keep their numbers.
     """
     mesh = untangle_corners(mesh)
     counts = 2**mesh.cell_dimensions
@@ -86,7 +87,7 @@ def refine_uniformly(mesh: Mesh) -> Mesh:
         weights = vstack([weights, more])
     finer = refined_mesh(mesh, weights, tuple(blocks), parent, along)
     groups = inherited_groups(mesh, finer, partial(_child_sides, mesh, starts), partial(_nodes_amid, mesh, tables))
-    return replace(finer, groups=groups)
+    return onto_surface(mesh, replace(finer, groups=groups))
 
 
 def halving_interpolation(mesh: Mesh) -> Sparse:

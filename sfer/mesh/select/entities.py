@@ -190,6 +190,8 @@ def _with_ids(mesh: Mesh, at: At, cells: Array) -> Array:
     cells = cells[np.isin(mesh.cell_ids[cells], at.element or ())]
     original = mesh.original or mesh
     origins = np.unique(mesh.original_cells[cells])
+    # The facets of a quadratic shell element have it as their parent.
+    origins = origins[np.unique(original.parents[origins], return_index=True)[1]]
     ids, counts = np.unique(original.cell_ids[origins], return_counts=True)
     for repeated in ids[counts > 1]:
         # The halves of a bent member share an id too, and have three nodes in all.

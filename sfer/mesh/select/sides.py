@@ -27,13 +27,14 @@ def loaded_sides(mesh: Mesh, at: At, dimension: int, is_active: Array, is_option
     """
     box = at.ranges(mesh.dimension)
     is_flat = box.extent <= mesh.tolerance
-    if dimension == mesh.dimension:
-        if is_flat.any() or at.node:
-            refuse_dimension(dimension, "nodes" if at.node else EXTENTS[dimension - is_flat.sum()])
-        cells = cells_at(mesh, at.model_copy(update=dict.fromkeys(AXES)))
-        cells = cells[mesh.cell_dimensions[cells] > 1]
-        return np.column_stack([cells, 0 * cells]), np.zeros(len(cells), dtype=bool)
     is_in_plane = np.asarray((np.abs(mesh.nodes - box.low)[:, is_flat] <= mesh.tolerance).all(axis=1))
+    if dimension == mesh.continuum_dimension:
+        in_plane = _cells_of(mesh, is_in_plane)
+        if not in_plane.any() or at.node:
+            refuse_dimension(dimension, "nodes" if at.node else EXTENTS[max(dimension - is_flat.sum(), 0)])
+        cells = cells_at(mesh, at.model_copy(update=dict.fromkeys(AXES)))
+        cells = cells[in_plane[cells]]
+        return np.column_stack([cells, 0 * cells]), np.zeros(len(cells), dtype=bool)
     is_named = mask_of(named_nodes(mesh, at), len(mesh.nodes))
     if at.node and mesh.original and mesh.prolongation is not None:
         # Nodes made by splitting have no ids, and belong with those that they lie between.
@@ -50,7 +51,12 @@ def loaded_sides(mesh: Mesh, at: At, dimension: int, is_active: Array, is_option
     rows = np.flatnonzero(chosen & has_active_owner)
     rows = rows[np.unique(sides.labels[rows], return_index=True)[1]]
     is_unshared = np.bincount(sides.labels, has_active_owner)[sides.labels[rows]] == 1
-    return sides.owners[rows], is_unshared & (dimension == mesh.dimension - 1)
+    return sides.owners[rows], is_unshared & (dimension == mesh.continuum_dimension - 1)
+
+
+def _cells_of(mesh: Mesh, is_given: Array) -> Array:
+    """[cells]: those that are no members, and all of whose nodes are given [nodes]."""
+    return np.concatenate([is_given[block.nodes].all(axis=1) for block in mesh.blocks]) & (mesh.cell_dimensions > 1)
 
 
 def _sides_of_group(
@@ -74,7 +80,7 @@ def _sides_of_group(
         chosen[rows] = (is_named & is_in_plane)[nodes].all(axis=1)
     if at.element:
         chosen &= np.isin(mesh.cell_ids[sides.owners[:, 0]], at.element)
-    if group and len(listed := group.facets if dimension == mesh.dimension - 1 else group.edges):
+    if group and len(listed := group.facets if dimension == mesh.continuum_dimension - 1 else group.edges):
         # No shape has more than twelve sides or edges, so this gives each pair (cell, side) a number.
         is_listed = np.isin(sides.owners @ [12, 1], listed @ [12, 1])
         # The cell that `element` names may be the other one at that side.
@@ -83,7 +89,10 @@ def _sides_of_group(
         if not flat_count:
             return _sides_of_node_set(mesh, sides, chosen, is_named, dimension)
     else:
-        extent = mesh.dimension
+        extent = mesh.continuum_dimension
+        if mesh.is_surface and flat_count:
+            # A plane that holds whole cells does not narrow a surface, and any other plane or line leaves edges.
+            flat_count = 0 if _cells_of(mesh, is_named & is_in_plane).any() else max(flat_count - 1, 1)
         if group and not len(group.cells):
             extent = extent - 1 if len(group.facets) else min(len(group.edges), 1)
         if extent - flat_count != dimension:
@@ -105,7 +114,7 @@ def _sides_of_node_set(mesh: Mesh, sides: Sides, chosen: Array, is_named: Array,
     named_corners = np.flatnonzero(is_named & is_corner & (mesh.node_ids >= 0))
     if is_named.all():
         refuse_dimension(dimension, "all nodes of the mesh")
-    is_facet = dimension == mesh.dimension - 1
+    is_facet = dimension == mesh.continuum_dimension - 1
     for candidates in (chosen & sides.is_unshared, chosen & ~sides.is_unshared) if is_facet else (chosen,):
         corners = sides.corners[candidates][np.unique(sides.labels[candidates], return_index=True)[1]]
         corners = corners[corners >= 0]

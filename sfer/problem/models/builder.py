@@ -104,8 +104,10 @@ class ModelBuilder:
             members = np.unique(mesh.original_cells[cells_at(mesh, self._resolve_all(at))])
         except InputError as error:
             raise InputError(error.faults[0].message) from None
-        copies = np.full((mesh.original or mesh).size, -1)
-        copies[members] = np.arange(len(members))
+        # The facets of a quadratic shell element have it as their parent.
+        elements = (mesh.original or mesh).parents
+        copies = np.full(len(elements), -1)
+        copies[members] = np.unique(elements[members], return_inverse=True)[1]
         return copies
 
     def _typical_inputs(self, sites: Mapping[str, Sites], z: float, is_scattered: bool) -> Inputs:

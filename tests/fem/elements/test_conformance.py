@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from helpers import cube, field, formula, rates, responses, state_of
+from shell_models import mapped_mesh, plate
 
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.registry import ELEMENTS
 from sfer.fem.elements.settings import DOFS
+from sfer.fem.mechanisms import rigid_body_modes
 from sfer.fem.operators import apply_form
 from sfer.mesh.shapes import FORMULATION_SHAPES, SHAPES
 
@@ -115,13 +117,15 @@ CONTINUA = [
     and (formulation != "bbar" or ELEMENTS[element].is_confined)
 ]
 MEMBERS = [("bar", 1), ("bar", 2), ("bar", 3), ("beam", 1), ("frame", 1), ("frame", 2), ("frame", 3)]
+SHELLS = [("shell", "quad"), ("shell", "triangle")]
 
+shells = pytest.mark.parametrize(("element", "shape"), SHELLS)
 continua = pytest.mark.parametrize(("element", "shape", "formulation"), CONTINUA)
 members = pytest.mark.parametrize(("element", "dimension"), MEMBERS)
 
 
 def test_every_element_is_listed():
-    assert {case[0] for case in (*CONTINUA, *MEMBERS)} == set(ELEMENTS)
+    assert {case[0] for case in (*CONTINUA, *MEMBERS, *SHELLS)} == set(ELEMENTS)
 
 
 def part_of(element, formulation, properties):
@@ -384,6 +388,83 @@ def test_gradients_of_continua(element, shape, formulation):
     if "peak" in declaration.outputs:
         shaken = {"loads": [*loads[:2], {"gravity": {"y": "shake"}}, {"body": {"x": "q * sin(x - t)"}}]}
         assert_exact_gradients(model | shaken | {"transient": TRANSIENT}, [{"peak": "uy"} | inside], **SHAKE)
+
+
+@shells
+def test_a_distorted_patch_of_shells_has_constant_resultants(element, shape):
+    """With D = Et/(1 - ν²) = 1. The patch is loaded by its edges in its plane, and bent by its supports."""
+    bent = {"uz": "x * x + 3 * x * y - 2 * y * y", "rx": "3 * x - 4 * y", "ry": "-2 * x - 3 * y"}
+    edges = [{"x": 0}, {"x": 1}, {"y": 0}, {"y": 1}]
+    pulls = [{"x": -5, "y": -2}, {"x": 5, "y": 2}, {"x": -2, "y": 3}, {"x": 2, "y": -3}]
+    mesh = mapped_mesh(lambda s, t: (s, t), 3, shape, 0.3)
+    outer = [key for key, point in mesh["nodes"].items() if {0, 1} & set(point)]
+    model = {
+        "mesh": mesh,
+        "parts": [{"element": element, "E": 12e3 * (1 - NU**2), "nu": NU, "thickness": 0.1}],
+        "supports": [
+            {"at": {"node": outer}, "move": bent},
+            {"at": {"x": 0, "y": 0}, "fix": ["ux", "uy"]},
+            {"at": {"x": 1, "y": 0}, "fix": "uy"},
+        ],
+        "loads": [{"distributed": pull, "at": at} for pull, at in zip(pulls, edges, strict=True)],
+    }
+    exact = {"Nx": 5, "Ny": -3, "Nxy": 2, "Mx": 2 - 4 * NU, "My": 2 * NU - 4, "Mxy": 3 * (1 - NU), "Qx": 0, "Qy": 0}
+    wanted = {key: response for name in exact for key, response in extremes("resultant", name).items()}
+    assert responses(model, **wanted) == pytest.approx({key: exact[key.split("_")[0]] for key in wanted}, abs=1e-9)
+
+
+@shells
+def test_only_rigid_modes_of_a_warped_shell_are_free_of_strain(element, shape):
+    mesh = mapped_mesh(lambda s, t: (s + 0.2 * s * t, t + 0.3 * s, 0.1 * s * t + 0.5 * t), 1, shape)
+    model = {"mesh": mesh, "parts": [{"element": element, **ELASTIC, "thickness": 0.1}]}
+    structure = state_of(formula("a", model=model | {"supports": [{"at": {}, "fix": "all"}]})).model.main.structure
+    cache = EvaluationCache({})
+    unit = np.eye(structure.dof_map.size)[None]
+    stiffness = apply_form(cache[structure.stiffness], unit)[0]
+    values = np.linalg.eigvalsh(stiffness)
+    assert np.sum(np.abs(values) < 1e-11 * values[-1]) == 6
+    assert stiffness @ rigid_body_modes(structure.dof_map) == pytest.approx(0, abs=1e-13)
+    assert structure.internal_forces(cache, unit)[0] == pytest.approx(stiffness, abs=1e-12)
+
+
+@shells
+def test_a_thin_plate_converges_at_its_rate(element, shape):
+    problems = [plate(count, shape) for count in (4, 8)]
+    errors = [responses(model, sag=sag)["sag"] - exact for model, sag, exact in problems]
+    assert rates(errors)[0] == pytest.approx(2, abs=0.1)
+
+
+@shells
+def test_gradients_of_shells(element, shape):
+    """A doubly curved panel with random coordinates, under every kind of load."""
+    mesh = mapped_mesh(lambda s, t: (s, t, 0.2 * s * (1 - s) + 0.1 * s * t), 2, shape)
+    mesh["nodes"] = {key: [x, f"{y} * shift", f"{z} * shift * shift"] for key, (x, y, z) in mesh["nodes"].items()}
+    edge = {"x": 1}
+    inside = {"at": {"x": 0.75, "y": 0.25, "z": 0.05}}
+    loads = [
+        {"pressure": "0.02 * push * q"},
+        {"traction": {"y": "0.1 * x * push"}, "at": {"x": [0.2, 0.9]}},
+        {"distributed": {"x": "-0.3 * q"}, "at": edge},
+        {"body": {"x": "-0.3 * own"}},
+        {"gravity": {"z": -0.2}},
+        {"moment": {"y": "0.01 * push"}} | inside,
+    ]
+    part = {"element": element, **RANDOM_ELASTIC, "thickness": "0.1 * size * F", "orientation": [1, 2, 0]}
+    supports = [{"at": {"x": 0}, "fix": "all"}, {"at": edge | {"y": 0}, "spring": {"uz": "soft"}}]
+    model = {"mesh": {**mesh, "elements": {"body": mesh["elements"]["skin"]}}, "parts": [part], "loads": loads}
+    statics = [
+        *({"displacement": name} | inside for name in ("uz", "rx")),
+        *({"resultant": name} | inside for name in ("Nxy", "Mx", "Qy")),
+        {"stress": "von_mises"} | inside,
+        {"stress": "yy", "face": "top", "reduce": "max"},
+        {"reaction": "ry", "at": {"x": 0}, "reduce": "sum"},
+        {"frequency": 2},
+        {"buckling": 1},
+    ]
+    sunk = {"at": edge | {"y": 1}, "move": {"ux": "-0.1 * sink"}}
+    assert_exact_gradients(model | {"supports": [*supports, sunk]}, statics)
+    shaken = {"loads": [{"gravity": {"z": "shake"}}, {"pressure": "q * sin(x - t)"}], "transient": TRANSIENT}
+    assert_exact_gradients(model | shaken | {"supports": supports}, [{"peak": "uz"} | inside], **SHAKE)
 
 
 def skeleton(element, dimension):

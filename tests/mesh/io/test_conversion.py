@@ -13,8 +13,7 @@ def test_unsupported_meshes_are_refused_by_name():
     with gmsh_model() as gmsh:
         draw(gmsh, "triangle")
         assert "save it as version 4.1" in mesh_refusal(saved(gmsh, MshFileVersion=4.0))
-        gmsh.model.mesh.affineTransform([1, 0, 0, 0, 0, 1, 0, 0, 0.5, 0, 1, 0])
-        assert "is a triangle in space: shells are not supported" in mesh_refusal(saved(gmsh, MshFileVersion=4.1))
+        gmsh.option.setNumber("Mesh.MshFileVersion", 4.1)
         gmsh.model.mesh.clear()
         gmsh.model.geo.extrude([(2, 1)], 0, 0, 1, [1], recombine=True)
         gmsh.model.geo.synchronize()

@@ -1,0 +1,160 @@
+"""Stress resultants, and the stresses at the faces, at points of shells.
+
+They are recovered from patches of cells, as the stresses of plane elements are. A patch ends at a fold, a line of
+support, a member and a border of materials. Each cell's values are first turned into the local axes of the point.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sfer.autodiff import Tensor, join_last, sparse_map, split_last
+from sfer.core.arrays import Array, scatter
+from sfer.core.errors import InputError
+from sfer.fem.analyses.registry import Analyses
+from sfer.fem.cache import EvaluationCache
+from sfer.fem.elements.shells import RESULTANTS, ShellBlock
+from sfer.fem.outputs.continuum_points import ContinuumPoints
+from sfer.fem.outputs.probes import ProbeQuantity
+from sfer.fem.places.spans import end_nodes
+from sfer.fem.structure import Structure
+from sfer.linalg.sparse import Sparse
+from sfer.mesh.geometry.patch_recovery import recovery_weights
+from sfer.mesh.geometry.surfaces import cell_normals, panels, smooth_neighbours
+from sfer.mesh.topology import Sides
+
+FACES = {"top": 1.0, "bottom": -1.0}
+"""The side of the mid-surface that each lies on, along the normal."""
+_SIZE = len(RESULTANTS)
+_TENSOR_ENTRIES = ((0, 0), (1, 1), (0, 1))
+
+
+def shell_zones(structure: Structure) -> Array:
+    """[cells]: a number for each piece of the shells within which their resultants are smooth."""
+    dof_map = structure.dof_map
+    mesh = dof_map.mesh
+    neighbours = smooth_neighbours(mesh)
+    sides = Sides.of(mesh, 1)
+    ends = sides.corners[:, :2]
+    supports = structure.supports
+    is_held = (supports.is_fixed & supports.is_distributed)[: dof_map.has_element.size].reshape(len(mesh.nodes), -1)
+    held = is_held[ends].all(axis=1)
+    # A motion that is held all over a cell, as the membrane of a slab often is, makes no line of support.
+    free_counts = scatter(sides.owners[:, 0], 1.0 * ~held.T, len(neighbours)).T
+    is_cut = (held & (free_counts[sides.owners[:, 0]] > 0)).any(axis=1)
+    members = end_nodes(mesh)[dof_map.is_member & dof_map.is_active]
+    is_cut[[row for row in sides.find(members) if row >= 0]] = True
+    neighbours[tuple(sides.owners[np.isin(sides.labels, sides.labels[is_cut])].T)] = -1
+    labels = np.append(panels(neighbours), np.zeros(mesh.size - len(neighbours), dtype=int))
+    return dof_map.material_zones * (labels.max() + 1) + labels
+
+
+def _rotations(axes: Array, targets: Array) -> Array:
+    """The maps [n, 8, 8] of resultants from `axes` to `targets` [n, 3, 3], once their normals are turned together."""
+    cosines = targets[:, :2] @ axes[:, :2].mT
+    angles = np.arctan2(cosines[:, 0, 1] - cosines[:, 1, 0], cosines[:, 0, 0] + cosines[:, 1, 1])
+    turn = np.moveaxis(np.array([[np.cos(angles), np.sin(angles)], [-np.sin(angles), np.cos(angles)]]), -1, 0)
+    maps = np.zeros((len(axes), _SIZE, _SIZE))
+    for row, (i, j) in enumerate(_TENSOR_ENTRIES):
+        for column, (k, m) in enumerate(_TENSOR_ENTRIES):
+            maps[:, row, column] = turn[:, i, k] * turn[:, j, m] + (k != m) * turn[:, i, m] * turn[:, j, k]
+    maps[:, 3:6, 3:6] = maps[:, :3, :3]
+    maps[:, 6:, 6:] = turn
+    return maps
+
+
+class ShellPoints(ContinuumPoints):
+    """Points of the mid-surface or, where stresses are read, of the `faces`: 1 for the top and -1 for the bottom."""
+
+    block: ShellBlock
+
+    def __init__(
+        self,
+        analyses: Analyses,
+        block: ShellBlock,
+        rows: Array,
+        local: Array,
+        by_element: bool,
+        faces: Array | None = None,
+    ) -> None:
+        super().__init__(analyses, block, rows, local, by_element)
+        self.faces = faces
+
+    def on_faces(self, face: str | None) -> "ShellPoints":
+        sides = [FACES[face]] if face else list(FACES.values())
+        rows, local = (np.repeat(values, len(sides), axis=0) for values in (self.rows, self._local[:, 0]))
+        return ShellPoints(self.analyses, self.block, rows, local, self._by_element, np.tile(sides, len(self.rows)))
+
+    def labels(self) -> list[str]:
+        if self.faces is None:
+            return super().labels()
+        names = {side: name for name, side in FACES.items()}
+        return [f"{label}, {names[side]}" for label, side in zip(super().labels(), self.faces, strict=True)]
+
+    @cached_property
+    def _recovery(self) -> list[tuple[ShellBlock, Sparse]]:
+        """For each block, the map from the resultants at all its integration points to those at these points."""
+        dof_map = self.analyses.dof_map
+        zones = shell_zones(self.analyses.structure)
+        hits, weights = recovery_weights(dof_map.mesh, self.points, zones, zones[self.cells])
+        normals = scatter(hits.point, weights * cell_normals(dof_map.mesh)[hits.cell].T, len(self.rows)).T
+        targets = self.block.local_axes(normals / np.linalg.norm(normals, axis=1, keepdims=True))
+        terms = []
+        for block, chosen in dof_map.shells_in(hits.cell):
+            point = hits.point[chosen]
+            rows = dof_map.row_of[hits.cell[chosen]]
+            shares = block.extrapolation(hits.local[chosen, None, :2])[:, 0] * weights[chosen, None]
+            count = shares.shape[1]
+            maps = _rotations(block.axes[rows], targets[point])
+            hit, i, j = np.nonzero(np.abs(maps) > 1e-14)
+            columns = ((rows[hit, None] * count + np.arange(count)) * _SIZE + j[:, None]).ravel()
+            entries = (maps[hit, i, j][:, None] * shares[hit]).ravel()
+            shape = (len(self.rows) * _SIZE, len(block.cells) * count * _SIZE)
+            terms.append((block, csr_array((entries, (np.repeat(point[hit] * _SIZE + i, count), columns)), shape)))
+        return terms
+
+    def _recover(self, scale: Callable[[EvaluationCache, ShellBlock], Tensor]) -> ProbeQuantity:
+        """The resultants [samples, 1, points, 8], which are multiplied by a `scale` in each cell beforehand."""
+        statics = self.analyses.statics
+        terms = self._recovery
+
+        def evaluate(cache: EvaluationCache) -> Tensor:
+            total = 0
+            for block, recovery in terms:
+                resultants = block.resultants(statics.point_response(cache, block).stress) * scale(cache, block)
+                total = total + sparse_map(recovery, join_last(resultants, 3))
+            return split_last(total, len(self.rows), _SIZE)
+
+        return evaluate
+
+    @cached_property
+    def _resultants(self) -> ProbeQuantity:
+        return self._recover(lambda *_: 1.0)
+
+    @cached_property
+    def _stresses(self) -> ProbeQuantity:
+        """The membrane stresses N/t, and the bending stresses -6M/t² at the top."""
+        powers = np.array([-1.0, -1, -1, -2, -2, -2, -1, -1])
+        factors = np.array([1.0, 1, 1, -6, -6, -6, 1, 1])
+        return self._recover(lambda cache, block: factors * cache[block.section(False, "")][..., None] ** powers)
+
+    def force(self, name: str) -> ProbeQuantity:
+        if name not in RESULTANTS:
+            raise InputError(
+                f"'{name}' belongs to members, and this place has shells, which have {', '.join(RESULTANTS)}"
+            )
+        resultants = self._resultants
+        return lambda cache: cache[resultants][..., RESULTANTS.index(name)]
+
+    def component(self, index: int) -> ProbeQuantity:
+        """The faces have the stresses xx, yy and xy only."""
+        stresses = self._stresses
+        column = (0, 1, None, 2, None, None)[index]
+        if column is None:
+            return lambda cache: 0 * cache[stresses][..., 0]
+        return lambda cache: cache[stresses][..., column] + self.faces * cache[stresses][..., 3 + column]
+
+    def strain(self, name: str) -> ProbeQuantity:
+        raise InputError("a shell gives stresses and resultants, but no strains")
