@@ -7,7 +7,7 @@ the same place. The bed's pressure is such a load too, and so enters the section
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -82,6 +82,11 @@ class Bed(ABC):
         self.is_stiff = nearby[self.moduli][0, 0] > 0
         """[pieces, points]: where it holds anything."""
         self.relative_sizes = self._relative_sizes(mean)
+
+    @property
+    def nodes(self) -> Array:
+        """The nodes of the lengths or sides that it lies on."""
+        return np.unique(self.block.nodes[self.rows])
 
     def _relative_sizes(self, mean: EvaluationCache) -> Array | None:
         """[pieces]: the elements' sizes over the characteristic length. A solid has none: a stiff bed fixes it."""
@@ -209,12 +214,21 @@ class ContinuumBed(Bed):
             return moduli * split_last(cache[self._thickness][..., 0], *self.operator.shape)
         return moduli * cache[self._thickness][:, :, self.rows]
 
+    @cached_property
+    def _is_on_side(self) -> Array:
+        """[pieces, nodes of a cell]: those whose shape functions do not vanish on the piece."""
+        return np.abs(self.patch.block.shape.values(self.patch.local)).max(axis=1) > 1e-9
+
+    @property
+    def nodes(self) -> Array:
+        return np.unique(self.block.nodes[self.rows][self._is_on_side])
+
     def shares_in(self, place: Place) -> Array:
         """A side counts if the place names all its nodes. Ids of nodes name no side."""
         mesh = place.mesh
         patch = self.patch
-        is_named = mask_of(named_nodes(mesh, place.at), len(mesh.nodes))[patch.block.connectivity(patch.cells)]
-        is_named = (np.abs(patch.block.shape.values(patch.local)) * ~is_named[:, None]).max(axis=(1, 2)) < 1e-9
+        is_named = mask_of(named_nodes(mesh, place.at), len(mesh.nodes))[self.block.nodes[self.rows]]
+        is_named = (is_named | ~self._is_on_side).all(axis=1)
         box = place.at.ranges(mesh.dimension)
         overlaps = np.minimum(patch.high, box.high) - np.maximum(patch.low, box.low)
         extents = patch.high - patch.low

@@ -40,6 +40,8 @@ def _limitations(total: TelescopingSum, result: ReliabilityResult) -> Iterator[s
     yield from dict.fromkeys(text for analysis in used for text in analysis.not_covered)
     if model and any(warning for structure in model.structures for warning in spring_rows(structure)):
         yield "the spacing of the springs, which stay at the deck's own nodes"
+    if model and any(structure.supports.has_equations_along_edges for structure in model.structures):
+        yield "the spacing of the equations, which stay at the deck's own nodes"
     for name, response in deck.probes.items() if hierarchy.ladders else ():
         is_nodal = response.kind in ("displacement", "potential") and response.reduce in ("mean", "sum")
         if is_nodal and response.place.node is None:

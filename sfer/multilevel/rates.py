@@ -62,7 +62,9 @@ def _singular_response(base: DiscreteLimitState, read: Collection[str]) -> str:
     model = base.model
     assert model is not None
     deck = base.problem.deck
-    if (model.mesh.cell_dimensions == 1).any() or any(structure.settings.ties for structure in model.structures):
+    if (model.mesh.cell_dimensions == 1).any() or any(
+        structure.supports.is_tied.any() for structure in model.structures
+    ):
         return ""
     for name, response in deck.probes.items():
         if not response.at or model.responses[name].names.isdisjoint(read):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from generated import statics
+from generated import statics, supports
 from generated.abrupt import FINEST_STEPS
 from generated.blueprint import STATE
 from generated.drawing import draw, spellings
@@ -46,12 +46,14 @@ def examine(seed):
 def _verdicts(rng, blueprint, plain, other):
     """Building a model is most of the cost, so each run serves as many checks as it can."""
     probed = blueprint.also_reading(statics.witnesses(blueprint) | statics.tied_displacements(blueprint))
+    probed = probed.also_reading(supports.linked_displacements(blueprint))
     deck = write(probed, plain)
     outcome = at_means(deck)
     yield Verdict("first run") if outcome.values else without_answer("first run", outcome, {"deck": deck})
     if not outcome.values:
         return
     yield from statics.tie_holds(blueprint, deck, outcome)
+    yield from supports.equation_holds(blueprint, deck, outcome)
     yield from statics.everything_counts(rng, blueprint, plain, deck, outcome)
     respelt = write(probed.also_reading(statics.reactions(blueprint)), other)
     again = at_means(respelt)

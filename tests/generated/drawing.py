@@ -10,6 +10,7 @@ from generated.inputs import draw_inputs
 from generated.loads import draw_loads, kind_of, scaled
 from generated.members import line, skeleton
 from generated.quantities import FREQUENCY, TIME, Value, between, pick
+from generated.supports import draw_supports
 from generated.writing import Spelling, UnwritableError, forms_of, write
 
 _STRUCTURES = (line, *[skeleton] * 4, *[continuum] * 5)
@@ -31,6 +32,7 @@ def draw(rng):
     draw_inputs(rng, blueprint)
     _draw_analysis(rng, blueprint)
     draw_imperfection(rng, blueprint)
+    draw_supports(rng, blueprint)
     _draw_changes(rng, blueprint)
     draw_failure(rng, blueprint)
     return blueprint

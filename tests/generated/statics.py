@@ -8,6 +8,7 @@ from generated.loads import in_space, resultant, values_of
 from generated.places import Crossing, Nodes, Stretch
 from generated.quantities import AXES, FORCE, LENGTH, MOMENT, NUMBER, pick
 from generated.running import at_means, warnings_of
+from generated.supports import weights
 from generated.verdicts import VALUE_TOLERANCE, Verdict, without_answer
 from generated.writing import write
 
@@ -26,7 +27,9 @@ def _held(blueprint):
     }
     rotations = ("rx", "ry", "rz") if mesh.dimension == 3 else ("rz",)
     for support in blueprint.model["supports"]:
-        dofs = [*support.get("spring", ()), *support.get("move", ())] or support["fix"]
+        dofs = [*support.get("spring", ()), *support.get("move", ())] or support.get("fix", ())
+        if {"angle", "axes"} & set(support) and dofs not in ("all", ["rz"]):
+            dofs = blueprint.dofs
         for node in support["at"].left_in(mesh):
             for dof in (*blueprint.dofs, *(rotations if node in turning else ())) if dofs == "all" else dofs:
                 yield node, dof
@@ -60,18 +63,22 @@ def reactions(blueprint):
 
 
 def balance(blueprint, deck, outcome):
-    """Forces and moments, from the reaction at each node. A tie of a whole side exerts couples."""
+    """Forces and moments, from the reaction at each node. A tie of a whole side exerts couples, and so does a bed."""
     if not _obeys_statics(blueprint) or not outcome.values:
         return
     model = blueprint.model
-    applied = resultant(blueprint)
+    applied = resultant(blueprint) + weights(blueprint)
     reacting = np.zeros(6)
     for node, dof in set(_held(blueprint)):
         vector = outcome.values[f"{dof}_{node}"] * np.eye(3)[AXES.index(dof[1])]
         arm = in_space(blueprint.mesh.points[node])
         reacting += [*vector, *np.cross(arm, vector)] if dof[0] == "u" else [0, 0, 0, *vector]
     yield _balanced("balance of forces", applied[:3], _total(outcome), deck)
-    if "static" not in model and all(isinstance(tie["at"], Nodes | Crossing) for tie in model["ties"]):
+    if (
+        "bed" not in blueprint.features
+        and "static" not in model
+        and all(isinstance(tie["at"], Nodes | Crossing) for tie in model["ties"])
+    ):
         yield _balanced("balance of moments", applied, reacting, deck)
 
 
@@ -81,7 +88,7 @@ def balance_when_refined(blueprint, spelling):
     deck = write(blueprint.only_reading(_totals(blueprint)), spelling)
     outcome = at_means(deck, halved=True)
     if outcome.values:
-        yield _balanced("balance when refined", resultant(blueprint)[:3], _total(outcome), deck)
+        yield _balanced("balance when refined", (resultant(blueprint) + weights(blueprint))[:3], _total(outcome), deck)
     else:
         yield without_answer("balance when refined", outcome, {"deck": deck})
 

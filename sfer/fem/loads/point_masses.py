@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sfer.autodiff import Tensor
-from sfer.core.arrays import Array
+from sfer.core.arrays import Array, point_text
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import Faults, InputError, Key, within
 from sfer.expressions import Expression, constant
@@ -14,6 +14,7 @@ from sfer.fem.cache import EvaluationCache
 from sfer.fem.coefficients import Coefficient, EvaluationPoints, ValidRange
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.base import ElementBlock
+from sfer.fem.elements.merge_parts import syntax_key
 from sfer.fem.elements.settings import DOFS
 from sfer.fem.loads.operators import LoadOperator
 from sfer.fem.loads.placement import load_operators
@@ -23,7 +24,7 @@ from sfer.fem.places.single_nodes import SingleNodes
 from sfer.fem.settings import Load, Vector
 from sfer.fem.support_settings import PointMass
 from sfer.fem.supports import grouped
-from sfer.mesh.select.entities import named_cells, nodes_within
+from sfer.mesh.select.entities import named_cells
 from sfer.mesh.select.settings import At
 
 _NEGATIVE = "a mass cannot be negative"
@@ -67,6 +68,7 @@ class PointMasses:
         self.placed: list[PlacedMass] = []
         self._nodal: dict[str, list[tuple[Key, Expression, Array, float]]] = {}
         self._kept: dict[int, BMatrix] = {}
+        self._weighed: dict[object, Array] = {}
         self._single_nodes = SingleNodes(dof_map)
         for index, mass in enumerate(masses):
             with faults.at("model", "masses", index):
@@ -158,24 +160,40 @@ class PointMasses:
 
     def weights(self, load: Load) -> Iterator[tuple[Load, Expression, LoadOperator]]:
         """Yield what a load of `gravity` does to the masses in its place: a force, its value and its operator."""
-        if load.gravity:
-            force = load.model_copy(update={"gravity": None, "force": load.gravity})
-            for axis, mass, operator in self._within(load.at):
-                if axis in load.components:
-                    yield force, mass * load.components[axis], operator
+        if not (load.gravity and self.placed):
+            return
+        force = load.model_copy(update={"gravity": None, "force": load.gravity})
+        for number, mass in enumerate(self.placed):
+            if mass.dof not in DOFS[:3] or not (acceleration := load.components.get(mass.dof[1])):
+                continue
+            if (is_inside := self._is_within(mass, load.at)).any():
+                self._warn_if_weighed_twice((number, syntax_key(acceleration)), mass, is_inside)
+                operator = mass.operator
+                if mass.nodes is not None:
+                    operator = _at_nodes(self._dof_map, mass.nodes[is_inside], mass.dof, mass.factors[is_inside])
+                yield force, mass.value * acceleration, operator
 
-    def _within(self, at: At) -> Iterator[tuple[str, Expression, LoadOperator]]:
-        """Yield the masses in a place for each axis, with the operator that makes nodal forces of their weights."""
+    def _is_within(self, mass: PlacedMass, at: At) -> Array:
+        """[points]: a mass lies in a group or an element if it is on one of those elements that the state has left."""
         dof_map = self._dof_map
         mesh = dof_map.mesh
-        for mass in (mass for mass in self.placed if mass.dof in DOFS[:3]):
-            if mass.nodes is None:
-                box = at.ranges(mesh.dimension)
-                point = mass.operator.points.points[0]
-                assert mass.operator.block is not None
-                is_named = named_cells(mesh, at)[mass.operator.block.cells[mass.operator.rows]].all() and not at.node
-                if is_named and (np.clip(box.low - point, point - box.high, None) <= mesh.tolerance).all():
-                    yield mass.dof[1], mass.value, mass.operator
-            elif (is_inside := np.isin(mass.nodes, nodes_within(mesh, at))).any():
-                operator = _at_nodes(dof_map, mass.nodes[is_inside], mass.dof, mass.factors[is_inside])
-                yield mass.dof[1], mass.value, operator
+        box = at.ranges(mesh.dimension)
+        points = mass.operator.points.points
+        is_inside = ((points >= box.low - mesh.tolerance) & (points <= box.high + mesh.tolerance)).all(axis=1)
+        if at.is_box:
+            return is_inside
+        is_named = named_cells(mesh, at) & dof_map.is_active
+        if mass.operator.block:
+            return is_inside & is_named[mass.operator.block.cells[mass.operator.rows]]
+        return is_inside & np.isin(mass.nodes, mesh.nodes_of(np.flatnonzero(is_named)))
+
+    def _warn_if_weighed_twice(self, key: object, mass: PlacedMass, is_inside: Array) -> None:
+        """Gravity that is given group by group meets a mass on their border once for each."""
+        before = self._weighed.get(key, np.zeros_like(is_inside))
+        for point in mass.operator.points.points[before & is_inside][:1]:
+            text = (
+                f"the mass at {point_text(point)} lies in the places of two loads with the same gravity, and has its "
+                "weight from both; give gravity once, for all that it acts on"
+            )
+            self._dof_map.warnings.append(Diagnostic("mass_weighed_twice", text))
+        self._weighed[key] = before | is_inside

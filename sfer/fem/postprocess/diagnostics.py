@@ -65,8 +65,8 @@ def spring_rows(structure: Structure) -> Iterator[Diagnostic]:
             yield Diagnostic(
                 "springs_are_no_bed",
                 f"model.supports.{index} gives each of its {len(points)} nodes a spring. They are no continuous "
-                "bed: refining adds none, so η_β leaves out the effect of their spacing. Check it with more "
-                "divisions and a stiffness in proportion to the spacing, or give discrete springs a support each",
+                "bed: refining adds none, so η_β leaves out the effect of their spacing. Give a 'bed' for a "
+                "foundation, or give discrete springs a support each",
             )
 
 

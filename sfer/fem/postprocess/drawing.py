@@ -14,6 +14,7 @@ from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.settings import DOFS
 from sfer.fem.model import FiniteElementModel
+from sfer.fem.postprocess.support_arrays import restraints, support_arrays
 
 
 @dataclass(frozen=True)
@@ -83,9 +84,8 @@ def model_arrays(model: FiniteElementModel, means: Inputs, drawn: DrawnState) ->
     for history, pattern in cache[structure.loading.histories] if structure.time_grid else ():
         time = np.argmax(np.abs(history[0, :, 0]) * np.abs(pattern[0]).max(axis=1))
         forces += history[0, time] * pattern[0, time % pattern.shape[1]]
+    attached = support_arrays(structure, cache)
     cache.clear()
-    supports = structure.supports
-    support_kinds = np.where(supports.is_fixed, 1, 2 * supports.is_restrained).astype(np.int8)
     texts = {"state": drawn.state, "analysis": analysis.kind if analysis else "static"}
     if (physics := dof_map.blocks[0].element.physics) != "structural":
         texts["physics"] = physics
@@ -93,7 +93,8 @@ def model_arrays(model: FiniteElementModel, means: Inputs, drawn: DrawnState) ->
         texts["dofs"] = " ".join(dof_map.dof_names)
     return (
         mesh_arrays(dof_map)
-        | {"held": _by_node(dof_map, support_kinds), "forces": _by_node(dof_map, forces)}
+        | {"held": _by_node(dof_map, restraints(structure)), "forces": _by_node(dof_map, forces)}
+        | attached
         | {key: np.array(text.encode()) for key, text in texts.items() if text}
     )
 

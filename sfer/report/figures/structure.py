@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sfer.core.arrays import Array, distinct_points
+from sfer.report.figures import supports
 from sfer.report.figures.canvas import BLUE, GREEN, GREY, INK, MAX_VECTOR_SHAPES, ORANGE, RED, legend
 from sfer.report.figures.projection import Projection, colour_bar, colour_scale, projection_for
 from sfer.report.geometry import ReportMesh, spanned_axes
@@ -26,7 +27,9 @@ def structure(mesh: ReportMesh, figure: Any) -> None:
     forces = mesh.forces
     projection = projection_for(mesh, forces[:, :3])
     loaded, arrows = _arrows(mesh, forces[:, :3])
-    (axes,) = projection.panels(figure, np.vstack([mesh.nodes, mesh.nodes[loaded] - arrows]), margin=0.04)
+    (axes,) = projection.panels(
+        figure, np.vstack([mesh.nodes, mesh.nodes[loaded] - arrows, supports.reach(mesh)]), margin=0.04
+    )
     palette = _STROKES if mesh.is_wireframe else _FILLS
     part = mesh.data.get("part", np.zeros(len(mesh.centres), int))
     projection.draw(axes, mesh, to_rgba_array(palette)[part % len(palette)], alpha=0.55 if mesh.is_solid else 1.0)
@@ -35,7 +38,7 @@ def structure(mesh: ReportMesh, figure: Any) -> None:
     if is_numbered(mesh):
         _numbers(axes, projection, mesh)
     parts = np.unique(part)
-    handles = _supports(axes, projection, mesh)
+    handles = _supports(axes, projection, mesh) + supports.draw(axes, projection, mesh)
     if len(parts) > 1 and parts.max() < len(palette):
         handles[:0] = [Patch(color=palette[index], label=f"part {index}") for index in parts]
     if 0 < len(cloud := mesh.data.get("cloud", np.zeros((0, 3)))) <= MAX_VECTOR_SHAPES:
@@ -95,6 +98,7 @@ def _arrows(mesh: ReportMesh, forces: Array) -> tuple[Array, Array]:
 def _supports(axes: Any, projection: Projection, mesh: ReportMesh) -> list[Any]:
     """Draw a marker for each combination of fixed and elastic degrees of freedom."""
     restraints = mesh.data.get("held", np.zeros((0, 6), int))
+    restraints = np.where(restraints > _ELASTIC, 0, restraints)
     handles = []
     supported = np.flatnonzero(restraints.any(axis=1))
     patterns, which = np.unique(restraints[supported], axis=0, return_inverse=True)

@@ -29,9 +29,9 @@ def structure(stored: StoredResult) -> Iterator[ReportBlock]:
         yield Figure(_structure_caption(mesh), partial(structure_figures.structure, mesh))
     single_keys = [key for key in ("mesh", "static", "transient", "meshfree", "water") if stored.model.get(key)]
     rows: list[Sequence[str]] = [(key, shortened(format_value(stored.model[key]), 400)) for key in single_keys]
-    for key in ("parts", "supports", "ties", "loads"):
+    for key in ("parts", "supports", "ties", "equations", "masses", "loads"):
         stated = [
-            (f"{key[:-1]} {index}", shortened(format_value(entry), 400))
+            (f"{'mass' if key == 'masses' else key[:-1]} {index}", shortened(format_value(entry), 400))
             for index, entry in enumerate(stored.model.get(key) or ())
         ]
         rows += ReportTable(("", ""), stated).truncated(_MAX_ROWS).rows

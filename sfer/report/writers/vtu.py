@@ -8,6 +8,7 @@ import numpy as np
 from sfer.core.arrays import Array, pad_to_3d
 from sfer.core.errors import InputError, suggestion
 from sfer.mesh.io.meshio_library import load_meshio
+from sfer.mesh.sites import nearest_indices
 from sfer.report.geometry import MODAL_ANALYSES, ReportMesh, on_cells
 from sfer.report.stored import StoredResult
 from sfer.report.wording import is_converged
@@ -80,6 +81,9 @@ def _at_nodes(geometry: ReportMesh) -> Arrays:
     name = names.get(geometry.text("analysis"), "displacement")
     arrays |= {f"{name}_{key}": data[key] for key in solutions}
     arrays |= {key: data[key] for key in ("imperfection_nominal", "imperfection_design") if key in data}
+    if "mass" in data:
+        nearest = nearest_indices(geometry.nodes, data["mass"][:, :3])
+        arrays["mass"] = np.bincount(nearest, data["mass"][:, 3], len(geometry.nodes))
     if "held" in data:
         arrays["held"], arrays["held_rotation"] = np.hsplit(data["held"], 2)
         arrays["force"], arrays["moment"] = np.hsplit(data["forces"], 2)

@@ -56,6 +56,13 @@ def test_gravity_takes_the_masses_in_its_place():
     assert responses(model, R={"reaction": "uy", "at": {"x": 0}})["R"] == pytest.approx(10 * (1 + 6 + 1))
 
 
+def test_a_mass_on_the_border_of_two_gravity_loads_gets_a_warning():
+    loads = [{"gravity": {"y": -10}, "at": {"x": ends}} for ends in ([0, 1], [1, 2])]
+    model = cantilever([{"at": {"x": 1}, "mass": 3}], 2, density=1, loads=loads)
+    warnings = run(deck(model, "1 + u + a", u={"displacement": "uy", "at": {"x": 2}}))["warnings"]
+    assert "the mass at x = 1 lies in the places of two loads" in str(warnings)
+
+
 def test_the_weight_counts_in_collapse_and_may_be_fixed():
     loads = [{"gravity": {"y": -1}, "fixed": True}, {"force": {"y": -1}, "at": {"x": 2}}]
     model = cantilever(TIP, parts=[{"element": "beam", "Mp": 10}], loads=loads)
