@@ -255,10 +255,20 @@ Load:
   line_source: A flow into diffusion elements per length of a line, such as the screen of a well.
   flux: A flow into diffusion elements per area of a side, such as rain.
   source: A flow into diffusion elements per volume.
+  vehicle: A row of forces that moves along the members `at` a place, both ways. Responses and checks are taken at its worst position.
   at: The place where the load acts.
   share: For a force, moment or inflow on several nodes, whether it acts on `each` of them, or is their `total`.
   axes: Whether the components are in `global` axes or in the member's `local` axes.
   fixed: Whether the load keeps its value while a collapse factor multiplies the others.
+Vehicle:
+  about: A vehicle, which may stand anywhere on its path, and partly or wholly off it.
+  axles: The forces of the axles, from the front to the rear.
+  spacing: The distance along the path from each axle to the next, or one distance for all.
+Axle:
+  about: The force of one axle, in global axes. It may use variables.
+  x: The component along x.
+  y: The component along y.
+  z: The component along z.
 Vector:
   about: The components of a load.
   x: The component along x, or about x for a moment.

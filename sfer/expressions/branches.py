@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from sfer.expressions.tree import Expression, apply, constant, walk
 
 MAX_BRANCHES = 512
+_MAX_SERIES_BRANCHES = 32
 _KINKS = ("abs", "min", "max", "where")
 _INEQUALITIES = ("<", "<=", ">", ">=")
 
@@ -82,6 +83,38 @@ def split_branches(g: Expression, sign_of: Callable[[Expression], int]) -> Event
         return Junction(False, tuple(guarded))
 
     return visit(g)
+
+
+def series_branches(g: Expression, sign_of: Callable[[Expression], int]) -> list[Expression]:
+    """Expressions of which g is the least. Kinks that make no such choice stay in them, as do all beyond a limit."""
+    branches: list[Expression] = []
+    pending = [g]
+    while pending:
+        order = walk([tree := pending.pop()])
+        for kink in (node for node in reversed(order) if node.operator in ("abs", "min", "max")):
+            cases = _cases(kink) or []
+            coefficient = _linear_coefficient(order, kink)
+            has_room = len(branches) + len(pending) + len(cases) <= _MAX_SERIES_BRANCHES
+            if has_room and coefficient and sign_of(coefficient) == (1 if kink.operator == "min" else -1):
+                pending += [tree.replace({kink: value}) for value, _ in reversed(cases)]
+                break
+        else:
+            branches.append(tree)
+    return branches
+
+
+def is_linear(g: Expression, names: Collection[str]) -> bool:
+    """Whether g is written as a sum of multiples of these names, with factors and terms that do not read them."""
+    degrees = dict[Expression, int]()
+    for node in walk([g]):
+        inner = [degrees[argument] for argument in node.arguments]
+        if node.operator in ("+", "-", "negate"):
+            degrees[node] = max(inner)
+        elif node.operator == "*" or (node.operator == "/" and not inner[1]):
+            degrees[node] = sum(inner)
+        else:
+            degrees[node] = 2 if any(inner) else int(node.name in names)
+    return degrees[g] < 2
 
 
 def decided_parts(g: Expression, known: Collection[str], free: Collection[str]) -> list[Expression]:

@@ -80,9 +80,11 @@ class Equations:
 
 
 def substitute(factor: Factorisation, right: Array) -> Array:
-    """Solve for [samples, 1, equations], or for any [k, vectors, equations] with a single matrix."""
+    """Solve for [samples, vectors, equations], or for any [k, vectors, equations] with a single matrix."""
     if len(factor.failed) > len(right):
         right = np.broadcast_to(right, (len(factor.failed), *right.shape[1:]))
+    if len(factor.failed) > 1 and right.shape[1] > 1:
+        return factor.solve_several(right)
     rows = np.ascontiguousarray(right.reshape(len(right) * right.shape[1], right.shape[2]))
     return factor.solve(rows).reshape(right.shape)
 

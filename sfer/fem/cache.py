@@ -21,6 +21,9 @@ class EvaluationCache:
     A sample without a solution gives NaN, and the `outcome` is that of the first such failure.
     """
 
+    has_load_cases = False
+    """Whether the second axis of the static solution runs over several loads."""
+
     def __init__(self, inputs: Inputs, samples: int = 1, is_taped: bool = False) -> None:
         self.samples = samples
         self.is_taped = is_taped

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sfer.autodiff import Tensor, value_of, vjp
+from sfer.autodiff import Tensor, vjp
 from sfer.core.arrays import Array, row_slices
 from sfer.core.errors import Faults, InputError, ModelError, within
 from sfer.core.status import RunOutcome
@@ -25,6 +25,7 @@ from sfer.fem.meshfree.dofs import MeshfreeDofMap
 from sfer.fem.meshfree.limitations import refuse_unsupported
 from sfer.fem.meshfree.structure import MeshfreeStructure
 from sfer.fem.outputs.checks import PlacedCheck
+from sfer.fem.outputs.envelopes.traffic import Traffic
 from sfer.fem.outputs.limit_factors import limit_factor
 from sfer.fem.outputs.probes import Probes
 from sfer.fem.outputs.responses import OutputBuilder
@@ -173,6 +174,7 @@ class FiniteElementModel:
         self.limit_analyses: list[LimitAnalysis] = []
         self.imperfections: dict[str | None, ImperfectCoordinates] = {}
         self.checks: dict[str, Expression] = {}
+        self.traffic: dict[str | None, Traffic] = {}
         self._checked: list[PlacedCheck] = []
         deferred: dict[str, Callable[[], Expression]] = {}
         for state in definition.states:
@@ -195,10 +197,12 @@ class FiniteElementModel:
                 if not coefficients.valid(mean)[0]:
                     raise ModelError(f"with every input at its mean, {mean.outcome.reason}")
                 analyses.prepare(mean, nearby, shifted)
-        for cache in (mean, nearby):
-            cache.clear()
         self._shifted = shifted
+        mean.clear()
         self.responses = {name: deferred[name]() for name in definition.responses}
+        for traffic in self.traffic.values():
+            traffic.prepare(nearby, shifted, self.responses, self.checks)
+        nearby.clear()
         self.limit_probes = frozenset().union(*(self.responses[name].names for name in definition.limit_responses))
         self.main = self.states[0][1]
         self.mesh = self.main.dof_map.mesh
@@ -232,6 +236,8 @@ class FiniteElementModel:
         with Faults() as faults:
             self.analyses[state] = Analyses(approximation.structure(dof_map, settings, time_grid, faults))
             builder = OutputBuilder(self.analyses[state], self.probes)
+            if builder.traffic:
+                self.traffic[state] = builder.traffic
             for name, response in definition.responses.items():
                 if response.state == state and name not in definition.limit_responses:
                     with faults.at("responses", name):
@@ -377,11 +383,17 @@ class FiniteElementModel:
             self.coefficients.size
             + sum(self.widths(names))
             + sum(analyses.floats_per_sample for _, analyses in self.states)
+            + sum(traffic.floats_per_sample for traffic in self.traffic.values())
         )
         return max(1, _BATCH_FLOATS // floats)
 
-    def sample(self, inputs: Inputs, samples: int, names: Sequence[str]) -> Array:
-        """Return these probes side by side, as [samples, values], with NaN where a sample has no solution."""
+    def sample(
+        self, inputs: Inputs, samples: int, names: Sequence[str], wanted: Mapping[str, Array] | None = None
+    ) -> Array:
+        """Return these probes side by side, as [samples, values], with NaN where a sample has no solution.
+
+        `wanted` may say that only some values of a probe are read.
+        """
         result = np.full((samples, sum(self.widths(names))), np.nan)
         for rows in row_slices(samples, 1, self.batch_size(names)):
             batch = {name: inputs[name][rows] for name in self.coefficients.names & inputs.keys()}
@@ -389,7 +401,7 @@ class FiniteElementModel:
             if not (valid := self.coefficients.valid(cache)).all():
                 cache = EvaluationCache({name: value[valid] for name, value in batch.items()}, int(valid.sum()))
             if cache.samples and names:
-                values = [value_of(cache[self.probes.named[name].quantity])[:, 0] for name in names]
+                values = [self.probes.named[name].values(cache, (wanted or {}).get(name)) for name in names]
                 result[rows][valid] = np.hstack(
                     [np.broadcast_to(value, (cache.samples, value.shape[1])) for value in values]
                 )
@@ -413,7 +425,7 @@ class ModelSolution:
 
     def __getitem__(self, name: str) -> Array:
         """[1, values]"""
-        return value_of(self.cache[self.model.probes.named[name].quantity])[:, 0]
+        return self.model.probes.named[name].values(self.cache)
 
     def vjp(self, weights: Mapping[str, Array]) -> dict[str, Array]:
         """Turn derivatives [k, values] with respect to some probes into derivatives with respect to each input.
@@ -424,7 +436,7 @@ class ModelSolution:
         probes = self.model.probes.named
         cache.adjoints.clear()
         with np.errstate(all="ignore"):
-            gradients = vjp([(cache[probes[name].quantity], weight[:, None]) for name, weight in weights.items()])
+            gradients = vjp([probes[name].seed(cache, weight) for name, weight in weights.items()])
         return {
             name: gradients[tensor].reshape(len(gradients[tensor]), -1)
             for name, tensor in cache.inputs.items()

@@ -14,6 +14,7 @@ from sfer.fem.imperfection_settings import Imperfection
 from sfer.fem.materials.shapes import SECTION_PROPERTIES
 from sfer.fem.meshfree_settings import Meshfree
 from sfer.fem.support_settings import Axes, Equation, PointMass, motion_directions
+from sfer.fem.vehicle_settings import Vehicle
 from sfer.fem.water_settings import Water
 from sfer.mesh.box import AXES
 from sfer.mesh.select.settings import At
@@ -161,6 +162,7 @@ class Load(Settings):
     line_source: LoadValue | None = None
     flux: LoadValue | None = None
     source: LoadValue | None = None
+    vehicle: Vehicle | None = None
     at: At = Field(default_factory=At.model_construct)
     share: Annotated[str, Choice(("each", "total"))] | None = None
     axes: Annotated[str, Choice(("global", "local"))] = "global"
@@ -186,6 +188,8 @@ class Load(Settings):
             return {"q": getattr(self, self.kind)}
         if self.pressure is not None:
             return {"n": self.pressure}
+        if self.vehicle:
+            return self.vehicle.components
         values = {axis: getattr(getattr(self, self.kind), axis) for axis in AXES}
         return {axis: value for axis, value in values.items() if value and (value.number or not value.is_constant)}
 

@@ -67,6 +67,8 @@ class Structure:
         self.memory_size += self.equations.pattern.memory_size
         for load in self.loading.applied if idle_modes.shape[0] else ():
             mechanisms.refuse_idle_load(dof_map, idle_modes, load.forces(nearby))
+        for vehicle in self.loading.vehicles if idle_modes.shape[0] else ():
+            mechanisms.refuse_idle_load(dof_map, idle_modes, vehicle.spread_forces(nearby))
         if self.equations.size and mechanisms.may_have_internal_mechanism(dof_map, supports):
             mechanisms.refuse_internal_mechanism(dof_map, self.equations, mean[self.stiffness])
 

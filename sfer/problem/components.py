@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
 from math import comb, prod
 
@@ -57,6 +57,17 @@ class ComponentSelection:
         self._parts = [
             (rows, entries[rows]) for rows in (np.flatnonzero(expression_numbers == number) for number in distinct)
         ]
+
+    @cached_property
+    def entries(self) -> dict[str, Array]:
+        """For each name that is read only value by value, the values that these components read."""
+        reductions = [node for node in self.program.nodes if node.operator in ("largest", "total")]
+        whole = {node.name for node in walk(reductions)}
+        entries: dict[str, Array] = {}
+        for output, (_, chosen) in zip(self.program.outputs, self._parts, strict=True):
+            for name in self.program.nodes[output].names - whole:
+                entries[name] = np.union1d(entries.get(name, chosen), chosen)
+        return entries
 
     def values(self, inputs: Mapping[str, Array], count: int) -> Array:
         """Evaluate the components as [count, components], from inputs of the shape [count, values]."""
@@ -148,7 +159,7 @@ class Components:
     def _split_into_branches(self, g: Expression, index: int, is_observation: bool) -> Event:
         name = self.names[index]
         try:
-            tree = split_branches(g, self._sign)
+            tree = split_branches(self._probes.expanded(g), self._sign)
             if self._deck.processes and not self.gradient_obstacle and _needs_all_times(tree):
                 self.gradient_obstacle = (
                     f"{name} needs a peak to stay low at all times, which no design point describes"

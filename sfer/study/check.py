@@ -34,6 +34,7 @@ def check_case(case: CheckedCase) -> Summary:
                 "inputs": input_summary(limit_state),
                 "nominal": nominal_solution.responses,
                 **({"collapse": bounds} if (bounds := collapse_bounds(limit_state)) else {}),
+                **nominal_solution.entries,
                 "margins": nominal_solution.margins,
                 **diagnostic_entries(diagnostics),
             }

@@ -109,6 +109,7 @@ class Recorder:
         if conclusion.replaces_method:
             self.rows[-1].update(dict.fromkeys(("beta", "pf", "pf_cov", "beta_extrapolated")))
         entries = conclusion.added_to(result_entries(analysis) | {"nominal": self._nominal.responses})
+        entries |= self._nominal.entries
         self.record.steps[-1].structure = picture_arrays(self._estimate.form_analysis or analysis, self._nominal.shape)
 
         diagnostics = [

@@ -14,6 +14,7 @@ from sfer.problem import DiscreteLimitState
 from sfer.problem.analysis import LevelAnalysis
 from sfer.problem.postprocess.design_points import component_name, describe_design_point
 from sfer.problem.postprocess.parameter_sensitivities import ParameterSensitivities
+from sfer.problem.postprocess.vehicles import positions_at_design_point
 from sfer.refinement.estimate import ErrorEstimate
 from sfer.refinement.indicators.field_cells import global_importance
 from sfer.reliability.result import DesignPoint, Outcome, ReliabilityResult
@@ -106,7 +107,8 @@ def _components(limit_state: DiscreteLimitState, outcome: Outcome) -> Summary:
 def _design_point(sensitivities: ParameterSensitivities, point: DesignPoint) -> Summary:
     limit_points = sensitivities.limit_state.response_model.components.collapses
     is_collapse = any(plane.component in limit_points for plane in point.planes)
-    return describe_design_point(sensitivities, point) | ({"limit_point": True} if is_collapse else {})
+    vehicles = positions_at_design_point(sensitivities.limit_state, point)
+    return describe_design_point(sensitivities, point) | vehicles | ({"limit_point": True} if is_collapse else {})
 
 
 def result_entries(analysis: LevelAnalysis) -> Summary:

@@ -68,6 +68,8 @@ class Analysis(ABC):
     """Whether results change unevenly with the mesh, as hinges and plastic zones reach other integration points."""
     needs_stiffness = True
     """Whether it reads the parts' elastic properties."""
+    allows_vehicles = False
+    """Whether its results are linear in the loads or do not depend on them, as influence lines need."""
     gradient_noise = 0.0
     """The share by which a gradient may jump between nearby inputs, below which no search need go."""
     not_covered: tuple[str, ...] = ()
@@ -79,9 +81,19 @@ class Analysis(ABC):
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
+        for vehicle in () if self.allows_vehicles else structure.loading.vehicles:
+            raise InputError(
+                f"model.loads.{vehicle.number} is a vehicle, whose influence lines need linear statics, and this is "
+                f"{self.noun}; use a state in which it is parked, as forces"
+            )
         for index, part in enumerate(structure.settings.parts if self.needs_stiffness else ()):
             for text in part.declaration.missing_stiffness(part):
                 raise InputError(f"in model.parts.{index}, {text} for anything but a collapse factor")
+
+    @property
+    def noun(self) -> str:
+        """What a message calls it."""
+        return f"a {self.kind} analysis"
 
     @classmethod
     def applies(cls, settings: Any) -> bool:
@@ -169,6 +181,7 @@ class StaticAnalysis(Analysis):
 class PathAnalysis(StaticAnalysis):
     """Statics that follows the loads from zero, and has no solution beyond a limit point."""
 
+    noun = "statics with yielding or large displacements"
     can_collapse = True
     has_reserve = False
     buckling: Any = None

@@ -19,6 +19,7 @@ class LinearStaticAnalysis(StaticAnalysis):
     """The displacement method, or the force method for many samples of a small, nearly determinate structure."""
 
     is_exact_on_members = True
+    allows_vehicles = True
     _mean_stiffness: BilinearForm = ()
     """Empty unless the force method suits the structure."""
 
@@ -45,7 +46,7 @@ class LinearStaticAnalysis(StaticAnalysis):
 
     def _element_forces(self, cache: EvaluationCache) -> ElementForces | None:
         """The solution by the force method, or None where that does not serve."""
-        if cache.samples < MANY_SAMPLES or not self._mean_stiffness:
+        if cache.samples < MANY_SAMPLES or not self._mean_stiffness or cache.has_load_cases:
             return None
         return self._force_method.forces(cache[self.structure.stiffness], cache[self._rhs])
 

@@ -66,6 +66,7 @@ class VibrationAnalysis(ModalAnalysis):
     """K φ = ω² M φ, with the consistent mass."""
 
     kind = "vibration"
+    allows_vehicles = True
     outputs = ("frequency",)
 
     def __init__(self, structure: Structure) -> None:

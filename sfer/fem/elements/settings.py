@@ -23,7 +23,7 @@ from sfer.parsing.settings import (
 
 DOFS = ("ux", "uy", "uz", "rx", "ry", "rz")
 """The displacements and rotations. An element may declare other degrees of freedom, such as a potential."""
-LOADS = ("force", "moment", "distributed", "traction", "pressure", "body", "gravity")
+LOADS = ("force", "moment", "distributed", "traction", "pressure", "body", "gravity", "vehicle")
 FLOW_LOADS = ("inflow", "line_source", "flux", "source")
 """The loads of a potential: flows into the body at a point, and per length, area and volume."""
 CAPACITIES = ("Np", "Mp", "Mpy", "Mpz", "Tp")

@@ -20,7 +20,14 @@ def clamped_solution(
     """The rigidity times the k-th derivative of the displacement at some sections, or None if none is loaded."""
     loads = loading.on(block) if mode in block.resisted_modes else []
     pairs = [(load, influence(load.operator, mode, k, rows, along)) for load in loads]
-    if not (influences := [(load, lines) for load, lines in pairs if lines is not None]):
+    influences = [(load, lines) for load, lines in pairs if lines is not None]
+    axles = [part for vehicle in loading.vehicles if (part := vehicle.clamped_solution(block, rows, along, mode, k))]
+    if not (influences or axles):
         return None
     power = 2.0 * mode.order - 1 - k
-    return lambda cache: particular_solution(cache, influences, mode) * cache[block.frames].length[..., rows] ** power
+
+    def evaluate(cache: EvaluationCache) -> Tensor:
+        total = sum((part(cache) for part in axles), particular_solution(cache, influences, mode))
+        return total * cache[block.frames].length[..., rows] ** power
+
+    return evaluate

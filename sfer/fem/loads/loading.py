@@ -21,6 +21,7 @@ from sfer.fem.loads.histories import TimeGrid, separate_variables
 from sfer.fem.loads.operators import LoadOperator
 from sfer.fem.loads.placement import load_operators
 from sfer.fem.loads.point_masses import PointMasses
+from sfer.fem.loads.vehicles import MovingLoad
 from sfer.fem.places.spans import Spans
 from sfer.fem.settings import Load
 from sfer.linalg.sparse import Sparse
@@ -74,10 +75,16 @@ class Loading:
         self._dof_map = dof_map
         self._time_grid = time_grid
         self.applied: list[AppliedLoad] = []
+        self.vehicles: list[MovingLoad] = []
+        """They have no place among the `forces`, since each output has its own worst position for them."""
         self.time_dependent_key = ""
         self.has_moving_load = False
         for index, load in enumerate(loads):
             with faults.at("model", "loads", index):
+                if load.vehicle:
+                    if any(axle.components for axle in load.vehicle.axles):
+                        self.vehicles.append(MovingLoad(dof_map, load, index))
+                    continue
                 for axis, operator in list(load_operators(dof_map, load, master)):
                     if load.gravity and operator.block and masses.is_massless(operator.block):
                         continue
@@ -131,7 +138,8 @@ class Loading:
 
     def spans_on(self, block: ElementBlock) -> Spans:
         """The loaded segments and points of a block of members."""
-        return Spans.join([load.operator.spans for load in self.on(block) if load.operator.spans])
+        crossed = [vehicle.spans_on(block) for vehicle in self.vehicles]
+        return Spans.join([*(load.operator.spans for load in self.on(block) if load.operator.spans), *crossed])
 
     def forces(self, cache: EvaluationCache) -> Tensor:
         """[samples, 1, dofs]: the nodal forces, if no load varies in time."""

@@ -41,6 +41,8 @@ def refuse_unsupported(
         for index, load in enumerate(settings.loads):
             if settings.mesh.line and load.kind in ("traction", "pressure"):
                 lacks(f"a {load.kind} on a bar", "model", "loads", index, load.kind, instead="give a force")
+            if load.vehicle:
+                lacks("a vehicle", "model", "loads", index, "vehicle")
             if load.axes == "local":
                 lacks("local axes", "model", "loads", index, "axes", instead="use the global ones")
         for name, response in responses.items():

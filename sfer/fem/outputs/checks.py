@@ -8,7 +8,7 @@ import numpy as np
 
 from sfer.core.arrays import point_text, rounding_error
 from sfer.core.errors import InputError, within
-from sfer.expressions import Expression, apply, symbol
+from sfer.expressions import Expression, symbol
 from sfer.expressions.branches import decided_parts
 from sfer.fem.coefficients import EvaluationPoints
 from sfer.fem.elements.base import ElementBlock
@@ -55,16 +55,16 @@ class PlacedCheck:
         with within("over"):
             selection = PointSelection(builder.analyses, Place(dof_map, check.at), "max")
             self.point_sets = self._select(selection, bool(read & random_in_space), bool(read & axes))
-            outputs = PointOutputs(builder.probes, self.point_sets, builder.stability)
+            outputs = builder.outputs(self.point_sets)
         with within("g"):
             wanted = (name for name in LOCAL_OUTPUTS if name in check.local_names)
             local = {name: _output(outputs, name) for name in wanted}
             for name in sorted(inputs):
                 local[name] = outputs.probe(partial(self._input, name))
-                builder.probes.input_names[local[name].name] = name
+                outputs.probes.input_names[local[name].name] = name
             scalars = coefficients.typical.keys() - coefficients.copies.keys() - local.keys()
             parts = {part: outputs.probe(partial(self._value, part)) for part in decided_parts(check.g, AXES, scalars)}
-        self.expression = -apply("largest", -check.g.replace({**local, **parts}))
+        self.expression = builder.least(outputs, check.g.replace({**local, **parts}))
 
     def _select(self, selection: PointSelection, reads_fields: bool, reads_coordinates: bool) -> list[PointSet]:
         """Members that only touch a place in continuum elements count if g reads a section force."""

@@ -91,6 +91,10 @@ class MemberSections(PointSet):
             kept &= np.isin(row, row_of[loaded.cells]) | (along <= low[row] + 2e-12) | (block.shares[row, 1] == 1)
         return cls(analyses, block, row[kept], along[kept])
 
+    @property
+    def spans(self) -> Spans:
+        return Spans.points(self.cells, self.along)
+
     def labels(self) -> list[str]:
         ids = self.block.context.mesh.cell_ids[self.cells]
         sides = np.where((self.along == 1) & (self.block.shares[self.rows, 1] < 1), "before", "at")

@@ -18,6 +18,7 @@ from sfer.fem.elements.continuum import STRESS_COMPONENTS, VOIGT_INDEX
 from sfer.fem.operators import ElementOperator
 from sfer.fem.outputs.probes import ProbeQuantity, Probes, Singularity, Stability, concatenated
 from sfer.fem.outputs.singular_potential import gradient_singularity, potential_singularity
+from sfer.fem.places.spans import Spans
 from sfer.fem.resolution.domains import Domain
 from sfer.mesh.box import AXES
 
@@ -43,6 +44,11 @@ class PointSet(ABC):
     @property
     def evaluation_points(self) -> EvaluationPoints:
         return self.block.evaluation_points_at(self.rows, self.points)
+
+    @property
+    def spans(self) -> Spans:
+        """The points' cells and, in members, their positions along them."""
+        return Spans.points(self.cells, np.zeros(len(self.cells)))
 
     @abstractmethod
     def labels(self) -> list[str]:
@@ -90,6 +96,10 @@ class PointOutputs:
     @cached_property
     def labels(self) -> list[str]:
         return [label for points in self.point_sets for label in points.labels()]
+
+    @property
+    def spans(self) -> Spans:
+        return Spans.join([points.spans for points in self.point_sets])
 
     def probe(self, quantity_at: Callable[[PointSet], ProbeQuantity]) -> Expression:
         return self.probes.add(concatenated([*map(quantity_at, self.point_sets)]), self.labels, self.stability)

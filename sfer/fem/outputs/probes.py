@@ -3,9 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sfer.autodiff import Tensor, concatenate
+import numpy as np
+
+from sfer.autodiff import Tensor, concatenate, value_of
+from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.expressions import Expression, symbol
+from sfer.expressions.tree import walk
 from sfer.fem.cache import EvaluationCache
 
 ProbeQuantity = Callable[[EvaluationCache], Tensor]
@@ -16,10 +20,29 @@ Singularity = Callable[[Sequence[EvaluationCache]], str]
 
 @dataclass(frozen=True)
 class Probe:
-    """A quantity with one value for each section, point or time. The `labels` say where each value is."""
+    """A quantity with one value for each section, point or time. The `labels` say where each value is.
+
+    If its values are costly one by one, it has a function `part` that gives only some of them, by their numbers.
+    """
 
     quantity: ProbeQuantity
     labels: Sequence[str]
+    part: Callable[[EvaluationCache, Array], Tensor] | None = None
+
+    def values(self, cache: EvaluationCache, wanted: Array | None = None) -> Array:
+        """[samples or 1, values]. Those that are not `wanted` may be given as 0."""
+        if not self.part or wanted is None:
+            return value_of(cache[self.quantity])[:, 0]
+        values = np.zeros((cache.samples, len(self.labels)))
+        values[:, wanted] = value_of(self.part(cache, wanted))[:, 0]
+        return values
+
+    def seed(self, cache: EvaluationCache, weights: Array) -> tuple[Tensor, Array]:
+        """Where a reverse sweep starts, given the derivatives [k, values] by the values."""
+        if not self.part:
+            return cache[self.quantity], weights[:, None]
+        wanted = np.flatnonzero(weights.any(axis=0))
+        return self.part(cache, wanted), weights[:, None, wanted]
 
 
 @dataclass(frozen=True)
@@ -65,14 +88,33 @@ class Probes:
     warnings: list[Diagnostic] = field(default_factory=list)
     input_names: dict[str, str] = field(default_factory=dict)
     """For a probe that only passes on a property, a field or a variable, the name of that."""
+    expansions: dict[str, Callable[[bool], Expression]] = field(default_factory=dict)
+    """For a probe that is the extreme of many smooth values, what writes it in those, or if asked to its size."""
+    prefix: str = "#"
+
+    @property
+    def next_name(self) -> str:
+        return f"{self.prefix}{len(self.named)}"
 
     def add(
-        self, quantity: ProbeQuantity, labels: Sequence[str] = ("",), stability: Stability | None = None
+        self,
+        quantity: ProbeQuantity,
+        labels: Sequence[str] = ("",),
+        stability: Stability | None = None,
+        part: Callable[[EvaluationCache, Array], Tensor] | None = None,
     ) -> Expression:
-        self.named[name := f"#{len(self.named)}"] = Probe(quantity, labels)
+        self.named[name := self.next_name] = Probe(quantity, labels, part)
         if stability:
             self.stability[name] = stability
         return symbol(name)
+
+    def expanded(self, g: Expression) -> Expression:
+        """g with the `expansions` of its probes."""
+        if g.names.isdisjoint(self.expansions):
+            return g
+        sizes = [node for node in walk([g]) if node.operator == "abs" and node.arguments[0].name in self.expansions]
+        g = g.replace({node: self.expansions[node.arguments[0].name](True) for node in sizes})
+        return g.replace({name: self.expansions[name](False) for name in sorted(g.names & self.expansions.keys())})
 
     def warn(self, code: str, text: str) -> None:
         self.warnings.append(Diagnostic(code, text))

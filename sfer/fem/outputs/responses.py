@@ -14,6 +14,7 @@ from sfer.fem.analyses.registry import Analyses
 from sfer.fem.elements.settings import DOFS
 from sfer.fem.outputs.collapse import collapse_factor
 from sfer.fem.outputs.eigenvalues import eigenvalue, stability_of
+from sfer.fem.outputs.envelopes.traffic import Traffic
 from sfer.fem.outputs.exit_gradient import exit_gradient, exit_points
 from sfer.fem.outputs.member_sections import MemberSections
 from sfer.fem.outputs.peaks import peaks
@@ -24,6 +25,7 @@ from sfer.fem.outputs.selection import PointSelection
 from sfer.fem.outputs.settings import Response
 from sfer.fem.outputs.singular_potential import support_singularity
 from sfer.fem.places.place import Place
+from sfer.fem.places.spans import NO_SPANS, Spans
 
 P = TypeVar("P", bound=PointSet)
 DeferredExpression = Callable[[], Expression]
@@ -43,6 +45,30 @@ class OutputBuilder:
     def __init__(self, analyses: Analyses, probes: Probes) -> None:
         self.analyses = analyses
         self.probes = probes
+        self.traffic = Traffic(analyses, probes) if analyses.structure.loading.vehicles else None
+
+    def static_probes(self) -> Probes:
+        """Where the outputs of statics go. With vehicles, only their envelopes are probes of the model."""
+        return Probes(prefix="@") if self.traffic else self.probes
+
+    def outputs(self, point_sets: Sequence[PointSet]) -> PointOutputs:
+        return PointOutputs(self.static_probes(), point_sets, self.stability)
+
+    def least(self, outputs: PointOutputs, margin: Expression) -> Expression:
+        """The least value of a margin that is written in these outputs."""
+        if self.traffic:
+            return self.traffic.least(outputs.probes, margin, outputs.labels, outputs.spans)
+        return -apply("largest", -margin)
+
+    def reduced(
+        self, probes: Probes, values: Expression, reduce: str | None, labels: Sequence[str], sections: Spans
+    ) -> DeferredExpression:
+        """One value out of those at some points, which are written in the `probes`."""
+        _require_one_value(reduce, len(labels))
+        if not self.traffic:
+            return _reduced(values, reduce, len(labels))
+        envelope = self.traffic.reduced(probes, values, reduce, labels, sections)
+        return lambda: envelope
 
     @cached_property
     def stability(self) -> Stability | None:
@@ -77,10 +103,12 @@ class OutputBuilder:
         name: str = "",
     ) -> DeferredExpression:
         """An output of the static solution at these points, as one value. By default its `name` is the deck's."""
-        outputs = PointOutputs(self.probes, point_sets, self.stability)
+        outputs = self.outputs(point_sets)
         with within(response.kind):
             values = output(outputs, name or response.component)
-        return _reduced(values, response.reduce, outputs.count)
+        # A load between two nodes adds nothing of its own to their displacements.
+        sections = NO_SPANS if response.displacement and not (outputs.spans.start % 1).any() else outputs.spans
+        return self.reduced(outputs.probes, values, response.reduce, outputs.labels, sections)
 
 
 def _dof_value(builder: OutputBuilder, response: Response) -> DeferredExpression:
@@ -178,7 +206,9 @@ def _support_reactions(builder: OutputBuilder, response: Response, dof: str, red
             f"the {response.kind} of a single node on a held edge or face shrinks with the elements; "
             "take the sum over it",
         )
-    return _reduced(builder.probes.add(reactions, reactions.labels, builder.stability), reduce, count)
+    probes = builder.static_probes()
+    values = probes.add(reactions, reactions.labels, builder.stability)
+    return builder.reduced(probes, values, reduce, reactions.labels, NO_SPANS)
 
 
 def _eigenvalue(builder: OutputBuilder, response: Response) -> DeferredExpression:
@@ -218,7 +248,6 @@ def _require_one_value(reduce: str | None, count: int) -> None:
 
 
 def _reduced(values: Expression, reduce: str | None, count: int) -> DeferredExpression:
-    _require_one_value(reduce, count)
     if reduce == "max_abs":
         values = apply("abs", values)
     if count == 1:

@@ -26,6 +26,10 @@ class Factorisation(ABC):
     def solve(self, rhs: Array) -> Array:
         """Solve row i of [k, size] with matrix i, or every row with the only matrix. A failed matrix gives NaN."""
 
+    def solve_several(self, rhs: Array) -> Array:
+        """Solve the rows of [samples, vectors, size] with the matrix of their sample."""
+        return np.stack([self.solve(rhs[:, vector]) for vector in range(rhs.shape[1])], axis=1)
+
     def solve_transposed(self, rhs: Array) -> Array:
         """Solve with the transposed matrices, as an adjoint does. The default serves symmetric ones."""
         return self.solve(rhs)
@@ -46,6 +50,13 @@ class SeparateFactorisations(Factorisation):
         for substitute, rows in zip(self._substitutions, batches, strict=True):
             if substitute:
                 solution[rows] = substitute(rhs[rows], *options)
+        return solution
+
+    def solve_several(self, rhs: Array) -> Array:
+        solution = np.full(rhs.shape, np.nan)
+        for sample, substitute in enumerate(self._substitutions if rhs.size else ()):
+            if substitute:
+                solution[sample] = substitute(np.ascontiguousarray(rhs[sample]))
         return solution
 
 

@@ -13,6 +13,7 @@ from sfer.deck import Deck
 from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.postprocess.diagnostics import model_diagnostics
+from sfer.problem.components import ComponentSelection
 from sfer.problem.models.response_model import ModelRun, ResponseModel
 from sfer.problem.transformation import Transformation
 
@@ -34,6 +35,7 @@ def call_size(model: FiniteElementModel) -> float:
     """
     size: float = sum(model.widths(model.probes.named))
     size += sum(analysis.call_size for analysis in model.limit_analyses)
+    size += sum(traffic.call_size for traffic in model.traffic.values())
     for analyses in model.analyses.values():
         sparsity = analyses.structure.equations.pattern.sparsity
         entries = sparsity.size * (min(sparsity.band[0], _MAX_BANDWIDTH) + 10)
@@ -66,10 +68,17 @@ class FiniteElementResponse(ResponseModel):
             (each.gradient_noise for _, state in model.states for each in state.used), default=0.0
         )
         self._processes = deck.processes
+        self._partial_probes = {name for name, probe in model.probes.named.items() if probe.part}
 
     def probes(self, names: frozenset[str]) -> list[str]:
         """The probes among these names."""
         return [name for name in self.model.probes.named if name in names]
+
+    def wanted(self, selection: ComponentSelection) -> dict[str, Array]:
+        """The values that some components read of the probes that can give a part of theirs."""
+        if not self._partial_probes:
+            return {}
+        return {name: selection.entries[name] for name in self._partial_probes & selection.entries.keys()}
 
     def sample(self, inputs: Inputs, count: int, components: Sequence[int]) -> Array:
         selection = self.components.select(components)
@@ -79,7 +88,8 @@ class FiniteElementResponse(ResponseModel):
         widths = self.model.widths(probes)
         for rows in row_slices(count, sum(widths), _MAX_PROBE_VALUES):
             block = {name: values[rows] for name, values in inputs.items()}
-            outputs = np.hsplit(self.model.sample(block, len(result[rows]), probes), np.cumsum(widths)[:-1])
+            values = self.model.sample(block, len(result[rows]), probes, self.wanted(selection))
+            outputs = np.hsplit(values, np.cumsum(widths)[:-1])
             result[rows] = selection.values(block | dict(zip(probes, outputs, strict=True)), len(result[rows]))
         return result
 
@@ -127,6 +137,7 @@ class _FiniteElementRun(ModelRun):
     def __init__(self, response_model: FiniteElementResponse, inputs: Inputs) -> None:
         super().__init__(response_model.components, inputs)
         self._probes = response_model.probes
+        self._wanted = response_model.wanted
         try:
             self.solution = response_model.model.solve(inputs)
         except ModelError as error:
@@ -140,6 +151,13 @@ class _FiniteElementRun(ModelRun):
         solution = self.solution
         probes = {name: solution[name] if solution else np.full((1, 1), np.nan) for name in self._probes(names)}
         return {**self.inputs, **probes}
+
+    def read_for(self, selection: ComponentSelection) -> Inputs:
+        if not (self.solution and (wanted := self._wanted(selection))):
+            return self.read(selection.names)
+        probes = self.solution.model.probes.named
+        parts = {name: probes[name].values(self.solution.cache, entries) for name, entries in wanted.items()}
+        return {**self.read(selection.names.difference(wanted)), **parts}
 
     def gradients(self, components: Sequence[int]) -> dict[str, Array]:
         gradients = super().gradients(components)

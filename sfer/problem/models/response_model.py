@@ -18,7 +18,7 @@ from sfer.expressions import Expression
 from sfer.fem.cache import Inputs
 from sfer.fem.model import FiniteElementModel, ModelSolution
 from sfer.mesh.sites import Sites
-from sfer.problem.components import Components
+from sfer.problem.components import Components, ComponentSelection
 from sfer.problem.transformation import Transformation
 from sfer.reliability.budget import CallBudget
 from sfer.reliability.result import ReliabilityResult
@@ -44,16 +44,20 @@ class ModelRun:
         """The inputs, and at least those of the model's outputs that are among these names."""
         return self.inputs
 
+    def read_for(self, selection: ComponentSelection) -> Inputs:
+        """At least the values that these components read."""
+        return self.read(selection.names)
+
     def values(self, components: Sequence[int]) -> Array:
         if self._refusal:
             return np.full(len(components), np.nan)
         selection = self.components.select(components)
-        return selection.values(self.read(selection.names), 1)[0]
+        return selection.values(self.read_for(selection), 1)[0]
 
     def gradients(self, components: Sequence[int]) -> dict[str, Array]:
         """Differentiate the components by each name that they depend on, as [components, values of the name]."""
         selection = self.components.select(components)
-        return selection.gradients(self.read(selection.names))
+        return selection.gradients(self.read_for(selection))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The nominal solution: the model with every input at its mean."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
@@ -9,6 +10,7 @@ from sfer.core.status import Status
 from sfer.expressions import Program
 from sfer.fem.postprocess.drawing import deformed_shape, drawn_state
 from sfer.problem.limit_state import DiscreteLimitState
+from sfer.problem.postprocess.vehicles import positions_at_means
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class NominalSolution:
     margins: dict[str, float] = field(default_factory=dict)
     shape: Array | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
+    entries: dict[str, Any] = field(default_factory=dict)
+    """What else the summary has of it."""
 
 
 def solve_nominal(limit_state: DiscreteLimitState) -> NominalSolution:
@@ -38,4 +42,5 @@ def solve_nominal(limit_state: DiscreteLimitState) -> NominalSolution:
         margins,
         deformed_shape(solution.model, solution.cache, drawn_state(solution.model)) if solution else None,
         (Diagnostic("nominal_collapse", message),) if outcome.status is Status.COLLAPSED else (),
+        positions_at_means(run),
     )

@@ -10,6 +10,7 @@ from sfer.fem.postprocess.drawing import deformed_shape, drawn_state, model_arra
 from sfer.fem.postprocess.fluxes import cell_fluxes, has_fluxes
 from sfer.problem.analysis import LevelAnalysis
 from sfer.problem.models.response_model import ModelRun
+from sfer.problem.postprocess.vehicles import vehicle_arrays
 
 _MAX_PLANES = 30
 """Only the likeliest tangent planes count, since each takes a transient and its adjoint."""
@@ -26,8 +27,10 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
     subject = drawn_state(model)
     fluxes = {}
     design_shape = hinges = at_design_point = None
+    design_run = None
     design_points = analysis.result.system.design_points
     if design_points and (run := _run_at(analysis, design_points[0].point)).solution:
+        design_run = run
         run.values([plane.component for plane in design_points[0].planes])
         if (failing := drawn_state(model, run.solution.cache)) != subject:
             subject = failing
@@ -46,6 +49,13 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
     if imperfection := model.imperfections.get(subject.state):
         arrays["imperfection_nominal"] = imperfection.drawn_offsets(EvaluationCache(means))
         arrays["imperfection_design"] = imperfection.drawn_offsets(at_design_point) if at_design_point else None
+    if subject.analyses.structure.loading.vehicles:
+        runs = {"nominal": analysis.limit_state.response_model.run(means)}
+        components = list(analysis.limit_state.functions.values())
+        if design_run:
+            runs["design"] = design_run
+            components = [plane.component for plane in design_points[0].planes]
+        arrays |= vehicle_arrays(runs, components, subject)
     return {key: array for key, array in arrays.items() if array is not None} | _importance_over_time(analysis, model)
 
 

@@ -38,7 +38,7 @@ def structure(mesh: ReportMesh, figure: Any) -> None:
     if is_numbered(mesh):
         _numbers(axes, projection, mesh)
     parts = np.unique(part)
-    handles = _supports(axes, projection, mesh) + supports.draw(axes, projection, mesh)
+    handles = draw_supports(axes, projection, mesh) + supports.draw(axes, projection, mesh)
     if len(parts) > 1 and parts.max() < len(palette):
         handles[:0] = [Patch(color=palette[index], label=f"part {index}") for index in parts]
     if 0 < len(cloud := mesh.data.get("cloud", np.zeros((0, 3)))) <= MAX_VECTOR_SHAPES:
@@ -95,7 +95,7 @@ def _arrows(mesh: ReportMesh, forces: Array) -> tuple[Array, Array]:
     return loaded, forces[loaded] * (lengths / sizes[loaded])[:, None]
 
 
-def _supports(axes: Any, projection: Projection, mesh: ReportMesh) -> list[Any]:
+def draw_supports(axes: Any, projection: Projection, mesh: ReportMesh) -> list[Any]:
     """Draw a marker for each combination of fixed and elastic degrees of freedom."""
     restraints = mesh.data.get("held", np.zeros((0, 6), int))
     restraints = np.where(restraints > _ELASTIC, 0, restraints)

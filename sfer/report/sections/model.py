@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 
 from sfer.core.arrays import Array
+from sfer.report import vehicles
 from sfer.report.blocks import Facts, Figure, ReportBlock, ReportTable
 from sfer.report.figures import fields as field_figures
 from sfer.report.figures import flow
 from sfer.report.figures import structure as structure_figures
 from sfer.report.figures.mechanism import mechanism
+from sfer.report.figures.vehicles import parked_vehicles
 from sfer.report.geometry import MODAL_ANALYSES, ReportMesh, spanned_axes
 from sfer.report.stored import StoredResult
 from sfer.report.wording import format_number, format_value, reported_design_points, shortened
@@ -124,6 +126,13 @@ def design_point(stored: StoredResult) -> Iterator[ReportBlock]:
         yield from _imperfection(mesh)
     if mesh and {"design", "nominal"} & {*mesh.data}:
         yield from _solution(mesh, steps)
+    if mesh and "axles" in mesh.data:
+        caption = f"The axles where they are worst for {mesh.text('axles_for')}, with their forces "
+        caption += "at the design point." if "design" in mesh.data else "at the means."
+        yield Figure(caption, partial(parked_vehicles, mesh))
+    if "distribution" not in summary:
+        yield vehicles.positions_at_design_points(summary)
+    yield vehicles.positions_at_means(summary)
 
 
 def _imperfection(mesh: ReportMesh) -> Iterator[Figure]:

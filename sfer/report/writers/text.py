@@ -7,7 +7,7 @@ from rich import box, table
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from sfer.report import answer, tables
+from sfer.report import answer, tables, vehicles
 from sfer.report.blocks import Facts, ReportTable
 from sfer.report.result_lines import answer_lines, method_lines, result_lines
 from sfer.report.wording import (
@@ -59,8 +59,9 @@ def _tables(summary: Summary) -> list[_Block]:
             blocks.append(tables.functions(functions))
         blocks += [tables.components(name, function).truncated(_MAX_ROWS) for name, function in functions.items()]
         blocks += [tables.design_point(*named_point, _MAX_ROWS) for named_point in reported_design_points(summary)]
+        blocks.append(vehicles.positions_at_design_points(summary))
         blocks += combinations_left_out(summary)
-    return [*blocks, tables.responses(summary)]
+    return [*blocks, tables.responses(summary), vehicles.positions_at_means(summary)]
 
 
 def render_check(summary: Summary) -> str:
@@ -79,6 +80,7 @@ def render_check(summary: Summary) -> str:
             tables.inputs(summary["inputs"]),
             tables.details(summary["inputs"]),
             tables.responses(summary),
+            vehicles.positions_at_means(summary),
             tables.at_the_means("performance", summary["margins"]),
         ]
     )

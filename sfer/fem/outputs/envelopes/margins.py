@@ -1,0 +1,134 @@
+"""Margins as functions of what vehicles add to some outputs, and their least values along pieces of influence lines.
+
+Outputs that are cubics in the position make a linear margin a cubic too, whose minimum has a closed form. Any other
+margin is minimised by branch and bound, with subdivision of the outputs' Bézier curve.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sfer.core.arrays import Array
+from sfer.expressions import Program
+from sfer.expressions.intervals import Interval, enclose
+from sfer.fem.outputs.envelopes import cubics
+
+_PARTS = 8
+_SUBDIVISIONS = 7
+"""A piece is divided so often into so many parts, which places a minimum to 5e-7 of its length."""
+_KEPT_PARTS = (4, *[2] * (_SUBDIVISIONS - 1))
+"""At most so many parts of one are followed at each step, so that rounding on a level stretch cannot multiply them."""
+_KINK_ALLOWANCE = 0.5
+"""The least g at a part's control points bounds a concave g. Any other may lie lower by this share of their range."""
+_ROUNDING = 1e-13
+_STARTS = np.arange(_PARTS) / _PARTS
+_RESTRICTIONS = np.stack([cubics.restrict(np.eye(4), start, 1 / _PARTS) for start in _STARTS])
+_CONTROL_POINTS = np.vstack([*(cubics.TO_CONTROL_POINTS @ _RESTRICTIONS)[:, :3], np.ones(4)])
+"""From a cubic's coefficients to the control points of its parts in a row. Every third lies on the curve."""
+
+
+class Margins(ABC):
+    """One margin for each of some queries. An array of `effects` on the outputs is […, outputs, n].
+
+    Where methods take `rows` [n], these say which query each column belongs to.
+    """
+
+    @abstractmethod
+    def take(self, rows: Array) -> Self: ...
+
+    @abstractmethod
+    def shifted(self, effects: Array) -> Self:
+        """The margins with these effects, one for each query, already in them."""
+
+    @abstractmethod
+    def lower_bounds(self, centres: Array, radii: Array, rows: Array) -> Array:
+        """Bounds for all effects within boxes."""
+
+    @abstractmethod
+    def minimise(self, effects: Array, rows: Array) -> tuple[Array, Array]:
+        """The least value along each cubic, and where it is. It need be exact only for the least of each query.
+
+        An undefined margin gives -∞.
+        """
+
+
+@dataclass(frozen=True)
+class LinearMargins(Margins):
+    """g = constants + coefficients · effects"""
+
+    constants: Array
+    coefficients: Array
+
+    def take(self, rows: Array) -> Self:
+        return replace(self, constants=self.constants[rows], coefficients=self.coefficients[:, rows])
+
+    def shifted(self, effects: Array) -> Self:
+        return replace(self, constants=self.constants + (self.coefficients * effects).sum(axis=0))
+
+    def lower_bounds(self, centres: Array, radii: Array, rows: Array) -> Array:
+        coefficients = self.coefficients.take(rows, axis=1)
+        return self.constants[rows] + (coefficients * centres - np.abs(coefficients) * radii).sum(axis=0)
+
+    def minimise(self, effects: Array, rows: Array) -> tuple[Array, Array]:
+        least, at = cubics.minimise((effects * self.coefficients.take(rows, axis=1)).sum(axis=1))
+        return _undefined_first(least + self.constants[rows]), at
+
+
+@dataclass(frozen=True)
+class NonlinearMargins(Margins):
+    """g is the `program` of the `inputs`, in which the effects add to those that are named as `outputs`."""
+
+    program: Program
+    inputs: Mapping[str, Array]
+    outputs: Sequence[str]
+
+    def take(self, rows: Array) -> Self:
+        return replace(self, inputs={name: values[rows] for name, values in self.inputs.items()})
+
+    def _with(self, effects: Array) -> dict[str, Array]:
+        return {**self.inputs, **{name: self.inputs[name] + effects[..., k, :] for k, name in enumerate(self.outputs)}}
+
+    def shifted(self, effects: Array) -> Self:
+        return replace(self, inputs=self._with(effects))
+
+    def lower_bounds(self, centres: Array, radii: Array, rows: Array) -> Array:
+        inputs = self.take(rows)._with(centres)
+        boxes = {name: Interval.at(values) for name, values in inputs.items()}
+        for name, radius in zip(self.outputs, radii, strict=True):
+            boxes[name] = Interval(inputs[name] - radius, inputs[name] + radius)
+        return _undefined_first(enclose(self.program, boxes, {})[0].low)
+
+    def minimise(self, effects: Array, rows: Array) -> tuple[Array, Array]:
+        least = np.full(len(rows), np.inf)
+        at = np.zeros(len(rows))
+        of_queries = np.full(rows.max(initial=0) + 1, np.inf)
+        pieces = np.arange(len(rows))
+        starts = np.zeros(len(rows))
+        for step, kept in enumerate(_KEPT_PARTS, 1):
+            width = float(_PARTS) ** -step
+            points = np.tensordot(_CONTROL_POINTS, effects, 1)
+            values = self.program(self.take(rows[pieces])._with(points))[0]
+            on_curve = _undefined_first(values[::3])
+            lowest = on_curve.min(axis=0)
+            np.minimum.at(least, pieces, lowest)
+            np.minimum.at(of_queries, rows[pieces], lowest)
+            is_best = lowest == least[pieces]
+            at[pieces[is_best]] = (starts + width * on_curve.argmin(axis=0))[is_best]
+            corners = np.stack([values[:-1:3], values[1::3], values[2::3], values[3::3]])
+            low = np.fmin.reduce(corners)
+            bounds = low - _KINK_ALLOWANCE * (np.fmax.reduce(corners) - low) + _ROUNDING * np.abs(low)
+            is_open = (bounds < of_queries[rows[pieces]]) & (low <= np.partition(low, kept - 1, axis=0)[kept - 1])
+            parts, parents = np.nonzero(is_open)
+            if not len(parts):
+                break
+            effects = np.einsum("nij,jmn->imn", _RESTRICTIONS[parts], effects[..., parents])
+            starts = starts[parents] + width * parts
+            pieces = pieces[parents]
+        return least, at
+
+
+def _undefined_first(values: Array) -> Array:
+    return np.where(np.isnan(values), -np.inf, values)
