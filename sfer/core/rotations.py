@@ -13,7 +13,7 @@ def require_angle_count(count: int, dimension: int, *key: str) -> None:
     if dimension == 1:
         raise InputError("has no effect on a line, which has no axes to turn", *key)
     if dimension == 2 and count != 1:
-        raise InputError("expected one angle, since the mesh is plane", *key)
+        raise InputError("expected one angle, since there are two axes to turn", *key)
     if count not in (1, 3):
         raise InputError("expected one angle about z, or three: about z, the turned y and the turned x", *key)
 

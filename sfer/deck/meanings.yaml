@@ -62,6 +62,7 @@ CorrelationSettings:
   model: The form of the autocorrelation function, which depends on distance / `length`.
   length: The correlation length, as one number or one for each axis.
   scale_of_fluctuation: The scale of fluctuation, instead of `length`. It is twice the integral of the correlation over distance. Give one number, or one for each axis.
+  angle: The angle in degrees by which the axes of the lengths are turned, from the first towards the second. With three lengths it may be three angles, about z, the turned y and the turned x.
   separable: Makes the correlation the product of one factor for each axis.
   smoothness: The smoothness ν of the `matern` model. A value of 0.5 gives the exponential model.
   of: Whether the correlation is that of the physical `field` or of its `underlying` Gaussian field.

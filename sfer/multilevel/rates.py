@@ -29,7 +29,7 @@ def expected_rates(base: DiscreteLimitState, axis: HalvingAxis, event: Event, gu
     drop = 0.0
     for name in sorted(names):
         request = base.fields[name].request
-        size = np.mean(np.max((request.sites.high - request.sites.low) / request.definition.kernel.lengths, axis=1))
+        size = np.mean(request.definition.kernel.box_sizes(request.sites.high - request.sites.low))
         drop += _HIDDEN_DROP * np.sqrt(size * (Aim(guide, base).importance(name) if guide else 1))
     read = base.response_model.components.select(sorted(components_of(event_parts(base, event)[0]))).names
     singularity = base.model.singularity(read) or _singular_response(base, read)

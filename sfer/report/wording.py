@@ -152,6 +152,7 @@ def input_details(entry: Summary) -> str:
             f"on {entry['region']}",
             f"{entry['correlation']} correlation of the {correlated}",
             f"length {lengths} (scale of fluctuation {scales})",
+            *([f"axes turned by {'°, '.join(map(format_number, entry['angle']))}°"] if "angle" in entry else []),
             f"by {entry['method']}",
         ]
         if entry["measurements"]:

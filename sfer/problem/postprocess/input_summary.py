@@ -45,8 +45,9 @@ def input_summary(limit_state: DiscreteLimitState) -> dict[str, dict[str, Any]]:
             "region": str(definition.region),
             "correlation": f"{kernel.model} (separable)" if kernel.is_declared_separable else kernel.model,
             "of": definition.settings.correlation.of,
-            "length": kernel.lengths[definition.region.has_extent].tolist(),
-            "scale_of_fluctuation": kernel.scales_of_fluctuation[definition.region.has_extent].tolist(),
+            "length": kernel.principal_lengths[definition.given_axes].tolist(),
+            "scale_of_fluctuation": kernel.scales_of_fluctuation[definition.given_axes].tolist(),
+            **({"angle": list(angle)} if (angle := definition.settings.correlation.angle) else {}),
             "method": field.resolution.method,
             "measurements": len(field.request.group.measured_points.get(name, ())),
         }

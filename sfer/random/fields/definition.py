@@ -14,6 +14,7 @@ from sfer.probability.marginal import Marginal
 from sfer.random.fields.kernels import CORRELATION_MODELS, Kernel
 from sfer.random.fields.measurements import FieldReading, MeasurementFile
 from sfer.random.fields.settings import FieldSettings
+from sfer.random.fields.turning import turned
 
 _MARGIN = 1e-6
 """How far inside the region's edge a trend is read, as a share of its extent."""
@@ -38,6 +39,14 @@ class FieldDefinition:
         result[has_extent] = values
         return result
 
+    @property
+    def given_axes(self) -> Array:
+        """[axes]: those whose lengths count. An angle can turn an axis that the region does not span into it."""
+        given = self.settings.correlation
+        has_extent = self.region.has_extent
+        is_for_all = len(given.length or given.scale_of_fluctuation or ()) == len(has_extent)
+        return has_extent | (is_for_all and given.angle is not None)
+
     @cached_property
     def kernel(self) -> Kernel:
         given = self.settings.correlation
@@ -45,7 +54,11 @@ class FieldDefinition:
         smoothness = given.smoothness or 0.5
         lengths = self.by_axis(getattr(given, key), "correlation", key)
         scale = 1.0 if key == "length" else CORRELATION_MODELS[given.model].scale(smoothness)
-        return Kernel(given.model, lengths / scale, given.separable, smoothness)
+        kernel = Kernel(given.model, lengths / scale, given.separable, smoothness)
+        if given.angle is None:
+            return kernel
+        with within("fields", self.name, "correlation", "angle"):
+            return turned(kernel, given.angle, np.flatnonzero(self.given_axes))
 
     @cached_property
     def readings(self) -> list[FieldReading]:

@@ -9,11 +9,13 @@ from sfer.core.arrays import Array, tensor_points
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, within
 from sfer.linalg.memory import require_memory
+from sfer.mesh.box import Box
 from sfer.probability.gaussian_map import GaussianMap
 from sfer.random.fields.conditioning import Observations, observe, whiten
 from sfer.random.fields.covariance.function import Covariance, auto_covariance, cross_covariance
 from sfer.random.fields.covariance.products import Product, covariance_product
 from sfer.random.fields.definition import FieldDefinition
+from sfer.random.fields.kernels import Kernel
 
 FieldPoints = Mapping[str, Array]
 FieldCorrelation = tuple[int, str, str, float]
@@ -185,15 +187,22 @@ class FieldGroup:
 
     def _negative_share(self, names: list[str]) -> float:
         """The sum of the negative eigenvalues over that of all, on a lattice a few correlation lengths wide."""
-        points = {}
-        for name in names:
-            region = self._fields[name].region
-            reach = 5 * np.max([self._fields[n].kernel.lengths for n in names], axis=0)
-            counts = np.where(region.has_extent, (1, 150, 18, 7)[region.has_extent.sum()], 1)
-            ends = zip(region.low, np.minimum(region.high, region.low + reach), counts, strict=True)
-            points[name] = tensor_points([np.linspace(*end) for end in ends])
+        kernels = [self._fields[name].kernel for name in names]
+        points = {name: _trial_lattice(self._fields[name].region, kernels) for name in names}
         values = np.linalg.eigvalsh(self._prior(points, points))
         return float(-values[values < 0].sum() / values.sum())
+
+
+def _trial_lattice(region: Box, kernels: Sequence[Kernel]) -> Array:
+    """It follows the axes of a turned kernel, if they lie in the region's space, so as to span its longest length."""
+    spanned = region.has_extent
+    axes = next((kernel.axes for kernel in kernels if kernel.is_turned), None)
+    if axes is None or axes[np.ix_(spanned, ~spanned)].any():
+        axes = np.eye(len(spanned))
+    reach = 5 * np.max([kernel.lengths_along(axes) for kernel in kernels], axis=0)
+    counts = np.where(spanned, (1, 150, 18, 7)[spanned.sum()], 1)
+    ends = zip(np.minimum(np.abs(axes) @ region.extent, reach), counts, strict=True)
+    return region.low + tensor_points([np.linspace(0, *end) for end in ends]) @ axes
 
 
 def independent_groups(

@@ -20,6 +20,7 @@ class CorrelationSettings(Settings):
     model: Annotated[str, Choice(CORRELATION_MODELS)]
     length: Positives | None = None
     scale_of_fluctuation: Positives | None = None
+    angle: Numbers | None = None
     separable: StrictBool = False
     smoothness: Positive | None = None
     of: Annotated[str, Choice(("field", "underlying"))] = "field"

@@ -36,7 +36,8 @@ def covariance_root(group: FieldGroup, points: FieldPoints) -> GaussianMap:
     if count > _MAX_DENSE_POINTS:
         raise TooLargeError(
             f"a 'full' field of {count} points cannot be sampled: above {_MAX_DENSE_POINTS} it must have no "
-            "measurements and no correlation with another field, and needs a separable kernel or a correlation "
+            "measurements and no correlation with another field, and needs a separable kernel without an 'angle', or "
+            "a correlation "
             "length well inside a regular mesh; use 'eole' or 'kl'",
             *("fields", name, "discretisation"),
         )
@@ -64,7 +65,7 @@ def _circulant(prior: Covariance, points: Array) -> GaussianMap | None:
     """Filtered white noise on a torus, which grows until the kernel is positive definite on it to within 0.1%."""
     lattice = Lattice.of(points)
     for stretch in (1, 2, 4):
-        if lattice is None or prod(period := lattice.period(stretch)) > 1 << 23:
+        if lattice is None or prod(period := lattice.period(prior, stretch)) > 1 << 23:
             return None
         spectrum = lattice.spectrum(prior, period)
         if -spectrum[spectrum < 0].sum() < 1e-3 * spectrum.sum():

@@ -68,11 +68,11 @@ def field_errors(limit_state: DiscreteLimitState, weights: Array, alpha: Array, 
             continue
         shares = np.abs(weights[columns]) / total * np.sqrt(np.clip(variances[columns].sum(), 0, 1))
         kernel = field.request.definition.kernel
-        sizes = np.max((field.request.sites.high - field.request.sites.low) / kernel.lengths, axis=1)
+        sizes = kernel.box_sizes(field.request.sites.high - field.request.sites.low)
         by_site = _MIDPOINT_ERROR * max(beta, 1) * sizes**2 if kernel.is_smooth else _HIDDEN_DROP * np.sqrt(sizes)
         cells = nearest_indices(centroids, field.points)
         errors[int(kernel.is_smooth)] += np.bincount(cells, shares * by_site, len(centroids))
         if kernel.is_smooth:
-            distances = np.bincount(outer_cells, np.linalg.norm(offsets / kernel.lengths, axis=1), len(centroids))
+            distances = np.bincount(outer_cells, np.linalg.norm(kernel.scaled(offsets), axis=1), len(centroids))
             errors[0] += _BOUNDARY_DROP * distances * np.bincount(cells, shares, len(centroids))
     return errors[0], errors[1]

@@ -361,6 +361,10 @@ def test_gradients_of_continua(element, shape, formulation):
         {"body": {"x": "-0.3 * own"}},
         {"gravity": {"y": -0.2}},
         {"force": {"y": "0.1 * push"}, "at": dict.fromkeys(far, 0.7)},
+        {"inflow": "0.1 * push * q", "at": dict.fromkeys(far, 0.7)},
+        {"line_source": "0.2 * F", "at": dict.fromkeys("yz"[: d - 1], 0)},
+        {"flux": "0.2 * x * push * q", "at": {"y": 1}},
+        {"source": "-0.3 * own * F"},
     ]
     loads = [load for load in loads if next(iter(load)) in declaration.loads]
     supports = [{"at": {"x": 0}, "fix": "all"}]
@@ -378,6 +382,7 @@ def test_gradients_of_continua(element, shape, formulation):
         {"stress": components[0], "reduce": "max_abs"},
         {"reaction": "uy", "at": {"x": 0}, "reduce": "sum"},
         {"flow": "in", "at": {"x": 0}},
+        {"gradient": "exit", "at": inside["at"] | {"x": 0}},
         {"frequency": 1},
         {"frequency": 3},
         {"buckling": 1},

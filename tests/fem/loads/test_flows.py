@@ -152,7 +152,7 @@ def test_turned_conductivities_and_flows_agree_with_scikit_fem(kind):
         (body("rectangle", {"flux": 1, "at": {"x": 0}}, element="axisymmetric_diffusion"), "the axis has no area"),
         (body("rectangle", angle=10), "parts.0.angle: has no effect on one conductivity"),
         (body("line", angle=10), "parts.0.angle: has no effect on a line"),
-        (body("rectangle", conductivity=[1, 2], angle=[1, 2, 3]), "expected one angle, since the mesh is plane"),
+        (body("rectangle", conductivity=[1, 2], angle=[1, 2, 3]), "expected one angle, since there are two axes"),
         (body("box", conductivity=[1, 2, 3], angle=[1, 2]), "expected one angle about z, or three"),
         (
             body("rectangle", {"source": 1}) | {"parts": [{"element": "plane_stress", "E": 1, "nu": 0}]},

@@ -149,7 +149,7 @@ def seepage(mesh):
 def test_a_potential_is_exported_and_drawn_as_a_scalar(mesh, exported, page):
     grid, _ = exported(seepage(mesh))
     x = grid.points[:, 0]
-    assert set(grid.point_data) == {"node_id", "potential_nominal", "potential_design", "held"}
+    assert set(grid.point_data) == {"node_id", "potential_nominal", "potential_design", "held", "inflow"}
     assert grid.point_data["potential_nominal"] == pytest.approx(5 * (1 - x / 2))
     assert grid.point_data["potential_design"] == pytest.approx(8 * (1 - x / 2), abs=1e-4)
     assert grid.point_data["held"].ravel().tolist() == np.isin(x, [0, 2]).tolist()

@@ -50,9 +50,13 @@ class _TreeLayer:
 
 
 class FastMultipole:
-    """s [k, columns] ↦ C s [k, rows]. The near field is cached if `is_reused` and memory allows."""
+    """s [k, columns] ↦ C s [k, rows]. The near field is cached if `is_reused` and memory allows.
+
+    The points must be given along the kernel's principal axes, since mirrored boxes share their tests.
+    """
 
     def __init__(self, covariance: Covariance, rows: Array, columns: Array, is_reused: bool) -> None:
+        assert not covariance.kernel.is_turned
         self.covariance = covariance
         self.rows = rows
         self.columns = columns

@@ -10,7 +10,7 @@ from sfer.core.arrays import Array, row_slices
 from sfer.core.errors import InputError, within
 from sfer.probability import nataf
 from sfer.random.fields.definition import FieldDefinition
-from sfer.random.fields.kernels import Kernel
+from sfer.random.fields.kernels import Kernel, mean_kernel
 
 
 @dataclass(frozen=True)
@@ -108,9 +108,11 @@ def cross_covariance(first: FieldDefinition, second: FieldDefinition, rho: float
     """ρ at a point, falling off with the fields' common model at the root mean square of their lengths."""
     a = first.kernel
     b = second.kernel
-    if (a.model, a.is_separable, a.smoothness) != (b.model, b.is_separable, b.smoothness):
+    if (a.model, a.is_product, a.smoothness) != (b.model, b.is_product, b.smoothness):
         raise InputError("correlated fields need the same correlation model; their lengths may differ")
-    kernel = replace(a, lengths=np.sqrt((a.lengths**2 + b.lengths**2) / 2))
+    if a.is_product and a.model != "gaussian" and not a.has_axes(b.principal_axes):
+        raise InputError("correlated fields whose correlation is separable need the same 'angle'")
+    kernel = mean_kernel(a, b)
     marginals = [
         definition.standard_marginal or definition.marginal((definition.region.low + definition.region.high) / 2)
         for definition in (first, second)

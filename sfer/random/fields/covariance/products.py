@@ -4,8 +4,8 @@ The algorithms are dense blocks, Kronecker products, circulant embedding with th
 kernels, and the fast multipole method.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 
@@ -81,11 +81,16 @@ class Lattice:
             steps.append((line[-1] - line[0]) / round(count[-1]) if len(line) > 1 else 1.0)
         return cls(np.array(steps), np.rint((points - points.min(axis=0)) / steps).astype(int))
 
-    def period(self, stretch: int = 1) -> tuple[int, ...]:
-        """The size of a torus on which no two of the points are closer than they really are."""
+    def period(self, covariance: Covariance, stretch: int = 1) -> tuple[int, ...]:
+        """The size of a torus on which no two of the points are closer than they really are.
+
+        A turned kernel tells the longest lag from its opposite, and so needs one line more.
+        """
         from scipy.fft import next_fast_len
 
-        return tuple(next_fast_len(int(2 * stretch * n), real=True) if n else 1 for n in self.positions.max(axis=0))
+        more = int(covariance.kernel.is_turned)
+        ends = self.positions.max(axis=0)
+        return tuple(next_fast_len(int(2 * stretch * n) + more, real=True) if n else 1 for n in ends)
 
     def index(self, period: tuple[int, ...]) -> Array:
         return np.ravel_multi_index(tuple(self.positions.T), period)
@@ -93,8 +98,13 @@ class Lattice:
     def spectrum(self, covariance: Covariance, period: tuple[int, ...]) -> Array:
         from scipy.fft import rfftn
 
-        lags = [step * np.minimum(np.arange(n), n - np.arange(n)) for step, n in zip(self.steps, period, strict=True)]
-        return rfftn(covariance.at_lags(np.meshgrid(*lags, indexing="ij", sparse=True))).real
+        return rfftn(covariance.at_lags(torus_lags(self.steps, period))).real
+
+
+def torus_lags(steps: Array, period: tuple[int, ...]) -> Sequence[Array]:
+    """The shortest lags, with their signs, from the first point of a torus to all, as arrays that broadcast."""
+    lags = [step * ((np.arange(n) + n // 2) % n - n // 2) for step, n in zip(steps, period, strict=True)]
+    return np.meshgrid(*lags, indexing="ij", sparse=True)
 
 
 def _plan(covariance: Covariance, rows: Array, columns: Array, count: int) -> _Plan:
@@ -122,13 +132,17 @@ def _plan(covariance: Covariance, rows: Array, columns: Array, count: int) -> _P
     if scattered and entries > _CROSSOVER * np.cbrt(sharing) * scattered[0]:
         plan = scattered
     lattice = Lattice.of(np.vstack([rows, columns]))
-    if lattice and (size := prod(lattice.period())) < min(_MAX_LATTICE_POINTS, plan[0]):
+    if lattice and (size := prod(lattice.period(covariance))) < min(_MAX_LATTICE_POINTS, plan[0]):
         return size, lambda: _convolution(covariance, lattice, len(rows))
     return plan
 
 
 def _scattered(covariance: Covariance, rows: Array, columns: Array, count: int) -> _Plan | None:
     """The fast summation that suits the kernel on points without any structure, if there is one."""
+    if covariance.kernel.is_turned:
+        axes = covariance.kernel.principal_axes
+        unturned = replace(covariance, kernel=covariance.kernel.unturned())
+        return _scattered(unturned, rows @ axes.T, columns @ axes.T, count)
     points = rows if np.array_equal(rows, columns) else np.vstack([rows, columns])
     has_extent = np.ptp(points, axis=0) > 0
     dimension = has_extent.sum()
@@ -203,7 +217,7 @@ def _kronecker(covariance: Covariance, target: TensorGrid, source: TensorGrid) -
 
 
 def _convolution(covariance: Covariance, lattice: Lattice, split: int) -> Product:
-    period = lattice.period()
+    period = lattice.period(covariance)
     spectrum = lattice.spectrum(covariance, period)
     index = lattice.index(period)
     return through_grid(partial(circular_convolution, spectrum, period), index[split:], prod(period), index[:split])

@@ -4,6 +4,7 @@ import numpy as np
 
 from sfer.core.arrays import Array, row_slices
 from sfer.random.fields.group import FieldGroup, FieldPoints
+from sfer.random.fields.kernels import common_axes
 
 _CACHED_ENTRIES = 1 << 15
 """The kernel is evaluated on so many pairs at a time, whose temporary arrays stay in the processor's cache."""
@@ -12,15 +13,19 @@ _CACHED_ENTRIES = 1 << 15
 class CovarianceEntries:
     """The points of all fields are numbered in one run. `owners` holds the number of each point's field.
 
-    `positions` are measured in correlation lengths, the geometric mean of the fields' where they differ.
-    `kernel` is the first field's, whose model all share.
+    `positions` are measured along the principal axes in correlation lengths, the geometric mean of the fields' where
+    they differ. `kernel` is the first field's, whose model all share.
     """
 
     def __init__(self, group: FieldGroup, points: FieldPoints) -> None:
         names = list(points)
         counts = [len(points[name]) for name in names]
-        lengths = np.exp(np.mean([np.log(group.priors[name, name].kernel.lengths) for name in names], axis=0))
+        kernels = [group.priors[name, name].kernel for name in names]
         positions = np.vstack(list(points.values()))
+        if (axes := common_axes(kernels)) is None:
+            axes = np.eye(positions.shape[1])
+        lengths = np.exp(np.mean([np.log(kernel.lengths_along(axes)) for kernel in kernels], axis=0))
+        positions = positions @ axes.T
         self.positions = (positions - positions.min(axis=0)) / lengths
         self.owners = np.repeat(np.arange(len(names)), counts)
         self._starts = np.cumsum([0, *counts])

@@ -7,6 +7,7 @@ import numpy as np
 
 from sfer.core.arrays import Array, lagrange_basis, row_slices
 from sfer.probability.gaussian_map import GaussianMap
+from sfer.random.fields.covariance.products import torus_lags
 from sfer.random.fields.group import FieldGroup, FieldPoints
 
 _STEP = 0.25
@@ -34,7 +35,8 @@ def spectral_root(group: FieldGroup, points: FieldPoints) -> GaussianMap | None:
     lengths = np.array([prior.kernel.lengths for prior in priors.values()])
     steps = _STEP * lengths.min(axis=0)
     distances = np.arange(0, 20, _STEP)
-    reach = distances[priors[0, 0].kernel.rho(distances) > _NEGLIGIBLE].max() * lengths.max(axis=0)
+    spans = np.max([prior.kernel.spans for prior in priors.values()], axis=0)
+    reach = distances[priors[0, 0].kernel.rho(distances) > _NEGLIGIBLE].max() * spans
     counts = np.where(extent > 0, np.ceil((np.maximum(extent, reach) + reach) / steps), 1)
     if group.measured_points and (finer := np.where(extent > 0, 2 * counts, 1)).prod() <= _MAX_FINE_POINTS:
         counts = finer
@@ -42,10 +44,9 @@ def spectral_root(group: FieldGroup, points: FieldPoints) -> GaussianMap | None:
     if len(points) * counts.prod() > _MAX_LATTICE_POINTS:
         return None
     period = tuple(next_fast_len(int(count)) for count in counts)
-    lags = [step * np.minimum(np.arange(n), n - np.arange(n)) for step, n in zip(steps, period, strict=True)]
     spectra = np.zeros((prod(period), len(points), len(points)))
     for (a, b), prior in priors.items():
-        values = prior.at_lags(np.meshgrid(*lags, indexing="ij", sparse=True))
+        values = prior.at_lags(torus_lags(steps, period))
         spectra[:, a, b] = _hartley(values[None], period)[0] / prod(period)
     kept = np.flatnonzero(np.einsum("maa->ma", spectra).max(axis=1) > _NEGLIGIBLE / prod(period))
     values, vectors = np.linalg.eigh(spectra[kept])

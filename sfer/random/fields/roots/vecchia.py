@@ -116,7 +116,7 @@ def _stretches(entries: CovarianceEntries) -> Array:
     """The scalings of the axes under which neighbours are sought, one a row."""
     has_extent = np.ptp(entries.positions, axis=0) > 0
     plain = np.ones((1, len(has_extent)))
-    if entries.kernel.is_separable and entries.kernel.model != "gaussian" and has_extent.sum() > 1:
+    if entries.kernel.is_product and entries.kernel.model != "gaussian" and has_extent.sum() > 1:
         return np.vstack([plain, 1 + (_STRETCH - 1) * np.eye(len(has_extent))[has_extent]])
     return plain
 

@@ -28,7 +28,7 @@ VARIANCE_FUNCTIONS = {  # Czmoch's Table 1, in r = L/θ
 def test_averages_follow_the_variance_functions(model, ratio):
     lengths = np.array([1 / ratio / CORRELATION_MODELS[model].scale(0.5)])
     mesh = BoxMesh.from_lines([np.array([0, 0.3, 1])])
-    covariance = average_covariance(Kernel(model, lengths), lengths, mesh)
+    covariance = average_covariance(Kernel(model, lengths), Kernel(model, lengths), mesh)
     shares = mesh.extents[:, 0]
     assert shares @ covariance @ shares == pytest.approx(VARIANCE_FUNCTIONS[model](ratio), rel=1e-7)
     assert covariance[0, 0] == pytest.approx(VARIANCE_FUNCTIONS[model](0.3 * ratio), rel=1e-7)
@@ -42,7 +42,7 @@ def test_averages_over_uneven_cells_match_direct_integration():
     shares, weights = gauss_rule(4, 2, 8)
     points = mesh.low[:, None] + mesh.extents[:, None] * shares
     direct = [[weights @ kernel(np.moveaxis(a[:, None] - b, -1, 0)) @ weights for b in points] for a in points]
-    assert average_covariance(kernel, kernel.lengths, mesh) == pytest.approx(np.array(direct), abs=2e-4)
+    assert average_covariance(kernel, kernel, mesh) == pytest.approx(np.array(direct), abs=2e-4)
 
 
 def test_averages_of_a_lognormal_field_keep_the_physical_covariance():
