@@ -6,10 +6,12 @@ from scipy import optimize, special
 from .continua import bent_strip, exact_plane
 from .marginals import Marginal, draw_load
 from .meshes import abaqus, listed, unstructured
-from .problem import Array, Deck, Draw, Problem
+from .problem import SLOW_WITHIN, Array, Deck, Draw, Problem
 from .quadrature import by_ratio
 
 _MODULUS = 1000
+_LINEAR_WEDGE_WITHIN = 0.1
+"""Their β starts about 1 too high, and each halving takes eight times the cells."""
 _THICKNESS = 0.005
 """Of the circular plate, whose radius is 1. Shear then lowers its buckling load by under 1e-4."""
 
@@ -56,6 +58,7 @@ def extruded_strip(draw: Draw) -> Problem:
     field = deck["fields"]["modulus"]
     field["correlation"]["length"].append(field["correlation"]["length"][-1])
     field.get("discretisation", {}).get("divisions", []).append(1)
+    problem.within = _LINEAR_WEDGE_WITHIN if nodes == 3 else SLOW_WITHIN
     return problem
 
 

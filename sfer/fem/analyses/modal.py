@@ -32,10 +32,8 @@ class ModalAnalysis(Analysis):
         self.problem = Eigenproblem(structure, matrix, floor)
         self.wanted: set[int] = set()
         self.clusters: ModeClusters | None = None
-        for modes in sorted({block.element.missing_modes for block in structure.dof_map.blocks} - {""}):
-            self.not_covered += (f"{self.kind} in {modes}",)
-            text = f"the model leaves out {self.kind} in {modes}; check them with a model in three dimensions"
-            structure.dof_map.warnings.append(Diagnostic("modes_left_out", text))
+        missing = {block.element.missing_modes for block in structure.dof_map.blocks} - {""}
+        self.not_covered = tuple(f"{self.kind} in {modes}" for modes in sorted(missing))
 
     def require_wanted_modes(self, mean: EvaluationCache) -> None:
         if max(self.wanted) >= (size := self.structure.equations.size):
@@ -43,6 +41,9 @@ class ModalAnalysis(Analysis):
 
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
         """Find the modes that may take the places of the wanted ones as the inputs scatter."""
+        for modes in self.not_covered:
+            text = f"the model leaves out {modes}; check them with a model in three dimensions"
+            self.structure.dof_map.warnings.append(Diagnostic("modes_left_out", text))
         with within("responses"):
             self.require_wanted_modes(mean)
             self.clusters = ModeClusters(self.problem, self.wanted, mean, scatter)

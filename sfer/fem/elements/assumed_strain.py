@@ -111,7 +111,7 @@ class IncompatibleModeBlock(AssumedStrainBlock):
 
     @property
     def memory_size(self) -> float:
-        per_cell = 3 * self._strain_count * len(self._quadrature[1]) * self.element_dofs.shape[1]
+        per_cell = 6 * self._strain_count * len(self._quadrature[1]) * self.element_dofs.shape[1]
         return super().memory_size + (per_cell * len(self.cells) if self._unit_moduli is None else 0)
 
     def _weighted_modes(self, nodes: Tensor) -> Tensor:

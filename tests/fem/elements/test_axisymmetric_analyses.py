@@ -71,8 +71,10 @@ def test_the_modes_that_are_left_out_are_named(response, kind):
     assert any(words in text for text in summary["best"]["not_covered"])
 
 
-def test_statics_leaves_out_nothing():
-    summary = run(deck(disc(2), "3 + a + u", u={"displacement": "ux", "at": {"x": 1, "y": 0}}))
+def test_a_transient_leaves_out_nothing_though_modes_set_its_damping():
+    transient = {"duration": 1, "step": 0.5, "damping": {"modes": 1, "ratios": 0.05}}
+    model = disc(2) | {"transient": transient}
+    summary = run(deck(model, "3 + a + u", u={"peak": "ux", "at": {"x": 1, "y": 0}}))
     assert not any("round the axis" in text for text in summary["warnings"])
 
 
