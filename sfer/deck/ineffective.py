@@ -42,6 +42,7 @@ def ineffective_input(deck: Deck, document: Document) -> Iterator[Diagnostic]:
 def unread_states(deck: Deck) -> Iterator[Diagnostic]:
     read = {probe.state for probe in deck.probes.values()} | {check.state for check in deck.checks.values()}
     read |= {model.water.state for model in deck.all_models if model.water}
+    read |= {state for model in deck.all_models for state in model.temperature_states}
     for name in deck.states:
         if name not in read:
             yield _warning(f"has no effect, as no response or check has 'state: {name}'", "states", name)
@@ -86,6 +87,8 @@ def _unread_model_keys(deck: Deck) -> Iterator[Diagnostic]:
             if name not in checked:
                 message = "has no effect, as no check 'over' the part uses it"
                 yield _warning(message, "model", "parts", index, "properties", name)
+        if part.expansion and not any(each.heated_places for each in deck.all_models):
+            yield _warning("has no effect, as no load is a 'temperature'", "model", "parts", index, "expansion")
     if not any(probe.kind in ("frequency", "peak") for probe in deck.probes.values()):
         has_weight = any(load.gravity for each in deck.all_models for load in each.loads)
         if model.masses and not has_weight:

@@ -31,7 +31,7 @@ def _unread_keys(deck: Deck, model: ModelSettings) -> Iterator[tuple[str, Key]]:
     has_statics = deck.checks or any(response.kind not in _ELASTIC_RESPONSES for response in deck.probes.values())
     only_collapse = not deck.checks and None not in factors
     loads = [load for each in deck.all_models for load in each.loads]
-    has_gravity = any(load.gravity for load in loads)
+    has_gravity = any(load.gravity or load.rotation for load in loads)
     unasked = "has no effect, as no response asks for 'collapse'"
     for index, part in enumerate(model.parts):
         for key in () if is_collapse_read else part.given(*CAPACITIES, "interaction"):
@@ -52,6 +52,11 @@ def _unread_keys(deck: Deck, model: ModelSettings) -> Iterator[tuple[str, Key]]:
             if not value.is_constant:
                 yield "has no effect on collapse", ("model", "supports", index, *keys)
     for index, load in enumerate(model.loads):
+        if load.temperature and is_collapse_read:
+            yield (
+                "has no effect on collapse, at which yielding has released it",
+                ("model", "loads", index, "temperature"),
+            )
         if load.fixed and "loads" not in factors:
             yield "has no effect, as no response asks for 'collapse: loads'", ("model", "loads", index, "fixed")
     limits = [

@@ -143,6 +143,7 @@ Part:
   section: The shape of a member's cross-section, instead of `A`, `I`, `Iy`, `Iz` and `J`.
   thickness: The thickness of a shell, or of plane elements, for which it is 1 by default.
   density: The mass per volume. It is needed for gravity, natural frequencies and transient analysis.
+  expansion: The coefficient of thermal expansion, which a `temperature` needs.
   orientation: In space, a vector that lies in the local x-z plane of each member. For a shell, the vector whose projection is its local x axis.
   releases: End releases, such as hinges, at the ends of each member.
   formulation: "How [quadrilaterals and hexahedra](formulations.md) are integrated. `bbar` prevents volumetric locking, `incompatible_modes` also prevents shear locking, `reduced` takes fewer Gauss points, and `from_mesh` follows the element types of the mesh file."
@@ -244,7 +245,7 @@ Tie:
   at: The place whose nodes are tied together.
   dofs: The degrees of freedom that the nodes share.
 Load:
-  about: One load. Without `at`, the loads `distributed`, `body`, `gravity` and `source` cover the whole mesh.
+  about: One load. Without `at`, the loads `distributed`, `body`, `gravity`, `rotation`, `temperature` and `source` cover the whole mesh.
   force: A concentrated force, at a point or at nodes.
   moment: A concentrated moment, at a point or at nodes.
   distributed: A force per length.
@@ -257,6 +258,8 @@ Load:
   flux: A flow into diffusion elements per area of a side, such as rain.
   source: A flow into diffusion elements per volume.
   vehicle: A row of forces that moves along the members `at` a place, both ways. Responses and checks are taken at its worst position.
+  rotation: A steady rotation, whose centrifugal acceleration acts on the `density` of the parts. One value is the angular velocity.
+  temperature: A change of temperature, which acts on the `expansion` of the parts. One value is the `change`.
   at: The place where the load acts.
   share: For a force, moment or inflow on several nodes, whether it acts on `each` of them, or is their `total`.
   axes: Whether the components are in `global` axes or in the member's `local` axes.
@@ -270,6 +273,21 @@ Axle:
   x: The component along x.
   y: The component along y.
   z: The component along z.
+Rotation:
+  about: A steady rotation of the structure.
+  angular_velocity: In radians per unit of time.
+  axis: The direction [x, y, z] of the axis. By default it is z, and y for axisymmetric elements.
+  through: A point on the axis, by default the origin.
+Temperature:
+  about: A temperature, above that at which the structure is free of stress.
+  change: The change of temperature, on the axis of a member and on the middle surface of a shell.
+  state: A state of `diffusion` parts, whose potential is the temperature.
+  reference: With a `state`, the temperature at which the structure is free of stress.
+  gradient: The change of temperature per length through the depth of members and shells.
+TemperatureGradient:
+  about: The difference of temperature between two faces, divided by their distance.
+  y: Along the local y axis of a beam or frame.
+  z: Along the local z axis of a frame in space, or along the normal of a shell.
 Vector:
   about: The components of a load.
   x: The component along x, or about x for a moment.

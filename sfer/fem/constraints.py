@@ -42,13 +42,14 @@ class Constraints:
         self.dofs = free[np.unique(numbering[free], return_index=True)[1]]
         """A degree of freedom for each unknown."""
 
-    def extended(self, count: int) -> "Constraints":
-        """Return T with so many more degrees of freedom, which are free. It leaves out u₀."""
+    def extended(self, count: int, fixed: int = 0) -> "Constraints":
+        """Return T with so many more degrees of freedom, which are free but for the last `fixed`. It leaves out u₀."""
         projection, dependence = (
             None if matrix is None else block_diag([matrix, diagonal * eye_array(count)], format="csr")
             for matrix, diagonal in ((self.projection, 1), (self.dependence, 0))
         )
-        return Constraints(np.append(self.numbering, self.size + np.arange(count)), (), projection, dependence)
+        numbering = np.concatenate([self.numbering, self.size + np.arange(count - fixed), np.full(fixed, -1)])
+        return Constraints(numbering, (), projection, dependence)
 
     def _project(self, values: Tensor) -> Tensor:
         return values if self.projection is None else sparse_map(self.projection, values)

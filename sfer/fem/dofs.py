@@ -25,7 +25,7 @@ from sfer.fem.elements.shells import ShellBlock
 from sfer.fem.settings import ModelSettings, Part
 from sfer.mesh.geometry.patch_recovery import recovery_weights
 from sfer.mesh.mesh import Mesh
-from sfer.mesh.select.entities import cells_at, cut_cells
+from sfer.mesh.select.entities import cells_at, cut_cells, named_cells
 from sfer.mesh.select.settings import At
 
 _MESHES = ("a line mesh or members", "a rectangle or plane elements", "a box or solid elements")
@@ -58,6 +58,7 @@ class DofMap:
         self.mesh = mesh
         self.base_mesh = base_mesh
         self.material_borders = material_borders
+        self._heated_places = settings.heated_places
         self.drawn_points = {"nodes": mesh.nodes}
         self.warnings: list[Diagnostic] = []
         """What came to light as parts, supports, loads and responses were placed."""
@@ -204,7 +205,7 @@ class DofMap:
 
     @cached_property
     def material_zones(self) -> Array:
-        """[cells]: a number for each part and layer. Outputs are not smoothed from one zone into another.
+        """[cells]: a number for each part, layer and heated place. Outputs are not smoothed from one zone into another.
 
         On a listed line each of the deck's elements is a zone, so that uniform ones stay exact, as bars do.
         """
@@ -212,6 +213,10 @@ class DofMap:
         zones = np.where(self.is_active, self.part_of if mesh.grid or mesh.dimension > 1 else mesh.original_cells, -1)
         for borders, along in zip(self.material_borders, mesh.centroids.T, strict=True):
             zones = zones * (len(borders) + 1) + np.searchsorted(borders, along)
+        for at in (at for at in self._heated_places if at.group or at.element):
+            with suppress(InputError):
+                labels = np.unique(2 * zones + named_cells(mesh, at), return_inverse=True)[1]
+                zones = np.where(self.is_active, labels, -1)
         return zones
 
     def by_block(self, cells: Array, blocks: Mapping[int, B]) -> list[tuple[B, Array]]:

@@ -169,6 +169,8 @@ class FiniteElementModel:
             water.state for state in collapsing if (water := definition.states[state].settings.water) and water.state
         }
         asked |= {check.state for check in definition.checks.values()}
+        conducting = {name for state in asked for name in definition.states[state].settings.temperature_states}
+        asked |= conducting
         self.analyses: dict[str | None, Analyses] = {}
         self.limits: dict[str | None, Analyses] = {}
         self.limit_analyses: list[LimitAnalysis] = []
@@ -177,10 +179,11 @@ class FiniteElementModel:
         self.traffic: dict[str | None, Traffic] = {}
         self._checked: list[PlacedCheck] = []
         deferred: dict[str, Callable[[], Expression]] = {}
-        for state in definition.states:
+        for state in sorted(definition.states, key=lambda state: state in conducting):
             if state in (asked if asked or collapsing else {None}):
                 with in_state(state):
                     deferred |= self._add_state(definition, state, coordinates, time_halvings)
+        self._connect_temperatures()
         if collapsing:
             triangulation = triangulation or Triangulation()
             triangles = triangulation.build(definition.first_triangles)
@@ -192,7 +195,7 @@ class FiniteElementModel:
         coefficients.close()
         mean, nearby = (EvaluationCache(definition.typical(coefficients.sites, z, True)) for z in (0, 1e-3))
         shifted = lru_cache(lambda z: definition.typical(coefficients.sites, z, False))
-        for state, analyses in self.states:
+        for state, analyses in sorted(self.states, key=lambda entry: entry[0] not in conducting):
             with in_state(state):
                 if not coefficients.valid(mean)[0]:
                     raise ModelError(f"with every input at its mean, {mean.outcome.reason}")
@@ -248,6 +251,15 @@ class FiniteElementModel:
                         self._checked.append(placed := PlacedCheck(builder, name, check))
                         self.checks[name] = placed.expression
         return deferred
+
+    def _connect_temperatures(self) -> None:
+        for state, analyses in self.analyses.items():
+            for potential in analyses.structure.loading.heating.potentials:
+                with in_state(state):
+                    source = self.analyses.get(potential.state)
+                    if source is None or source.dof_map.dof_names != ("potential",):
+                        raise InputError("must name a state whose parts are of diffusion elements", *potential.key)
+                    potential.connect(source.dof_map, source.statics.displacements)
 
     def _add_limit_analysis(
         self, definition: ModelDefinition, state: str | None, mesh: Mesh, reading: Reading

@@ -13,7 +13,9 @@ from sfer.fem.elements.settings import CAPACITIES, DOFS, FLOW_LOADS, LOADS, Dofs
 from sfer.fem.imperfection_settings import Imperfection
 from sfer.fem.materials.shapes import SECTION_PROPERTIES
 from sfer.fem.meshfree_settings import Meshfree
+from sfer.fem.rotation_settings import RotationOrVelocity
 from sfer.fem.support_settings import Axes, Equation, PointMass, motion_directions
+from sfer.fem.temperature_settings import TemperatureOrChange, temperature_of
 from sfer.fem.vehicle_settings import Vehicle
 from sfer.fem.water_settings import Water
 from sfer.mesh.box import AXES
@@ -158,6 +160,8 @@ class Load(Settings):
     pressure: LoadValue | None = None
     body: Vector | None = None
     gravity: Vector | None = None
+    rotation: RotationOrVelocity | None = None
+    temperature: TemperatureOrChange | None = None
     inflow: LoadValue | None = None
     line_source: LoadValue | None = None
     flux: LoadValue | None = None
@@ -186,6 +190,10 @@ class Load(Settings):
         """By axis, without those that are 0. A pressure has the axis "n", along the inward normal, and a flow "q"."""
         if self.kind in FLOW_LOADS:
             return {"q": getattr(self, self.kind)}
+        if self.temperature is not None:
+            return temperature_of(self.temperature).components
+        if self.rotation is not None:
+            return {}
         if self.pressure is not None:
             return {"n": self.pressure}
         if self.vehicle:
@@ -251,6 +259,16 @@ class ModelSettings(Settings):
         places = [support.at for support in self.supports] + [tie.at for tie in self.ties]
         places += [term.at for equation in self.equations for term in equation.terms]
         return places + [mass.at for mass in self.masses]
+
+    @property
+    def heated_places(self) -> list[At]:
+        return [load.at for load in self.loads if load.temperature]
+
+    @property
+    def temperature_states(self) -> set[str]:
+        """The states whose potential is a temperature."""
+        states = (temperature_of(load.temperature).state for load in self.loads if load.temperature)
+        return {state for state in states if state is not None}
 
     @property
     def wet_places(self) -> list[At]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sfer.autodiff import Tensor, split_last
+from sfer.autodiff import Tensor
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.fem.cache import EvaluationCache, Inputs
@@ -36,7 +36,10 @@ class InputScatter:
 
 
 class PointResponse(NamedTuple):
-    """A block's material at its integration points, as […, cells, points, components]. Elasticity has no state."""
+    """A block's material at its integration points, as […, cells, points, components]. Elasticity has no state.
+
+    The strain is the mechanical one, without any thermal strain.
+    """
 
     strain: Tensor
     stress: Tensor
@@ -172,8 +175,7 @@ class StaticAnalysis(Analysis):
         return None
 
     def point_response(self, cache: EvaluationCache, block: ElementBlock) -> PointResponse:
-        operator, root_weights = cache[block.strain_operator]
-        strain = split_last(operator(cache[self.displacements]), root_weights.shape[-2], -1) / root_weights
+        strain = block.mechanical_strain(cache, cache[self.displacements])
         parameters = cache[block.material_parameters][..., None, :]
         return PointResponse(strain, block.material.update(strain, None, parameters).stress, None, parameters)
 

@@ -39,7 +39,7 @@ class LinearStaticAnalysis(StaticAnalysis):
     def _rhs(self, cache: EvaluationCache) -> Array:
         """The loads, less the forces that the prescribed displacements cause."""
         structure = self.structure
-        loads = value_of(cache[structure.loading.forces])
+        loads = value_of(cache[structure.loading.equivalent_forces])
         if not structure.supports.prescribed:
             return loads
         return loads - apply_form(untaped_form(cache[structure.stiffness]), value_of(cache[structure.prescribed]))
@@ -68,7 +68,7 @@ class LinearStaticAnalysis(StaticAnalysis):
         weights = cache[self._reaction_weights]
         adjoints = multipliers - weights.pop() if weights else multipliers
         cache.adjoints.append((structure.dof_map, stiffness.form, value_of(u), adjoints))
-        yield cache[structure.loading.forces] - apply_form(cache[structure.stiffness], u), multipliers
+        yield cache[structure.loading.equivalent_forces] - apply_form(cache[structure.stiffness], u), multipliers
 
     def displacements(self, cache: EvaluationCache) -> Tensor:
         free = cache[self.solve]
@@ -83,7 +83,7 @@ class LinearStaticAnalysis(StaticAnalysis):
         return operator(cache[self.displacements])
 
     def deformations(self, cache: EvaluationCache, block: MemberBlock) -> Tensor:
-        return cache[block.frames].ends(cache[self.displacements])
+        return block.deformations(cache, cache[self.displacements])
 
     def internal_forces(self, cache: EvaluationCache) -> Tensor:
         def record(gradient: Array) -> Array:

@@ -99,7 +99,8 @@ class BucklingAnalysis(ModalAnalysis):
         self._statics = LinearStaticAnalysis(structure)
         if is_response:
             self.refuse_yielding("linear buckling")
-        if is_response and not (structure.loading.applied or structure.supports.prescribed):
+        loading = structure.loading
+        if is_response and not (loading.applied or loading.heating.loads or structure.supports.prescribed):
             raise InputError("is a factor on the loads, and the model has none")
         dof_map = structure.dof_map
         if is_response and (

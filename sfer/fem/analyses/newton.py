@@ -250,7 +250,8 @@ class EquilibriumPath:
         # Towards a limit point the rate grows as one over the square root of the distance that is left.
         rate_ratio = np.sqrt(1 - step / self._distance_to_limit[rows])[:, None, None]
         effective_step = 2 * step[:, None, None] / (1 + rate_ratio)
-        predicted = effective_step * self._rate[rows]
+        # The iterations do not correct what is prescribed, so that takes the step itself.
+        predicted = effective_step * self._rate[rows] + (step[:, None, None] - effective_step) * system.prescribed
         u, stable, rate = self._correct(system, target, self.u[rows] + predicted, self._norm(predicted))
         change = u - self.u[rows]
         error = np.maximum(self._norm(change - predicted), self._norm(change - effective_step * rate_ratio * rate))

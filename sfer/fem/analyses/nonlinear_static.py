@@ -4,6 +4,7 @@ import numpy as np
 
 from sfer.autodiff import Seeds, Taped, Tensor, implicit, vjp
 from sfer.core.arrays import Array
+from sfer.core.errors import InputError
 from sfer.core.status import Status
 from sfer.fem.analyses.base import InputScatter, PathAnalysis
 from sfer.fem.analyses.modal import BucklingAnalysis
@@ -31,7 +32,10 @@ def dof_scales(dof_map: DofMap) -> Array:
     """Factors that turn the nodes' degrees of freedom into lengths, and leave out those of released ends."""
     is_rotation = np.tile([dof[0] == "r" for dof in dof_map.dof_names], len(dof_map.mesh.nodes))
     cell_size = np.mean(np.linalg.norm(np.subtract(*dof_map.base_mesh.bounds), axis=1))
-    return np.pad(np.where(is_rotation, cell_size, 1), (0, dof_map.size - len(is_rotation)))
+    scales = np.pad(np.where(is_rotation, cell_size, 1), (0, dof_map.size - len(is_rotation)))
+    for block in dof_map.blocks:
+        scales[block.initial_dofs] = 1
+    return scales
 
 
 class NonlinearStaticAnalysis(PathAnalysis):
@@ -44,6 +48,9 @@ class NonlinearStaticAnalysis(PathAnalysis):
         dof_map = structure.dof_map
         self.is_exact_on_members = not any(block.element.bends for block in dof_map.blocks)
         self._scales = dof_scales(dof_map)
+        for block in structure.loading.heating.blocks:
+            if not block.initial_dofs.size:
+                raise InputError(f"under nonlinear geometry, {block.element.noun} cannot take a temperature")
         self.buckling = BucklingAnalysis(structure, is_response=False)
 
     @classmethod
@@ -64,7 +71,7 @@ class NonlinearStaticAnalysis(PathAnalysis):
             blocks,
             [*cache[structure.spring_stiffness], *shear],
             cache[structure.loading.forces],
-            cache[structure.prescribed],
+            structure.loading.heating.with_initial_values(cache, cache[structure.prescribed]),
             np.zeros((1, 1, 0)),
         )
 

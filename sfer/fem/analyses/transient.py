@@ -140,7 +140,7 @@ class TransientAnalysis(Analysis):
             return None
         loads = [
             (value_of(history), integrator.reduce(value_of(pattern)))
-            for history, pattern in cache[structure.loading.histories]
+            for history, pattern in cache[structure.loading.equivalent_histories]
         ]
         moving = [self._rhs_of(history * pattern) for history, pattern in loads if pattern.shape[1] > 1]
         separable = [(self._rhs_of(history), pattern) for history, pattern in loads if pattern.shape[1] == 1]
@@ -211,7 +211,7 @@ class TransientAnalysis(Analysis):
                 yield from _matrix_seeds(cache[form], -multipliers, weighted)
 
     def _load_seeds(self, cache: EvaluationCache, times: slice, multipliers: Array) -> Seeds:
-        for history, pattern in cache[self.structure.loading.histories]:
+        for history, pattern in cache[self.structure.loading.equivalent_histories]:
             if pattern.shape[1] > 1:
                 yield self._rhs_of(history * pattern)[:, times], multipliers
             else:

@@ -79,6 +79,9 @@ class HourglassControlledBlock(AssumedStrainBlock):
             strains = strains + (_mean(strains, volumes) - strains) * np.eye(strains.shape[-2], 1)
         return strains
 
+    def assumed_initial_strain(self, cache: EvaluationCache, strain: Tensor) -> Tensor:
+        return self._mean_strain(cache, strain)
+
     def _gradient_rows(self, points: MappedPoints, volumes: Tensor) -> tuple[Tensor, Array]:
         """A stress would otherwise buckle the hourglass modes, which keep so little of their stiffness."""
         rows, index = super()._gradient_rows(points, volumes)
@@ -123,6 +126,15 @@ class IncompatibleModeBlock(AssumedStrainBlock):
         if self._unit_moduli is not None:
             b_matrix = _condensed(b_matrix, self._weighted_modes(nodes), self._unit_moduli)
         return b_matrix, root_weights
+
+    def assumed_initial_strain(self, cache: EvaluationCache, strain: Tensor) -> Tensor:
+        """The modes take up a part of it, which so causes no stress."""
+        b_matrix, root_weights = cache[self.strain_operator]
+        modes = cache[self._modes]
+        moduli = cache[self.material_parameters] if self._unit_moduli is None else self._unit_moduli
+        weighted = join_last(strain * root_weights)[..., None]
+        rest = weighted - modes @ _least_squares(modes, weighted, b_matrix.row_moduli(moduli))
+        return split_last(rest[..., 0], *strain.shape[-2:]) / root_weights
 
     def _condensed_by_sample(self, cache: EvaluationCache) -> tuple[BMatrix, Tensor]:
         b_matrix, root_weights = cache[self._compatible]

@@ -22,9 +22,10 @@ class Axisymmetric(Solid):
 
     noun = "an axisymmetric element"
     physics = "axisymmetric"
+    axis_of_revolution = "y"
     dimensions = (2,)
     rigid_modes = ("uy",)
-    loads = ("force", "traction", "pressure", "body", "gravity")
+    loads = ("force", "traction", "pressure", "body", "gravity", "rotation", "temperature")
     outputs = ("displacement", "stress", "strain", "reaction", "frequency", "buckling", "peak")
     missing_modes = (
         "modes that vary round the axis, such as bending and ovalling. An axisymmetric model has none of them, and "

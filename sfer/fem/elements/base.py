@@ -97,6 +97,7 @@ class Element(ABC):
     """The property that turns a load per volume into one per length or area."""
     physics = "structural"
     """Elements can share a model only if they agree in this."""
+    axis_of_revolution = ""
     rigid_modes: tuple[str, ...] = DOFS
     """The fields without strain: a translation, a rotation or a constant, each named after its degree of freedom."""
     loads: tuple[str, ...] = LOADS
@@ -164,6 +165,7 @@ class Element(ABC):
     def valid_ranges(self, part: PartSettings, key: Key) -> list[ValidRange]:
         """Return the ranges of the part's properties, but for the density, which counts only where it is used."""
         limits = _STRENGTH_LIMITS | {"nu": (-1, 0.5 if self.is_confined else 0.5 + 1e-12, "")}
+        limits["expansion"] = (-np.inf, np.inf, "")
         derived = SECTION_PROPERTIES if part.section else ()
         ranges = [
             ValidRange((*key, name), value, *limits.get(name, (-np.inf if "properties." in name else 0, np.inf, "")))
@@ -207,6 +209,10 @@ class ElementBlock(ABC):
         )
         self.strain_operator = context.geometric_quantity(self._strain_operator)
         self._sections: dict[tuple[str, ...], Coefficient] = {}
+        self.thermal_strain: Callable[[EvaluationCache], Tensor] | None = None
+        """[samples, 1, cells, integration points, components]. A temperature sets it, through `heat`."""
+        self.initial_dofs = np.zeros((len(self.cells), 0), dtype=int)
+        """Fixed degrees of freedom by which nonlinear analyses prescribe the initial strain to the `internal_force`."""
         self._set_up()
 
     @abstractmethod
@@ -283,12 +289,43 @@ class ElementBlock(ABC):
         w is the length, area or volume that the point stands for.
         """
 
+    @property
+    def thermal_basis(self) -> dict[str, Array]:
+        """The strains of a unit expansion, for each component of a temperature that the block takes."""
+        return {}
+
+    def heat(self, thermal_strain: Callable[[EvaluationCache], Tensor]) -> None:
+        self.thermal_strain = thermal_strain
+        self.expansion = self._coefficient([self.properties["expansion"]], [])
+
+    def assumed_initial_strain(self, cache: EvaluationCache, strain: Tensor) -> Tensor:
+        """Return what the block's own strains take up of an initial strain at the integration points."""
+        return strain
+
+    def initial_strain(self, cache: EvaluationCache) -> Tensor:
+        assert self.thermal_strain is not None
+        return self.assumed_initial_strain(cache, cache[self.thermal_strain])
+
+    def initial_forces(self, cache: EvaluationCache, strain: Tensor) -> Tensor:
+        """Return the nodal forces ∫ Bᵀ D ε₀ dV that stand for an initial strain in a linear analysis."""
+        parameters = self._at_points(cache[self.material_parameters])
+        return self.integrate_stresses(cache, self.material.update(strain, None, parameters).stress)
+
+    def initial_values(self, cache: EvaluationCache) -> Tensor:
+        """Return the values of the `initial_dofs`, as lengths. A block that has any must give them."""
+        raise NotImplementedError
+
+    def mechanical_strain(self, cache: EvaluationCache, displacements: Tensor) -> Tensor:
+        """Return the strain less the initial one, as […, cells, integration points, components]."""
+        operator, root_weights = cache[self.strain_operator]
+        strain = split_last(operator(displacements), root_weights.shape[-2], -1) / root_weights
+        return strain - cache[self.initial_strain] if self.thermal_strain else strain
+
     def update_material(
         self, cache: EvaluationCache, displacements: Tensor, material_state: Tensor | None = None
     ) -> MaterialUpdate:
         """Return the material's response at the integration points, as […, cells, points, components]."""
-        operator, root_weights = cache[self.strain_operator]
-        strain = split_last(operator(displacements), root_weights.shape[-2], -1) / root_weights
+        strain = self.mechanical_strain(cache, displacements)
         return self.material.update(strain, material_state, self._at_points(cache[self.material_parameters]))
 
     def integrate_stresses(self, cache: EvaluationCache, stress: Tensor) -> Tensor:

@@ -91,6 +91,21 @@ class ContinuumBlock(ElementBlock):
     def positions(self, rows: Array | slice, local: Array) -> Array:
         return self.shape.values(local) @ self.context.mesh.nodes[self.nodes[rows]]
 
+    def integration_positions(self, rows: Array) -> Array:
+        return self.positions(rows, self._quadrature[0][None])
+
+    @property
+    def thermal_basis(self) -> dict[str, Array]:
+        return {"change": np.trace(self.element.strain_basis, axis1=1, axis2=2)}
+
+    def assumed_initial_strain(self, cache: EvaluationCache, strain: Tensor) -> Tensor:
+        return self._mean_strain(cache, strain) if self._is_mean_dilatation else strain
+
+    def _mean_strain(self, cache: EvaluationCache, strain: Tensor) -> Tensor:
+        """Return the mean over each cell, at each of its integration points."""
+        volumes = cache[self.strain_operator][1] ** 2
+        return ((strain * volumes).sum(-2) / volumes.sum(-2))[..., None, :] * np.ones(volumes.shape[-2:])
+
     def shape_functions(self, rows: Array | slice, local: Array) -> Array:
         """Return N as [cells or 1, points, dofs of a node, element dofs]."""
         return join_last(self.shape.values(local)[:, :, None, :, None] * np.eye(len(self.dof_names))[:, None])
@@ -188,6 +203,8 @@ class ContinuumBlock(ElementBlock):
 
         def evaluate(cache: EvaluationCache, solution: Tensor) -> Tensor:
             strain = strains(cache, solution)
+            if self.thermal_strain:
+                strain = strain - self.extrapolation(local) @ cache[self.initial_strain][:, :, rows]
             parameters = cache[self.material_parameters][:, :, rows][..., None, :]
             return self.element.output(strain, self.material.update(strain, None, parameters).stress)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfer.autodiff import Tensor, concatenate, cross, norm, stack
+from sfer.autodiff import Tensor, concatenate, cross, join_last, norm, stack
 from sfer.core.arrays import Array, gauss_rule, pad_to_3d
 from sfer.core.errors import InputError
 from sfer.fem.cache import EvaluationCache
@@ -28,6 +28,8 @@ LENGTH_POWERS = np.tile([0.0, 0, 0, 0, 1, 1], 2)
 """The power of the length in each end value."""
 SHEAR_OF = {BENDING_Z: SWAY_Y, BENDING_Y: SWAY_Z}
 """For each plane of bending, the mode that gives the shear deflection between the nodes."""
+_HEATED_BY = {AXIAL: ("change", 1.0), BENDING_Z: ("y", -1.0), BENDING_Y: ("z", -1.0)}
+"""The component of a temperature that strains each mode, and its sign. A member bends away from its warmer side."""
 _PARALLEL = 1e-3
 """The sine of the angle below which a reference vector runs along a member."""
 
@@ -62,7 +64,8 @@ class MemberBlock(ElementBlock):
     as a free node it would make a mechanism. The pieces of a bar along an edge of other elements stay bonded to them.
 
     The section also has a shear rigidity for each of the `sheared_modes`. `shear_rotations` [12, element dofs] gives
-    the shear strain's share in the end values: without it, they are those of the cross-sections.
+    the shear strain's share in the end values: without it, they are those of the cross-sections. `initial_rows` gives
+    that of the `initial_dofs` in the deformations.
     """
 
     def _set_up(self) -> None:
@@ -126,8 +129,11 @@ class MemberBlock(ElementBlock):
                 internal.append((end, DOFS.index(dof), rows, context.allocate_dofs(len(rows))))
         self.element_dofs = context.node_dofs(anchors, self.dof_names)
         width = len(self.dof_names)
-        columns = 2 * width + len(internal) + len(self.sheared_modes)
-        shear_columns = list(range(2 * width + len(internal), columns))
+        heated = [mode for mode in self.stiff_modes if mode in _HEATED_BY and "expansion" in self.properties]
+        self._initial_ends = [end_value for mode in heated for end_value in _deforming_end_values(mode)]
+        first_initial = 2 * width + len(internal) + len(self.sheared_modes)
+        columns = first_initial + len(self._initial_ends)
+        shear_columns = list(range(2 * width + len(internal), first_initial))
         self._from_nodes, self._from_internal = np.zeros((2, count, 2, 6, columns))
         for column, dof in enumerate(self.dof_names):
             self._from_nodes[:, :, DOFS.index(dof), column] = 1 - positions
@@ -143,6 +149,11 @@ class MemberBlock(ElementBlock):
             self.element_dofs = np.column_stack([self.element_dofs, context.allocate_dofs(count)])
         self._shear_unknowns = np.eye(columns)[shear_columns]
         self.shear_dofs = self.element_dofs[:, shear_columns]
+        self.initial_rows = np.zeros((12, columns))
+        self.initial_rows[self._initial_ends, first_initial:] = -np.eye(len(self._initial_ends))
+        self.initial_dofs = context.allocate_dofs(count * len(self._initial_ends)).reshape(count, -1)
+        self.element_dofs = np.hstack([self.element_dofs, self.initial_dofs])
+        self.fixed_dofs = np.append(self.fixed_dofs, self.initial_dofs)
 
     def _bar_ends(self, at_end: Array, is_bonded: Array, positions: Array) -> Array:
         """Return the end nodes [cells, 2] of the undivided bar of each cell. A bonded cell is a bar by itself."""
@@ -230,16 +241,42 @@ class MemberBlock(ElementBlock):
         """Return the rigidities scaled to the unit interval: EA/L, EI/L³, GJ/L and GAₛ/L."""
         return cache[self.material_parameters] * cache[self.frames].length[..., None] ** (1 - 2 * self._orders)
 
+    @property
+    def thermal_basis(self) -> dict[str, Array]:
+        units = zip(self.resisted_modes, np.eye(len(self.resisted_modes)), strict=True)
+        return {_HEATED_BY[mode][0]: _HEATED_BY[mode][1] * unit for mode, unit in units if mode in _HEATED_BY}
+
+    @cached_property
+    def _from_strains(self) -> Array:
+        """[points × components, 12]: the end values of an element of unit length that has these strains."""
+        matrix = np.zeros((2, len(self.resisted_modes), 12))
+        for index, mode in enumerate(self.stiff_modes):
+            chosen = _deforming_end_values(mode)
+            matrix[:, index, chosen] = np.linalg.pinv(mode.derivative(gauss_rule(2)[0][:, 0], mode.order)[:, chosen]).T
+        return matrix.reshape(-1, 12)
+
+    def free_end_values(self, cache: EvaluationCache, strain: Tensor) -> Tensor:
+        """Return the end values […, cells, 12] at which an initial strain causes no forces."""
+        return join_last(strain * cache[self.frames].length[..., None, None] ** self._orders) @ self._from_strains
+
+    def initial_values(self, cache: EvaluationCache) -> Tensor:
+        return self.free_end_values(cache, cache[self.initial_strain])[..., self._initial_ends]
+
+    def deformations(self, cache: EvaluationCache, displacements: Tensor) -> Tensor:
+        """Return the end values […, cells, 12] that give the section forces under small displacements."""
+        ends = cache[self.frames].ends(displacements)
+        return ends - self.free_end_values(cache, cache[self.initial_strain]) if self.thermal_strain else ends
+
     @cached_property
     def offsets(self) -> tuple[int, ...]:
         """The end values to which something is added once the rigid-body motion is taken out."""
-        return tuple(np.flatnonzero(self.shear_rotations.any(axis=1)).tolist())
+        return tuple(np.flatnonzero((self.shear_rotations + self.initial_rows).any(axis=1)).tolist())
 
     def corotational_inputs(self, frames: LocalFrames, energy: CorotationalEnergy) -> Tensor:
         """Return […, cells, inputs, element dofs]: those of the sections' end values and `offsets` that it uses."""
         if not self.offsets:
             return frames.ends.values[..., energy.used, :]
-        on_dofs = np.vstack([-self.shear_rotations, self.shear_rotations[list(self.offsets)]])
+        on_dofs = np.vstack([-self.shear_rotations, (self.shear_rotations + self.initial_rows)[list(self.offsets)]])
         return _Rows(np.eye(len(on_dofs), 12)[energy.used], on_dofs[energy.used]).values(frames)
 
     @cached_property
@@ -289,9 +326,15 @@ class MemberBlock(ElementBlock):
     def geometric_stiffness(self, cache: EvaluationCache, displacements: Tensor) -> tuple[BMatrix, Tensor]:
         """It is that of each element's mean axial force."""
         frames = cache[self.frames]
-        ends = frames.ends(displacements)
+        ends = self.deformations(cache, displacements)
         force = cache[self.moduli][..., 0] * (ends[..., 6] - ends[..., 0]) * float(self.element.stretches)
         return cache[self._chord_rotations], (force / frames.length)[..., None]
+
+
+def _deforming_end_values(mode: DeformationMode) -> list[int]:
+    """Return the end values that give all of a mode's strains, while the others hold the member in place."""
+    last = mode.local_dofs[-1]
+    return [last, 6 + last][-mode.order :]
 
 
 def _weighted_derivative(mode: DeformationMode, order: int, count: int) -> Array:
@@ -307,7 +350,7 @@ class Bar(Element):
     block_type = MemberBlock
     dimensions = (1,)
     required: tuple[str, ...] = ("E", "A")
-    optional: tuple[str, ...] = ("section", "density", "material", "Np")
+    optional: tuple[str, ...] = ("section", "density", "expansion", "material", "Np")
     section = "A"
     is_member = True
     has_large_displacements = True
@@ -322,7 +365,7 @@ class Frame(Bar):
     noun = "a frame"
     optional: tuple[str, ...] = (
         *("I", "Iy", "Iz", "J", "G", "nu", "shear_area", "section", "orientation", "releases", "density"),
-        *("material", "interaction", *CAPACITIES),
+        *("expansion", "material", "interaction", *CAPACITIES),
     )
     bends = True
 
@@ -344,7 +387,7 @@ class Beam(Frame):
 
     noun = "a beam"
     required = ("E", "I")
-    optional = ("A", "G", "nu", "shear_area", "section", "releases", "density", "material", "Mp")
+    optional = ("A", "G", "nu", "shear_area", "section", "releases", "density", "expansion", "material", "Mp")
     stretches = False
     has_large_displacements = False
 

@@ -23,7 +23,18 @@ from sfer.parsing.settings import (
 
 DOFS = ("ux", "uy", "uz", "rx", "ry", "rz")
 """The displacements and rotations. An element may declare other degrees of freedom, such as a potential."""
-LOADS = ("force", "moment", "distributed", "traction", "pressure", "body", "gravity", "vehicle")
+LOADS = (
+    "force",
+    "moment",
+    "distributed",
+    "traction",
+    "pressure",
+    "body",
+    "gravity",
+    "rotation",
+    "temperature",
+    "vehicle",
+)
 FLOW_LOADS = ("inflow", "line_source", "flux", "source")
 """The loads of a potential: flows into the body at a point, and per length, area and volume."""
 CAPACITIES = ("Np", "Mp", "Mpy", "Mpz", "Tp")
@@ -70,6 +81,7 @@ class PartSettings(Settings):
     section: Section | None = None
     thickness: Property | None = None
     density: Property | None = None
+    expansion: Property | None = None
     orientation: Numbers | None = None
     releases: Releases | None = None
     formulation: Annotated[str, Choice(("full", "bbar", "reduced", "incompatible_modes", "from_mesh"))] | None = None

@@ -177,6 +177,18 @@ class ShellBlock(ContinuumBlock):
         operator, root_weights = cache[self.strain_operator]
         return operator.transposed(join_last(stress * root_weights))
 
+    @property
+    def thermal_basis(self) -> dict[str, Array]:
+        units = np.eye(self._strain_count)
+        return {"change": 2 * units[MEMBRANE.start], "z": 2 * units[CURVATURE.start]}
+
+    def assumed_initial_strain(self, cache: EvaluationCache, strain: Tensor) -> Tensor:
+        """The membrane takes the mean of an expansion. The rest bends a quadrilateral in its plane."""
+        units = np.eye(self._strain_count)
+        rest = (strain - self._mean_strain(cache, strain))[..., MEMBRANE.start, None]
+        bending = 0 if self.shape.is_simplex else units[PLANE_BENDING][:2].sum(axis=0) / 2
+        return strain + rest * (bending - units[MEMBRANE.start])
+
     def resultants(self, stress: Tensor) -> Tensor:
         """Return the `RESULTANTS` […, 8] in the cells' `axes`, from the material's stresses […, strains]."""
         return stress @ _to_resultants(self.shape.is_simplex)
@@ -228,7 +240,7 @@ class Shell(Element):
     block_type = ShellBlock
     dimensions = (2,)
     required = ("E", "nu", "thickness")
-    optional = ("density", "orientation")
+    optional = ("density", "expansion", "orientation")
     section = "thickness"
     outputs = ("displacement", "stress", "resultant", "reaction", "frequency", "buckling", "peak")
     loads_by_section = ("body", "gravity")

@@ -28,7 +28,7 @@ class Solid(ContinuumElement):
     noun = "a solid"
     dimensions: tuple[int, ...] = (3,)
     required: tuple[str, ...] = ("E", "nu")
-    optional: tuple[str, ...] = ("formulation", "density", "material")
+    optional: tuple[str, ...] = ("formulation", "density", "expansion", "material")
     is_confined = True
     strain_basis = SOLID_BASIS
 

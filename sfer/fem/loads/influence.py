@@ -1,6 +1,6 @@
 """Influence lines of a member that is clamped at both ends, applied to the loads between its nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,6 +11,7 @@ from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.deformation_modes import DeformationMode
 from sfer.fem.loads.loading import AppliedLoad
 from sfer.fem.loads.operators import LoadOperator
+from sfer.fem.loads.temperature import HeatedPieces
 from sfer.linalg.sparse import Sparse
 
 
@@ -18,6 +19,18 @@ def influence(operator: LoadOperator, mode: DeformationMode, k: int, rows: Array
     """The map from a load's local values at its points to the particular solution at sections of the block's `rows`.
 
     It gives the rigidity times the k-th derivative of the displacement, and is None if no section is on a loaded cell.
+    """
+    return integrated_lines(
+        operator, lambda at, sources: [mode.clamped(at, k, sources, kind) for kind in range(mode.order)], rows, along
+    )
+
+
+def integrated_lines(
+    operator: LoadOperator | HeatedPieces, lines: Callable[[Array, Array], list[Array]], rows: Array, along: Array
+) -> Sparse | None:
+    """The map to sections from values at the points of loaded pieces, of which each has one for each of the `lines`.
+
+    These give the effect at a section of a unit value at a source.
     """
     assert operator.spans is not None and operator.block is not None
     piece_count, point_count = operator.shape
@@ -30,7 +43,7 @@ def influence(operator: LoadOperator, mode: DeformationMode, k: int, rows: Array
     low = operator.spans.start[pieces, None]
     high = operator.spans.end[pieces, None]
     if point_count == 1:
-        values = [mode.clamped(at, k, low, kind) for kind in range(mode.order)]
+        values = lines(at, low)
     else:
         # The influence line has a kink at the section, so each side gets a Gauss rule of its own.
         shares, weights = gauss_rule(point_count)
@@ -39,8 +52,8 @@ def influence(operator: LoadOperator, mode: DeformationMode, k: int, rows: Array
         sources = join_last(breaks[:, :2, None] + lengths * shares.T)
         basis = lagrange_basis(shares[:, 0], (sources - low) / (high - low))
         weighted = basis * join_last(lengths * weights)[..., None]
-        values = [(mode.clamped(at, k, sources, kind)[:, None] @ weighted)[:, 0] for kind in range(mode.order)]
-    width = point_count * mode.order
+        values = [(line[:, None] @ weighted)[:, 0] for line in lines(at, sources)]
+    width = point_count * len(values)
     index = np.repeat(sections, width), (pieces[:, None] * width + np.arange(width)).ravel()
     return csr_array((np.stack(values, axis=-1).ravel(), index), (len(rows), piece_count * width))
 

@@ -88,6 +88,9 @@ class BackgroundBlock(ContinuumBlock):
     def volumes(self) -> Array:
         return self._gauss_points[1]
 
+    def integration_positions(self, rows: Array) -> Array:
+        return self._gauss_points[0][rows]
+
     def cover(self, cloud: Cloud, near: Sparse, parameters: Array) -> None:
         """Take the cloud's nodes that are `near` [cells, nodes], and whose dofs are `parameters` [nodes, dofs]."""
         self.cloud = cloud

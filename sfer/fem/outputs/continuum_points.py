@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
+import numpy as np
+
 from sfer.autodiff import Tensor, value_of
 from sfer.core.arrays import Array, point_text
 from sfer.core.errors import InputError
@@ -15,6 +17,8 @@ from sfer.fem.outputs.point_outputs import OperatorQuantity, PointSet
 from sfer.fem.outputs.probes import ProbeQuantity
 from sfer.fem.resolution.domains import Domain, domains_between_nodes
 from sfer.mesh.sites import nearest_indices
+
+_PointValues = Callable[[EvaluationCache, ContinuumBlock, PointResponse], Tensor]
 
 
 class ContinuumPoints(PointSet):
@@ -49,13 +53,13 @@ class ContinuumPoints(PointSet):
         statics = self.analyses.statics
         return lambda cache: cache[operator](cache[statics.displacements])[..., 0]
 
-    def _from_gauss_points(self, values: Callable[[ContinuumBlock, PointResponse], Tensor]) -> ProbeQuantity:
+    def _from_gauss_points(self, values: _PointValues) -> ProbeQuantity:
         """Recover what is known at the Gauss points only, as [samples, 1, components, points]."""
         statics = self.analyses.statics
 
         def output(block: ContinuumBlock, rows: Array, local: Array) -> RecoveredOutput:
             weights = block.extrapolation(local)
-            return lambda cache, _: weights @ values(block, statics.point_response(cache, block))[:, :, rows]
+            return lambda cache, _: weights @ values(cache, block, statics.point_response(cache, block))[:, :, rows]
 
         recover = self.analyses.dof_map.patch_recovery(self.block, self.rows, self.points, output)
         return lambda cache: recover(cache, None)
@@ -65,7 +69,7 @@ class ContinuumPoints(PointSet):
         """[samples, 1, components, points]"""
         statics = self.analyses.statics
         if self.block.part.material:
-            return self._from_gauss_points(lambda block, at: block.element.output(at.strain, at.stress))
+            return self._from_gauss_points(lambda _, block, at: block.element.output(at.strain, at.stress))
         recover = self.analyses.dof_map.recovery(self.block, self.rows, self.points)
         return lambda cache: recover(cache, cache[statics.displacements])
 
@@ -75,9 +79,7 @@ class ContinuumPoints(PointSet):
 
     @cached_property
     def _strains(self) -> ProbeQuantity:
-        return self._from_gauss_points(
-            lambda block, at: block.element.strain_output(at.strain, at.stress, at.parameters)
-        )
+        return self._from_gauss_points(_total_strain)
 
     def strain(self, name: str) -> ProbeQuantity:
         if name in STRESS_COMPONENTS:
@@ -95,5 +97,13 @@ class ContinuumPoints(PointSet):
         return evaluate
 
 
-def _plastic_strain(block: ContinuumBlock, response: PointResponse) -> Tensor:
+def _total_strain(cache: EvaluationCache, block: ContinuumBlock, response: PointResponse) -> Tensor:
+    strain = block.element.strain_output(response.strain, response.stress, response.parameters)
+    if not block.thermal_strain:
+        return strain
+    basis = block.thermal_basis["change"]
+    return strain + cache[block.thermal_strain] @ np.outer(basis / (basis @ basis), [1, 1, 1, 0, 0, 0])
+
+
+def _plastic_strain(_: EvaluationCache, block: ContinuumBlock, response: PointResponse) -> Tensor:
     return 0 * response.strain[..., :1] if response.material_state is None else response.material_state[..., -1:]

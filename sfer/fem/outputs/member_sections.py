@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from sfer.autodiff import Tensor, value_of
+from sfer.autodiff import Tensor, split_last, stack, value_of
 from sfer.core.arrays import Array, point_text
 from sfer.core.errors import InputError
 from sfer.fem.analyses.registry import Analyses
@@ -20,6 +20,7 @@ from sfer.fem.elements.members import SHEAR_OF, MemberBlock
 from sfer.fem.elements.settings import DOFS
 from sfer.fem.loads.clamped_solution import SECTION_OFFSET, clamped_solution
 from sfer.fem.operators import ElementOperator
+from sfer.fem.outputs.heated_sections import thermal_displacement, thermal_strain
 from sfer.fem.outputs.point_outputs import OperatorQuantity, PointSet
 from sfer.fem.outputs.probes import ProbeQuantity
 from sfer.fem.outputs.variations import cell_domain
@@ -53,6 +54,7 @@ class MemberSections(PointSet):
     def __init__(self, analyses: Analyses, block: MemberBlock, rows: Array, along: Array) -> None:
         super().__init__(analyses, block, rows, span_positions(block.context.mesh, block.cells[rows], along))
         self.along = along
+        self._heating = analyses.structure.loading.heating.on(block)
 
     @classmethod
     def throughout(cls, analyses: Analyses, block: MemberBlock, spans: Spans, varies: bool, dense: bool) -> Self:
@@ -160,6 +162,22 @@ class MemberSections(PointSet):
 
         return evaluate
 
+    def thermal_force_history(self, name: str) -> ProbeQuantity:
+        """[samples, times, sections]: what temperatures add to the result of the `force_operator` in a transient."""
+        mode, k = self._force_definition(name)
+        loading = self.analyses.structure.loading
+        basis = mode.derivative(self.along, k)
+
+        def evaluate(cache: EvaluationCache) -> Tensor:
+            total = np.zeros((1, 1, len(self.rows)))
+            for load in self._heating if mode in self.block.stiff_modes else ():
+                free = self.block.free_end_values(cache, cache[load.strain])[:, :, self.rows]
+                stiffness = self._rigidity(cache, mode) * self._length(cache) ** -float(k)
+                total = total - loading.factors(cache, load) * (free * basis).sum(-1) * stiffness
+            return total
+
+        return evaluate
+
     def component(self, index: int) -> ProbeQuantity:
         """A bar has the stress xx along itself."""
         if self.block.element.bends:
@@ -217,9 +235,18 @@ class MemberSections(PointSet):
             if is_between_nodes and mode in self.block.sheared_modes and not k
             if (particular := self._particular(SHEAR_OF[mode], 0))
         ]
+        thermal = [
+            (sign, local_axis, thermal_displacement(self._heating, self.block, self.rows, self.along, mode, k))
+            for mode, k, sign, local_axis in self._contributions(dof)
+            if is_between_nodes and self._heating
+        ]
 
         def evaluate(cache: EvaluationCache) -> Tensor:
             total = statics.apply_to_displacements(cache, cache[operator])[..., 0]
+            for sign, local_axis, added in thermal:
+                total = total + sign * cache[self.block.frames].axes[..., local_axis, axis][..., self.rows] * added(
+                    cache
+                )
             for mode, sign, local_axis, particular in particulars:
                 cosine = cache[self.block.frames].axes[..., local_axis, axis][..., self.rows]
                 total = total + sign * cosine * particular(cache) / self._rigidity(cache, mode)
@@ -232,7 +259,7 @@ class MemberSections(PointSet):
         return evaluate
 
     def strain(self, name: str) -> ProbeQuantity:
-        """The strain along a member. That of one that yields is interpolated between its integration points."""
+        """The total strain along a member. That of one that yields is interpolated between its integration points."""
         block = self.block
         statics = self.analyses.statics
         members = statics.fibre_members(block)
@@ -245,11 +272,17 @@ class MemberSections(PointSet):
             if block.element.bends:
                 raise InputError(f"the strains of {block.element.noun} need a 'section' and a 'material' that yields")
             force = self.force("N")
-            return lambda cache: cache[force] / self._rigidity(cache, AXIAL)
+            free = thermal_strain(self._heating, block, self.rows, self.along, AXIAL)
+            return lambda cache: cache[force] / self._rigidity(cache, AXIAL) + free(cache)
+        count = members.along.shape[1]
+        points = np.arange(len(block.cells)).repeat(count), members.along.ravel()
+        thermal = [thermal_strain(self._heating, block, *points, mode) for mode in members.modes if self._heating]
         before, after, share = members.neighbours(self.rows, self.along)
 
         def evaluate(cache: EvaluationCache) -> Tensor:
             strain, _, state, parameters = statics.point_response(cache, block)
+            if thermal:
+                strain = strain + stack([split_last(of_mode(cache), -1, count) for of_mode in thermal])
             fibres = members.section.fibre_strains(name, strain, state, parameters)
             first, second = (fibres[:, :, self.rows, points] for points in (before, after))
             values = first + (second - first) * share[:, None]

@@ -11,7 +11,7 @@ from sfer.expressions import Expression
 from sfer.fem.analyses.transient import TransientAnalysis
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.outputs.point_outputs import OperatorQuantity, PointSet
-from sfer.fem.outputs.probes import Probes
+from sfer.fem.outputs.probes import ProbeQuantity, Probes
 
 _MAX_WINDOWS = 2000
 _MAX_VALUES = 20_000
@@ -26,8 +26,12 @@ def peaks(
     operators: Sequence[tuple[PointSet, OperatorQuantity]],
     name: str,
     start: float,
+    added: Sequence[ProbeQuantity] = (),
 ) -> Expression:
-    """A window is one time step of the deck, or several if there are many. Halving the step keeps the windows."""
+    """A window is one time step of the deck, or several if there are many. Halving the step keeps the windows.
+
+    What the displacements do not give is `added`, for each operator and at all times of the time grid.
+    """
     time_grid = transient.time_grid
     labels = [f", {label}" for points, _ in operators for label in points.labels()]
 
@@ -52,6 +56,9 @@ def peaks(
 
     def evaluate(cache: EvaluationCache) -> Tensor:
         history = cache[transient.histories][:, steps[0] :, columns]
+        if added:
+            at_times = concatenate([term(cache) for term in added]) * np.ones((len(time_grid.times), 1))
+            history = history + at_times[:, np.searchsorted(time_grid.times, time_grid.step_times[1 + steps])]
         signed = concatenate([history, -history])
         candidates = value_of(signed)
         values = np.maximum.reduceat(candidates, firsts, axis=1) if width > 1 else candidates

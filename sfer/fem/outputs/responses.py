@@ -170,14 +170,18 @@ def _peak(builder: OutputBuilder, response: Response) -> DeferredExpression:
     start = response.start or 0.0
     if not 0 <= start < transient.time_grid.settings.duration:
         raise InputError("must lie within the transient's duration", "from")
+    thermal = []
     if name in DOFS:
         point_sets = builder.select(response, lambda selection: selection.for_dof(name, between_nodes=False))
         with within("peak"):
             operators = [(points, points.dof_operator(name)) for points in point_sets]
     else:
-        operators = [(points, points.force_operator(name)) for points in _sections_with_force(builder, response, name)]
+        sections = _sections_with_force(builder, response, name)
+        operators = [(points, points.force_operator(name)) for points in sections]
+        if builder.analyses.structure.loading.heating.loads:
+            thermal = [points.thermal_force_history(name) for points in sections]
     _require_one_value(response.reduce, sum(len(points.rows) for points, _ in operators))
-    return partial(apply, "largest", peaks(builder.probes, transient, operators, name, start))
+    return partial(apply, "largest", peaks(builder.probes, transient, operators, name, start, thermal))
 
 
 def _reaction(builder: OutputBuilder, response: Response) -> DeferredExpression:

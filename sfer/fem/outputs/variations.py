@@ -10,6 +10,7 @@ from sfer.expressions import Expression
 from sfer.expressions.patches import Patches
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.loads.operators import LoadOperator
+from sfer.fem.loads.temperature import HeatedPieces
 from sfer.fem.places.spans import Spans
 from sfer.fem.resolution.bed_length import bed_deflection
 from sfer.fem.resolution.domains import Domain, box_domain, domains_between_nodes, line_domain, shape_domain
@@ -41,17 +42,17 @@ def structure_variations(structure: Structure, is_transient: bool) -> Iterator[V
             if block.element.bends or not block.element.is_member:
                 yield from over(cell_domain(block), ("model", "imperfection", name), value)
     time_grid = structure.time_grid if is_transient else None
-    for load in structure.loading.applied:
-        key = load.values.ranges[0].key
-        pattern = load.values.ranges[0].expression
+    for pieces, values, history in structure.loading.stated:
+        key = values.ranges[0].key
+        pattern = values.ranges[0].expression
         if pattern.names & spatial_names:
-            domain = _load_domain(load.operator, dof_map.mesh)
+            domain = _load_domain(pieces, dof_map.mesh)
             if "t" not in pattern.names:
                 yield from over(domain, key, pattern)
             elif time_grid:
                 yield from over(domain.in_time(time_grid.intervals), key, pattern)
-        if load.history and time_grid:
-            yield from over(line_domain(time_grid.intervals), key, load.history.ranges[0].expression)
+        if history and time_grid:
+            yield from over(line_domain(time_grid.intervals), key, history.ranges[0].expression)
     for bed in structure.beds:
         domain = _load_domain(bed.operator, dof_map.mesh)
         if bed.relative_sizes is not None:
@@ -79,7 +80,7 @@ def _span_domain(mesh: Mesh, spans: Spans) -> Domain:
     return line_domain(Patches(spans.ends(mesh), AXES[: mesh.dimension]), (spans.cells, spans.start, spans.end))
 
 
-def _load_domain(operator: LoadOperator, mesh: Mesh) -> Domain:
+def _load_domain(operator: LoadOperator | HeatedPieces, mesh: Mesh) -> Domain:
     if operator.spans and operator.spans.are_segments.any():
         return _span_domain(mesh, operator.spans)
     pieces = operator.points.sites[np.arange(operator.shape[0]) * operator.shape[1]]

@@ -22,7 +22,7 @@ _MIN_JUMP = 1e-3
 
 @dataclass(frozen=True)
 class Discontinuities:
-    """For each axis, the coordinates of the jumps in `properties`, and of `all` jumps.
+    """For each axis, the coordinates of the jumps in `properties` or temperatures, and of `all` jumps.
 
     `random` lists the deck's keys that jump at a random place, and `threshold` those that jump when an input passes
     a value.
@@ -49,10 +49,12 @@ def find_discontinuities(
         for axis in axes:
             for part in model.parts:
                 of_parts[axis] += getattr(part.place, axis) or ()
+            for place in model.heated_places:
+                of_parts[axis] += getattr(place, axis) or ()
             for place in model.constrained_places:
                 of_others[axis] += ends if len(ends := getattr(place, axis) or ()) == 2 else ()
     for key, expression in expressions:
-        jumps = of_parts if key.startswith("model.parts") else of_others
+        jumps = of_parts if key.startswith("model.parts") or key.endswith(".temperature") else of_others
         for condition in comparisons(expression):
             if len(condition.names) == 1 and (axis := min(condition.names)) in axes:
                 jumps[axis] += _switch_points(condition, axis, box.low[axes.index(axis)], box.high[axes.index(axis)])

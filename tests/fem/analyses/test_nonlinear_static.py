@@ -96,3 +96,16 @@ def test_a_collapse_is_an_answer_and_failed_iterations_are_an_error(load, increm
     solution.cache[model.main.statics.displacements]
     assert solution.outcome.status is status
     assert solution.outcome.is_error == (status is Status.NOT_CONVERGED)
+
+
+def test_a_support_ends_where_it_is_moved_to():
+    """The path softens, so the predictor reaches ahead of each increment."""
+    model = {
+        "mesh": {"nodes": {1: [0, 0], 2: [6, 0]}, "elements": {"strip": [[1, 2]]}, "divisions": 8},
+        "parts": [{"element": "frame", "E": 200, "A": 2, "I": 0.01}],
+        "supports": [{"at": {"node": 1}, "fix": "all"}, {"at": {"node": 2}, "move": {"rz": 3}}],
+        "static": {"geometry": "nonlinear"},
+    }
+    at = {"at": {"node": 2}}
+    found = responses(model, turn={"displacement": "rz"} | at, M={"moment": "z"} | at)
+    assert found == pytest.approx({"turn": 3, "M": 1})

@@ -581,6 +581,71 @@ def test_gradients_of_members_that_shear(element, dimension):
         assert_exact_gradients(model | {"static": {"geometry": "nonlinear"}}, wanted)
 
 
+SPIN = {"angular_velocity": "0.5 * push", "axis": [0, 0, 1], "through": ["0.3 * sink", -0.2]}
+
+
+@pytest.mark.parametrize(("element", "dimension"), [("bar", 2), ("beam", 1), ("frame", 2), ("frame", 3)])
+def test_gradients_of_members_under_temperature_and_rotation(element, dimension):
+    (model, dof), at = skeleton(element, dimension), {"at": {"element": 1, "x": 0.55}}
+    for part in model["parts"]:
+        part["expansion"] = "1e-3 * ratio * F"
+    temperature = {} if element == "beam" else {"change": "9 * q * (1 + x)"}
+    temperature |= {} if element == "bar" else {"gradient": dict.fromkeys("yz"[: max(dimension - 1, 1)], "20 * own")}
+    model["loads"] = [model["loads"][0], {"temperature": temperature, "at": {"x": [0.2, 2.5]}}]
+    if element != "beam":
+        model["loads"] += [{"rotation": SPIN | ({"axis": ["soft", 0.4, 1]} if dimension == 3 else {})}]
+    force = {"axial_force": "x"} if element == "bar" else {"moment": "z"}
+    wanted = [{"displacement": dof} | at, force | at, {"reaction": dof, "at": {"node": 3}}]
+    assert_exact_gradients(model, wanted + [{"buckling": 1}] * (element != "beam"))
+    if element != "beam":
+        assert_exact_gradients(model | {"static": {"geometry": "nonlinear"}}, wanted)
+    if dimension == 2:
+        shaken = {"loads": [{"temperature": "q * shake + 5 * sin(x * t)"}], "transient": TRANSIENT}
+        assert_exact_gradients(model | shaken, [{"peak": dof} | at, {"peak": "N"} | at], **SHAKE)
+        shape = {"section": {"shape": "rectangle", "width": "0.5 * size", "depth": 0.8}, "A": None, "I": None}
+        model["parts"][0] |= shape | {"material": YIELDING | {"yield": "3 * soft", "tangent_modulus": 150}}
+        for geometry in ("linear", "nonlinear"):
+            assert_exact_gradients(model | {"static": {"geometry": geometry}}, [*wanted, {"strain": "max"} | at])
+
+
+@pytest.mark.parametrize(
+    ("element", "shape", "formulation"),
+    [case for case in CONTINUA if "temperature" in ELEMENTS[case[0]].loads and case[1] in ("quad", "tetra10")],
+)
+def test_gradients_of_continua_under_temperature_and_rotation(element, shape, formulation):
+    d = SHAPES[shape].dimension
+    mesh = cube(shape, 2 if d == 2 else 1)
+    mesh["nodes"] = {key: [f"{x} * (1 + {y} * (shift - 1))", y, *z] for key, (x, y, *z) in mesh["nodes"].items()}
+    part = part_of(element, formulation, ROWS[element].random_properties) | {"expansion": "0.02 * size * F"}
+    model = {
+        "mesh": mesh,
+        "parts": [part],
+        "supports": [{"at": {"y": [y]}, "fix": "all"} for y in (0, 1)],
+        "loads": [{"temperature": "own * q * (1 + x * y)"}, {"rotation": "push" if d == 2 else SPIN}],
+    }
+    inside = {"at": dict.fromkeys("xyz"[:d], 0.6)}
+    wanted = [response | inside for response in ({"displacement": "ux"}, {"stress": "xx"}, {"strain": "zz"})]
+    wanted += [{"reaction": "uy", "at": {"y": 0}, "reduce": "sum"}]
+    assert_exact_gradients(model, wanted + [{"buckling": 1}] * ("buckling" in ELEMENTS[element].outputs))
+    if d == 2:
+        assert_exact_gradients(model | {"parts": [part | {"material": YIELDING}]}, wanted)
+
+
+@pytest.mark.parametrize(
+    ("element", "shape", "formulation"), [case for case in CONTINUA if "temperature" in ELEMENTS[case[0]].loads]
+)
+def test_a_patch_expands_without_stress(element, shape, formulation):
+    """Plane strain keeps its length along z, which causes a stress zz, and more expansion in the plane."""
+    is_held = element == "plane_strain"
+    strain = 0.3 * (1 + NU * is_held)
+    axes = "xyz"[: SHAPES[shape].dimension]
+    model = block(element, shape, formulation, 2, [f"{strain} * {axis}" for axis in axes], loads=[{"temperature": 3}])
+    model["parts"][0]["expansion"] = 0.1
+    wanted = extremes("stress", "xx") | extremes("stress", "zz") | {"e": {"strain": "zz", "reduce": "max"}}
+    expected = [0, 0, -0.3 * E * is_held, -0.3 * E * is_held, 0.3 * (not is_held)]
+    assert list(responses(model, **wanted).values()) == pytest.approx(expected, abs=1e-9)
+
+
 @members
 def test_the_section_gives_the_forces_that_the_stiffness_does(element, dimension):
     model, _ = rod(element, dimension, 2, **({} if element == "bar" else {"nu": NU, "shear_area": 0.1}))

@@ -126,7 +126,7 @@ class ElastoplasticAnalysis(PathAnalysis):
             return np.full(cache.samples, _NEARBY)
         if self._plateau in cache:
             return np.minimum(cache[self._plateau].factors, _NEARBY)
-        return limit_load.find_plateau(cache[self._plain_system], cache.samples, _NEARBY).factors
+        return limit_load.find_plateau(cache[self._plastic.unheated_system].untaped(), cache.samples, _NEARBY).factors
 
     def _follow(self, cache: EvaluationCache) -> tuple[PlasticPath, Array]:
         """Return the path up to the full load or as far as it goes, and the share of the load that is carried."""
@@ -172,10 +172,10 @@ class ElastoplasticAnalysis(PathAnalysis):
             cache.fail(True, Status.NOT_CONVERGED, reason)
 
     def _plateau(self, cache: EvaluationCache) -> limit_load.Plateau:
-        return limit_load.find_plateau(cache[self._plain_system], cache.samples, MAX_LOAD_FACTOR)
+        return limit_load.find_plateau(cache[self._plastic.unheated_system].untaped(), cache.samples, MAX_LOAD_FACTOR)
 
     def limit_factor(self, cache: EvaluationCache) -> Tensor:
-        system = cache[self._plastic.unloaded_system]
+        system = cache[self._plastic.unloaded_system if self._is_large else self._plastic.unheated_system]
         if not self._is_large:
             plateau = cache[self._plateau]
             cache.fail(
@@ -211,7 +211,9 @@ class ElastoplasticAnalysis(PathAnalysis):
     def internal_forces(self, cache: EvaluationCache) -> Tensor:
         system, u = cache[self._end]
         elastic = apply_form(cache[self._plastic.elastic_elements], cache[self.displacements])
-        return system.element_forces(u)[..., : self.structure.dof_map.size] + elastic
+        return (
+            system.element_forces(u)[..., : self.structure.dof_map.size] + elastic - cache[self._plastic.initial_forces]
+        )
 
     def fibre_members(self, block: MemberBlock) -> FibreMembers | None:
         return self._plastic.members.get(block.number)
@@ -235,7 +237,7 @@ class ElastoplasticAnalysis(PathAnalysis):
         if members := self.fibre_members(block):
             return members.elastic_end_values(cache, self.point_response(cache, block).stress)
         u = cache[self.displacements]
-        return cache[block.internal_force].deformations(u) if self._is_large else cache[block.frames].ends(u)
+        return cache[block.internal_force].deformations(u) if self._is_large else block.deformations(cache, u)
 
     def drawn_displacements(self, cache: EvaluationCache) -> Array:
         """The last equilibrium. After a collapse under small displacements, that is the mechanism."""

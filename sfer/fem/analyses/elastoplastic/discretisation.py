@@ -20,6 +20,7 @@ from sfer.fem.elements.internal_force import InternalForce
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.elements.plastic.fibre_members import FibreMembers
 from sfer.fem.elements.plastic.forces import SmallDisplacementForce
+from sfer.fem.elements.plastic.heated_continuum import HeatedContinuum
 from sfer.fem.loads.clamped_solution import SECTION_OFFSET, clamped_solution
 from sfer.fem.operators import BilinearForm, BMatrix
 from sfer.fem.structure import Structure
@@ -42,6 +43,12 @@ class PlasticStructure:
         for block in dof_map.members:
             if block.part.material:
                 self._add_members(block)
+        self._first_prescribed = self.size
+        self._heated: dict[int, HeatedContinuum] = {}
+        for continuum in dof_map.continua:
+            if continuum.part.material and continuum.thermal_strain:
+                self._heated[continuum.number] = HeatedContinuum(continuum, self.size)
+                self.size += self._heated[continuum.number].initial_dofs.size
         for block in dof_map.members:
             if members := self.members.get(block.number):
                 self.forces[block.number] = members.internal_force(self.size, self.is_large)
@@ -49,6 +56,7 @@ class PlasticStructure:
                 self.forces[block.number] = self._corotational(block)
         self.forces |= {block.number: self._continuum(block) for block in dof_map.continua if block.part.material}
         self._scales = np.pad(scales, (0, self.size - dof_map.size))
+        self._scales[self._first_prescribed :] = 1
 
     def _add_members(self, block: MemberBlock) -> None:
         loading = self.structure.loading
@@ -94,7 +102,9 @@ class PlasticStructure:
         def force(cache: EvaluationCache) -> InternalForce:
             operator, root_weights = cache[block.strain_operator]
             at_points = cache[parameters][..., None, :], root_weights, cache[thickness][..., None]
-            return SmallDisplacementForce(block.number, block.element_dofs, material, *at_points, self._widen(operator))
+            heated = self._heated.get(block.number)
+            widened = heated.strain_operator(cache, self.size) if heated else self._widen(operator)
+            return SmallDisplacementForce(block.number, widened.element_dofs, material, *at_points, widened)
 
         return force
 
@@ -111,19 +121,37 @@ class PlasticStructure:
         structure = self.structure
         if not (added := self.size - structure.dof_map.size):
             return structure.equations
-        blocks = [self.members.get(block.number, block).element_dofs for block in structure.dof_map.blocks]
-        return Equations(structure.equations.constraints.extended(added), blocks + structure.attachment_dofs, None)
+        widened = self.members | self._heated
+        blocks = [widened.get(block.number, block).element_dofs for block in structure.dof_map.blocks]
+        constraints = structure.equations.constraints.extended(added, self.size - self._first_prescribed)
+        return Equations(constraints, blocks + structure.attachment_dofs, None)
 
     def elastic_elements(self, cache: EvaluationCache) -> BilinearForm:
         blocks: list[ElementBlock] = self.structure.dof_map.blocks
         return [cache[block.stiffness] for block in blocks if block.number not in self.forces]
 
-    def _loads(self, cache: EvaluationCache) -> Tensor:
-        loads = [cache[self.structure.loading.forces]]
+    def initial_forces(self, cache: EvaluationCache) -> Tensor:
+        """The nodal forces that stand for the temperatures of the `elastic_elements`."""
+        heating = self.structure.loading.heating
+        return heating.forces(cache, [block for block in heating.blocks if block.number not in self.forces])
+
+    def _prescribed(self, cache: EvaluationCache) -> Tensor:
+        structure = self.structure
+        own = structure.loading.heating.with_initial_values(cache, cache[structure.prescribed])
+        internal = np.zeros((1, 1, self._first_prescribed - structure.dof_map.size))
+        return concatenate([own, internal, *(heated.initial_values(cache) for heated in self._heated.values())])
+
+    def _loads(self, cache: EvaluationCache, added: Tensor) -> Tensor:
+        loads = [cache[self.structure.loading.forces] + added]
         for number, members in self.members.items():
             zeros = np.zeros((1, 1, members.internal_dofs.size))
             loads.append(sum((quantity(cache) for quantity in self._clamped[number]), zeros))
-        return concatenate(loads)
+        return concatenate([*loads, np.zeros((1, 1, self.size - self._first_prescribed))])
+
+    def unheated_system(self, cache: EvaluationCache) -> PlasticSystem:
+        """The system for a limit load under small displacements, which initial strains do not change."""
+        system = cache[self.unloaded_system]
+        return replace(system, loads=self._loads(cache, 0.0)) if self.structure.loading.heating.loads else system
 
     def unloaded_system(self, cache: EvaluationCache) -> PlasticSystem:
         structure = self.structure
@@ -136,8 +164,8 @@ class PlasticStructure:
             self.equations,
             blocks,
             [(self._widen(b_matrix), moduli) for b_matrix, moduli in linear],
-            self._loads(cache),
-            concatenate([cache[structure.prescribed], np.zeros((1, 1, self.size - structure.dof_map.size))]),
+            self._loads(cache, cache[self.initial_forces]),
+            self._prescribed(cache),
             np.zeros((1, 1, sum(block.state_size for block in blocks))),
             np.zeros((1, 1)),
             self._scales,

@@ -108,7 +108,9 @@ class FrameCollapseAnalysis(CollapseAnalysis):
         loadings = [self._equilibrium.loadings[is_fixed] for is_fixed in _CASES[factor].multiplied]
         if not self.structure.settings.loads:
             return "the model has no load, and prescribed displacements do not change a collapse load"
-        if factor == "loads" and all(load.fixed for load in self.structure.settings.loads):
+        if not (forces := [load for load in self.structure.settings.loads if not load.temperature]):
+            return "the model has only temperatures, which do not change a collapse load"
+        if factor == "loads" and all(load.fixed for load in forces):
             return "every load is fixed, so the factor multiplies none"
         if not any(loading.applied and self._generic[loading.forces].any() for loading in loadings):
             return "the loads that the factor multiplies are zero"

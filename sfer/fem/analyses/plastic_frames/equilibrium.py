@@ -116,7 +116,10 @@ class Equilibrium:
     def _free_equations(self, nearby: EvaluationCache) -> Sparse:
         """The map [equations, dofs] that gathers the nodal forces. A spring is a support, as it has no limit."""
         structure = self._structure
-        motions = structure.equations.constraints.matrix
+        constraints = structure.equations.constraints
+        # Nor is the shear force limited, so a mechanism has no shear strain.
+        sheared = np.concatenate([block.shear_dofs.ravel() for block in structure.dof_map.members])
+        motions = constraints.matrix[:, np.setdiff1d(np.arange(constraints.size), constraints.numbering[sheared])]
         size = structure.dof_map.size
         springs = [each.rows(size)[nearby[each.values].ravel() > 0] for each in structure.supports.springs]
         return csr_array((motions @ null_space(vstack(springs) @ motions) if springs else motions).T)

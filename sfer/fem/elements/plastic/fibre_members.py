@@ -105,7 +105,7 @@ class FibreMembers:
             if work:
                 values = block.corotational_inputs(frames, work.energy) @ widening
             else:
-                ends = frames.ends.values @ widening
+                ends = (frames.ends.values + block.initial_rows) @ widening
                 count = rows.shape[-1] - own
                 values = rows[..., :count] @ basic_deformations(modes) @ ends + rows[..., count:] @ internal.values
             return frames.length, root_weights, rows, ElementOperator(self.element_dofs, values, dof_count)
