@@ -74,7 +74,13 @@ _ELEMENT_KINDS = {
         formulations.circular_plate,
         formulations.meshfree_tube,
     ),
-    "supports": (supports.strip_footing, supports.pile_in_a_field, supports.sloping_bearing, supports.tip_mass),
+    "supports": (
+        supports.strip_footing,
+        supports.pile_in_a_field,
+        supports.raft,
+        supports.sloping_bearing,
+        supports.tip_mass,
+    ),
 }
 KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.

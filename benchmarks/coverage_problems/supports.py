@@ -92,6 +92,45 @@ def pile_in_a_field(draw: Draw) -> Problem:
     return Problem(deck, reference)
 
 
+def raft(draw: Draw) -> Problem:
+    """A quarter of a simply supported square slab on a bed, by Navier's series with Mindlin's shear."""
+    side = draw.count(5, 12)
+    thickness = draw.between(0.15, 0.4)
+    rigidity = 3e7 * thickness**3 / 12 / (1 - 0.2**2)
+    bed = Marginal("lognormal", rounded(4 * rigidity * (draw.between(2, 9) / side) ** 4), draw.between(0.2, 0.4))
+    load = draw_load(draw, 20)
+    odd = np.arange(1, 200, 2)
+    waves = (odd[:, None] ** 2 + odd**2) * (np.pi / side) ** 2
+    signs = (-1.0) ** (odd // 2) / odd
+    slab = 1 / (1 / (rigidity * waves**2) + 1 / (5 / 6 * 3e7 / 2.4 * thickness * waves))
+    u = np.linspace(-8, 8, 801)
+    table = np.array([16 / np.pi**2 * signs @ (1 / (slab + modulus)) @ signs for modulus in bed.at(u)])
+    typical = 20 * float(table[len(u) // 2])
+    reference = by_quadrature(
+        lambda limit, v: load.above(limit / np.interp(v, u, table)), 1, draw.target, (typical / 2, 50 * typical)
+    )
+    half = side / 2
+    deck = {
+        "parameters": {"limit": reference.limit},
+        "variables": {"q": load.entry, "k": bed.entry},
+        "model": {
+            "mesh": {"rectangle": [half, half], "divisions": [draw.one_of(2, 3, 4, 6)] * 2},
+            "parts": [{"element": "shell", "E": 3e7, "nu": 0.2, "thickness": thickness}],
+            "supports": [
+                {"at": {"x": 0}, "fix": ["ux", "ry", "rz"]},
+                {"at": {"y": 0}, "fix": ["uy", "rx", "rz"]},
+                {"at": {"x": half}, "fix": ["uz", "rx"]},
+                {"at": {"y": half}, "fix": ["uz", "ry"]},
+                {"at": {"x": [0, half]}, "bed": {"uz": "k"}},
+            ],
+            "loads": [{"traction": {"z": "q"}, "at": {"x": [0, half]}}],
+        },
+        "responses": {"w": {"displacement": "uz", "at": {"x": 0, "y": 0}}},
+        "performance": {"g": "limit - w"},
+    }
+    return Problem(deck, reference)
+
+
 def sloping_bearing(draw: Draw) -> Problem:
     """A span on a pin and a roller on a slope, which is an inclined support or an equation."""
     span = draw.count(3, 12)

@@ -90,9 +90,9 @@ def _unread_model_keys(deck: Deck) -> Iterator[Diagnostic]:
         if part.expansion and not any(each.heated_places for each in deck.all_models):
             yield _warning("has no effect, as no load is a 'temperature'", "model", "parts", index, "expansion")
     if not any(probe.kind in ("frequency", "peak") for probe in deck.probes.values()):
-        has_weight = any(load.gravity for each in deck.all_models for load in each.loads)
+        has_weight = any(load.gravity or load.rotation for each in deck.all_models for load in each.loads)
         if model.masses and not has_weight:
-            yield _warning("has no effect without a frequency, a transient or 'gravity'", "model", "masses")
+            yield _warning("has no effect without a frequency, a transient, 'gravity' or 'rotation'", "model", "masses")
         for index, mass in enumerate(model.masses if has_weight else ()):
             if mass.inertia:
                 yield _warning("has no effect without a frequency or a transient", "model", "masses", index, "inertia")

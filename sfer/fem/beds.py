@@ -1,4 +1,4 @@
-"""Winkler beds: springs per length or area, under members and on the sides of continuum elements.
+"""Winkler beds: springs per length or area, under members and shells and on the sides of continuum elements.
 
 Hetényi, Beams on Elastic Foundation (1946). The stiffness is the consistent ∫ Nᵀ k N, at the Gauss points of a load on
 the same place. The bed's pressure is such a load too, and so enters the section forces between a member's nodes.
@@ -6,13 +6,14 @@ the same place. The bed's pressure is such a load too, and so enters the section
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from sfer.autodiff import Tensor, join_last, split_last
 from sfer.core.arrays import Array, gauss_rule, lagrange_basis
+from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import Faults, InputError, Key, within
 from sfer.expressions import Expression
 from sfer.fem.cache import EvaluationCache
@@ -22,12 +23,13 @@ from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.continuum import ContinuumBlock
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.elements.settings import DOFS
+from sfer.fem.elements.shells import ShellBlock
 from sfer.fem.loads.loading import AppliedLoad
 from sfer.fem.loads.operators import LoadOperator, continuum_operator, member_operator
 from sfer.fem.operators import BMatrix
 from sfer.fem.places.edges import bare_edges, refuse_overlaps
 from sfer.fem.places.place import AMBIGUITY_HINT, Place
-from sfer.fem.places.spans import Spans
+from sfer.fem.places.spans import Spans, bonded_members
 from sfer.fem.settings import Support
 from sfer.fem.supports import moving_dofs
 from sfer.mesh.mesh import mask_of
@@ -53,6 +55,8 @@ class Bed(ABC):
     `directions` [pieces, points, 6] are those of its springs, and `operators` those of a load in each degree of freedom
     that they have a component in.
     """
+
+    is_under_area = False
 
     def __init__(
         self, dof_map: DofMap, block: ElementBlock, rows: Array, support: Support, key: Key, number: int
@@ -194,9 +198,10 @@ class ContinuumBed(Bed):
         self, dof_map: DofMap, block: ContinuumBlock, patch: LoadPatch, support: Support, key: Key, number: int
     ) -> None:
         self.patch = patch
+        self.is_under_area = patch.tangents.shape[1] == 2
         super().__init__(dof_map, block, dof_map.row_of[patch.cells], support, key, number)
         self._thickness = None
-        if patch.tangents.shape[1] < block.dimension:
+        if block.dimension > 1 and "traction" in block.element.loads_by_section:
             self._thickness = block.section(False, "a bed", self.operator.points if block.reads_at_points else None)
 
     def _operator(self, dof: str) -> LoadOperator:
@@ -245,6 +250,43 @@ class ContinuumBed(Bed):
         return 1.0 * (meets[:, None] & is_inside.all(axis=2))
 
 
+class ShellBed(ContinuumBed):
+    """A stiffness per area of a shell's surface, or per length of its edge."""
+
+    block: ShellBlock
+
+    def _relative_sizes(self, mean: EvaluationCache) -> Array | None:
+        """As for a strip of the plate. Under an edge, a stiff bed only fixes it."""
+        if not self.is_under_area:
+            return None
+        block = self.block
+        corners = block.context.mesh.nodes[block.nodes[self.rows]]
+        size = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1).max(axis=1)[:, None]
+        stretching, bending = (values[0, 0, self.rows, None] for values in block.plate_rigidities(mean))
+        moduli = mean[self.moduli][0, 0]
+        vectors = split_last(self.directions, 2, 3)
+        normal = (vectors @ block.axes[self.rows, None, 2, :, None])[..., 0] ** 2
+        tangential = ((vectors**2).sum(axis=-1) - normal).clip(0)
+        decays = [
+            (moduli * normal[..., 0] / 4 / bending) ** 0.25,
+            (moduli * tangential[..., 0] / stretching) ** 0.5,
+            (moduli * tangential[..., 1] / bending) ** 0.5,
+        ]
+        return (size * np.max(decays, axis=0)).max(axis=1)
+
+
+def warn_of_held_beds(dof_map: DofMap, beds: Sequence[Bed], is_fixed: Array) -> None:
+    """A bed does nothing where supports hold all its nodes in its motion. A member would still bend between them."""
+    is_acting: dict[Key, bool] = {}
+    for bed in beds:
+        dofs = dof_map.context.node_dofs(bed.nodes, tuple(bed.operators))
+        is_held = is_fixed[dofs].all() and not bed.block.element.is_member
+        is_acting[bed.key] = is_acting.get(bed.key, False) or not is_held
+    for key in (key for key, acts in is_acting.items() if not acts):
+        text = f"{'.'.join(map(str, key))} has no effect: its nodes are held in that motion too"
+        dof_map.warnings.append(Diagnostic("ineffective_support", text))
+
+
 def place_beds(dof_map: DofMap, supports: Sequence[Support], first_number: int, faults: Faults) -> list[Bed]:
     """Return the beds of a state, numbered in the sparsity pattern from `first_number`."""
     beds: list[Bed] = []
@@ -263,19 +305,41 @@ def place_beds(dof_map: DofMap, supports: Sequence[Support], first_number: int, 
 
 
 def _bedded_pieces(place: Place) -> Iterator[Callable[[Support, Key, int], Bed]]:
-    """What makes a bed on each block that the place holds: lengths of members, or else sides of other elements."""
+    """What makes a bed on each block that the place holds: an area of shells, or else lengths of members, or sides."""
     dof_map = place.dof_map
-    if place.all_spans.are_segments.any():
+    has_members = place.all_spans.are_segments.any()
+    if place.is_point or place.at.node or not (has_members or place.names_continuum):
+        raise InputError("a bed needs a length or an area; at nodes give a 'spring'")
+    patches = _shell_areas(place)
+    if patches is None and has_members:
         if bare_edges(place):
-            raise InputError(
-                f"holds both members, whose bed is per length, and sides, whose bed is per area; {AMBIGUITY_HINT}"
-            )
+            raise InputError(f"holds both members and sides of other elements, which need a bed each; {AMBIGUITY_HINT}")
         refuse_overlaps(place, [])
         for member, rows in dof_map.members_in(place.segments.cells):
             yield partial(MemberBed, dof_map, member, place.segments[rows])
         return
-    if not place.names_continuum or place.is_point or place.at.node:
-        raise InputError("a bed needs a length of members or a side of other elements; at a point give a 'spring'")
-    for patch in place.patches(max(place.mesh.dimension - 1, 1)):
+    if patches is None:
+        try:
+            patches = place.patches(max(place.mesh.continuum_dimension - 1, 1))
+        except InputError as error:
+            faults = [
+                replace(fault, message=f"a bed is placed as a traction is: {fault.message}") for fault in error.faults
+            ]
+            raise InputError(faults) from None
+    for patch in patches:
         for block, rows in dof_map.continua_in(patch.cells):
-            yield partial(ContinuumBed, dof_map, block, patch[rows])
+            yield partial(ShellBed if dof_map.shells else ContinuumBed, dof_map, block, patch[rows])
+
+
+def _shell_areas(place: Place) -> list[LoadPatch] | None:
+    """The areas of shells in a place, or None if it is no area. Ribs along them have no bed of their own."""
+    mesh = place.mesh
+    if not (place.dof_map.shells and place.names_continuum):
+        return None
+    try:
+        patches = place.patches(2)
+    except InputError:
+        return None
+    if not bonded_members(mesh)[place.segments.cells].all():
+        raise InputError(f"holds both shells, whose bed is per area, and members beside them; {AMBIGUITY_HINT}")
+    return patches

@@ -10,7 +10,7 @@ from sfer.core.arrays import Array
 from sfer.core.errors import Faults, InputError
 from sfer.fem import mechanisms
 from sfer.fem.assembly import Equations, FactorisedStiffness
-from sfer.fem.beds import place_beds
+from sfer.fem.beds import place_beds, warn_of_held_beds
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.dofs import DofMap
 from sfer.fem.loads.histories import TimeGrid
@@ -58,7 +58,9 @@ class Structure:
         supports.refuse_contradictions((mean, nearby))
         for bed in self.beds:
             bed.prepare(mean, nearby)
+        warn_of_held_beds(dof_map, self.beds, supports.is_fixed)
         is_idle, idle_modes = mechanisms.idle_dofs(dof_map, supports, mean)
+        self.masses.warn_of_idle(is_idle)
         mechanisms.refuse_rigid_body_modes(dof_map, supports, self.beds, is_idle)
         is_free = ~(supports.is_fixed | supports.is_dependent | is_idle)
         unknowns = np.cumsum(is_free & (supports.master == np.arange(dof_map.size)), dtype=np.int32) - 1

@@ -340,6 +340,11 @@ class Supports:
                 "holds one more motion. If they are meant to be the same, give their numbers in full"
             )
             dof_map.warnings.append(Diagnostic("nearly_redundant_constraint", text))
+        is_idle = ~conditions.is_support & (abs(conditions.matrix) @ ~self.is_fixed == 0)
+        for row in np.flatnonzero(is_idle)[:1]:
+            others = f", and nor have {is_idle.sum() - 1} more" if is_idle.sum() > 1 else ""
+            text = f"{_key_text(conditions.keys[row])} has no effect{others}: all its terms are fixed, or cancel"
+            dof_map.warnings.append(Diagnostic("ineffective_support", text))
         if self.has_equations_along_edges:
             text = (
                 "model.equations hold both ends of some edges of the elements. Refinement adds nodes there that no "

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import answered, rates, refusal, responses, run, state_of
+from scipy.special import kei
 from structures import deck, normal
 
 from sfer.core.errors import ModelError
@@ -137,6 +138,42 @@ def test_a_block_settles_evenly(part, mesh, area, more):
     assert [*found.values()] == pytest.approx([-0.15, -0.15, 5 * area * share], rel=1e-6)
 
 
+def slab(divisions, **more):
+    """A quarter of a wide, thin slab under a force of 100, with D = 1 and (D/k)^¼ = 1."""
+    return {
+        "mesh": {"rectangle": [8, 8], "divisions": [divisions] * 2},
+        "parts": [{"element": "shell", "E": 12e6 * 0.91, "nu": 0.3, "thickness": 0.01, "density": 100}],
+        "supports": [
+            {"at": {"x": 0}, "fix": ["ux", "ry", "rz"]},
+            {"at": {"y": 0}, "fix": ["uy", "rx", "rz"]},
+            {"at": {"x": [0, 8]}, "bed": {"uz": 1}},
+        ],
+        "loads": [{"force": {"z": -25}, "at": {"x": 0, "y": 0}}],
+        **more,
+    }
+
+
+def test_a_slab_converges_to_hertz():
+    wanted = {"w": {"displacement": "uz", "at": {"x": 1, "y": 0}}, "R": {"reaction": "uz", "reduce": "sum"}}
+    found = np.array([[*responses(slab(count), **wanted).values()] for count in (16, 32, 64)])
+    errors = found[:, 0] / (100 * kei(1) / 2 / np.pi) - 1
+    assert abs(errors[-1]) < 1e-3
+    assert rates(errors)[-1] == pytest.approx(2, abs=0.3)
+    assert found[:, 1] == pytest.approx(25)
+
+
+def test_a_slab_needs_elements_within_its_characteristic_length():
+    stated = deck(slab(5), "20 + w + a", w={"displacement": "uz", "at": {"x": 0, "y": 0}})
+    assert not is_resolved(state_of(stated).model)
+    assert is_resolved(state_of(stated, "model.mesh.divisions=[6, 6]").model)
+
+
+def test_a_bed_under_the_edge_of_a_shell_is_per_length():
+    model = slab(2, loads=[{"distributed": {"x": 3}, "at": {"x": 8}}])
+    model["supports"][0] = {"at": {"x": 0}, "bed": {"ux": 2}}
+    assert responses(model, u={"displacement": "ux", "at": {"x": 0, "y": 3}})["u"] == pytest.approx(1.5)
+
+
 def test_a_mesh_that_is_too_coarse_for_the_bed_does_not_pass():
     stated = deck(long_beam(2), "limit - M", {"limit": normal(300, 20)}, M={"moment": "z", "at": {"x": 30}})
     assert not is_resolved(state_of(stated).model)
@@ -144,6 +181,30 @@ def test_a_mesh_that_is_too_coarse_for_the_bed_does_not_pass():
     summary = answered(stated)
     assert summary["best"]["beta"] == pytest.approx((300 - 125 / LAMBDA) / 20, abs=0.003)
     assert "the deflection on model.supports.0.bed.uy" in str(summary["warnings"])
+
+
+def test_an_axle_on_a_bed_has_the_envelope_of_hetenyi():
+    """The rail hogs most a quarter of a wave from the axle, and far from its ends that is the same everywhere."""
+    model = long_beam(120, loads=[{"vehicle": {"axles": [{"y": -500}]}, "at": {"x": [15, 45]}}])
+    moment = {"moment": "z", "at": {"x": 30.2}}
+    found = responses(
+        model,
+        sagging=moment | {"reduce": "max"},
+        hogging=moment | {"reduce": "min"},
+        R={"reaction": "uy", "reduce": "sum"},
+    )
+    assert [*found.values()] == pytest.approx([125 / LAMBDA, -125 / LAMBDA * np.exp(-np.pi / 2), 500], rel=1e-4)
+
+
+def test_a_bed_restrains_the_thermal_strain_of_a_rail():
+    model = {
+        "mesh": {"line": 6, "divisions": 48},
+        "parts": [{"element": "bar", "E": 100, "A": 5, "expansion": 1e-3}],
+        "supports": [{"at": {"x": [0, 6]}, "bed": {"ux": 500}}],
+        "loads": [{"temperature": 1}],
+    }
+    found = responses(model, u={"displacement": "ux", "at": {"x": 6}}, N={"axial_force": "x", "at": {"x": 3}})
+    assert [*found.values()] == pytest.approx([1e-3 * np.tanh(3), 0.5 / np.cosh(3) - 0.5], rel=1e-3)
 
 
 def test_a_bed_without_stiffness_holds_nothing():
@@ -155,7 +216,7 @@ def test_a_bed_without_stiffness_holds_nothing():
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        ("model.supports.0.at={x: 3}", "at a point give a 'spring'"),
+        ("model.supports.0.at={x: 3}", "at nodes give a 'spring'"),
         ("model.supports.0.bed={ux: 3}", "bed.ux: this model does not move in ux"),
         ("responses.r={reaction: uy, reduce: max}", "give 'reduce: sum'"),
         ("responses.r={reaction: uy, at: {x: 30}}", "a bed has a reaction over a length or an area only"),

@@ -273,3 +273,15 @@ def test_wrong_input_is_named(more, message):
 def test_mechanisms_are_named(model, message):
     with pytest.raises(ModelError, match=message):
         run(deck(model, "u + a", u={"displacement": "uy", "at": {"node": 2}}))
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ({"equations": [{"terms": [term(1, uy=1), term(3, uy=-1)]}]}, "model.equations.0 has no effect"),
+        ({"equations": [{"terms": [term(2, uy=1), term(node, uy=-1)]} for node in (1, 3)]}, "only the resultant"),
+        ({"equations": [{"terms": [term(2, ux=1, uy=slope)]} for slope in (0.70711, 0.707107)]}, "almost repeats"),
+    ],
+)
+def test_doubtful_equations_get_a_warning(more, message):
+    assert message in str(run(deck(pulley(**more), "1 + r + a", r={"reaction": "uy", "at": {"node": 1}}))["warnings"])

@@ -9,7 +9,7 @@ from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, within
 from sfer.fem.analyses.base import Analysis, InputScatter
-from sfer.fem.analyses.eigenproblem import NO_BUCKLING, Eigenproblem
+from sfer.fem.analyses.eigenproblem import NO_BUCKLING, REPEATED, Eigenproblem
 from sfer.fem.analyses.linear_static import LinearStaticAnalysis
 from sfer.fem.analyses.mode_tracking import ModeClusters
 from sfer.fem.cache import EvaluationCache
@@ -78,7 +78,8 @@ class VibrationAnalysis(ModalAnalysis):
         super().require_wanted_modes(mean)
         if self.structure.masses:
             mu = self.problem.eigenpairs(mean, max(self.wanted) + 1)[1][0]
-            if (count := np.sum(~(mu <= NO_BUCKLING * mu[0]))) <= max(self.wanted):
+            can_move = self.structure.equations.values(mean[self.problem.matrix]).any()
+            if (count := np.sum(~(mu <= REPEATED * mu[0])) if can_move else 0) <= max(self.wanted):
                 raise InputError(
                     f"mode {max(self.wanted) + 1} does not exist: the masses are free to move in only {count} "
                     f"{'way' if count == 1 else 'ways'}"

@@ -170,6 +170,11 @@ class ShellBlock(ContinuumBlock):
         """Return the rigidities of the section, relieved where they would lock, as [samples, 1, cells, moduli]."""
         return cache[self._rigidities] / (1 + self._relief * cache[self._thickness] ** -2.0)
 
+    def plate_rigidities(self, cache: EvaluationCache) -> tuple[Tensor, Tensor]:
+        """Return Et/(1 − ν²) and the bending rigidity D, each as [samples, 1, cells]."""
+        rigidities = cache[self._rigidities]
+        return rigidities[..., 0] + rigidities[..., 1], rigidities[..., 2] + rigidities[..., 3]
+
     def stiffness(self, cache: EvaluationCache) -> tuple[BMatrix, Tensor]:
         return cache[self.strain_operator][0], cache[self.material_parameters]
 

@@ -158,6 +158,18 @@ class PointMasses:
         self._dof_map.warnings.append(Diagnostic("part_without_mass", text))
         return True
 
+    def warn_of_idle(self, is_idle: Array) -> None:
+        """A rotary inertia at a hinge, or a mass at a node that a state has left without elements, moves nothing."""
+        dof_map = self._dof_map
+        for mass in self.placed:
+            if mass.nodes is not None:
+                is_lost = is_idle[mass.element_dofs[:, 0]] & (
+                    (mass.dof in DOFS[3:]) | ~dof_map.is_connected[mass.nodes]
+                )
+                for node in mass.nodes[is_lost][:1]:
+                    text = f"a mass has no effect in {mass.dof}: no element moves so with {dof_map.node_text(node)}"
+                    dof_map.warnings.append(Diagnostic("ineffective_mass", text))
+
     def weights(self, load: Load) -> Iterator[tuple[Load, Expression, LoadOperator]]:
         """Yield what a load of `gravity` does to the masses in its place: a force, its value and its operator."""
         if not (load.gravity and self.placed):
@@ -179,13 +191,14 @@ class PointMasses:
         mesh = dof_map.mesh
         box = at.ranges(mesh.dimension)
         points = mass.operator.points.points
-        is_inside = ((points >= box.low - mesh.tolerance) & (points <= box.high + mesh.tolerance)).all(axis=1)
+        is_inside = np.maximum(box.low - points, points - box.high).max(axis=1) <= mesh.tolerance
         if at.is_box:
             return is_inside
         is_named = named_cells(mesh, at) & dof_map.is_active
         if mass.operator.block:
             return is_inside & is_named[mass.operator.block.cells[mass.operator.rows]]
-        return is_inside & np.isin(mass.nodes, mesh.nodes_of(np.flatnonzero(is_named)))
+        nodes = mesh.nodes_of(np.flatnonzero(is_named))
+        return is_inside & np.isin(mass.element_dofs[:, 0] // len(dof_map.dof_names), nodes)
 
     def _warn_if_weighed_twice(self, key: object, mass: PlacedMass, is_inside: Array) -> None:
         """Gravity that is given group by group meets a mass on their border once for each."""

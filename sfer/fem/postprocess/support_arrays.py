@@ -65,11 +65,13 @@ def _inclined(structure: Structure) -> Array:
 
 
 def _beds(structure: Structure, means: EvaluationCache) -> Array:
-    """[n, 9]: the place and the direction of each spring that has a stiffness, which is one at each Gauss point."""
+    """[n, 9]: the places and directions of springs that have a stiffness: at each Gauss point, or one under an area."""
     parts = [np.zeros((0, 9))]
     for bed in structure.beds:
+        points = pad_to_3d(bed.operator.points.points).reshape(*bed.operator.shape, 3)
+        springs = np.concatenate([points, bed.directions], axis=2)
         is_stiff = means[bed.moduli][0, 0] > 0
-        parts.append(np.hstack([pad_to_3d(bed.operator.points.points[is_stiff.ravel()]), bed.directions[is_stiff]]))
+        parts.append(springs.mean(axis=1)[is_stiff.any(axis=1)] if bed.is_under_area else springs[is_stiff])
     return np.vstack(parts)
 
 

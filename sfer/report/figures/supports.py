@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sfer.core.arrays import Array, distinct_points
+from sfer.core.arrays import Array
 from sfer.report.figures.canvas import GREEN, INK, MAX_VECTOR_SHAPES, ORANGE
 from sfer.report.figures.projection import Projection
 from sfer.report.geometry import ReportMesh
@@ -15,6 +15,7 @@ _STRUT_LENGTH = 0.06
 _BED_LENGTH = 0.025
 _BED_SPACING = 0.015
 """As shares of the structure's size."""
+_MAX_BED_SPRINGS = 150
 # The last column of the stored array `inclined`.
 _INCLINED_KINDS = {1: ("held", GREEN), 2: ("spring", ORANGE)}
 
@@ -29,12 +30,19 @@ def _struts(mesh: ReportMesh, rows: Array, share: float) -> Array:
 
 
 def _bed_struts(mesh: ReportMesh) -> Array:
-    """No more than one in each neighbourhood and direction."""
+    """No more than one in each neighbourhood and direction. Where they are too many, the neighbourhoods grow."""
     rows = mesh.data.get("bed", np.zeros((0, 9)))
-    if len(rows):
-        spacing = _size(mesh) * _BED_SPACING * (1 if mesh.is_wireframe or not np.ptp(rows[:, 2]) else 3)
-        rows = rows[distinct_points(np.floor(np.hstack([rows[:, :3] / spacing, 2 * rows[:, 3:] + 0.5])))[0]]
-    return _struts(mesh, rows, _BED_LENGTH)
+    spacing = _size(mesh) * _BED_SPACING
+    shown = rows
+    while len(rows):
+        places = (rows[:, :3] - mesh.nodes.min(axis=0)) / spacing
+        central_first = np.argsort(np.linalg.norm(places % 1 - 0.5, axis=1), kind="stable")
+        neighbourhoods = np.floor(np.hstack([places, 2 * rows[:, 3:] + 0.5]))[central_first]
+        shown = rows[central_first[np.unique(neighbourhoods, axis=0, return_index=True)[1]]]
+        if len(shown) <= _MAX_BED_SPRINGS or spacing > _size(mesh):
+            break
+        spacing = 1.3 * spacing
+    return _struts(mesh, shown, _BED_LENGTH)
 
 
 def reach(mesh: ReportMesh) -> Array:
@@ -69,6 +77,6 @@ def draw(axes: Any, projection: Projection, mesh: ReportMesh) -> list[Any]:
     style = {"ls": ":", "lw": 1, "marker": "x", "ms": 5 if len(links) < 50 else 2, "zorder": 3}
     handles += _lines(axes, projection, links, color=_EQUATION_COLOUR, label="equation", **style)
     if len(masses := data.get("mass", ())):
-        style = {"ms": 9 if len(masses) < 25 else 3, "zorder": 2.9, "rasterized": len(masses) > MAX_VECTOR_SHAPES}
+        style = {"ms": 9 if len(masses) < 25 else 3, "zorder": 3.5, "rasterized": len(masses) > MAX_VECTOR_SHAPES}
         handles += axes.plot(*projection(data["mass"][:, :3]).T, "o", color=INK, label="point mass", **style)
     return handles

@@ -537,7 +537,8 @@ def test_gradients_of_members(element, dimension, geometry):
 
 
 @pytest.mark.parametrize(
-    ("element", "geometry"), [("frame", "linear"), ("frame", "nonlinear"), ("plane_stress", "linear")]
+    ("element", "geometry"),
+    [("frame", "linear"), ("frame", "nonlinear"), ("plane_stress", "linear"), ("shell", "linear")],
 )
 def test_gradients_with_beds_inclined_supports_equations_and_masses(element, geometry):
     nodes = {1: [0, 0], 2: ["shift", 0], 3: ["1.2 * shift", 1], 4: [0, "shift"]}
@@ -559,7 +560,11 @@ def test_gradients_with_beds_inclined_supports_equations_and_masses(element, geo
     at = {"at": {"x": 0.4, "y": 0}}
     wanted = [{"displacement": "uy"} | at, *({"reaction": "uy", "at": {"node": node}} for node in (1, 4))]
     wanted += [{"reaction": "ux", "at": {"x": [0, 1], "y": 0}, "reduce": "sum"}]
-    wanted += [{"moment": "z"} | at, {"axial_force": "x"} | at] if is_frame else [{"stress": "xx"} | at]
+    wanted += [{"moment": "z"} | at, {"axial_force": "x"} | at] if is_frame else [{"displacement": "ux"} | at]
+    if element == "shell":
+        model["supports"].append({"at": {"y": [0, 0.7]}, "bed": {"uz": "soft * q", "rx": "own"}})
+        model["loads"].append({"gravity": {"z": -0.01}})
+        wanted += [{"displacement": "uz"} | at, {"reaction": "rx", "reduce": "sum"}]
     if geometry == "linear":
         wanted += [{"frequency": 1}, {"buckling": 1}]
         assert_exact_gradients(model | {"transient": TRANSIENT}, [{"peak": "uy"} | at])

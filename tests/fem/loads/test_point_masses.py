@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import refusal, responses, run
 from scipy.optimize import brentq
-from structures import deck
+from structures import deck, span
 
 
 def cantilever(masses, divisions=1, density=None, **more):
@@ -63,6 +63,13 @@ def test_a_mass_on_the_border_of_two_gravity_loads_gets_a_warning():
     assert "the mass at x = 1 lies in the places of two loads" in str(warnings)
 
 
+def test_a_rotation_gives_masses_their_centrifugal_force():
+    masses = [{"at": {"node": 2}, "mass": 3}, {"at": {"x": 2, "y": 0}, "mass": 1}]
+    model = span([{"rotation": {"angular_velocity": 2}}], masses=masses)
+    found = responses(model, R={"reaction": "ux", "at": {"node": 1}})
+    assert found["R"] == pytest.approx(-4 * (3 * 6 + 1 * 2 + 0.5 * 6**2 / 2))
+
+
 def test_the_weight_counts_in_collapse_and_may_be_fixed():
     loads = [{"gravity": {"y": -1}, "fixed": True}, {"force": {"y": -1}, "at": {"x": 2}}]
     model = cantilever(TIP, parts=[{"element": "beam", "Mp": 10}], loads=loads)
@@ -98,5 +105,6 @@ def test_what_has_no_mass_gets_a_warning():
         ("model.masses.0.at.x=[1, 2]", "say with 'share' whether the mass is for each or the total"),
     ],
 )
-def test_wrong_input_is_named(setting, message):
-    assert message in refusal(deck(cantilever(TIP, 2), "f + a", f={"frequency": 1}), setting)
+@pytest.mark.parametrize("divisions", [2, 100])
+def test_wrong_input_is_named(setting, message, divisions):
+    assert message in refusal(deck(cantilever(TIP, divisions), "f + a", f={"frequency": 1}), setting)
