@@ -22,6 +22,7 @@ from . import (
     stability,
     supports,
     systems,
+    thermal,
     yielding,
 )
 from .problem import Draw, Problem, Reference
@@ -81,6 +82,7 @@ _ELEMENT_KINDS = {
         supports.sloping_bearing,
         supports.tip_mass,
     ),
+    "thermal": (thermal.deep_girder, thermal.held_bar, thermal.hot_pipe, thermal.spinning_tube, thermal.warm_strut),
 }
 KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.

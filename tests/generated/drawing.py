@@ -5,6 +5,7 @@ from dataclasses import replace
 from generated.abrupt import abrupt
 from generated.continua import continuum
 from generated.failure import draw_failure
+from generated.heat_and_shear import draw_heat_and_shear
 from generated.imperfections import draw_imperfection
 from generated.inputs import draw_inputs
 from generated.loads import draw_loads, kind_of, scaled
@@ -33,6 +34,7 @@ def draw(rng):
     _draw_analysis(rng, blueprint)
     draw_imperfection(rng, blueprint)
     draw_supports(rng, blueprint)
+    draw_heat_and_shear(rng, blueprint)
     _draw_changes(rng, blueprint)
     draw_failure(rng, blueprint)
     return blueprint

@@ -36,6 +36,11 @@ def kind_of(load):
     return next(kind for kind in KINDS if kind in load)
 
 
+def is_force(load):
+    """Whether it is one of the `KINDS`, and no temperature or rotation."""
+    return not KINDS.keys().isdisjoint(load)
+
+
 def values_of(load):
     values = load[kind_of(load)]
     return list(values.values()) if isinstance(values, dict) else [values]
@@ -133,7 +138,7 @@ def in_space(vector):
 def resultant(blueprint):
     """The force and the moment about the origin [6] of loads that vary neither with position nor with time."""
     total = np.zeros(6)
-    for load in blueprint.model["loads"]:
+    for load in filter(is_force, blueprint.model["loads"]):
         pieces = load["at"].pieces(blueprint.mesh)
         for piece in pieces:
             vector = _intensity(blueprint, load, piece) * piece.size

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from generated.loads import in_space, resultant, values_of
+from generated.loads import in_space, is_force, resultant, values_of
 from generated.places import Crossing, Nodes, Stretch
 from generated.quantities import AXES, FORCE, LENGTH, MOMENT, NUMBER, pick
 from generated.running import at_means, warnings_of
@@ -47,9 +47,11 @@ def _tied_places(blueprint, tie):
 
 def _obeys_statics(blueprint):
     model = blueprint.model
-    if "imperfection" in model:
+    if "imperfection" in model or any("rotation" in load for load in model["loads"]):
         return False
-    return "transient" not in model and not any(value.varies for load in model["loads"] for value in values_of(load))
+    return "transient" not in model and not any(
+        value.varies for load in filter(is_force, model["loads"]) for value in values_of(load)
+    )
 
 
 def reactions(blueprint):

@@ -73,6 +73,7 @@ class Analysis(ABC):
     """Whether it reads the parts' elastic properties."""
     allows_vehicles = False
     """Whether its results are linear in the loads or do not depend on them, as influence lines need."""
+    feels_temperature = True
     gradient_noise = 0.0
     """The share by which a gradient may jump between nearby inputs, below which no search need go."""
     not_covered: tuple[str, ...] = ()

@@ -21,6 +21,7 @@ class CollapseAnalysis(Analysis):
     outputs = ("collapse",)
     settings_key = "parts"
     needs_stiffness = False
+    feels_temperature = False
     drawing_priority = 3
 
     def __init__(self, structure: Structure) -> None:

@@ -68,6 +68,7 @@ class VibrationAnalysis(ModalAnalysis):
 
     kind = "vibration"
     allows_vehicles = True
+    feels_temperature = False
     outputs = ("frequency",)
 
     def __init__(self, structure: Structure) -> None:

@@ -56,11 +56,16 @@ def _by_node(dof_map: DofMap, values: Array) -> Array:
     return result
 
 
+def drawn_cells(dof_map: DofMap) -> Array:
+    """The active cells of a state, in the alphabetical order of their shapes."""
+    return np.concatenate([block.cells for block in sorted(dof_map.blocks, key=attrgetter("cell_block.shape.name"))])
+
+
 def mesh_arrays(dof_map: DofMap) -> dict[str, Array]:
-    """The nodes and the active cells of a state, with the cells in the alphabetical order of their shapes."""
+    """The nodes and the `drawn_cells` of a state."""
     shape_name = attrgetter("cell_block.shape.name")
     blocks = sorted(dof_map.blocks, key=shape_name)
-    cells = np.concatenate([block.cells for block in blocks])
+    cells = drawn_cells(dof_map)
     arrays = {name: pad_to_3d(coordinates) for name, coordinates in dof_map.drawn_points.items()}
     arrays |= {
         "node_ids": dof_map.mesh.node_ids,

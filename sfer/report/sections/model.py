@@ -12,6 +12,7 @@ from sfer.report.figures import fields as field_figures
 from sfer.report.figures import flow
 from sfer.report.figures import structure as structure_figures
 from sfer.report.figures.mechanism import mechanism
+from sfer.report.figures.temperature import temperature_figures
 from sfer.report.figures.vehicles import parked_vehicles
 from sfer.report.geometry import MODAL_ANALYSES, ReportMesh, spanned_axes
 from sfer.report.stored import StoredResult
@@ -124,6 +125,7 @@ def design_point(stored: StoredResult) -> Iterator[ReportBlock]:
     yield from figures
     if mesh:
         yield from _imperfection(mesh)
+        yield from temperature_figures(mesh)
     if mesh and {"design", "nominal"} & {*mesh.data}:
         yield from _solution(mesh, steps)
     if mesh and "axles" in mesh.data:

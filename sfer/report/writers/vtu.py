@@ -95,6 +95,7 @@ def _structure(step: StepRecord, geometry: ReportMesh | None) -> tuple[ReportMes
     data = geometry.data if geometry else {}
     at_nodes = _at_nodes(geometry) if geometry else {}
     at_cells = {name: data[key] for name, key in _AT_CELLS.items() if key in data}
+    at_cells |= {key: values for key, values in data.items() if key.startswith("temperature_")}
     nodes, cells = (geometry.nodes, dict(geometry.cells)) if geometry else (np.zeros((0, 3)), {})
     first = len(nodes)
     count = sum(map(len, cells.values()))
