@@ -62,6 +62,7 @@ class AxisymmetricDiffusion(Diffusion):
 
     noun = "an axisymmetric diffusion element"
     physics = "axisymmetric diffusion"
+    axis_of_revolution = "y"
     dimensions = (2,)
     quadrature = "mass"
     is_translation_invariant = False

@@ -93,6 +93,10 @@ class StatePotential:
 
     def connect(self, source: DofMap, potentials: Quantity) -> None:
         pieces = self._pieces
+        heated, conducting = pieces.block.element, source.blocks[0].element
+        if heated.axis_of_revolution != conducting.axis_of_revolution:
+            problem = f"{conducting.noun} cannot heat {heated.noun}; either both are axisymmetric, or neither"
+            raise InputError(problem, *self.key)
         cells = pieces.block.cells[pieces.rows].repeat(pieces.shape[1])
         try:
             to_points = interpolation_at(source.mesh, pieces.points.points, np.flatnonzero(source.is_active), cells)

@@ -5,7 +5,7 @@ In a member that yields, the displacements between the nodes follow from its int
 """
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -151,6 +151,8 @@ class MemberSections(PointSet):
     def force_operator(self, name: str) -> OperatorQuantity:
         """The map from the dofs to a section force, without the particular solution."""
         mode, k = self._force_definition(name)
+        if self._has_shear_strain(name):
+            return partial(self._shear_operator, mode)
         basis = mode.derivative(self.along, k)[:, None]
 
         def evaluate(cache: EvaluationCache) -> ElementOperator:
@@ -162,15 +164,26 @@ class MemberSections(PointSet):
 
         return evaluate
 
+    def _has_shear_strain(self, name: str) -> bool:
+        mode, k = self._force_definition(name)
+        return k > mode.order and mode in self.block.sheared_modes
+
+    def _shear_operator(self, mode: DeformationMode, cache: EvaluationCache) -> ElementOperator:
+        """The shear force from its own strain. With rotary inertia, it is not the derivative of the moment."""
+        unknown = mode.signs[1] * self.block.shear_rotations[mode.local_dofs[1]]
+        stiffness = self._rigidity(cache, SHEAR_OF[mode]) / self._length(cache)
+        return self.block.operator(stiffness[..., None, None] * -unknown, self.rows)
+
     def thermal_force_history(self, name: str) -> ProbeQuantity:
         """[samples, times, sections]: what temperatures add to the result of the `force_operator` in a transient."""
         mode, k = self._force_definition(name)
         loading = self.analyses.structure.loading
         basis = mode.derivative(self.along, k)
+        is_strained = mode in self.block.stiff_modes and not self._has_shear_strain(name)
 
         def evaluate(cache: EvaluationCache) -> Tensor:
             total = np.zeros((1, 1, len(self.rows)))
-            for load in self._heating if mode in self.block.stiff_modes else ():
+            for load in self._heating if is_strained else ():
                 free = self.block.free_end_values(cache, cache[load.strain])[:, :, self.rows]
                 stiffness = self._rigidity(cache, mode) * self._length(cache) ** -float(k)
                 total = total - loading.factors(cache, load) * (free * basis).sum(-1) * stiffness

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from sfer.core.arrays import Array
-from sfer.report.blocks import Figure
+from sfer.report.blocks import Figure, ReportBlock
 from sfer.report.figures.projection import colour_bar, colour_scale, projection_for
 from sfer.report.geometry import ReportMesh
 
@@ -17,13 +17,19 @@ TITLES = {
 """By the name of the stored array, which ends in `_design` or `_nominal`."""
 
 
-def temperature_figures(mesh: ReportMesh) -> Iterator[Figure]:
+def temperature_figures(mesh: ReportMesh) -> Iterator[ReportBlock]:
+    """A value that is the same everywhere gets a sentence in place of its figure."""
     for name, title in TITLES.items():
         key, where = ("design", "the design point") if f"{name}_design" in mesh.data else ("nominal", "the means")
-        if (values := mesh.data.get(f"{name}_{key}")) is not None:
-            caption = f"The {title} at {where}, from {values.min():.4g} to {values.max():.4g} in the elements' means."
-            if mesh.text("analysis") == "transient":
-                caption += " It is shown at the moment when it is largest."
+        if (values := mesh.data.get(f"{name}_{key}")) is None:
+            continue
+        if mesh.text("analysis") == "transient":
+            where += ", when it is largest"
+        low, high = f"{values.min():.4g}", f"{values.max():.4g}"
+        if low == high:
+            yield f"The {title} at {where}: {low} in every element."
+        else:
+            caption = f"The {title} at {where}, from {low} to {high} in the elements' means."
             yield Figure(caption, partial(_coloured_cells, mesh, values, title.partition(" along")[0]))
 
 

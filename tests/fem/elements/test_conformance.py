@@ -581,7 +581,7 @@ def test_gradients_of_members_that_shear(element, dimension):
     wanted = [{"displacement": dof} | at, {"displacement": "rz"} | at, {"shear": "y"} | at]
     wanted += [{"reaction": dof, "at": {"node": 3}}]
     assert_exact_gradients(model, [*wanted, {"frequency": 1}] + [{"buckling": 1}] * (element == "frame"))
-    assert_exact_gradients(model | {"transient": TRANSIENT}, [{"peak": "rz"} | at])
+    assert_exact_gradients(model | {"transient": TRANSIENT}, [{"peak": "rz"} | at, {"peak": "Vy"} | at])
     if element == "frame":
         assert_exact_gradients(model | {"static": {"geometry": "nonlinear"}}, wanted)
 

@@ -99,11 +99,35 @@ def test_frequencies_have_shear_and_rotary_inertia():
     assert found[-1] == pytest.approx(exact, rel=3e-4)
 
 
+def test_the_shear_force_of_a_transient_is_that_of_the_shear_strain():
+    """A sudden sine excites two modes. The derivative of the moment would differ by the rotary inertia."""
+    k = np.pi / L
+    stiffness = np.array([[GA * k**2, -GA * k], [-GA * k, EI * k**2 + GA]])
+    squares, modes = np.linalg.eig(stiffness / [[0.1 * A], [0.1 * I]])
+    amplitudes = np.linalg.solve(modes, np.linalg.solve(stiffness, [1, 0]))
+    times = np.linspace(0, 1, 2001)
+    deflection, rotation = modes @ (amplitudes[:, None] * (1 - np.cos(np.sqrt(squares)[:, None] * times)))
+    x = L / 64
+    model = member(PINNED, [{"distributed": {"y": f"sin({k} * x)"}}], 32, density=0.1)
+    found = responses(model | {"transient": {"duration": 1, "step": 0.002}}, V={"peak": "V", "at": {"x": x}})["V"]
+    assert found == pytest.approx(GA * np.cos(k * x) * np.abs(k * deflection - rotation).max(), rel=2e-3)
+
+
 def test_a_column_buckles_at_engessers_load():
     euler = np.pi**2 * EI / L**2
     load = [{"force": {"x": -1}, "at": {"node": 2}}]
     found = [responses(member(PINNED, load, n), factor={"buckling": 1})["factor"] for n in (8, 16, 32)]
     assert rates(np.array(found) - euler / (1 + euler / GA)) == pytest.approx(2, abs=0.05)
+
+
+def test_a_beam_on_a_bed_under_a_sine():
+    k = np.pi / L
+    exact = 1 / (7 + 1 / (1 / (EI * k**4) + 1 / (GA * k**2)))
+    supports = [*PINNED, {"at": {"group": "girder"}, "bed": {"uy": 7}}]
+    loads = [{"distributed": {"y": f"sin({k} * x)"}}]
+    found = np.array([state_at(member(supports, loads, n), L / 2)[[0, 2]] for n in (8, 16)])
+    assert found[1] == pytest.approx([exact, -(1 - 7 * exact) / k**2], rel=1e-3)
+    assert rates(found[:, 0] - exact) == pytest.approx(2, abs=0.1)
 
 
 def test_second_order_deflections_grow_with_engessers_load():

@@ -306,6 +306,32 @@ def test_a_pipe_takes_its_temperature_from_a_state_of_heat_conduction():
     assert betas[-1] == pytest.approx((8 / unit - 50) / 10, abs=0.03)
 
 
+def test_plane_conduction_cannot_heat_a_solid_of_revolution():
+    assert "either both are axisymmetric" in refusal(pipe(2), "states.heat.set.parts.0.element=diffusion")
+
+
+def test_a_bar_takes_the_temperature_of_the_concrete_round_it():
+    """The concrete does not expand, and the bar is far too thin to stretch it."""
+    nodes = {3 * row + column + 1: [column, row] for row in range(2) for column in range(3)}
+    model = {
+        "mesh": {"nodes": nodes, "elements": {"wall": [[1, 2, 5, 4], [2, 3, 6, 5]], "bar": [[2, 5]]}},
+        "parts": [
+            {"group": "wall", "element": "plane_stress", "E": E, "nu": NU, "expansion": 0},
+            {"group": "bar", "element": "bar", "E": E, "A": 1e-9, "expansion": ALPHA},
+        ],
+        "supports": [{"at": {"y": 0}, "fix": "all"}],
+        "loads": [{"temperature": {"state": "heat", "reference": 5}}],
+    }
+    heat = {
+        "parts": [{"group": "wall", "element": "diffusion", "conductivity": 1}],
+        "supports": [{"at": {"x": 0}, "potential": "40 + a"}, {"at": {"x": 2}, "potential": 10}],
+        "loads": [],
+    }
+    data = deck(model, "4.2 + s", s={"stress": "xx", "at": {"group": "bar"}})
+    summary = run(data | {"states": {"heat": {"set": heat, "remove": "bar"}}})
+    assert summary["beta"] == pytest.approx(2, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("load", "part", "message"),
     [
