@@ -18,6 +18,7 @@ from . import (
     imperfections,
     members,
     plastic_frames,
+    seepage,
     soils,
     stability,
     supports,
@@ -83,6 +84,7 @@ _ELEMENT_KINDS = {
         supports.tip_mass,
     ),
     "thermal": (thermal.deep_girder, thermal.held_bar, thermal.hot_pipe, thermal.spinning_tube, thermal.warm_strut),
+    "seepage": (seepage.sheet_pile, seepage.leaky_well, seepage.dipping_layers),
 }
 KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.

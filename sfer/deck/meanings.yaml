@@ -200,6 +200,7 @@ Support:
   move: A prescribed displacement or rotation, for each degree of freedom.
   potential: The prescribed head or temperature in a `diffusion` model.
   bed: The stiffness of a Winkler bed for each degree of freedom, per length of a member or per area of a side or a shell.
+  ambient: The potential beyond a leaky or convective boundary, which is a `bed` in the `potential`.
   angle: Turns the axes of `fix`, `move`, `spring` and `bed` anticlockwise about z, in degrees. It may depend on the coordinates.
   axes: The axes of `fix`, `move`, `spring` and `bed`, in space.
 Axes:
@@ -240,6 +241,15 @@ Motions:
   rx: The value for the rotation about x.
   ry: The value for the rotation about y.
   rz: The value for the rotation about z.
+BedStiffness:
+  about: The stiffness of a bed for some degrees of freedom, per length or area.
+  ux: The stiffness against the displacement along x.
+  uy: The stiffness against the displacement along y.
+  uz: The stiffness against the displacement along z.
+  rx: The stiffness against the rotation about x.
+  ry: The stiffness against the rotation about y.
+  rz: The stiffness against the rotation about z.
+  potential: The leakance or heat transfer coefficient of a boundary of diffusion elements. It needs the support's `ambient`.
 Tie:
   about: A constraint that makes the nodes of a place move together.
   at: The place whose nodes are tied together.

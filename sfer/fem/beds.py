@@ -57,6 +57,8 @@ class Bed(ABC):
     """
 
     is_under_area = False
+    motions: tuple[str, ...] = DOFS
+    """The names of the components of its `directions`."""
 
     def __init__(
         self, dof_map: DofMap, block: ElementBlock, rows: Array, support: Support, key: Key, number: int
@@ -72,15 +74,19 @@ class Bed(ABC):
         self.operator = self._operator(block.dof_names[0])
         """Gives the pieces and their points."""
         points = self.operator.points
-        directions = support.directions(points.points)[:, DOFS.index(str(key[-1]))]
-        self.directions = directions.reshape(*self.operator.shape, len(DOFS))
-        names = moving_dofs(dof_map, directions)
+        directions, names = self._directions(support, points.points)
+        self.directions = directions.reshape(*self.operator.shape, len(self.motions))
         for name in (name for name in names if name not in block.dof_names):
             element = dof_map.element_text(block.cells[rows[0]])
             raise InputError(f"{element} is {block.element.noun}, which does not move in {name}")
         self.operators = {name: self._operator(name) for name in names}
         ranges = [ValidRange(key, self.value, -1e-300, requirement="a bed's stiffness cannot be negative")]
         self.coefficient = block.context.coefficients.add([self.value], points, ranges)
+
+    def _directions(self, support: Support, points: Array) -> tuple[Array, Sequence[str]]:
+        """Those of the springs [points, motions], and the degrees of freedom that they have a component in."""
+        directions = support.directions(points)[:, DOFS.index(str(self.key[-1]))]
+        return directions, moving_dofs(self._dof_map, directions)
 
     def prepare(self, mean: EvaluationCache, nearby: EvaluationCache) -> None:
         self.is_stiff = nearby[self.moduli][0, 0] > 0
@@ -116,7 +122,7 @@ class Bed(ABC):
         if self._kept:
             return self._kept
         forces = sum(
-            cache[operator.unit_forces].values * self.directions[..., DOFS.index(name), None]
+            cache[operator.unit_forces].values * self.directions[..., self.motions.index(name), None]
             for name, operator in self.operators.items()
         )
         context = self.block.context
@@ -133,7 +139,7 @@ class Bed(ABC):
     def _pressure(self, displacements: Quantity, dof: str, cache: EvaluationCache) -> Tensor:
         """[…, pieces, points]: what it exerts in a degree of freedom, for a unit of the `weights`."""
         settlements = cache[self._b_matrix](cache[displacements]) * cache[self.weights] ** -0.5
-        return cache[self.moduli] * settlements * -self.directions[..., DOFS.index(dof)]
+        return cache[self.moduli] * settlements * -self.directions[..., self.motions.index(dof)]
 
     def as_loads(self, displacements: Quantity) -> Iterator[AppliedLoad]:
         for dof, operator in self.operators.items():
@@ -291,7 +297,7 @@ def place_beds(dof_map: DofMap, supports: Sequence[Support], first_number: int, 
     """Return the beds of a state, numbered in the sparsity pattern from `first_number`."""
     beds: list[Bed] = []
     for index, support in enumerate(supports):
-        if not support.bed:
+        if not (support.bed and support.bed.given(*DOFS)):
             continue
         with faults.at("model", "supports", index):
             with within("at"):

@@ -106,7 +106,7 @@ def _restraint_rows(dof_map: DofMap, supports: Supports) -> Sparse:
 def _bed_restraints(dof_map: DofMap, bed: Bed) -> tuple[Array, Array]:
     """Return for each of a bed's springs a node of its element, and how far the modes stretch it [springs, modes]."""
     piece, point = np.nonzero(bed.is_stiff)
-    modes = _modes_at(dof_map, bed.operator.points.points[bed.is_stiff.ravel()], DOFS)
+    modes = _modes_at(dof_map, bed.operator.points.points[bed.is_stiff.ravel()], bed.motions)
     return bed.block.nodes[bed.rows[piece], 0], np.einsum("pd,pdm->pm", bed.directions[piece, point], modes)
 
 

@@ -30,6 +30,7 @@ from sfer.fem.outputs.limit_factors import limit_factor
 from sfer.fem.outputs.probes import Probes
 from sfer.fem.outputs.responses import OutputBuilder
 from sfer.fem.outputs.settings import Check, Response
+from sfer.fem.outputs.singular_potential import is_polluted
 from sfer.fem.outputs.variations import structure_variations
 from sfer.fem.random_geometry import random_coordinates
 from sfer.fem.resolution.discontinuities import find_discontinuities
@@ -288,13 +289,20 @@ class FiniteElementModel:
         }
 
     @cached_property
+    def _typical(self) -> list[EvaluationCache]:
+        caches = [EvaluationCache(self._shifted(z)) for z in (0, -1, 1)]
+        return [cache for cache in caches if self.coefficients.valid(cache)[0]]
+
+    @cached_property
+    def is_polluted(self) -> bool:
+        """Whether a singular corner is known to slow the convergence of a potential everywhere."""
+        structures = [structure for structure in self.structures if "potential" in structure.dof_map.dof_names]
+        return any(is_polluted(structure, self._typical) for structure in structures)
+
+    @cached_property
     def singularities(self) -> dict[str, str]:
         """Why each probe that is known to have no limit on finer meshes has none."""
-        if not self.probes.singularities:
-            return {}
-        caches = [EvaluationCache(self._shifted(z)) for z in (0, -1, 1)]
-        caches = [cache for cache in caches if self.coefficients.valid(cache)[0]]
-        reasons = {name: singularity(caches) for name, singularity in self.probes.singularities.items()}
+        reasons = {name: singularity(self._typical) for name, singularity in self.probes.singularities.items()}
         return {name: reason for name, reason in reasons.items() if reason}
 
     def singularity(self, probes: Collection[str]) -> str:

@@ -9,7 +9,7 @@ from sfer.core.errors import Faults, InputError, Key
 from sfer.expressions import Expression
 from sfer.fem.elements.base import Element
 from sfer.fem.elements.registry import ELEMENTS
-from sfer.fem.elements.settings import CAPACITIES, DOFS, FLOW_LOADS, LOADS, DofsOrAll, PartSettings
+from sfer.fem.elements.settings import CAPACITIES, FLOW_LOADS, LOADS, DofsOrAll, PartSettings
 from sfer.fem.imperfection_settings import Imperfection
 from sfer.fem.materials.shapes import SECTION_PROPERTIES
 from sfer.fem.meshfree_settings import Meshfree
@@ -74,9 +74,15 @@ class Motions(Settings):
 
     @model_validator(mode="after")
     def _has_a_motion(self) -> Self:
-        if not self.given(*DOFS):
-            raise InputError(f"needs at least one of {', '.join(DOFS)}")
+        if not self.given(*(names := type(self).model_fields)):
+            raise InputError(f"needs at least one of {', '.join(names)}")
         return self
+
+
+class BedStiffness(Motions):
+    """That of a bed in some motions, or the flow through it for each unit by which the `potential` differs."""
+
+    potential: Property | None = None
 
 
 class Support(Settings):
@@ -91,7 +97,8 @@ class Support(Settings):
     spring: Motions | None = None
     move: Motions | None = None
     potential: Property | None = None
-    bed: Motions | None = None
+    bed: BedStiffness | None = None
+    ambient: Property | None = None
     angle: Trend | None = None
     axes: Axes | None = None
 
@@ -106,7 +113,8 @@ class Support(Settings):
     @property
     def continuous_values(self) -> list[tuple[Key, Expression]]:
         """The values that are read anew on each mesh, with their keys in the support."""
-        return [*self.prescribed.values(), *((("bed", dof), value) for dof, value in self.bed or () if value)]
+        others = [*((("bed", dof), value) for dof, value in self.bed or ()), (("ambient",), self.ambient)]
+        return [*self.prescribed.values(), *((key, value) for key, value in others if value)]
 
     @property
     def prescribed(self) -> dict[str, tuple[Key, Expression]]:
@@ -124,7 +132,11 @@ class Support(Settings):
             raise InputError("needs one of fix, spring, bed, move, potential")
         if self.angle and self.axes:
             raise InputError("give only one of angle, axes", "axes")
-        if self.is_turned and self.potential:
+        if bool(self.bed and self.bed.potential) != bool(self.ambient):
+            raise InputError("'bed.potential' and 'ambient', the potential beyond that bed, go together")
+        if self.ambient and (self.potential or self.fix):
+            raise InputError("has no effect where the potential is prescribed; give 'ambient' alone", "bed")
+        if self.is_turned and (self.potential or self.ambient):
             raise InputError("a potential has no direction", self.one_of("angle", "axes"))
         return self
 

@@ -13,6 +13,7 @@ from sfer.fem.assembly import Equations, FactorisedStiffness
 from sfer.fem.beds import place_beds, warn_of_held_beds
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.dofs import DofMap
+from sfer.fem.leaky_beds import place_leaky_beds
 from sfer.fem.loads.histories import TimeGrid
 from sfer.fem.loads.loading import Loading
 from sfer.fem.loads.point_masses import PointMasses
@@ -39,6 +40,8 @@ class Structure:
         ]
         first = len(dof_map.blocks) + len(self._springs)
         self.beds = place_beds(dof_map, settings.supports, first, faults)
+        leaky_beds = place_leaky_beds(dof_map, settings.supports, first + len(self.beds), faults)
+        self.beds += leaky_beds
         self.masses = PointMasses(dof_map, settings.masses, supports.master, first + len(self.beds), faults)
         self.attachment_dofs = [
             *(springs.element_dofs for springs in self._springs),
@@ -47,6 +50,8 @@ class Structure:
         ]
         """Those of the springs, beds and point masses, which follow the elements in the sparsity pattern."""
         self.loading = Loading(dof_map, settings.loads, supports.master, time_grid, faults, self.masses)
+        self._ambient_loads = [bed.ambient_load for bed in leaky_beds]
+        self.loading.applied += self._ambient_loads
 
     def prepare(self, mean: EvaluationCache, nearby: EvaluationCache) -> None:
         """Number the equations, and refuse a mechanism. `nearby` has no input at a special value, such as 0."""
@@ -86,7 +91,7 @@ class Structure:
 
     def drawn_forces(self, cache: EvaluationCache) -> Array:
         """Return the static loads on the mesh's nodes, as [dofs]."""
-        return cache[self.loading.forces][0, 0]
+        return (cache[self.loading.forces] - sum(load.forces(cache) for load in self._ambient_loads))[0, 0]
 
     def element_stiffness(self, cache: EvaluationCache) -> BilinearForm:
         return [cache[block.stiffness] for block in self.dof_map.blocks]

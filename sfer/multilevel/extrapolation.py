@@ -30,6 +30,8 @@ _MAX_RATIO_ERROR = 0.15
 """A ratio that is less certain than this tells no more than theory does."""
 _RATIO_DRIFT = 0.06
 """The later ratios may differ from the last one by this much."""
+_POLLUTED_RATIO = 0.4
+"""Below this ratio, an error of the first order has not yet come to the fore. The earlier change then bounds it."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Rates:
     """How far β at the first level may lie too high because a rough field is lower between its sites."""
     is_stepwise: bool = False
     """Whether small changes are uneven, so that their ratios show no singularity."""
+    is_polluted: bool = False
+    """Whether a singular corner leaves an error of the first order everywhere, which faster ones may hide at first."""
 
     @property
     def is_slow(self) -> bool:
@@ -120,6 +124,8 @@ def remainder(changes: Sequence[Change], rates: Rates) -> Remainder:
     limits = [_geometric(last.value, bound) for bound in np.clip(ratios, 0, WORST_RATIO)]
     if (doubt := max(least, SECOND_ORDER * abs(before.value))) > _PREASYMPTOTIC_CHANGE and not rates.is_slow:
         limits += [-doubt, doubt]
+    if rates.is_polluted and ratio < _POLLUTED_RATIO:
+        limits += [FIRST_ORDER * before.value, -SECOND_ORDER * before.value]
     return _spanning([*limits, _two_terms(last.value, before.value, slow, fast)], _geometric(1.0, max(ratio, 0)))
 
 

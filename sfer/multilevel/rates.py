@@ -34,7 +34,8 @@ def expected_rates(base: DiscreteLimitState, axis: HalvingAxis, event: Event, gu
     read = base.response_model.components.select(sorted(components_of(event_parts(base, event)[0]))).names
     singularity = base.model.singularity(read) or _singular_response(base, read)
     slowest = HALF_ORDER if names else FIRST_ORDER
-    return Rates(slowest, base.model.converges_faster, singularity, drop, base.model.converges_in_steps)
+    model = base.model
+    return Rates(slowest, model.converges_faster, singularity, drop, model.converges_in_steps, model.is_polluted)
 
 
 def _pointwise_rough_fields(base: DiscreteLimitState) -> set[str]:

@@ -12,6 +12,7 @@ from generated.drawing import draw, spellings
 from generated.failure import draw_system, set_limits
 from generated.quantities import LENGTH, TIME, Value, pick
 from generated.running import analysed, at_means
+from generated.seepage import draw_seepage, is_seepage, seepage_verdicts
 from generated.verdicts import SMALLEST_VALUE, Verdict, agreement, without_answer
 from generated.writing import Spelling, UnwritableError, write
 
@@ -36,10 +37,10 @@ class Examination:
 
 def examine(seed):
     rng = np.random.default_rng(seed)
-    blueprint = draw(rng)
+    blueprint = draw_seepage(rng) if is_seepage(seed) else draw(rng)
     plain, other = spellings(rng, blueprint)
     features = {f"{spelling.form} mesh" for spelling in (plain, other)}
-    verdicts = tuple(_verdicts(rng, blueprint, plain, other))
+    verdicts = tuple((seepage_verdicts if is_seepage(seed) else _verdicts)(rng, blueprint, plain, other))
     return Examination(seed, frozenset(features | blueprint.features), verdicts)
 
 

@@ -1,5 +1,7 @@
 """The random inputs of a blueprint. Each has the mean 1 in the blueprint's units, and multiplies a value."""
 
+import numpy as np
+
 from generated.blueprint import GroupName
 from generated.loads import scaled
 from generated.quantities import AXES, FORCE, LENGTH, NUMBER, STRESS, Coordinate, Value, between, pick
@@ -22,9 +24,20 @@ def add_field(rng, blueprint, name, trend=()):
         "discretisation": {"method": pick(rng, ("eole", "eole", "full", "kl" if len(low) == 1 else "full"))},
         "at": {AXES[axis]: [Coordinate(axis, low[axis]), Coordinate(axis, high[axis])] for axis in range(len(low))},
     }
+    _turn(np.random.default_rng(round(1e6 * length)), blueprint, settings["correlation"])
     blueprint.define("fields", name, settings, STRESS)
     blueprint.features.add("field with a trend" if trend else "field")
     return settings
+
+
+def _turn(rng, blueprint, correlation):
+    """Some fields lie in dipping layers. The generator is their own, and leaves the rest of a seed's deck alone."""
+    low, high = blueprint.mesh.bounds
+    if len(low) > 1 and (high > low).all() and rng.random() < 0.3:
+        length = correlation["length"].number
+        correlation["length"] = [Value(length / (1 + axis), LENGTH) for axis in range(len(low))]
+        correlation["angle"] = [between(rng, -80, 80) for _ in range(pick(rng, (1, 2 * len(low) - 3)))]
+        blueprint.features.add("turned field")
 
 
 def draw_inputs(rng, blueprint):

@@ -22,7 +22,6 @@ from sfer.fem.places.facets import Facets, lies_on_facets, outward_normals
 from sfer.fem.places.material_points import nodes_at
 from sfer.mesh.geometry.point_location import Hits, locate_points
 from sfer.mesh.mesh import NO_INDICES, mask_of
-from sfer.mesh.select.entities import nodes_within
 
 _SAME_SIDE = np.cos(np.radians(30))
 """Facets whose normals differ by less than this angle stand for one curved side."""
@@ -155,8 +154,9 @@ def _draining_facets(selection: PointSelection, hits: Hits) -> _DrainingFacets:
     dof_map = selection.dof_map
     mesh = dof_map.mesh
     facets = Facets(dof_map, mask_of(mesh.nodes_of(hits.cell), len(mesh.nodes)))
-    is_draining = facets.is_boundary & facets.lie_within(selection.analyses.structure.supports.is_restrained)
-    is_in_place = facets.lie_within(mask_of(nodes_within(mesh, selection.place.at), len(mesh.nodes)))
+    structure = selection.analyses.structure
+    is_draining = facets.is_boundary & facets.lie_in_one_of(support.at for support in structure.settings.supports)
+    is_in_place = facets.lie_in_one_of([selection.place.at])
     parts = [(NO_INDICES, NO_INDICES, np.zeros((0, mesh.dimension)), np.zeros(0, bool))]
     for block, chosen in dof_map.continua_in(hits.cell):
         rows = dof_map.row_of[hits.cell[chosen]]

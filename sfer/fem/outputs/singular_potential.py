@@ -26,6 +26,8 @@ from sfer.mesh.topology import label_equal_sets
 _LEAST_EXPONENT = 0.97
 """With a larger λ, a gradient grows by under 2% with each halving. That is left to the study of convergence, so that
 the slight kinks of a curved boundary and the leak through a wall do not count."""
+_POLLUTING_EXPONENT = 0.7
+"""The error far from a corner falls with the power 2λ of the size. This takes in a re-entrant right angle."""
 _BALANCED = 1e-6
 """Flows whose sum is below this share of their sizes cancel."""
 
@@ -40,13 +42,30 @@ def gradient_singularity(structure: Structure, points: Array, cells: Array, cach
     is_near = mask_of(mesh.nodes_of(cells), len(mesh.nodes))
     wedges = _Wedges(structure, is_near)
     for cache in caches:
-        for point in _on_segments(points, mesh.nodes[wedges.singular_ridges(cache)], mesh.tolerance)[:1]:
+        for point in _on_segments(points, mesh.nodes[wedges.singular_ridges(cache, _LEAST_EXPONENT)], mesh.tolerance)[
+            :1
+        ]:
             return (
                 f"the gradient is read at {point_text(point)}, where it grows without limit as the mesh is refined: "
                 "a prescribed potential ends there, or the boundary has a corner. Take the exit gradient over a "
                 "'depth', or read it at a distance"
             )
     return ""
+
+
+def is_polluted(structure: Structure, caches: Sequence[EvaluationCache]) -> bool:
+    """Whether a corner is so singular that the error falls about as the elements' size does, also far from it.
+
+    Where materials meet, as at the tip of a wall, one is taken to be.
+    """
+    dof_map = structure.dof_map
+    if dof_map.mesh.dimension == 1:
+        return False
+    if np.ptp(dof_map.material_zones[dof_map.is_active]):
+        return True
+    is_outer = Facets(dof_map, dof_map.is_connected).boundary_nodes
+    wedges = _Wedges(structure, is_outer | structure.supports.is_fixed)
+    return any(len(wedges.singular_ridges(cache, _POLLUTING_EXPONENT)) for cache in caches)
 
 
 def potential_singularity(structure: Structure, points: Array, caches: Sequence[EvaluationCache]) -> str:
@@ -174,7 +193,9 @@ class _Wedges:
         zones = np.concatenate([dof_map.material_zones[each.block.cells[each.rows]] for each in self._sectors])
         self._material = np.unique(zones * len(ridge) + ridge, return_inverse=True)[1]
         faces = np.vstack([sectors.facets for sectors in self._sectors]).ravel()
-        self._is_prescribed = facets.lie_within(structure.supports.is_fixed | structure.supports.is_tied)[faces]
+        settings = structure.settings
+        places = [support.at for support in settings.supports if not support.bed] + [tie.at for tie in settings.ties]
+        self._is_prescribed = facets.lie_in_one_of(places)[faces]
         keys = faces * len(ridge) + ridge.repeat(2)
         order = np.argsort(keys)
         pairs = np.flatnonzero((np.diff(keys[order]) == 0) & ~self._is_prescribed[order[1:]])
@@ -193,8 +214,8 @@ class _Wedges:
         conductivities = sines / np.sqrt(np.linalg.det(self._normals @ self._normals.mT))
         return np.arctan2(sines, -products[:, 0, 1]), conductivities
 
-    def singular_ridges(self, cache: EvaluationCache) -> Array:
-        """The nodes [k, 2] at the ends of the ridges whose λ is below the least.
+    def singular_ridges(self, cache: EvaluationCache, exponent: float) -> Array:
+        """The nodes [k, 2] at the ends of the ridges whose λ is below this `exponent`.
 
         With φ = r^λ sin ω, the phase ω grows by λ times a sector's angle, and tan ω / k is continuous. It starts from
         0 where the potential is prescribed and from π/2 elsewhere, and at the eigenvalue it meets the other condition.
@@ -207,7 +228,7 @@ class _Wedges:
         going = np.arange(len(starts))
         while len(going):
             sector = face[going] // 2
-            phase[going] += _LEAST_EXPONENT * angles[sector]
+            phase[going] += exponent * angles[sector]
             face[going] ^= 1
             goes_on = self._next[face[going]] >= 0
             going = going[goes_on]

@@ -1,5 +1,6 @@
 """The facets of continuum elements: which points lie on them, their normals, and which of them form the boundary."""
 
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,9 @@ from sfer.autodiff import Tensor, norm
 from sfer.core.arrays import Array
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.continuum import ContinuumBlock
+from sfer.mesh.mesh import mask_of
+from sfer.mesh.select.entities import nodes_within
+from sfer.mesh.select.settings import At
 from sfer.mesh.shapes import CellShape
 from sfer.mesh.topology import entity_corners, label_equal_sets
 
@@ -47,6 +51,7 @@ class Facets:
     """
 
     def __init__(self, dof_map: DofMap, is_near: Array) -> None:
+        self._mesh = dof_map.mesh
         self.rows = {block: np.flatnonzero(is_near[block.nodes].any(axis=1)) for block in dof_map.continua}
         corners = {}
         for block, rows in self.rows.items():
@@ -59,6 +64,23 @@ class Facets:
             for block, of_block in zip(corners, np.split(labels, ends[:-1]), strict=True)
         }
         self.is_boundary = np.bincount(labels) == 1
+
+    @property
+    def boundary_nodes(self) -> Array:
+        """[nodes]: whether each lies on a facet that `is_boundary`."""
+        result = np.zeros(len(self._mesh.nodes), dtype=bool)
+        for block, rows in self.rows.items():
+            row, side = np.nonzero(self.is_boundary[self.labels[block]])
+            result[block.nodes[rows[row, None], block.shape.facets[side]]] = True
+        return result
+
+    def lie_in_one_of(self, places: Iterable[At]) -> Array:
+        """[labels]: whether one of these places holds all their nodes. A facet that only joins two does not count."""
+        mesh = self._mesh
+        result = np.zeros(len(self.is_boundary), dtype=bool)
+        for at in places:
+            result |= self.lie_within(mask_of(nodes_within(mesh, at), len(mesh.nodes)))
+        return result
 
     def lie_within(self, is_chosen: Array) -> Array:
         """[labels]: whether all their nodes are chosen."""

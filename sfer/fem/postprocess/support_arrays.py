@@ -67,7 +67,7 @@ def _inclined(structure: Structure) -> Array:
 def _beds(structure: Structure, means: EvaluationCache) -> Array:
     """[n, 9]: the places and directions of springs that have a stiffness: at each Gauss point, or one under an area."""
     parts = [np.zeros((0, 9))]
-    for bed in structure.beds:
+    for bed in (bed for bed in structure.beds if bed.motions == DOFS):
         points = pad_to_3d(bed.operator.points.points).reshape(*bed.operator.shape, 3)
         springs = np.concatenate([points, bed.directions], axis=2)
         is_stiff = means[bed.moduli][0, 0] > 0

@@ -370,6 +370,8 @@ def test_gradients_of_continua(element, shape, formulation):
     supports = [{"at": {"x": 0}, "fix": "all"}]
     if last in DOFS:
         supports.append({"at": far, "spring": {last: "soft"}})
+    else:
+        supports.append({"at": {"y": 0}, "bed": {last: "soft * q * own"}, "ambient": "sink * F * x"})
     part = part_of(element, formulation, ROWS[element].random_properties)
     model = {"mesh": mesh, "parts": [part], "supports": supports, "loads": loads}
     inside = {"at": dict.fromkeys(far, 0.6)}
@@ -382,6 +384,7 @@ def test_gradients_of_continua(element, shape, formulation):
         {"stress": components[0], "reduce": "max_abs"},
         {"reaction": "uy", "at": {"x": 0}, "reduce": "sum"},
         {"flow": "in", "at": {"x": 0}},
+        {"flow": "in", "at": {"y": 0}},
         {"gradient": "exit", "at": inside["at"] | {"x": 0}},
         {"frequency": 1},
         {"frequency": 3},

@@ -34,7 +34,7 @@ OUTFLOW = {"flow": "out", "at": {"x": 1}}
 @pytest.mark.parametrize("mesh", MESHES)
 def test_a_slab_with_a_source_and_a_flux(mesh):
     """φ = s (1 − x²) / 2k + q (1 − x) / k"""
-    through_face = {"inflow" if "line" in mesh else "flux": 3, "at": {"x": 0}}
+    through_face = {"flux": 3, "at": {"x": 0}}
     exit = {"gradient": "exit", "at": {"x": 1}, "reduce": "max"}
     found = responses(body(mesh, {"source": 8}, through_face), top=potential(x=0), out=OUTFLOW, exit=exit)
     assert (found["top"], found["out"]) == pytest.approx((3.5, 11))
@@ -91,6 +91,11 @@ def test_a_screen_in_space_is_a_well_in_plan():
     assert responses(space, head=potential(x=0)) == pytest.approx(responses(plan, head=potential(x=0)))
 
 
+@pytest.mark.parametrize("mesh", ["line", "listed line"])
+def test_an_inflow_between_the_nodes_of_a_line(mesh):
+    assert responses(body(mesh, {"inflow": 4, "at": {"x": 0.4}}), top=potential(x=0))["top"] == pytest.approx(1.2)
+
+
 def test_a_tied_well_shares_its_inflow():
     model = body("rectangle", {"inflow": 6, "share": "total", "at": {"x": 0}})
     model["ties"] = [{"at": {"x": 0}, "dofs": "all"}]
@@ -141,7 +146,7 @@ def test_turned_conductivities_and_flows_agree_with_scikit_fem(kind):
 @pytest.mark.parametrize(
     ("model", "said"),
     [
-        (body("line", {"flux": 1, "at": {"x": 0}}), "give the flow through its end as an 'inflow'"),
+        (body("line", {"flux": 1}), "on a line this acts at one point"),
         (body("listed line", {"source": 1, "at": {"x": 0.2}}), "acts on a length"),
         (body("rectangle", {"source": 1, "at": {"x": 0}}), "this load acts on an area"),
         (body("rectangle", {"flux": 1}), "this load acts on a length"),

@@ -45,6 +45,18 @@ def test_a_sheet_pile_converges_at_the_first_order_that_its_tip_allows():
     assert 2 * found[1] - found[0] == pytest.approx([PILE_EXIT, 0.5], rel=1e-3)
 
 
+def test_the_interval_allows_for_the_error_of_the_tip_while_a_faster_one_hides_it():
+    """With one element along the pile, the first changes fall to a fifth, and the next hardly at all."""
+    modulus = np.sin(np.pi / 8)
+    exact = np.pi / (4 * ellipk(modulus**2) * modulus)
+    model = half_pile(1) | {"mesh": {"polygons": {"sand": [[0, 0], [4, 0], [4, 1], [0, 1]]}, "size": 0.309}}
+    model["supports"][1]["at"]["y"] = [0, 0.75]
+    best = answered(deck(model, {"g": f"{exact + 0.6} + 0.3 * a - exit_gradient", "over": {"x": [0, 1], "y": 1}}))[
+        "best"
+    ]
+    assert best["lower"] < 2 < best["upper"]
+
+
 def test_a_thin_wall_in_polygons_is_a_sheet_pile():
     polygons = {"sand": [[-4, 0], [4, 0], [4, 1], [-4, 1]], "wall": [[-2e-3, 0.5], [0, 0.5], [0, 1], [-2e-3, 1]]}
     model = {
