@@ -18,14 +18,24 @@ def mapped_mesh(surface, counts, shape="quad", distortion=0.0):
     corners = np.stack(np.meshgrid(np.arange(columns + 1.0), np.arange(rows + 1.0), indexing="ij"), axis=-1)
     corners[1:-1, 1:-1] += distortion * np.random.default_rng(0).uniform(-1, 1, corners[1:-1, 1:-1].shape)
     ids = {}
+    weights = SHAPES[shape].linear.values(SHAPES[shape].nodes)
     cells = []
     for i, j in np.ndindex(columns, rows):
         square = corners[[i, i + 1, i + 1, i], [j, j, j + 1, j + 1]]
         for piece in [square[[0, 1, 2]], square[[0, 2, 3]]] if SHAPES[shape].is_simplex else [square]:
-            points = SHAPES[shape].linear.values(SHAPES[shape].nodes) @ piece
-            cells.append([ids.setdefault(tuple(point.round(9)), len(ids) + 1) for point in points])
-    nodes = {number: [round(float(x), 12) for x in surface(s / columns, t / rows)] for (s, t), number in ids.items()}
-    return {"nodes": nodes, "elements": {"skin": cells}}
+            places = weights @ piece / [columns, rows]
+            points = [tuple(round(float(x), 12) for x in surface(*place)) for place in places]
+            cells.append([ids.setdefault(point, len(ids) + 1) for point in points])
+    return {"nodes": {number: list(point) for point, number in ids.items()}, "elements": {"skin": cells}}
+
+
+def abaqus_mesh(mesh, element_type):
+    """A mapped mesh as the text of an Abaqus or CalculiX file."""
+    lines = ["*NODE, NSET=nodes"]
+    lines += [", ".join([str(key), *(f"{x:.12g}" for x in [*point, 0][:3])]) for key, point in mesh["nodes"].items()]
+    lines += [f"*ELEMENT, TYPE={element_type}, ELSET=skin"]
+    lines += [", ".join(map(str, [number, *nodes])) for number, nodes in enumerate(mesh["elements"]["skin"], 1)]
+    return "\n".join([*lines, ""])
 
 
 def symmetry(axis, value=0):

@@ -19,6 +19,7 @@ from . import (
     members,
     plastic_frames,
     seepage,
+    shells,
     soils,
     stability,
     supports,
@@ -69,6 +70,7 @@ _PLASTIC_KINDS = {
     ),
 }
 _ELEMENT_KINDS = {
+    "shells": (shells.navier_slab, shells.buckling_plate, shells.pinched_ring, shells.random_thickness),
     "imperfect": (imperfections.crooked_column, imperfections.sine_bow, imperfections.leaning_post),
     "formulations": (
         formulations.formulated_plane,

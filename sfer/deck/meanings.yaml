@@ -395,7 +395,7 @@ Response:
   moment: The moment about one of a member's local axes. Sagging is positive in a member that runs along +x.
   frequency: The natural frequency of the mode with this number, counted from 1, in cycles per unit of time.
   buckling: The linear buckling factor on all loads for the mode with this number, counted from 1.
-  peak: The largest magnitude of a displacement or a section force during a transient.
+  peak: The largest magnitude of a displacement, a section force or a shell's resultant during a transient.
   potential: The potential of diffusion elements, such as a total head or a temperature.
   gradient: A component of the potential's gradient, or its magnitude, recovered at the point. `exit` is its fall along the outward normal of a draining boundary.
   depth: The depth below the boundary over which an `exit` gradient is averaged.

@@ -8,7 +8,8 @@ from typing import Any
 from sfer.core.errors import Faults, InputError
 from sfer.expressions import NAME, Expression, constant
 from sfer.expressions.scope import Scope, expression_of
-from sfer.fem.outputs.settings import LOCAL_OUTPUTS, local_names
+from sfer.fem.elements.shells import RESULTANTS
+from sfer.fem.outputs.settings import local_names, local_outputs
 from sfer.fem.settings import POSITIVE_PROPERTIES
 from sfer.mesh.box import AXES
 
@@ -70,6 +71,11 @@ def build_scope(data: dict[str, Any], read_file: Callable[[str], bytes], faults:
     return scope
 
 
+def outputs_of(scope: Scope) -> tuple[str, ...]:
+    """The results that a check of this deck can read."""
+    return local_outputs(has_shells=set(RESULTANTS) <= set(scope.local_names))
+
+
 def _refuse_taken_properties(data: dict[str, Any], scope: Scope, faults: Faults) -> None:
     """A part's `properties` may share a name with one of the deck's inputs, as `E` may, but with nothing else."""
     parts = _block(data, "model").get("parts")
@@ -78,7 +84,7 @@ def _refuse_taken_properties(data: dict[str, Any], scope: Scope, faults: Faults)
             key = ("model", "parts", index, "properties", name)
             if not NAME.fullmatch(name) or name == "pi":
                 faults.add(_NAME_RULE, *key)
-            elif name in (*LOCAL_OUTPUTS, *POSITIVE_PROPERTIES, "nu"):
+            elif name in (*outputs_of(scope), *POSITIVE_PROPERTIES, "nu"):
                 faults.add(f"'{name}' already has a meaning in a check; choose another name", *key)
             elif scope.kinds.get(name) in ("coordinate", "time", "response", "process"):
                 faults.add(f"'{name}' is already a {scope.kinds[name]}; choose another name", *key)

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 from pydantic import PlainValidator, ValidationError, ValidationInfo, WithJsonSchema
 
 from sfer.core.errors import Faults, InputError, suggestion, within
-from sfer.deck.names import LOCAL
+from sfer.deck.names import LOCAL, outputs_of
 from sfer.deck.validation_errors import faults_of
 from sfer.expressions import Expression
 from sfer.expressions.scope import described
-from sfer.fem.outputs.settings import LOCAL_OUTPUTS, Check
+from sfer.fem.outputs.settings import Check
 from sfer.mesh.select.settings import At
 from sfer.parsing.settings import SCALAR, SCALAR_SCHEMA, count, positive, require_choice, scope_of
 from sfer.probability.systems import Event, Gate
@@ -43,7 +43,7 @@ def _check(given: dict[str, Any], info: ValidationInfo) -> Check:
         g = _require_margin(scope.read(given.get("g"), (*spatial_kinds, "response", LOCAL), kept=scope.local_names))
         local = frozenset(g.names.intersection(scope.names(LOCAL)))
         ambiguous = sorted(g.names.intersection(scope.local_names) - local)
-        if clash := [name for name in ambiguous if name in LOCAL_OUTPUTS]:
+        if clash := [name for name in ambiguous if name in outputs_of(scope)]:
             raise InputError(
                 f"'{clash[0]}' could be the local value or the deck's {scope.kinds[clash[0]]}; rename that"
             )

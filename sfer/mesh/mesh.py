@@ -94,6 +94,8 @@ class Mesh:
     bulges: tuple[Array, ...] = ()
     """If linear cells stand for a curved surface: for each of their blocks, how far the surface lies off them at the
     nodes of their quadratic shape, as [cells, nodes, dimension]."""
+    elevation: float = 0.0
+    """The z that all nodes of a plane mesh were given with."""
     mirrored_ids: Array = field(default_factory=lambda: NO_INDICES)
     """The elements whose nodes were given the wrong way round."""
     formulations: tuple[FileFormulation, ...] = ()

@@ -10,6 +10,7 @@ from sfer.core.diagnostics import Diagnostic
 from sfer.mesh.geometry.quality import element_message
 from sfer.mesh.geometry.surface_fitting import fitted_bulges
 from sfer.mesh.geometry.surfaces import FOLD_ANGLE, has_slight_folds, is_curved, shell_diagnostics, surface_blocks
+from sfer.mesh.io.messages import SHELL_IN_PLANE
 from sfer.mesh.mesh import CellBlock, Group, Mesh
 from sfer.mesh.refine.curved import child_bulges, child_corners, quadratic_shape
 
@@ -22,10 +23,14 @@ def shell_mesh(mesh: Mesh, stays_flat: bool) -> Mesh:
     if not surface_blocks(mesh) or (mesh.cell_dimensions == 3).any():
         return mesh
     if (mesh.cell_dimensions == 1).any():
-        mesh = replace(mesh, nodes=pad_to_3d(mesh.nodes))
+        mesh = replace(mesh, nodes=pad_to_3d(mesh.nodes) + np.array([0, 0, mesh.elevation]))
+    of_plane_elements = [given.warning for given in mesh.formulations]
+    diagnostics = [each for each in mesh.diagnostics if each.code != SHELL_IN_PLANE and each not in of_plane_elements]
     is_quadratic = mesh.blocks[0].shape.order == 2
     mesh = _facets(mesh) if is_quadratic else mesh
-    diagnostics = [*mesh.diagnostics, *shell_diagnostics(mesh), *_mirrored_cells(mesh)]
+    diagnostics += [*shell_diagnostics(mesh), *_mirrored_cells(mesh)]
+    if is_quadratic and not mesh.is_generated:
+        diagnostics.append(Diagnostic("shells_split", "each quadratic element becomes four linear shells", "note"))
     bulges = mesh.bulges if is_quadratic or mesh.dimension == 2 else fitted_bulges(mesh)
     if stays_flat or not any((np.abs(of_block) > mesh.tolerance).any() for of_block in bulges):
         bulges = ()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sfer.fem.postprocess.diagnostics import spring_rows
+from sfer.fem.postprocess.diagnostics import point_joints, spring_rows
 from sfer.mesh.shell_mesh import surface_limitations
 from sfer.multilevel.telescoping_sum import TelescopingSum
 from sfer.reliability.result import ReliabilityResult
@@ -42,6 +42,8 @@ def _limitations(total: TelescopingSum, result: ReliabilityResult) -> Iterator[s
         yield "the spacing of the springs, which stay at the deck's own nodes"
     if model and any(structure.supports.has_equations_along_edges for structure in model.structures):
         yield "the spacing of the equations, which stay at the deck's own nodes"
+    if model and any(note for structure in model.structures for note in point_joints(structure.dof_map)):
+        yield "the size of a frame's joint with a shell, which is one point and softens as the mesh is refined"
     for name, response in deck.probes.items() if hierarchy.ladders else ():
         is_nodal = response.kind in ("displacement", "potential") and response.reduce in ("mean", "sum")
         if is_nodal and response.place.node is None:

@@ -70,11 +70,14 @@ def _singular_response(base: DiscreteLimitState, read: Collection[str]) -> str:
     for name, response in deck.probes.items():
         if not response.at or model.responses[name].names.isdisjoint(read):
             continue
-        for number, load in enumerate(model.analyses[response.state].structure.settings.loads):
+        settings = model.analyses[response.state].structure.settings
+        for number, load in enumerate(settings.loads):
             is_along = response.kind in ("displacement", "peak") and response.component in [
                 f"u{axis}" for axis in load.components
             ]
-            if load.kind == "force" and not load.share and load.at == response.at and (is_along or response.stress):
+            # Under a point force a thin shell's deflection has a limit, but for a share that the ladder shows.
+            is_singular = response.stress or response.resultant or (is_along and not settings.has_shells)
+            if load.kind == "force" and not load.share and load.at == response.at and is_singular:
                 return (
                     f"{name} is read at the point force model.loads.{number}, where it grows without limit as the "
                     "mesh is refined; spread the force over an area, or read the response at a distance from it"

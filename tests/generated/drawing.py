@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from generated import shells
 from generated.abrupt import abrupt
 from generated.continua import continuum
 from generated.failure import draw_failure
@@ -22,6 +23,8 @@ _UNITS = ((1e3, 1e3, 1.0), (1.0, 1e3, 1.0), (1 / 0.0254, 224.809, 1.0), (1e3, 1.
 
 def draw(rng):
     """A blueprint whose limits are still to be set."""
+    if shells.is_drawn(rng):
+        return shells.folded_plate(rng)
     if rng.random() < 0.08:
         return abrupt(rng)
     blueprint = pick(rng, _STRUCTURES)(rng)

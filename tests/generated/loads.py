@@ -163,5 +163,7 @@ def _intensity(blueprint, load, piece):
     if kind in ("force", "moment", "distributed"):
         return vector
     part = blueprint.part_of(piece.group)
+    if part["element"] == "shell" and kind in ("traction", "pressure"):
+        return vector
     section = part.get("A", part.get("thickness", Value(1)))
     return vector * section.number * (part["density"].number if kind == "gravity" else 1)

@@ -106,7 +106,8 @@ def gmsh(mesh):
     groups = {}
     for group in mesh.group_numbers:
         elements = mesh.of_group(group)
-        dimension = 1 if next(iter(elements.values())).shape == "line" else mesh.dimension
+        shape = next(iter(elements.values())).shape
+        dimension = 1 if shape == "line" else 2 if shape.startswith(("triangle", "quad")) else 3
         groups[group] = dimension, {number: _ordered(element, _GMSH_ORDERS) for number, element in elements.items()}
     groups |= {name: (0, {next(spare): [node] for node in nodes}) for name, nodes in mesh.node_sets.items()}
     for name, sides in mesh.side_sets.items():

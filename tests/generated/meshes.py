@@ -132,7 +132,7 @@ def inside(points, low, high):
 def fill(mesh, shape_name, corners, group_of):
     """Add elements between the `corners` [i, j, (k), axis] of a grid. `group_of` takes a cell's indices."""
     shape = SHAPES[shape_name]
-    dimension = corners.shape[-1]
+    dimension = corners.ndim - 1
     for cell in product(*(range(count - 1) for count in corners.shape[:-1])):
         for offsets in _pieces(shape, dimension):
             points = [corners[tuple(np.add(cell, offset))] for offset in offsets]

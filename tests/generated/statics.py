@@ -22,7 +22,7 @@ def _held(blueprint):
     turning = {
         node
         for element in mesh.elements.values()
-        if blueprint.part_of(element.group)["element"] in ("beam", "frame")
+        if blueprint.part_of(element.group)["element"] in ("beam", "frame", "shell")
         for node in element.nodes
     }
     rotations = ("rx", "ry", "rz") if mesh.dimension == 3 else ("rz",)

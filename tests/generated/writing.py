@@ -198,6 +198,8 @@ class _Writer:
         nodes = [self.node_ids[node] for node in element.nodes]
         # Turning would change the numbers of the sides in a set, and the Gauss points of a meshfree triangle.
         is_fixed = self.side_sets or ("meshfree" in self.blueprint.model and "triangle" in element.shape)
+        # A quadrilateral is turned over, which would flip a shell.
+        is_fixed = is_fixed or (element.shape == "quad" and self.mesh.dimension == 3)
         if element.shape in _TURNED and self.spelling.numbering and not is_fixed and self.rng.random() < 0.5:
             nodes = [nodes[index] for index in _TURNED[element.shape]]
         return replace(element, nodes=nodes)

@@ -13,6 +13,7 @@ from sfer.fem.analyses.eigenproblem import NO_BUCKLING, REPEATED, Eigenproblem
 from sfer.fem.analyses.linear_static import LinearStaticAnalysis
 from sfer.fem.analyses.mode_tracking import ModeClusters
 from sfer.fem.cache import EvaluationCache
+from sfer.fem.loads.pressure_stiffness import pressure_stiffness
 from sfer.fem.operators import BilinearForm
 from sfer.fem.structure import Structure
 
@@ -91,6 +92,7 @@ class BucklingAnalysis(ModalAnalysis):
     """(K + λ K_g) φ = 0, where K_g is the geometric stiffness of the linear static stresses.
 
     A structure that cannot buckle is refused if the factor `is_response`, but not if another analysis consults it.
+    In a response, a pressure on a shell turns with it.
     """
 
     kind = "buckling"
@@ -99,6 +101,7 @@ class BucklingAnalysis(ModalAnalysis):
     def __init__(self, structure: Structure, is_response: bool = True) -> None:
         super().__init__(structure, self._negated_geometric_stiffness, floor=NO_BUCKLING)
         self._statics = LinearStaticAnalysis(structure)
+        self._load_stiffness = pressure_stiffness(structure.dof_map.shells, structure.loading) if is_response else []
         if is_response:
             self.refuse_yielding("linear buckling")
         loading = structure.loading
@@ -112,5 +115,6 @@ class BucklingAnalysis(ModalAnalysis):
 
     def _negated_geometric_stiffness(self, cache: EvaluationCache) -> BilinearForm:
         u = cache[self._statics.displacements]
-        terms = (block.geometric_stiffness(cache, u) for block in self.structure.dof_map.blocks)
+        terms = [block.geometric_stiffness(cache, u) for block in self.structure.dof_map.blocks]
+        terms += [term(cache) for term in self._load_stiffness]
         return [(b_matrix, -stresses) for b_matrix, stresses in terms]

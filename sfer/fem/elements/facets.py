@@ -36,9 +36,9 @@ _ORTHONORMAL_BASIS = np.array([[[1.0, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 0.5**0
 _SPIN = np.array([[[0, 0.5], [-0.5, 0]]])
 _RIGID_LINK = np.outer(_V, _RX) - np.outer(_U, _RY)
 """What a node's rotations add to the displacements of a point at a unit depth below it."""
-_DRILLING_SHARE = 0.04
-"""The drilling stiffness of a quadrilateral as a share of Young's modulus, which is about a tenth of the shear modulus.
-Results change by less than 0.1% between a tenth and ten times this."""
+_DRILLING_SHARE = 0.4
+"""The drilling stiffness of a quadrilateral as a share of Young's modulus: about the shear modulus, as Hughes and
+Brezzi advise."""
 _EDGE_BULGE = 1.5
 _HIGHER_ORDER_SHARE = 0.4
 _CORNER_STRAINS = np.array([[1.0, 2, 1], [0, 1, -1], [-1, -1, -2]])

@@ -28,9 +28,10 @@ from sfer.mesh.mesh import Mesh
 RESULTANTS = ("Nx", "Ny", "Nxy", "Mx", "My", "Mxy", "Qx", "Qy")
 """The membrane forces, the moments and the shear forces, each per length. A positive moment stretches the bottom."""
 _SHEAR_CORRECTION = 5 / 6
-_STABILISATION = {"quad": 0.1, "triangle": 0.1}
-"""The shear stiffness is multiplied by t²/(t² + αh²), with this α and the cell's width h in that direction."""
-_CURVATURE_RELIEF = 1.0
+_STABILISATION = {"quad": 0.1, "triangle": 0.4}
+"""The shear stiffness is multiplied by t²/(t² + αh²), with this α and the cell's width h in that direction.
+These values give the least errors in the plates and shells of benchmarks/shells.py."""
+_CURVATURE_RELIEF = 3.0
 """Where facets meet at an angle φ, bending turns their nodes about the normals, and a full drilling stiffness would
 lock. It is multiplied by t²/(t² + (k h φ)²), with this k."""
 _DRILLING_INERTIA = 1e-4
@@ -42,6 +43,7 @@ _MODULUS_INDEX = {
     "triangle": np.array([0, 1, 1, 2, 3, 3, 5, 6, 7, 7, 7]),
 }
 """The modulus of each strain of a facet, among the parameters of `Shell.material`."""
+_TENSOR_ENTRIES = ((0, 0), (1, 1), (0, 1))
 _RELIEVED = slice(5, 8)
 _ALL = slice(None)
 
@@ -56,6 +58,23 @@ def _to_resultants(is_simplex: bool) -> Array:
     if not is_simplex:
         matrix[PLANE_BENDING, :3] = np.diag([1, 1, 0.5**0.5])
     return matrix
+
+
+def resultant_rotations(axes: Array, targets: Array) -> Array:
+    """Return the maps [n, 8, 8] of resultants from `axes` to `targets` [n, 3, 3].
+
+    The two normals are first turned into one, so that a resultant keeps its size along a curved surface.
+    """
+    cosines = targets[:, :2] @ axes[:, :2].mT
+    angles = np.arctan2(cosines[:, 0, 1] - cosines[:, 1, 0], cosines[:, 0, 0] + cosines[:, 1, 1])
+    turn = np.moveaxis(np.array([[np.cos(angles), np.sin(angles)], [-np.sin(angles), np.cos(angles)]]), -1, 0)
+    maps = np.zeros((len(axes), len(RESULTANTS), len(RESULTANTS)))
+    for row, (i, j) in enumerate(_TENSOR_ENTRIES):
+        for column, (k, m) in enumerate(_TENSOR_ENTRIES):
+            maps[:, row, column] = turn[:, i, k] * turn[:, j, m] + (k != m) * turn[:, i, m] * turn[:, j, k]
+    maps[:, 3:6, 3:6] = maps[:, :3, :3]
+    maps[:, 6:, 6:] = turn
+    return maps
 
 
 @dataclass(frozen=True)
@@ -88,6 +107,7 @@ class ShellBlock(ContinuumBlock):
         grid = self.context.mesh.grid
         is_uniform = grid and all(np.ptp(np.diff(line)) < 1e-11 * np.diff(line)[0] for line in grid.lines)
         self._distinct = slice(1) if is_uniform and not self.context.random_coordinates else _ALL
+        self.to_resultants = _to_resultants(self.shape.is_simplex)
         self._layout = self._measure()
         self.axes = self._layout.axes
         """The axes [cells, 3, 3] in which each cell gives its resultants, as rows."""
@@ -196,7 +216,7 @@ class ShellBlock(ContinuumBlock):
 
     def resultants(self, stress: Tensor) -> Tensor:
         """Return the `RESULTANTS` […, 8] in the cells' `axes`, from the material's stresses […, strains]."""
-        return stress @ _to_resultants(self.shape.is_simplex)
+        return stress @ self.to_resultants
 
     def mass(self, purpose: str) -> Callable[[EvaluationCache], tuple[BMatrix, Tensor]]:
         """The consistent mass, with the rotary inertia of the section."""

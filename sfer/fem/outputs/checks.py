@@ -20,7 +20,7 @@ from sfer.fem.outputs.point_outputs import PointOutputs, PointSet
 from sfer.fem.outputs.probes import ProbeQuantity
 from sfer.fem.outputs.responses import OutputBuilder
 from sfer.fem.outputs.selection import PointSelection
-from sfer.fem.outputs.settings import FORCES, GRADIENTS, LOCAL_OUTPUTS, STRAINS, STRESSES, Check
+from sfer.fem.outputs.settings import FORCES, GRADIENTS, STRAINS, STRESSES, Check, local_outputs
 from sfer.fem.outputs.variations import cell_domain
 from sfer.fem.places.place import Place
 from sfer.fem.resolution.variation import (
@@ -48,7 +48,8 @@ class PlacedCheck:
         self._coefficients = coefficients = dof_map.context.coefficients
         axes = set(AXES[: dof_map.mesh.dimension])
         random_in_space = {*coefficients.fields, *coefficients.copies}
-        self._property_names = check.local_names.difference(LOCAL_OUTPUTS).union(check.shadowed)
+        results = local_outputs(has_shells=bool(dof_map.shells))
+        self._property_names = check.local_names.difference(results).union(check.shadowed)
         inputs = check.g.names & {*axes, *self._property_names, *random_in_space}
         properties = [_properties(block).get(name) for block in dof_map.blocks for name in inputs]
         read = inputs.union(*(value.names for value in properties if value))
@@ -57,7 +58,7 @@ class PlacedCheck:
             self.point_sets = self._select(selection, bool(read & random_in_space), bool(read & axes))
             outputs = builder.outputs(self.point_sets)
         with within("g"):
-            wanted = (name for name in LOCAL_OUTPUTS if name in check.local_names)
+            wanted = (name for name in results if name in check.local_names)
             local = {name: _output(outputs, name) for name in wanted}
             for name in sorted(inputs):
                 local[name] = outputs.probe(partial(self._input, name))

@@ -12,6 +12,7 @@ from sfer.expressions import Expression, apply
 from sfer.fem.analyses.base import PathAnalysis
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.elements.settings import DOFS
+from sfer.fem.elements.shells import RESULTANTS
 from sfer.fem.outputs.collapse import collapse_factor
 from sfer.fem.outputs.eigenvalues import eigenvalue, stability_of
 from sfer.fem.outputs.envelopes.traffic import Traffic
@@ -22,7 +23,8 @@ from sfer.fem.outputs.point_outputs import PointOutputs, PointSet
 from sfer.fem.outputs.probes import Probes, Stability
 from sfer.fem.outputs.reactions import Reactions
 from sfer.fem.outputs.selection import PointSelection
-from sfer.fem.outputs.settings import Response
+from sfer.fem.outputs.settings import FORCES, Response
+from sfer.fem.outputs.shell_points import ShellPoints
 from sfer.fem.outputs.singular_potential import support_singularity
 from sfer.fem.places.place import Place
 from sfer.fem.places.spans import NO_SPANS, Spans
@@ -135,7 +137,7 @@ def _stress(builder: OutputBuilder, response: Response) -> DeferredExpression:
 
 
 def _resultant(builder: OutputBuilder, response: Response) -> DeferredExpression:
-    return builder.read(response, builder.select(response, PointSelection.for_recovery, "shell"), PointOutputs.force)
+    return builder.read(response, builder.select(response, PointSelection.for_resultant, "shell"), PointOutputs.force)
 
 
 def _strain(builder: OutputBuilder, response: Response) -> DeferredExpression:
@@ -164,6 +166,18 @@ def _section_force(builder: OutputBuilder, response: Response) -> DeferredExpres
     return builder.read(response, _sections_with_force(builder, response, name), PointOutputs.force, name)
 
 
+def _shells_with_force(builder: OutputBuilder, response: Response, name: str) -> list[ShellPoints]:
+    """`My` is that of the members if the place holds a length of any, or no shell."""
+    if name in FORCES:
+        with within("at"):
+            place = Place(builder.analyses.dof_map, response.place)
+            if name not in RESULTANTS or place.segments or not place.dof_map.shells_in(place.continuum_cells):
+                return []
+            if place.is_point and not place.cell_points():
+                return []
+    return builder.select(response, PointSelection.for_resultant, "shell")
+
+
 def _peak(builder: OutputBuilder, response: Response) -> DeferredExpression:
     transient = builder.analyses.for_output("peak")
     name = response.component
@@ -175,6 +189,9 @@ def _peak(builder: OutputBuilder, response: Response) -> DeferredExpression:
         point_sets = builder.select(response, lambda selection: selection.for_dof(name, between_nodes=False))
         with within("peak"):
             operators = [(points, points.dof_operator(name)) for points in point_sets]
+    elif shells := _shells_with_force(builder, response, name):
+        with within("peak"):
+            operators = [(points, points.force_operator(name)) for points in shells]
     else:
         sections = _sections_with_force(builder, response, name)
         operators = [(points, points.force_operator(name)) for points in sections]

@@ -102,6 +102,9 @@ class PointSelection:
         members = self.for_force("N") if self.place.segments or not points else []
         return [*points, *(sections for sections in members if not (points and sections.block.element.bends))]
 
+    def for_resultant(self) -> list[ShellPoints]:
+        return [points for points in self.for_recovery() if isinstance(points, ShellPoints)]
+
     def for_strain(self) -> list[PointSet]:
         """A member's strain varies as its moment does, and may jump from element to element."""
         points = self.for_recovery()

@@ -65,6 +65,11 @@ def local_names(data: object) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
+def local_outputs(has_shells: bool) -> tuple[str, ...]:
+    """The `LOCAL_OUTPUTS` of a deck. Without shells, their names are free for a part's `properties`."""
+    return tuple(name for name in LOCAL_OUTPUTS if has_shells or name in FORCES or name not in RESULTANTS)
+
+
 def _entries(data: object, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], object]]:
     """The values in raw data, with the keys that lead to them. A state may join keys by dots."""
     if isinstance(data, dict):
@@ -90,7 +95,7 @@ class Response(Settings):
     moment: Annotated[str, Choice(AXES)] | None = None
     frequency: Count | None = None
     buckling: Count | None = None
-    peak: Annotated[str, Choice((*DOFS, *FORCES))] | None = None
+    peak: Annotated[str, Choice(tuple(dict.fromkeys((*DOFS, *FORCES, *RESULTANTS))))] | None = None
     potential: Annotated[str, Choice(("value",))] | None = None
     gradient: Annotated[str, Choice((*AXES, "magnitude", "exit"))] | None = None
     depth: Positive | None = None

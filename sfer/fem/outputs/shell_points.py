@@ -5,18 +5,22 @@ support, a member and a border of materials. Each cell's values are first turned
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sfer.autodiff import Tensor, join_last, sparse_map, split_last
+from sfer.autodiff import Tensor, concatenate, join_last, sparse_map, split_last
 from sfer.core.arrays import Array, scatter
+from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache
-from sfer.fem.elements.shells import RESULTANTS, ShellBlock
+from sfer.fem.elements.shells import RESULTANTS, ShellBlock, resultant_rotations
+from sfer.fem.operators import ElementOperator
 from sfer.fem.outputs.continuum_points import ContinuumPoints
+from sfer.fem.outputs.point_outputs import OperatorQuantity
 from sfer.fem.outputs.probes import ProbeQuantity
 from sfer.fem.places.spans import end_nodes
 from sfer.fem.structure import Structure
@@ -28,7 +32,6 @@ from sfer.mesh.topology import Sides
 FACES = {"top": 1.0, "bottom": -1.0}
 """The side of the mid-surface that each lies on, along the normal."""
 _SIZE = len(RESULTANTS)
-_TENSOR_ENTRIES = ((0, 0), (1, 1), (0, 1))
 
 
 def shell_zones(structure: Structure) -> Array:
@@ -51,18 +54,48 @@ def shell_zones(structure: Structure) -> Array:
     return dof_map.material_zones * (labels.max() + 1) + labels
 
 
-def _rotations(axes: Array, targets: Array) -> Array:
-    """The maps [n, 8, 8] of resultants from `axes` to `targets` [n, 3, 3], once their normals are turned together."""
-    cosines = targets[:, :2] @ axes[:, :2].mT
-    angles = np.arctan2(cosines[:, 0, 1] - cosines[:, 1, 0], cosines[:, 0, 0] + cosines[:, 1, 1])
-    turn = np.moveaxis(np.array([[np.cos(angles), np.sin(angles)], [-np.sin(angles), np.cos(angles)]]), -1, 0)
-    maps = np.zeros((len(axes), _SIZE, _SIZE))
-    for row, (i, j) in enumerate(_TENSOR_ENTRIES):
-        for column, (k, m) in enumerate(_TENSOR_ENTRIES):
-            maps[:, row, column] = turn[:, i, k] * turn[:, j, m] + (k != m) * turn[:, i, m] * turn[:, j, k]
-    maps[:, 3:6, 3:6] = maps[:, :3, :3]
-    maps[:, 6:, 6:] = turn
-    return maps
+@dataclass(frozen=True)
+class _Samples:
+    """Each of `count` points is a sum over those samples whose entry in `points` it is.
+
+    A sample takes `shares` [samples, integration points] of the resultants of a cell, among the `rows` of one block,
+    and turns them from that cell's `axes` to the `targets`.
+    """
+
+    block: ShellBlock
+    count: int
+    points: Array
+    rows: Array
+    shares: Array
+    axes: Array
+    targets: Array
+
+    @cached_property
+    def recovery(self) -> Sparse:
+        """The map from the resultants at all the block's integration points to those at the points."""
+        per_cell = self.shares.shape[1]
+        maps = resultant_rotations(self.axes, self.targets)
+        sample, i, j = np.nonzero(np.abs(maps) > 1e-14)
+        rows = np.repeat(self.points[sample] * _SIZE + i, per_cell)
+        columns = (self.rows[sample, None] * per_cell + np.arange(per_cell)) * _SIZE + j[:, None]
+        entries = maps[sample, i, j][:, None] * self.shares[sample]
+        shape = (self.count * _SIZE, len(self.block.cells) * per_cell * _SIZE)
+        return csr_array((entries.ravel(), (rows, columns.ravel())), shape)
+
+    def linear_map(self, cache: EvaluationCache, column: int) -> tuple[Array, Tensor]:
+        """One resultant as `values` […, points, n] that act on the dofs [points, n] of all its point's samples."""
+        block = self.block
+        b_matrix, root_weights = cache[block.strain_operator]
+        of_strains = resultant_rotations(self.axes, self.targets)[:, column] @ block.to_resultants.T
+        moduli = b_matrix.row_moduli(cache[block.material_parameters][:, :, self.rows])
+        cells = self.rows % root_weights.shape[2]  # On a uniform grid the first cell stands for all.
+        factors = join_last(self.shares[..., None] * of_strains[:, None] / root_weights[:, :, cells]) * moduli
+        values = (factors[..., None, :] @ b_matrix.values[:, :, cells])[..., 0, :]
+        order = np.argsort(self.points, kind="stable")
+        ranks = np.arange(len(order)) - np.searchsorted(self.points[order], self.points[order])
+        table = np.full((self.count, ranks.max() + 1), -1)
+        table[self.points[order], ranks] = order
+        return join_last(block.element_dofs[self.rows[table]]), join_last(values[:, :, table] * (table >= 0)[..., None])
 
 
 class ShellPoints(ContinuumPoints):
@@ -94,31 +127,24 @@ class ShellPoints(ContinuumPoints):
         return [f"{label}, {names[side]}" for label, side in zip(super().labels(), self.faces, strict=True)]
 
     @cached_property
-    def _recovery(self) -> list[tuple[ShellBlock, Sparse]]:
-        """For each block, the map from the resultants at all its integration points to those at these points."""
+    def _samples(self) -> list[_Samples]:
         dof_map = self.analyses.dof_map
         zones = shell_zones(self.analyses.structure)
         hits, weights = recovery_weights(dof_map.mesh, self.points, zones, zones[self.cells])
         normals = scatter(hits.point, weights * cell_normals(dof_map.mesh)[hits.cell].T, len(self.rows)).T
         targets = self.block.local_axes(normals / np.linalg.norm(normals, axis=1, keepdims=True))
-        terms = []
+        samples = []
         for block, chosen in dof_map.shells_in(hits.cell):
-            point = hits.point[chosen]
+            points = hits.point[chosen]
             rows = dof_map.row_of[hits.cell[chosen]]
             shares = block.extrapolation(hits.local[chosen, None, :2])[:, 0] * weights[chosen, None]
-            count = shares.shape[1]
-            maps = _rotations(block.axes[rows], targets[point])
-            hit, i, j = np.nonzero(np.abs(maps) > 1e-14)
-            columns = ((rows[hit, None] * count + np.arange(count)) * _SIZE + j[:, None]).ravel()
-            entries = (maps[hit, i, j][:, None] * shares[hit]).ravel()
-            shape = (len(self.rows) * _SIZE, len(block.cells) * count * _SIZE)
-            terms.append((block, csr_array((entries, (np.repeat(point[hit] * _SIZE + i, count), columns)), shape)))
-        return terms
+            samples.append(_Samples(block, len(self.rows), points, rows, shares, block.axes[rows], targets[points]))
+        return samples
 
     def _recover(self, scale: Callable[[EvaluationCache, ShellBlock], Tensor]) -> ProbeQuantity:
         """The resultants [samples, 1, points, 8], which are multiplied by a `scale` in each cell beforehand."""
         statics = self.analyses.statics
-        terms = self._recovery
+        terms = [(samples.block, samples.recovery) for samples in self._samples]
 
         def evaluate(cache: EvaluationCache) -> Tensor:
             total = 0
@@ -140,13 +166,33 @@ class ShellPoints(ContinuumPoints):
         factors = np.array([1.0, 1, 1, -6, -6, -6, 1, 1])
         return self._recover(lambda cache, block: factors * cache[block.section(False, "")][..., None] ** powers)
 
-    def force(self, name: str) -> ProbeQuantity:
+    def _column(self, name: str) -> int:
         if name not in RESULTANTS:
-            raise InputError(
-                f"'{name}' belongs to members, and this place has shells, which have {', '.join(RESULTANTS)}"
+            present = ", ".join(RESULTANTS)
+            raise InputError(f"'{name}' belongs to members, and this place has shells, which have {present}")
+        if name.startswith("Q") and self.block.shape.is_simplex:
+            text = (
+                "the shear forces of triangular shells are off by up to 10% until the cells are about as small as the "
+                "shell is thick, which η_β may not show; use quadrilaterals, or take the shear from the reactions"
             )
+            self.analyses.dof_map.warnings.append(Diagnostic("shear_in_triangles", text))
+        return RESULTANTS.index(name)
+
+    def force(self, name: str) -> ProbeQuantity:
+        column = self._column(name)
         resultants = self._resultants
-        return lambda cache: cache[resultants][..., RESULTANTS.index(name)]
+        return lambda cache: cache[resultants][..., column]
+
+    def force_operator(self, name: str) -> OperatorQuantity:
+        """The map from the dofs to a resultant."""
+        column = self._column(name)
+        all_samples = self._samples
+
+        def evaluate(cache: EvaluationCache) -> ElementOperator:
+            dofs, values = zip(*(samples.linear_map(cache, column) for samples in all_samples), strict=True)
+            return ElementOperator(np.hstack(dofs), concatenate(values)[..., None, :], self.block.context.dof_count)
+
+        return evaluate
 
     def component(self, index: int) -> ProbeQuantity:
         """The faces have the stresses xx, yy and xy only."""

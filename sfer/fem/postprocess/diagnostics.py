@@ -6,8 +6,10 @@ import numpy as np
 
 from sfer.core.diagnostics import Diagnostic
 from sfer.fem.cache import EvaluationCache
+from sfer.fem.dofs import DofMap
 from sfer.fem.imperfection import imperfection_diagnostics
 from sfer.fem.model import FiniteElementModel
+from sfer.fem.places.spans import bonded_members
 from sfer.fem.structure import Structure
 from sfer.mesh.sites import nearest_indices
 from sfer.random.processes import Process
@@ -36,6 +38,7 @@ def model_diagnostics(
         ),
         *_aliasing(model, processes),
         *(warning for structure in structures for warning in spring_rows(structure)),
+        *(note for structure in structures for note in point_joints(structure.dof_map)),
     ]
     return list(dict.fromkeys(diagnostics))
 
@@ -68,6 +71,25 @@ def spring_rows(structure: Structure) -> Iterator[Diagnostic]:
                 "bed: refining adds none, so η_β leaves out the effect of their spacing. Give a 'bed' for a "
                 "foundation, or give discrete springs a support each",
             )
+
+
+def point_joints(dof_map: DofMap) -> Iterator[Diagnostic]:
+    """A moment at one point of a shell turns it without limit. A frame along the edges of its cells spreads it."""
+    frames = [block for block in dof_map.members if block.element.bends] if dof_map.shells else []
+    is_spread = np.zeros(len(dof_map.mesh.nodes), dtype=bool)
+    for block in frames:
+        is_spread[block.nodes[bonded_members(dof_map.mesh)[block.cells]]] = True
+    for block in frames:
+        ends = block.nodes[block.is_attached[:, :, 3:].any(axis=2)]
+        for node in np.intersect1d(ends[~is_spread[ends]], dof_map.context.continuum_nodes)[:1]:
+            yield Diagnostic(
+                "member_at_one_node",
+                f"a frame joins a shell at one node, {dof_map.node_text(node)}. As the mesh is refined, such a joint "
+                "carries less moment and the shell's stresses at it grow; where either matters, spread it by stiff "
+                "members along the edges of the cells",
+                "note",
+            )
+            return
 
 
 def _aliasing(model: FiniteElementModel, processes: Mapping[str, Process]) -> Iterator[Diagnostic]:

@@ -82,9 +82,12 @@ def _fit(points: Array, normals: Array, centre: Array, neighbour: Array) -> _Par
     return _Paraboloids(scaled, terms, vectors * ~is_determined[:, None] @ vectors.mT)
 
 
-def _minmod(candidates: Array) -> Array:
-    """Of each row's known values, the one that is least in size, or 0 if their signs differ. NaN if it has none."""
-    return np.fmin.reduce(candidates, axis=1).clip(min=0) + np.fmax.reduce(candidates, axis=1).clip(max=0)
+def _minmod(owners: Array, candidates: Array) -> Array:
+    """Of each owner's known candidates, the one that is least in size. It is 0 if they differ in sign."""
+    least, greatest = np.full((2, owners.max() + 1), np.nan)
+    np.fmin.at(least, owners, candidates)
+    np.fmax.at(greatest, owners, candidates)
+    return np.nan_to_num(least.clip(min=0) + greatest.clip(max=0))
 
 
 def _sagittas(mesh: Mesh, sides: Sides) -> tuple[Array, Array]:
@@ -95,16 +98,18 @@ def _sagittas(mesh: Mesh, sides: Sides) -> tuple[Array, Array]:
     points = mesh.nodes[keys % len(mesh.nodes)]
     normals = _unit(_sums(ends[:, 0], cell_normals(mesh)[cells]))
     incidence = csr_array((np.ones(len(cells)), (cells, ends[:, 0])))
-    centre, neighbour = (incidence.T @ incidence).nonzero()
+    rings = (incidence.T @ incidence).tocsr()
+    centre, neighbour = rings.nonzero()
     paraboloids = _fit(points, normals, centre[centre != neighbour], neighbour[centre != neighbour])
     chords = points[ends[:, 1]] - points[ends[:, 0]]
-    sagittas = _minmod(np.column_stack([paraboloids.sagittas(end, chords) for end in ends.T]))
-    # Where neither end knows, as between two corners of a boundary, the cell's next corner is asked.
-    is_last = np.append(cells[1:] != cells[:-1], True)
-    following = np.arange(len(cells)) + np.where(is_last, -sides.owners[:, 1], 1)
-    sagittas = np.where(np.isnan(sagittas), paraboloids.sagittas(ends[following, 1], chords), sagittas)
+    candidates = np.column_stack([paraboloids.sagittas(end, chords) for end in ends.T])
+    # An end that does not know, as on a boundary, asks its neighbours.
+    side, end = np.nonzero(np.isnan(candidates))
+    row, asked = rings[ends[side, end]].nonzero()
+    owners = np.concatenate([np.repeat(np.arange(len(cells)), 2), side[row]])
+    sagittas = _minmod(owners, np.append(candidates, paraboloids.sagittas(asked, chords[side[row]])))
     normals = normals[ends].sum(axis=1)
-    return _unit(np.cross(np.cross(chords, normals), chords)), np.nan_to_num(sagittas)
+    return _unit(np.cross(np.cross(chords, normals), chords)), sagittas
 
 
 def _kept_coordinates(mesh: Mesh, ends: Array, normals: Array) -> Array:

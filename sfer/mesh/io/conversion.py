@@ -62,6 +62,8 @@ def to_mesh(raw_mesh: RawMesh) -> Mesh:
         if not (is_node_set := len(nodes) > 0):
             nodes = np.append(mesh.nodes_of(cells, facets, edges), vertex_nodes[np.isin(vertices, members)])
         groups[name] = Group(cells, facets, nodes, edges, is_node_set)
+    if points.shape[1] < raw_mesh.points.shape[1]:
+        mesh = replace(mesh, elevation=float(raw_mesh.points[mesh.blocks[0].nodes[0, 0], 2]))
     mesh = _without_loose_nodes(replace(mesh, groups=groups))
     in_space = raw_mesh.warnings_in_space if mesh.dimension == 3 else ()
     diagnostics = *raw_mesh.warnings, *in_space, *distortion_diagnostics(mesh), *connectivity_diagnostics(mesh, outer)

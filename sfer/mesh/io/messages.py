@@ -12,6 +12,8 @@ from sfer.mesh.mesh import NO_INDICES, FileFormulation
 IGNORED_CONTENT = "mesh_file_content_ignored"
 INCOMPLETE = "mesh_file_incomplete"
 OTHER_FORMULATION = "element_formulation_changed"
+SHELL_IN_PLANE = "shell_becomes_plane_element"
+"""It is withdrawn if the model has shells."""
 
 WOULD_BE_IGNORED = "would be ignored; take it out, and state it in the deck"
 LOAD_IGNORED = "is ignored, like all loads in a mesh file"

@@ -8,6 +8,7 @@ from sfer.fem.loads.histories import OVER_TIME
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.postprocess.drawing import deformed_shape, drawn_state, model_arrays
 from sfer.fem.postprocess.fluxes import cell_fluxes, has_fluxes
+from sfer.fem.postprocess.shell_resultants import cell_resultants, shell_axes
 from sfer.fem.postprocess.temperatures import cell_temperatures
 from sfer.problem.analysis import LevelAnalysis
 from sfer.problem.models.response_model import ModelRun
@@ -46,13 +47,14 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
     if nominal is not None and has_fluxes(subject.analyses):
         fluxes["flux_nominal"] = cell_fluxes(subject.analyses, EvaluationCache(means))
     arrays = {**model_arrays(model, means, subject), "nominal": nominal, "design": design_shape, "hinges": hinges}
-    arrays |= fluxes
+    arrays |= fluxes | shell_axes(subject.analyses.dof_map)
     for suffix, shape, cache in (
         ("nominal", nominal, EvaluationCache(means)),
         ("design", design_shape, at_design_point),
     ):
         if shape is not None and cache:
             arrays |= cell_temperatures(subject, cache, suffix)
+            arrays[f"resultants_{suffix}"] = cell_resultants(subject, cache)
     if imperfection := model.imperfections.get(subject.state):
         arrays["imperfection_nominal"] = imperfection.drawn_offsets(EvaluationCache(means))
         arrays["imperfection_design"] = imperfection.drawn_offsets(at_design_point) if at_design_point else None

@@ -9,7 +9,7 @@ from sfer.core.arrays import Array
 from sfer.report import vehicles
 from sfer.report.blocks import Facts, Figure, ReportBlock, ReportTable
 from sfer.report.figures import fields as field_figures
-from sfer.report.figures import flow
+from sfer.report.figures import flow, shells
 from sfer.report.figures import structure as structure_figures
 from sfer.report.figures.mechanism import mechanism
 from sfer.report.figures.temperature import temperature_figures
@@ -158,6 +158,10 @@ def _solution(mesh: ReportMesh, steps: Sequence[StepRecord]) -> Iterator[Figure]
         return
     if mesh.has_displacements:
         yield _deformed(mesh, mesh.data[key], where)
+        if (resultants := mesh.data.get(f"resultants_{key}")) is not None:
+            for group, names in shells.carrying_groups(mesh, resultants).items():
+                caption = f"The {group} of the shells {where}, in their local axes, as the mean of each cell."
+                yield Figure(caption, partial(shells.side_by_side, mesh, resultants, names))
         return
     for dof, values in zip(mesh.dofs, mesh.data[key].T, strict=True):
         caption = f"The {dof} {where}, from {values.min():.4g} to {values.max():.4g}."

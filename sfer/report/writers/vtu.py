@@ -7,6 +7,7 @@ import numpy as np
 
 from sfer.core.arrays import Array, pad_to_3d
 from sfer.core.errors import InputError, suggestion
+from sfer.fem.elements.shells import RESULTANTS
 from sfer.mesh.io.meshio_library import load_meshio
 from sfer.mesh.sites import nearest_indices
 from sfer.report.geometry import MODAL_ANALYSES, ReportMesh, on_cells
@@ -96,6 +97,10 @@ def _structure(step: StepRecord, geometry: ReportMesh | None) -> tuple[ReportMes
     at_nodes = _at_nodes(geometry) if geometry else {}
     at_cells = {name: data[key] for name, key in _AT_CELLS.items() if key in data}
     at_cells |= {key: values for key, values in data.items() if key.startswith("temperature_")}
+    at_cells |= {key: data[key] for key in ("local_x", "normal") if key in data}
+    for key in ("nominal", "design"):
+        columns = zip(RESULTANTS, np.transpose(data.get(f"resultants_{key}", ())), strict=False)
+        at_cells |= {f"{name}_{key}": values for name, values in columns}
     nodes, cells = (geometry.nodes, dict(geometry.cells)) if geometry else (np.zeros((0, 3)), {})
     first = len(nodes)
     count = sum(map(len, cells.values()))

@@ -124,8 +124,11 @@ def element_type_warning(name: str, kind: str) -> str:
         return f"{name} becomes a plain member"
     if kind.startswith("line"):
         return f"{name} becomes a straight member without shear deformation, so a deep beam is too stiff"
-    if name.startswith("S"):
-        return f"the shell {name} becomes sfer's plain, fully integrated {kind}, which acts in its plane only"
+    if name.startswith(("S", "US")):
+        return (
+            f"the shell {name} becomes sfer's plain, fully integrated {kind}, which acts in its plane only; "
+            "'element: shell' bends too"
+        )
     if name.startswith("CPEG"):
         return f"{name} becomes a plane element without the strain along z of generalised plane strain"
     return formulation_warning(name, kind)

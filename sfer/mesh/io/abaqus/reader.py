@@ -11,7 +11,7 @@ from sfer.mesh.io.abaqus.cards import KeywordCard, fortran_number, parse_cards
 from sfer.mesh.io.abaqus.keywords import check_keywords, element_formulation, element_type_warning
 from sfer.mesh.io.abaqus.sets import AbaqusSets
 from sfer.mesh.io.includes import TextChunk
-from sfer.mesh.io.messages import OTHER_FORMULATION, FileMessages, loose_nodes
+from sfer.mesh.io.messages import OTHER_FORMULATION, SHELL_IN_PLANE, FileMessages, loose_nodes
 from sfer.mesh.io.raw_mesh import RawBlock, RawMesh, padded_points, rows_of
 from sfer.mesh.mesh import NO_INDICES
 from sfer.mesh.shapes import SHAPES
@@ -20,7 +20,7 @@ from sfer.mesh.shapes import SHAPES
 _FAMILIES = {
     r"[DA]?C3D(\d+)": {4: "tetra", 10: "tetra10", 8: "hexahedron", 20: "hexahedron20", 27: "hexahedron27"}
     | {5: "pyramid", 6: "wedge", 15: "wedge15"},
-    r"(?:CPS|CPEG?|D?CAX|[DA]C2D|M3D|STRI|S)(\d)": {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8", 9: "quad9"},
+    r"(?:CPS|CPEG?|D?CAX|[DA]C2D|M3D|STRI|U?S)(\d)": {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8", 9: "quad9"},
     r"(?:T[23]D|DC1D)(\d)": {2: "line", 3: "line3"},
     r"(?:B|PIPE|FRAME)[23](\d|D)": {1: "line", 3: "line", 2: "line3"},
 }
@@ -82,7 +82,7 @@ def _note_type(card: KeywordCard, positions: range, warnings: FileMessages) -> N
     if positions and (formulation := element_formulation(card.type, kind)):
         warnings.add_formulation(card.location, card.type, formulation, kind, positions)
     elif positions and (text := element_type_warning(card.type, kind)):
-        warnings.add(card.location, text, OTHER_FORMULATION)
+        warnings.add(card.location, text, SHELL_IN_PLANE if card.type.startswith(("S", "US")) else OTHER_FORMULATION)
 
 
 def _instances(cards: list[KeywordCard]) -> list[_Instance]:
