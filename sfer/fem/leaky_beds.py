@@ -17,8 +17,10 @@ from sfer.fem.dofs import DofMap
 from sfer.fem.elements.continuum import ContinuumBlock
 from sfer.fem.loads.flows import flow_patches
 from sfer.fem.loads.loading import AppliedLoad
+from sfer.fem.places.facets import Facets
 from sfer.fem.places.place import Place
 from sfer.fem.settings import Support
+from sfer.mesh.mesh import mask_of
 from sfer.mesh.select.load_patches import LoadPatch
 
 
@@ -60,3 +62,16 @@ def place_leaky_beds(dof_map: DofMap, supports: Sequence[Support], first_number:
                 for block, patch in pieces:
                     beds.append(LeakyBed(dof_map, block, patch, support, key, first_number + len(beds)))
     return beds
+
+
+def without_borders(place: Place, supports: Sequence[Support], nodes: Array) -> Array:
+    """These nodes of a place with a bed, but for those at which it only borders on a side of prescribed potential.
+
+    What flows in at such a node passes through that side.
+    """
+    mesh = place.mesh
+    facets = Facets(place.dof_map, mask_of(nodes, len(mesh.nodes)))
+    is_prescribed = facets.lie_in_one_of(support.at for support in supports if not support.bed)
+    is_in_place = facets.lie_in_one_of([place.at])
+    is_border = facets.nodes_of(is_prescribed) & ~facets.nodes_of(is_prescribed & is_in_place)
+    return nodes[~is_border[nodes]]

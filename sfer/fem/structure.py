@@ -90,8 +90,10 @@ class Structure:
         return Equations(constraints, blocks, None if self.dof_map.shells else near_null_space)
 
     def drawn_forces(self, cache: EvaluationCache) -> Array:
-        """Return the static loads on the mesh's nodes, as [dofs]."""
-        return (cache[self.loading.forces] - sum(load.forces(cache) for load in self._ambient_loads))[0, 0]
+        """Return the static loads on the mesh's nodes, as [dofs]. An ambient potential is part of its support."""
+        forces = cache[self.loading.forces]
+        ambient = sum(load.forces(cache) for load in self._ambient_loads)
+        return np.where(np.isclose(forces, ambient, rtol=1e-12, atol=0), 0, forces - ambient)[0, 0]
 
     def element_stiffness(self, cache: EvaluationCache) -> BilinearForm:
         return [cache[block.stiffness] for block in self.dof_map.blocks]

@@ -84,3 +84,14 @@ def test_a_bed_without_leakance_fixes_no_potential():
 )
 def test_faulty_input_is_refused_by_name(change, said):
     assert said in refusal(formula("a", model=wall({"rectangle": [1, 1]}, leaky(1, 1, x=0)) | change))
+
+
+def test_the_corner_between_a_bed_and_a_prescribed_side_counts_for_that_side():
+    model = wall({"rectangle": [2, 1], "divisions": 2}, leaky(3, 1, y=1), {"at": {"x": 2}, "potential": 0})
+    found = responses(
+        model,
+        bed={"flow": "in", "at": {"y": 1}},
+        side={"flow": "out", "at": {"x": 2}},
+        both={"flow": "in", "reduce": "sum"},
+    )
+    assert (found["bed"], found["both"]) == pytest.approx((found["side"], 0))

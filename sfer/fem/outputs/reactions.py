@@ -12,6 +12,7 @@ from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache
+from sfer.fem.leaky_beds import without_borders
 from sfer.fem.operators import apply_form
 from sfer.fem.places.place import Place
 from sfer.mesh.select.entities import nodes_within
@@ -35,6 +36,8 @@ class Reactions:
         if self._beds and reduce != "sum":
             raise InputError("holds a length or an area of a bed, whose reaction is spread; give 'reduce: sum'")
         nodes = nodes_within(place.mesh, place.at) if self._beds else place.nodes()
+        if self._beds and dof == "potential" and len(nodes):
+            nodes = without_borders(place, self._structure.settings.supports, nodes)
         chosen = dof_map.context.node_dofs(nodes, (dof,))
         # A support that no element moves with would add a reaction of 0 to a mean or a least value.
         is_carrying = np.isin(master[chosen], master[np.flatnonzero(dof_map.has_element)])

@@ -18,9 +18,12 @@ from sfer.fem.elements.continuum import ContinuumBlock
 from sfer.fem.elements.isoparametric import MappedPoints
 from sfer.fem.places.facets import Facets, outward_normals
 from sfer.fem.places.place import Place
+from sfer.fem.resolution.discontinuities import find_discontinuities
 from sfer.fem.structure import Structure
+from sfer.mesh.box import AXES
 from sfer.mesh.mesh import mask_of
 from sfer.mesh.select.settings import At
+from sfer.mesh.sites import nearest_indices
 from sfer.mesh.topology import label_equal_sets
 
 _LEAST_EXPONENT = 0.97
@@ -37,7 +40,7 @@ def gradient_singularity(structure: Structure, points: Array, cells: Array, cach
     mesh = structure.dof_map.mesh
     if mesh.dimension == 1:
         return ""
-    if reason := potential_singularity(structure, points, caches):
+    if reason := potential_singularity(structure, points, caches) or _step_singularity(structure, points):
         return reason
     is_near = mask_of(mesh.nodes_of(cells), len(mesh.nodes))
     wedges = _Wedges(structure, is_near)
@@ -53,6 +56,27 @@ def gradient_singularity(structure: Structure, points: Array, cells: Array, cach
     return ""
 
 
+def _step_singularity(structure: Structure, points: Array) -> str:
+    """Name a support whose potential has a step or a kink along an axis, at or between those of the points on it."""
+    mesh = structure.dof_map.mesh
+    tolerance = mesh.tolerance
+    for index, support in enumerate(structure.settings.supports):
+        steps = find_discontinuities([], mesh.box, [support.potential]).all if support.potential else []
+        if not any(map(len, steps)):
+            continue
+        nodes = mesh.nodes[Place(structure.dof_map, support.at).nodes()]
+        read = points[np.abs(nodes[nearest_indices(nodes, points)] - points).max(axis=1) <= tolerance]
+        for axis, positions, of_support, of_read in zip(AXES, steps, nodes.T, read.T, strict=False):
+            for position in positions if len(read) else ():
+                is_inside = of_support.min() + tolerance < position < of_support.max() - tolerance
+                if is_inside and of_read.min() - tolerance <= position <= of_read.max() + tolerance:
+                    return (
+                        f"the gradient is read at {axis} = {position:g}, where model.supports.{index}.potential "
+                        "changes abruptly, so it grows without limit as the mesh is refined; read it at a distance"
+                    )
+    return ""
+
+
 def is_polluted(structure: Structure, caches: Sequence[EvaluationCache]) -> bool:
     """Whether a corner is so singular that the error falls about as the elements' size does, also far from it.
 
@@ -63,8 +87,8 @@ def is_polluted(structure: Structure, caches: Sequence[EvaluationCache]) -> bool
         return False
     if np.ptp(dof_map.material_zones[dof_map.is_active]):
         return True
-    is_outer = Facets(dof_map, dof_map.is_connected).boundary_nodes
-    wedges = _Wedges(structure, is_outer | structure.supports.is_fixed)
+    facets = Facets(dof_map, dof_map.is_connected)
+    wedges = _Wedges(structure, facets.nodes_of(facets.is_boundary) | structure.supports.is_fixed)
     return any(len(wedges.singular_ridges(cache, _POLLUTING_EXPONENT)) for cache in caches)
 
 

@@ -65,12 +65,11 @@ class Facets:
         }
         self.is_boundary = np.bincount(labels) == 1
 
-    @property
-    def boundary_nodes(self) -> Array:
-        """[nodes]: whether each lies on a facet that `is_boundary`."""
+    def nodes_of(self, is_chosen: Array) -> Array:
+        """[nodes]: whether each lies on a facet that `is_chosen` [labels]."""
         result = np.zeros(len(self._mesh.nodes), dtype=bool)
         for block, rows in self.rows.items():
-            row, side = np.nonzero(self.is_boundary[self.labels[block]])
+            row, side = np.nonzero(is_chosen[self.labels[block]])
             result[block.nodes[rows[row, None], block.shape.facets[side]]] = True
         return result
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from sfer.core.arrays import Array, distinct_points
-from sfer.report.figures.canvas import INK, MAX_VECTOR_SHAPES
+from sfer.fem.postprocess.support_arrays import Restraint
+from sfer.report.figures.canvas import BLUE, INK, MAX_VECTOR_SHAPES, RED
 from sfer.report.figures.projection import Projection, colour_bar, colour_scale, projection_for
 from sfer.report.geometry import ReportMesh
 
@@ -13,6 +14,8 @@ DROPS = 12
 """The equipotentials divide the range of the potential into so many equal drops."""
 _ARROWS = 200
 """About so many arrows cover a flat mesh."""
+_MAX_MARKERS = 120
+_ROUNDING = 1e-9
 _USUAL_FLUX = 90
 """The percentile of the fluxes that gets the longest arrow. The few near a singular point would dwarf the rest."""
 
@@ -26,6 +29,23 @@ def flow(mesh: ReportMesh, potentials: Array, fluxes: Array, figure: Any) -> Non
     projection.outline(axes, mesh, INK)
     _arrows(axes, projection, mesh, fluxes)
     colour_bar(figure, scale, [axes], "potential")
+
+
+def flow_markers(axes: Any, projection: Projection, mesh: ReportMesh) -> list[Any]:
+    """Mark leaky boundaries and the loads at their nodes, and return the entries of the legend."""
+    inflows = mesh.data["forces"][:, 0]
+    least = _ROUNDING * np.abs(inflows).max()
+    kinds = [
+        (mesh.data["held"][:, 0] == Restraint.BED, "D", BLUE, "leaky"),
+        (inflows > least, "+", RED, "inflow"),
+        (inflows < -least, "x", RED, "outflow"),
+    ]
+    handles = []
+    for is_marked, marker, colour, label in kinds:
+        if len(positions := projection(mesh.nodes[is_marked])):
+            positions = positions[:: len(positions) // _MAX_MARKERS + 1]
+            handles += axes.plot(*positions.T, marker, ms=4.5, color=colour, label=label, zorder=4)
+    return handles
 
 
 def is_flat(mesh: ReportMesh) -> bool:

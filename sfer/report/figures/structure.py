@@ -8,6 +8,7 @@ import numpy as np
 from sfer.core.arrays import Array, distinct_points
 from sfer.report.figures import supports
 from sfer.report.figures.canvas import BLUE, GREEN, GREY, INK, MAX_VECTOR_SHAPES, ORANGE, RED, legend
+from sfer.report.figures.flow import flow_markers
 from sfer.report.figures.projection import Projection, colour_bar, colour_scale, projection_for
 from sfer.report.geometry import ReportMesh, spanned_axes
 
@@ -53,11 +54,8 @@ def structure(mesh: ReportMesh, figure: Any) -> None:
     has_moment = forces[:, 3:].any(axis=1) & ~forces[:, :3].any(axis=1)
     if has_moment.any():
         handles += axes.plot(*projection(mesh.nodes[has_moment]).T, "o", ms=11, mfc="none", mec=RED, label="moment")
-    inflows = mesh.data["forces"][:, 0] if not mesh.has_displacements else np.zeros(len(mesh.nodes))
-    for is_loaded, marker, label in ((inflows > 0, "+", "inflow"), (inflows < 0, "x", "outflow")):
-        if len(positions := projection(mesh.nodes[is_loaded])):
-            positions = positions[:: len(positions) // _MAX_ARROWS + 1]
-            handles += axes.plot(*positions.T, marker, ms=5, color=RED, label=label, zorder=4)
+    if not mesh.has_displacements:
+        handles += flow_markers(axes, projection, mesh)
     legend(figure, handles)
 
 

@@ -191,6 +191,13 @@ def test_a_leaky_wall_is_singular_where_the_ground_meets_it(wall, is_singular):
     assert bool(singularities(model, exit_at(x=1, y=1))) == is_singular
 
 
+def test_a_step_in_the_prescribed_potential_is_singular():
+    model = half_pile(2) | {"supports": [{"at": {"y": 1}, "potential": "where(x < 1.2, 1, 0)"}]}
+    assert "at x = 1.2, where model.supports.0.potential" in singularities(model, exit_at(y=1) | {"reduce": "max"})
+    assert not singularities(model, exit_at(x=[1.5, 4], y=1) | {"reduce": "max"})
+    assert not singularities(model, {"gradient": "x", "at": {"y": 0}, "reduce": "max"})
+
+
 def test_wells_without_a_radius_are_named():
     at = {"x": 2, "y": 0.5}
     head = {"potential": "value", "at": at}

@@ -5,6 +5,7 @@ import pytest
 from fields import definition_of
 from helpers import cube, field, needs, refusal, run, state_of
 from scipy.spatial.transform import Rotation
+from soils import deck, sheared_block
 
 from sfer.core.arrays import gauss_rule, tensor_points
 from sfer.core.errors import InputError
@@ -298,3 +299,15 @@ def test_an_external_solver_gets_the_turned_field():
     settings = ["fields.modulus.discretisation={method: midpoint, divisions: [8, 1, 1]}", "reliability.verify=0"]
     found = run("calculix_field", f"{key}={{model: gaussian, length: [200, 20, 50], angle: 45}}", *settings)
     assert found["beta"] == pytest.approx(run("calculix_field", f"{key}.length={along}", *settings)["beta"], abs=1e-4)
+
+
+def test_limit_analysis_refines_and_allows_for_layers_however_they_are_stated():
+    """Level layers, with the lengths exchanged and all but a right angle, which takes none of the short cuts."""
+
+    def outcome(settings):
+        given = deck(sheared_block("c", 0.45), fields={"c": settings | {"distribution": "lognormal", "cov": 0.25}})
+        summary = run(given, "reliability.verify=0", estimate=True)
+        return summary["beta"], summary["eta_beta"]["total"], summary["steps"][-1]["elements"]
+
+    plain = outcome(field("exponential", [50, 0.4], "full"))
+    assert outcome(turned("exponential", [0.4, 50], 90.0001)) == pytest.approx(plain, rel=1e-3)
