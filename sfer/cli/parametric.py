@@ -28,7 +28,7 @@ def sweep(
     summaries = []
     with open_session(deck, common) as session:
         from sfer.deck.paths import read_bytes
-        from sfer.parsing.tables import read_table
+        from sfer.parsing.formats.reading import read_table
         from sfer.report.writers.text import render_sweep
         from sfer.study.parametric.sweep import leftover_paths, point_path, run_sweep
         from sfer.study.parametric.sweep_points import replaces, sweep_points

@@ -39,7 +39,14 @@ Variable:
     values: For `table`, values of the quantity in increasing order.
     cdf: For `table`, the probability of not exceeding each of the `values`.
     samples: For `table`, observed values of the quantity.
-    file: For `table`, a CSV file that has the columns `value` and `cdf`, or that holds samples.
+    <<: &table
+      delimiter: "The character between the cells of a text `file`, or `tab` or `space`. By default it is inferred."
+      decimal: The decimal mark in the `file`, a point or a comma in quotes. By default it is inferred.
+      header: The line of the `file` that holds the titles, counted from 1, or `false` if it has none. By default it is inferred.
+      sheet: The sheet of a workbook, or the group of an AGS file. By default it is the one that has the columns.
+      missing: The numbers or texts that mark a missing value in the `file`. A row that misses a value which is read is left out.
+      where: A condition on the columns, such as `name == 'CPT 2' and qc > 0`. Only the rows that meet it are read.
+    file: For `table`, a file that has the columns `value` and `cdf`, or that holds samples.
     column: The title of the column in `file` that holds the samples.
   maximum_of: Makes the variable the largest of this many independent repeats, such as the largest of 50 annual maxima.
   characteristic: The characteristic value, to which the variable's partial factor refers.
@@ -81,8 +88,9 @@ Measurement:
   std: The standard deviation of the measurement error.
   cov: The measurement error as a fraction of the value, instead of `std`.
 MeasurementFile:
-  about: Readings from a CSV file, one in each row. The coordinates, the value and the error are each a column, or an expression in the columns.
-  file: The CSV file.
+  about: Readings from a table, one in each row. The coordinates, the value and the error are each a column, or an expression in the columns.
+  <<: *table
+  file: A CSV file, a workbook, or a sounding in GEF or AGS.
   columns: "Short names for the file's columns, as `{name: title}` or as a list."
   x: The x coordinate of each reading. By default it is the column `x`.
   y: The y coordinate of each reading, such as `6 - Depth (m)`.

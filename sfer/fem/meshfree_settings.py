@@ -8,28 +8,30 @@ from pydantic import PlainValidator, ValidationInfo, WithJsonSchema, model_valid
 from sfer.core.errors import InputError, within
 from sfer.mesh.box import AXES
 from sfer.parsing.settings import SCALAR_SCHEMA, Choice, Count, Positive, Settings, number, scope_of
-from sfer.parsing.tables import table_in
+from sfer.parsing.table_settings import TABLE_KEYS, TableSettings
 
 _DEGREES = {"linear": 1, "quadratic": 2}
 _MOST_POINTS = 16
 _MOST_SUPPORT = 6
 _MOST_SHAPE = 6
-_FILE = {"type": "string", "description": "A CSV file with a node a row, under the titles x and y."}
+_FILE = {"file": {"type": "string", "description": "A table with a node a row, under the titles x and y."}} | {
+    key: {"description": "As for the `file` of a variable."} for key in TABLE_KEYS
+}
 _NODES = {
     "anyOf": [
         {"type": "array", "items": {"anyOf": [SCALAR_SCHEMA, {"type": "array", "items": SCALAR_SCHEMA}]}},
-        {"type": "object", "properties": {"file": _FILE}, "required": ["file"]},
+        {"type": "object", "properties": _FILE, "required": ["file"]},
     ]
 }
 Points = tuple[tuple[float, ...], ...]
 
 
 def _nodes(value: object, info: ValidationInfo) -> Points:
-    if isinstance(value, dict) and set(value) == {"file"} and isinstance(value["file"], str):
+    if isinstance(value, dict) and "file" in value:
+        table = TableSettings.model_validate(value, context=info.context).read(scope_of(info), *AXES)
         with within("file"):
-            table = table_in(scope_of(info), value["file"])
             titles = [axis for axis in AXES if axis == "x" or table.has(axis)] if table.header else range(table.width)
-            return tuple(map(tuple, np.column_stack([table.column(title) for title in titles]).tolist()))
+            return tuple(map(tuple, np.column_stack(table.columns(*titles)).tolist()))
     if not isinstance(value, list) or not value:
         raise InputError("expected a list of points such as [[0, 0], [0.5, 0]], or {file: nodes.csv}")
     points: list[tuple[float, ...]] = []

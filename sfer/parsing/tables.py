@@ -1,39 +1,27 @@
-"""Numeric tables from CSV files, as spreadsheets save them."""
+"""A table's rows of cells, whatever file they came from, and its columns as numbers. Also the decoding of text."""
 
 import codecs
-import csv
-import io
 import re
-from collections import Counter
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, normalise_name, suggestion
-from sfer.expressions.scope import Scope
+from sfer.parsing.cells import AMBIGUOUS_SEPARATOR, NUMBER, Rows, decimal_mark, has_number
 
 UTF_16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
-_DECIMAL = r"([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?"
-_THOUSANDS = r"[1-9][0-9]{0,2}(?P<mark>[.,'’\u00a0\u202f])[0-9]{3}((?P=mark)[0-9]{3})*((?!(?P=mark))[.,][0-9]+)?"
-_NUMBER = re.compile(rf"[-+]?({_DECIMAL}|{_THOUSANDS})")
-_AMBIGUOUS_SEPARATOR = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-# A spreadsheet's #N/A or #DIV/0! in the first cell is a faulty row, and no comment.
-_ERROR = r"#(N/A|NV|[A-Z/0]+[!?]|#{3,}\s*[,;\t|])"
-_COMMENT = re.compile(rf"\s*(?!{_ERROR})#")
-_MARKUP = re.compile(r"\s*(```|sep=.$)")
-_FAILED_VALUE = re.compile(rf"{_ERROR}|^(?i:n[/.]?a\.?|nan|-?inf|-+)$|(^|\s)[<>~]?[0-9]")
 _TOTAL = re.compile(r"((grand |sub)?total|sum(me)?|mean|average|mittelwert):?", re.IGNORECASE)
-
 _MAX_QUOTED_ROWS = 5
-_USUAL_TITLES = frozenset(("x", "value", "cdf", "omega"))
 
-Rows = dict[int, list[str]]
+Title = str | int
+"""A column's title, in any letter case, or its position from 0."""
 
 
 def decode(content: bytes) -> str:
@@ -62,15 +50,30 @@ class Table:
     delimiter: str
     skipped_rows: Rows = field(default_factory=dict)
     """The comments below the header, and those titles above it that have the form of the first row of data."""
-    encoding_notes: tuple[Diagnostic, ...] = ()
     earlier_table: tuple[int, ...] = ()
     """The lines of the rows that stand above the header, under a like one of their own."""
+    aliases: list[str] = field(default_factory=list)
+    """A second title for each column, such as the standard name of a quantity in a sounding."""
+    decimal: str | None = None
+    """The decimal mark, where it is known."""
+    names: Mapping[str, Title] = field(default_factory=dict)
+    """The user's own names for columns. They come before the titles."""
+    missing: tuple[float | str, ...] = ()
+    """The marks of a missing value in any column, text in lower case."""
+    voids: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
+    """Further such marks for single columns."""
+    advice: str = ""
+    """What to do about a title that is not found, where the nearest spelling would not help."""
+    format: Literal["text", "workbook", "gef", "ags"] = "text"
+    notes: list[Diagnostic] = field(default_factory=list)
+    _whole: "Table | None" = None
+    """The table of which this one holds some rows."""
     _is_numeric_column: dict[int, bool] = field(default_factory=dict)
     """Whether each column that has been read holds numbers only."""
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        """The note on the encoding, and warnings of skipped rows that could be data of the columns read so far."""
+        """The notes, and warnings of skipped rows that could be data of the columns read so far."""
         lost = [(line, cells) for line, cells in sorted(self.skipped_rows.items()) if self._could_be_data(cells)]
         warnings = [
             f"{self.name}:{line}: the row '{self.delimiter.join(cells)[:80]}' looks like data, but is passed over "
@@ -84,7 +87,7 @@ class Table:
                 f"{self.name}:{unquoted[0]}: {len(unquoted)} row(s) of an earlier table are passed over; "
                 "put all rows under one header"
             )
-        return [*self.encoding_notes, *(Diagnostic("skipped_rows", text) for text in warnings)]
+        return [*self.notes, *(Diagnostic("skipped_rows", text) for text in warnings)]
 
     def _could_be_data(self, cells: list[str]) -> bool:
         numeric = [index for index, is_numeric in self._is_numeric_column.items() if is_numeric]
@@ -93,255 +96,138 @@ class Table:
         if not numeric:
             # Any remark would do for text, so only the space after its # tells it from a row.
             return bool(re.match(r"#\S", cells[0]))
-        return all(_NUMBER.fullmatch(cells[index].lstrip('# "').rstrip('"')) for index in numeric)
+        return all(NUMBER.fullmatch(cells[index].lstrip('# "').rstrip('"')) for index in numeric)
 
     @property
     def width(self) -> int:
         return len(self.header) or max(map(len, self.rows.values()))
 
-    def has(self, title: str) -> bool:
-        return normalise_name(title) in map(normalise_name, self.header)
+    def note(self, code: str, text: str, severity: Literal["warning", "note"] = "note") -> None:
+        if (diagnostic := Diagnostic(code, text, severity)) not in self.notes:
+            self.notes.append(diagnostic)
 
-    def column(self, title: str | int) -> Array:
-        """The numbers under a title, in any letter case, or at a position."""
-        index = title if isinstance(title, int) else self._index(title)
-        first = min(self.rows)
-        label = self.header[index] if index < len(self.header) else index
-        for line, cell in self._texts(index).items():
-            if total := next(filter(_TOTAL.fullmatch, self.rows[line]), None):
+    def has(self, title: str) -> bool:
+        return title in self.names or normalise_name(title) in map(normalise_name, [*self.header, *self.aliases])
+
+    def keeping(self, chosen: Array) -> "Table":
+        """The table of the rows in this mask. It shares its diagnostics and its decimal mark with this one."""
+        rows = {line: cells for (line, cells), is_kept in zip(self.rows.items(), chosen, strict=True) if is_kept}
+        return replace(self, rows=rows, _whole=self._whole or self)
+
+    def complete(self, titles: Iterable[Title]) -> "Table":
+        """The table without the rows that miss a value in any of these columns. A note tells of them."""
+        gaps = {self.index(title): self.is_missing(title) for title in titles}
+        is_lost = np.any([np.zeros(len(self.rows), bool), *gaps.values()], axis=0)
+        if not is_lost.any():
+            return self
+        labels = " or ".join(f"'{self.label(index)}'" for index, gap in gaps.items() if gap.any())
+        if is_lost.all():
+            raise InputError(f"{self.name}: every row misses its value in column {labels}")
+        self.note_left_out(is_lost, f"miss their value in column {labels}")
+        return self.keeping(~is_lost)
+
+    def note_left_out(self, is_lost: Array, reason: str) -> None:
+        lines = np.array(list(self.rows))[is_lost]
+        listed = ", ".join(map(str, lines[:_MAX_QUOTED_ROWS])) + (", …" if len(lines) > _MAX_QUOTED_ROWS else "")
+        self.note("rows_left_out", f"{self.name}: {len(lines)} row(s) {reason}, and are left out (line {listed})")
+
+    def columns(self, *titles: Title) -> list[Array]:
+        """The numbers in these columns, from the rows that miss none of them."""
+        return list(map(self.complete(titles).column, titles))
+
+    def column(self, title: Title) -> Array:
+        """A number for each row. Where values may be missing, call `complete` first, or use `columns`."""
+        index = self.index(title)
+        first = min(self.rows, default=0)
+        for line, cell in self.texts(index).items():
+            if total := self._totals.get(line):
                 raise InputError(f"{self.name}:{line}: a row of '{total}' is not data; start it with # to leave it out")
-            if not _NUMBER.fullmatch(cell):
-                units = line == first and not _has_number(self.rows[line])
+            if not NUMBER.fullmatch(cell):
+                advice = f"if that marks a missing value, set missing: {cell[:40]!r}"
+                if line == first and not has_number(self.rows[line]):
+                    advice = f"start a row of units or remarks with #, or {advice}"
                 raise InputError(
-                    f"{self.name}:{line}: expected a number in column '{label}' but found '{cell[:40]}'"
-                    + ("; start a row of units or remarks with #" if units else "")
+                    f"{self.name}:{line}: expected a number in column '{self.label(index)}' "
+                    f"but found '{cell[:40]}'; {advice}"
                 )
         return np.array(self.cells(index))
 
     def cells(self, index: int) -> list[float | str]:
         """A column's numbers as numbers, and the rest as text."""
-        for line, cell in self._texts(index).items():
+        texts = self.texts(index)
+        for (line, cell), is_missing in zip(texts.items(), self.is_missing(index), strict=True):
+            if is_missing:
+                raise InputError(f"{self.name}:{line}: the value in column '{self.label(index)}' is missing")
             if cell.startswith("#"):
                 raise InputError(f"{self.name}:{line}: '{cell[:40]}' is a spreadsheet's error, and no value")
-        self._is_numeric_column[index] = all(map(_NUMBER.fullmatch, self._texts(index).values()))
-        return [self._number(c, line) if _NUMBER.fullmatch(c) else c for line, c in self._texts(index).items()]
+        cells = [self._number(cell, line) if NUMBER.fullmatch(cell) else cell for line, cell in texts.items()]
+        self._is_numeric_column[index] = not any(isinstance(cell, str) for cell in cells)
+        return cells
 
-    def _texts(self, index: int) -> dict[int, str]:
+    def texts(self, title: Title) -> dict[int, str]:
+        index = self.index(title)
         return {line: row[index] if index < len(row) else "" for line, row in self.rows.items()}
 
-    def _index(self, title: str) -> int:
-        matches = [index for index, name in enumerate(self.header) if normalise_name(name) == normalise_name(title)]
-        matches = [index for index in matches if self.header[index] == title] or matches
-        if not matches:
-            raise InputError(f"{self.name} has no column '{title}'; {suggestion(title, self.header)}")
-        if len(matches) > 1:
-            raise InputError(f"{self.name} has {len(matches)} columns named '{title}'")
-        return matches[0]
+    def is_missing(self, title: Title) -> Array:
+        """[rows]: whether the column's cell is one of the marks of a missing value."""
+        index = self.index(title)
+        marks = {*self.missing, *self.voids.get(index, ())}
+        if not marks:
+            return np.zeros(len(self.rows), bool)
+
+        def is_mark(line: int, cell: str) -> bool:
+            with suppress(InputError):
+                return cell.casefold() in marks or (bool(NUMBER.fullmatch(cell)) and self._number(cell, line) in marks)
+            return False
+
+        return np.array([is_mark(*entry) for entry in self.texts(index).items()], bool)
+
+    def label(self, index: int) -> str:
+        if index < len(self.header):
+            return self.header[index]
+        return next((name for name, column in self.names.items() if column == index), str(index))
+
+    def index(self, title: Title) -> int:
+        title = self.names.get(title, title) if isinstance(title, str) else title
+        if isinstance(title, int):
+            return title
+        for titles in self.header, self.aliases:
+            matches = [index for index, name in enumerate(titles) if normalise_name(name) == normalise_name(title)]
+            matches = [index for index in matches if titles[index] == title] or matches
+            if len(matches) > 1:
+                raise InputError(f"{self.name} has {len(matches)} columns named '{title}'")
+            if matches:
+                return matches[0]
+        choices = filter(None, [*self.header, *self.aliases, *self.names])
+        raise InputError(f"{self.name} has no column '{title}'; {self.advice or suggestion(title, choices)}")
+
+    @cached_property
+    def _totals(self) -> dict[int, str]:
+        return {line: cell for line, cells in self.rows.items() for cell in cells if _TOTAL.fullmatch(cell)}
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """Those that the file's numbers show beyond doubt."""
-        numbers = (
-            c
-            for row in self.rows.values()
-            for c in row
-            if _NUMBER.fullmatch(c) and not _AMBIGUOUS_SEPARATOR.fullmatch(c)
-        )
-        return set(map(_decimal_mark, numbers)) - {""} or (set() if self.delimiter == ";" else {"."})
+        if self._whole:
+            return self._whole._decimal_marks
+        cells = {cell for row in self.rows.values() for cell in row}
+        numbers = (cell for cell in cells if NUMBER.fullmatch(cell) and not AMBIGUOUS_SEPARATOR.fullmatch(cell))
+        return set(map(decimal_mark, numbers)) - {""} or (set() if self.delimiter == ";" else {"."})
 
     def _number(self, cell: str, line: int) -> float:
         """1,250 may be a decimal or a thousand. The rest of the file decides; if it does not, the user must."""
-        mark = _decimal_mark(cell)
-        if _AMBIGUOUS_SEPARATOR.fullmatch(cell) and self._decimal_marks != {mark}:
+        mark = decimal_mark(cell)
+        is_ambiguous = AMBIGUOUS_SEPARATOR.fullmatch(cell)
+        if self.decimal:
+            if (mark not in ("", self.decimal) and not is_ambiguous) or cell.count(self.decimal) > 1:
+                raise InputError(f"{self.name}:{line}: '{cell}' is no number with the decimal mark '{self.decimal}'")
+            mark = self.decimal
+        elif is_ambiguous and self._decimal_marks != {mark}:
             raise InputError(
                 f"{self.name}:{line}: '{cell}' may be a decimal or have a thousands separator; "
-                "save the file with commas between cells, decimal points and no separators"
+                """set 'decimal' to the file's decimal mark, "." or ",\""""
             )
         value = float(re.sub(rf"[^-+0-9eE{mark}]", "", cell).replace(",", "."))
-        if not np.isfinite(value):
+        if abs(value) == np.inf:
             raise InputError(f"{self.name}:{line}: '{cell[:40]}' is too large")
         return value
-
-
-def _decimal_mark(number: str) -> str:
-    """The last point or comma, unless it is repeated and so groups thousands."""
-    marks = re.findall("[.,]", number)
-    return marks[-1] if marks and marks.count(marks[-1]) == 1 else ""
-
-
-def _has_number(cells: list[str]) -> bool:
-    return any(map(_NUMBER.fullmatch, cells))
-
-
-def read_table(name: str, content: bytes) -> Table:
-    """The table in a file. Title rows above the header, blank rows and `#` comments are passed over."""
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{name} is a workbook; save its sheet as CSV")
-    text, notes = decode_file(name, content)
-    raw_lines = list(io.StringIO(text.replace("\u2212", "-"), newline=None))
-    lines = [
-        "\n" if not line.strip(' \t,;"\n') or _COMMENT.match(line) or _MARKUP.match(line) else line
-        for line in raw_lines
-    ]
-    delimiter = _delimiter([line for line in lines if line != "\n"])
-    rows = _split(name, lines, delimiter)
-    header_line = _by_usual_titles(rows, _header_line(rows))
-    header = rows.get(header_line, [])
-    data = {line_number: cells for line_number, cells in rows.items() if line_number > header_line}
-    comments = _comments(raw_lines, delimiter)
-    if not data:
-        raise InputError(f"{name} holds no numbers" + ("; rows that start with # are comments" if comments else ""))
-    width = len(header) or max(map(len, data.values()))
-    # A column of row numbers may have # for its title.
-    for line_number, cells in comments.items():
-        if (
-            not header
-            and line_number < min(data)
-            and cells[0] == "#"
-            and len(cells) == width
-            and not _has_number(cells)
-        ):
-            header_line = line_number
-            header = cells
-    skipped_rows = {
-        line_number: cells
-        for line_number, cells in comments.items()
-        if line_number > header_line and len(cells) <= width
-    }
-    numeric = _numeric_columns(data[min(data)])
-    for line_number, cells in rows.items():
-        if (
-            line_number < header_line
-            and len(cells) == width
-            and _numeric_columns(cells) == numeric
-            and not cells[0].endswith(":")
-        ):
-            skipped_rows[line_number] = cells
-    for line_number, cells in data.items():
-        if header and len(cells) > len(header):
-            hint = ", and decimal commas need semicolons between the cells" if delimiter == "," else ""
-            raise InputError(
-                f"{name}:{line_number}: {len(cells)} cells under {len(header)} titles; each needs one{hint}"
-            )
-    return Table(name, header, data, delimiter, skipped_rows, notes, _earlier_table(rows, header_line, header))
-
-
-def table_in(scope: Scope, name: str) -> Table:
-    """The table in a file that a deck names. Its diagnostics become the deck's."""
-    table = read_table(name, scope.read_file(name))
-    scope.sources.append(table)
-    return table
-
-
-def _comments(lines: list[str], delimiter: str) -> Rows:
-    """The cells of each line that starts with #."""
-    comments: Rows = {}
-    for line_number, line in enumerate(lines, 1):
-        if _COMMENT.match(line):
-            with suppress(csv.Error):
-                comments[line_number] = _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
-    return comments
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _delimiter(lines: list[str]) -> str:
-    """That of most lines, or of the last two where title rows outnumber the data."""
-    for mark in "\t;|":
-        if any(2 * sum(mark in line for line in part) > len(part) for part in (lines, lines[-2:])):
-            return mark
-    # A single column is saved without any semicolon, so only its one title tells that its commas are decimal.
-    others = [line for line in lines if not re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", line.strip())]
-    is_one_column = others and "," not in others[-1] and any("," in line for line in lines[len(others) :])
-    return ";" if is_one_column else ","
-
-
-def _split(name: str, lines: list[str], delimiter: str) -> Rows:
-    """Each row that holds anything, by the line on which it starts."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows = {}
-    line_number = 1
-    try:
-        for cells in reader:
-            # A quote that is never closed would take the rows below it into one cell.
-            if reader.line_num > line_number and "".join(lines[line_number - 1 : reader.line_num]).count('"') % 2:
-                raise csv.Error("a quote is not closed")
-            if cells := _trimmed(cells):
-                rows[line_number] = cells
-            line_number = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{name}:{line_number}: {error}") from None
-    return rows
-
-
-def _header_line(rows: Rows) -> int:
-    """The fullest row of text above the data, or 0. A title row may hold a number too."""
-    unlabelled = {line_number: cells for line_number, cells in rows.items() if not cells[0].endswith(":")}
-    rows = unlabelled if any(map(_has_number, unlabelled.values())) else rows
-    numeric = [line_number for line_number, cells in rows.items() if _has_number(cells)]
-    if not numeric:
-        return min(rows, default=0)
-    width = Counter(len(rows[line_number]) for line_number in reversed(numeric)).most_common(1)[0][0]
-    body = _first_of_body(rows, width)
-    texts = [line_number for line_number in rows if line_number < body and not _has_number(rows[line_number])]
-    most = min(max((len(rows[line_number]) for line_number in texts), default=0), width)
-    fullest = [line_number for line_number in texts if len(rows[line_number]) >= most]
-    top = min(fullest, default=0)
-    # Of rows equally full, the first is the header, unless it is set apart, is a phrase, or stands over one column.
-    for line_number in fullest[1:]:
-        is_apart = line_number - 1 not in rows or line_number - 1 in numeric
-        is_title = is_apart or re.search(r"\w \w", rows[top][0]) or width == 1
-        if is_title and not any(map(_FAILED_VALUE.search, rows[line_number])):
-            top = line_number
-    return top
-
-
-def _by_usual_titles(rows: Rows, top: int) -> int:
-    """Titles such as `Client,ACME` or `4711,Project` have the form of a header or of data. Only words tell them."""
-    titled = [
-        line_number
-        for line_number, cells in rows.items()
-        if _USUAL_TITLES & set(map(normalise_name, cells)) and not _has_number(cells)
-    ]
-    if not titled or titled[0] <= top:
-        return top
-    below = next((cells for line_number, cells in rows.items() if line_number > titled[0] and _has_number(cells)), None)
-    above = (_numeric_columns(cells) for line_number, cells in rows.items() if top < line_number < titled[0])
-    return titled[0] if below and _numeric_columns(below) not in above else top
-
-
-def _earlier_table(rows: Rows, top: int, header: list[str]) -> tuple[int, ...]:
-    """The rows with numbers between the header and a row above it that shares most of its own titles with it."""
-    titles = set(map(normalise_name, header))
-    for start, cells in rows.items():
-        if start < top and not _has_number(cells) and 2 * len(titles & set(map(normalise_name, cells))) > len(cells):
-            return tuple(
-                line_number for line_number in rows if start < line_number < top and _has_number(rows[line_number])
-            )
-    return ()
-
-
-def _first_of_body(rows: Rows, width: int) -> int:
-    """The line of the first full row with a number, after titles such as `Project,4711` that a header follows."""
-    full = [line_number for line_number, cells in rows.items() if len(cells) >= width]
-    numeric = [line_number for line_number in full if _has_number(rows[line_number])]
-    for line_number, below in pairwise(full[full.index(numeric[0]) :]):
-        cells = rows[line_number]
-        if _NUMBER.fullmatch(cells[0]) or _FAILED_VALUE.match(cells[0]):
-            break
-        if not _has_number(cells) and _has_number(rows[below]):
-            # Where the rows above have a header and the numbers of those below, this is one of them, and faulty.
-            is_among_data = full[0] < numeric[0] and _numeric_columns(rows[numeric[0]]) == _numeric_columns(rows[below])
-            is_faulty = any(map(_FAILED_VALUE.match, cells)) or (is_among_data and line_number - 1 in rows)
-            is_repeated = any(rows[above] == cells for above in full if above < line_number)
-            return numeric[0] if is_faulty or is_repeated else below
-    return numeric[0]
-
-
-def _numeric_columns(cells: list[str]) -> list[int]:
-    return [index for index, cell in enumerate(cells) if _NUMBER.fullmatch(cell)]

@@ -10,7 +10,8 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from sfer.core.errors import InputError, within
 from sfer.expressions import Program
 from sfer.parsing.settings import Choice, Names, Number, Positive, Settings, Trend, scope_of
-from sfer.parsing.tables import Table, table_in
+from sfer.parsing.table_settings import TableSettings
+from sfer.parsing.tables import Table
 from sfer.probability import normal
 from sfer.probability.fitting import DISTRIBUTIONS, check_keys, fit
 from sfer.probability.marginal import Marginal
@@ -21,7 +22,7 @@ _PARAMETERS = ("mean", "std", "cov", "location", "scale", "shape", "lower", "upp
 _TABLE_KEYS = ("values", "cdf", "samples", "file", "column")
 
 
-class Distribution(Settings):
+class Distribution(TableSettings):
     """`mean` with `std` or `cov`, always of the quantity itself, or the distribution's own parameters."""
 
     distribution: Annotated[str, Choice([*DISTRIBUTIONS, "table"])]
@@ -41,7 +42,6 @@ class Distribution(Settings):
     values: list[Number] | None = None
     cdf: list[Number] | None = None
     samples: list[Number] | None = None
-    file: str | None = None
     column: str | None = None
 
     _constant_marginal: Marginal | None = PrivateAttr(None)
@@ -64,8 +64,9 @@ class Distribution(Settings):
         if (source == "values") != bool(self.cdf):
             raise InputError("'values' and 'cdf' go together, with at least two entries each")
         if self.file is not None:
+            table = self.read(scope_of(info), self.column or "value cdf")
             with within("file"):
-                return _from_file(table_in(scope_of(info), self.file), self.column)
+                return _from_file(table, self.column)
         if source == "samples":
             return Tabulated.from_samples(np.array(self.samples))
         return Tabulated(np.array(self.values), np.array(self.cdf))
@@ -90,10 +91,10 @@ class Distribution(Settings):
 
 def _from_file(table: Table, column: str | None) -> Tabulated:
     if column is None and table.has("cdf"):
-        return Tabulated(table.column("value" if table.has("value") else 0), table.column("cdf"))
+        return Tabulated(*table.columns("value" if table.has("value") else 0, "cdf"))
     if column is None and table.width > 1:
         raise InputError(f"{table.name} needs the columns 'value' and 'cdf', or give the 'column' that holds samples")
-    return Tabulated.from_samples(table.column(column or 0))
+    return Tabulated.from_samples(*table.columns(column or 0))
 
 
 class Characteristic(Settings):

@@ -13,17 +13,16 @@ from sfer.core.errors import InputError, within
 from sfer.expressions import Expression, Program, constant
 from sfer.expressions.scope import expression_of
 from sfer.parsing.settings import Count, Number, Numbers, Positive, Settings, scope_of
-from sfer.parsing.tables import table_in
+from sfer.parsing.table_settings import TableSettings
 
 _FREQUENCY_NAMES = ("omega", "w", "ω")
 
 
-class SpectrumTable(Settings):
-    """The one-sided spectral `density` at each `omega` in rad/s, or a CSV `file` with these two columns."""
+class SpectrumTable(TableSettings):
+    """The one-sided spectral `density` at each `omega` in rad/s, or a `file` with these two columns."""
 
     omega: list[Number] | None = None
     density: list[Number] | None = None
-    file: str | None = None
 
     _columns: tuple[Array, Array] = PrivateAttr()
 
@@ -33,9 +32,10 @@ class SpectrumTable(Settings):
             omega = np.array(self.omega)
             density = np.array(self.density or [])
         else:
+            titles = ("omega", "density")
+            table = self.read(scope_of(info), *titles)
             with within("file"):
-                table = table_in(scope_of(info), self.file or "")
-                omega, density = (table.column(n if table.has(n) else k) for k, n in enumerate(("omega", "density")))
+                omega, density = table.columns(*(name if table.has(name) else at for at, name in enumerate(titles)))
         if len(omega) != len(density) or len(omega) < 2 or (np.diff(omega) <= 0).any() or omega[0] < 0:
             raise InputError("needs a 'density' for each 'omega', and at least two of those, rising from 0 or more")
         self._columns = omega, density

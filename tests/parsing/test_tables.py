@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sfer.core.errors import InputError
-from sfer.parsing.tables import read_table
+from sfer.parsing.formats.reading import read_table
 
 BODY = "0.25,1.1\n0.5,0.9\n0.75,1.05\n"
 NAMED = "A,1.1\nB,0.9\nC,1.05\n"
@@ -156,7 +156,7 @@ def test_columns_that_leave_no_doubt(content):
     ("content", "said"),
     [
         (b"id,fc\nA,1\nB,2\nTotal,3\n", "t.csv:4: a row of 'Total'"),
-        (b"id,fc\n-,MPa\nA,1\n", "t.csv:2: .*row of units"),
+        (b"id,fc\n-,wet\nA,1\n", "t.csv:2: .*row of units"),
         (b"fc\nn/a\n1\n2\n", "t.csv:2: expected a number"),
         (b"fc\n1,250\n", "thousands"),
         (b'fc,remark\n1,"open\n2,\n3,\n', "t.csv:2: a quote is not closed"),

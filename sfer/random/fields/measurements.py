@@ -1,20 +1,20 @@
-"""Readings of a field, written in the deck or in a CSV file."""
+"""Readings of a field, written in the deck or in a table."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Discriminator, PrivateAttr, Tag, ValidationInfo, model_validator
 
-from sfer.core.arrays import Array
 from sfer.core.errors import InputError, normalise_name, within
-from sfer.expressions import NAME, Program
-from sfer.expressions.scope import Scope, expression_of
+from sfer.expressions import NAME
+from sfer.expressions.scope import Scope
 from sfer.mesh.box import AXES
+from sfer.parsing.column_expressions import ColumnExpression, operand
+from sfer.parsing.formats.ags import LOCATION
 from sfer.parsing.settings import Number, Settings, scope_of
-from sfer.parsing.tables import Table, table_in
+from sfer.parsing.table_settings import TableSettings
+from sfer.parsing.tables import Table, Title
 
 _KEYS = (*AXES, "value", "std", "cov")
 
@@ -50,7 +50,7 @@ class Measurement(Settings):
         return FieldReading(label, position, self.value, self.std or (self.cov or 0) * abs(self.value))
 
 
-class MeasurementFile(Settings):
+class MeasurementFile(TableSettings):
     """A reading a row. `columns` names the file's columns; each other key is a column or an expression in them."""
 
     file: str
@@ -64,6 +64,7 @@ class MeasurementFile(Settings):
 
     _readings: list[FieldReading] = PrivateAttr()
     _misfits: list[str] = PrivateAttr()
+    _value_operand: str = PrivateAttr()
 
     @property
     def readings(self) -> list[FieldReading]:
@@ -77,31 +78,49 @@ class MeasurementFile(Settings):
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
         scope = scope_of(info)
+        titles = self.columns.values() if isinstance(self.columns, dict) else self.columns
+        table = self.read(scope, *titles, *(getattr(self, key) or key for key in _KEYS))
+        self._misfits = list(self._check_columns(table))
+        sources = self._sources(table, scope)
         with within("file"):
-            table = table_in(scope, self.file)
-        columns = self._titles(table)
-        self._misfits = list(self._check_columns(columns, table))
+            table = table.complete(column for source in sources.values() for column in source.columns)
         data = {}
-        for key in _KEYS:
-            stated = getattr(self, key)
-            if stated is not None or key in columns or (table.has(key) and key not in columns.values()):
-                with within(key if stated is not None and key in self.model_fields_set else "file"):
-                    data[key] = _column(key if stated is None else stated, table, columns, scope)
-        if stated_error := self.given("std", "cov"):
-            self.one_of("std", "cov")
-            data.pop("cov" if stated_error == ["std"] else "std", None)
+        for key, source in sources.items():
+            with within(self._place(key)):
+                data[key] = source(table).tolist()
+        _warn_of_merged_soundings(table, [data[axis] for axis in AXES if axis in data])
+        self._value_operand = operand(self.value, table)
         self._readings = []
         for row, line in enumerate(table.rows):
-            cells = {key: float(column[row]) for key, column in data.items()}
+            cells = {key: column[row] for key, column in data.items()}
             if ("std" in cells and "cov" in cells) or min(cells.get("std", 0), cells.get("cov", 0)) < 0:
                 raise InputError(f"{self.file}:{line}: give either 'std' or 'cov', and not below 0", "file")
             self._readings.append(Measurement.model_construct(None, **cells).reading(f"{self.file}:{line}"))
         return self
 
-    def _check_columns(self, columns: dict[str, str | int], table: Table) -> Iterator[str]:
-        stated = [str(getattr(self, key)) for key in self.given(*_KEYS)]
+    def _place(self, key: str) -> str:
+        return key if getattr(self, key) is not None and key in self.model_fields_set else "file"
+
+    def _sources(self, table: Table, scope: Scope) -> dict[str, ColumnExpression]:
+        stated_error = self.given("std", "cov") and self.one_of("std", "cov")
+        sources = {}
+        for key in _KEYS:
+            stated = getattr(self, key)
+            is_overridden = key in ("std", "cov") and stated_error
+            is_column = key in table.names or (table.has(key) and key not in table.names.values())
+            if stated is not None or (is_column and not is_overridden):
+                with within(self._place(key)):
+                    sources[key] = ColumnExpression(key if stated is None else stated, table, scope)
+        return sources
+
+    def leaving_out(self, comparisons: Iterable[str]) -> str:
+        """The `where` that keeps the rows whose value meets these comparisons, such as `> 0`."""
+        return self.where_also(" and ".join(f"{self._value_operand} {comparison}" for comparison in comparisons))
+
+    def _check_columns(self, table: Table) -> Iterator[str]:
+        stated = [str(getattr(self, key)) for key in self.given(*_KEYS, "where")]
         used = {*_KEYS, *stated, *NAME.findall(" ".join(stated))}
-        for name, column in columns.items():
+        for name, column in table.names.items():
             if isinstance(self.columns, dict) and name not in used:
                 yield f"'{name}' has no effect: it is none of {', '.join(_KEYS)}, and none of those uses it"
             titles = [normalise_name(title) for title in table.header]
@@ -112,7 +131,13 @@ class MeasurementFile(Settings):
             ):
                 yield f"'{name}' is read from column {column + 1} of {self.file}, although another has that title"
 
-    def _titles(self, table: Table) -> dict[str, str | int]:
+    def _named(self, table: Table) -> Table:
+        if table.format == "gef" and isinstance(self.columns, list) and self.columns:
+            # Its titles are known only with the extra, and the deck must mean the same without.
+            table = replace(table, header=[], aliases=[], advice="")
+        return replace(table, names=self._titles(table))
+
+    def _titles(self, table: Table) -> dict[str, Title]:
         """The column behind each name. A list names the columns of a file in order, or picks those of x, y and z."""
         if isinstance(self.columns, dict):
             return dict(self.columns)
@@ -123,27 +148,18 @@ class MeasurementFile(Settings):
         return dict(zip(AXES, (name for name in self.columns if name != self.value), strict=False))
 
 
-def _column(source: float | str, table: Table, columns: dict[str, str | int], scope: Scope) -> Array:
-    if isinstance(source, str) and (source in columns or table.has(source)):
-        return table.column(columns.get(source, source))
-    text = source
-    columns = dict(columns)
-    # A title with its unit, such as "Depth [m]", is no name, but may stand in the expression as it is.
-    for index, title in sorted(enumerate(table.header), key=lambda pair: -len(pair[1])):
-        if isinstance(text, str) and title.endswith((")", "]")):
-            text = re.sub(rf"(?<!\w){re.escape(title)}", name := f"_column_{index}", text, flags=re.IGNORECASE)
-            columns[name] = title
-    tree = expression_of(text)
-    inputs = {
-        name: scope.read(name).number
-        if name in scope.bindings and name not in columns and not table.has(name)
-        else table.column(columns.get(name, name))
-        for name in tree.names
-    }
-    values = np.broadcast_to(Program([tree])(inputs)[0], len(table.rows))
-    if not np.isfinite(values).all():
-        raise InputError(f"{table.name}:{list(table.rows)[np.argmin(np.isfinite(values))]}: '{source}' is not a number")
-    return values
+def _warn_of_merged_soundings(table: Table, coordinates: list[list[float]]) -> None:
+    if table.format != "ags" or not table.has(LOCATION) or not coordinates:
+        return
+    owners: dict[tuple[float, ...], str] = {}
+    for position, name in zip(zip(*coordinates, strict=True), table.texts(LOCATION).values(), strict=True):
+        if (other := owners.setdefault(position, name)) != name:
+            text = (
+                f"{table.name}: the soundings {other} and {name} are read as if made at one place; take a coordinate "
+                f"from LOCA_NATE or LOCA_NATN, or choose one with where: {LOCATION} == '{other}'"
+            )
+            table.note("merged_soundings", text, "warning")
+            return
 
 
 def _form(value: Any) -> str:

@@ -5,7 +5,7 @@ from fields import READINGS, measured
 from helpers import run
 
 from sfer.core.errors import InputError
-from sfer.parsing.tables import read_table
+from sfer.parsing.formats.reading import read_table
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def test_a_file_gives_the_same_as_readings_in_the_deck(content, keys, folder):
     [
         ("x,value\n1,2\n2,n/a\n", "t.csv:3: expected a number"),
         ("x,value\n# a note\n1,2\n#N/A,#N/A\n", "t.csv:4: expected a number"),
-        ("x,value\nm,MPa\n1,2\n", "t.csv:2: expected a number"),
+        ("x,value\ntop,wet\n1,2\n", "t.csv:2: expected a number"),
         ("x,value\n1,2\n2,\n", "t.csv:3: expected a number"),
         ("x,value\n0,25,0,85\n", "semicolons"),
         ('x,value\n0.5,"1,250"\n', "thousands"),

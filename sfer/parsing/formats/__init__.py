@@ -1,0 +1,1 @@
+"""The file formats of tables: delimited text, workbooks, and GEF and AGS soundings."""
