@@ -319,7 +319,7 @@ Imperfection:
   normal: The offset along the normal of shells, or to the left of members in the plane. It excludes x, y and z.
 Static:
   about: The options of the static analysis.
-  geometry: "`nonlinear` includes large displacements of bars and frames, by a corotational formulation. A limit point below the full load then counts as failure."
+  geometry: "`nonlinear` includes large displacements of bars, frames and shells, by a corotational formulation. A limit point below the full load then counts as failure."
 Transient:
   about: A linear transient analysis by Newmark's average acceleration method, starting from rest.
   duration: The duration of the analysis, which starts from rest.

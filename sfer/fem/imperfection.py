@@ -18,6 +18,7 @@ from sfer.expressions.tree import walk
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.coefficients import Coefficient, EvaluationPoints, ValidRange
 from sfer.fem.dofs import DofMap
+from sfer.fem.resolution.discontinuities import model_expressions
 from sfer.fem.settings import ModelSettings
 from sfer.fem.structure import Structure
 from sfer.linalg.sparse import Sparse
@@ -115,6 +116,13 @@ def _nodal_sites(mesh: Mesh) -> Sites:
             halfway = (mesh.nodes[block.nodes] + corners[block.first : block.first + block.size, None]) / 2
             extreme.at(bound, block.nodes, halfway)
     return Sites(mesh.nodes, low, high)
+
+
+def imperfection_inputs(settings: ModelSettings) -> set[str]:
+    """Return the names that the imperfection reads, and no property, load or prescribed displacement does."""
+    names = {name for value in settings.offsets.values() for name in value.names}
+    others = model_expressions(settings.model_copy(update={"imperfection": None}))
+    return names.difference(*(value.names for _, value in others))
 
 
 def bends_members(settings: ModelSettings, fields: Collection[str]) -> bool:

@@ -333,7 +333,9 @@ class ModelSettings(Settings):
             for index, part in enumerate(self.parts if self.is_nonlinear else ()):
                 if not part.declaration.has_large_displacements:
                     faults.add(
-                        f"nonlinear geometry is for bars and frames, not {part.declaration.noun}", "parts", index
+                        f"nonlinear geometry is for bars, frames and shells, not {part.declaration.noun}",
+                        "parts",
+                        index,
                     )
                 if part.releases and any(dof[0] == "u" for dof in (*part.releases.start, *part.releases.end)):
                     faults.add("with nonlinear geometry only rotations can be released", "parts", index, "releases")

@@ -176,7 +176,8 @@ class StaticAnalysis(Analysis):
         return None
 
     def point_response(self, cache: EvaluationCache, block: ElementBlock) -> PointResponse:
-        strain = block.mechanical_strain(cache, cache[self.displacements])
+        strain_of = block.corotated_strain if self.structure.settings.is_nonlinear else block.mechanical_strain
+        strain = strain_of(cache, cache[self.displacements])
         parameters = cache[block.material_parameters][..., None, :]
         return PointResponse(strain, block.material.update(strain, None, parameters).stress, None, parameters)
 

@@ -30,6 +30,9 @@ _INCREMENT_TOLERANCE = 1e-3
 """The last correction as a share of the increment, which governs the tiny increments near a limit point."""
 _PREDICTOR_ERROR = 0.3
 """The tangents at both ends of an increment must predict it to this share, or it could have jumped a snap-through."""
+_HARMLESS_SLOPE = 3e-3
+"""So must they predict the turning of each side of an element, or large movements elsewhere would hide a local
+snap-through. An error below this angle is harmless: the dent of a shell with R/t = 2000 is ten times as steep."""
 _APPROACH = 0.85
 """The share of the estimated distance to a limit point that one increment may cover."""
 
@@ -126,7 +129,7 @@ class NonlinearSystem:
         for block, state in self.blocks_with_states():
             forces, matrices = block.linearise(u, state)
             internal_forces = internal_forces + forces
-            values = values + self.equations.assemble(block.block_number, matrices)
+            values = values + self.equations.assemble(block.block_number, block.in_pattern(matrices))
             if self.prescribed.any():
                 products = matrices @ self.prescribed[:, 0, block.element_dofs, None]
                 nodal = scatter(block.element_dofs.ravel(), products.reshape(len(products), -1), u.shape[-1])
@@ -213,11 +216,15 @@ class EquilibriumPath:
 
     `stable` is the last of Newton's iterates before `u`. Its tangent is known to be positive definite, which at the
     very end of a path that of `u` may not be. A path `has_ended` if no increment is possible, as opposed to having
-    used up its increments. `scales` turn the degrees of freedom into lengths.
+    used up its increments. `scales` turn the degrees of freedom into lengths, and `slopes` give from them how much each
+    side of an element has turned and stretched, as [samples, sides].
     """
 
-    def __init__(self, system: NonlinearSystem, samples: int, scales: Array) -> None:
+    def __init__(
+        self, system: NonlinearSystem, samples: int, scales: Array, slopes: Callable[[Array], Array] | None = None
+    ) -> None:
         self.system = system
+        self._slopes = slopes
         self._scales = scales
         self.factor = np.zeros(samples)
         self.u = np.zeros((samples, 1, len(scales)))
@@ -254,8 +261,12 @@ class EquilibriumPath:
         predicted = effective_step * self._rate[rows] + (step[:, None, None] - effective_step) * system.prescribed
         u, stable, rate = self._correct(system, target, self.u[rows] + predicted, self._norm(predicted))
         change = u - self.u[rows]
-        error = np.maximum(self._norm(change - predicted), self._norm(change - effective_step * rate_ratio * rate))
-        is_accepted = error <= _PREDICTOR_ERROR * self._norm(change) + 1e-13 * self._norm(u)
+        errors = change - predicted, change - effective_step * rate_ratio * rate
+        allowed = _PREDICTOR_ERROR * self._norm(change) + 1e-13 * self._norm(u)
+        is_accepted = np.maximum(*map(self._norm, errors)) <= allowed
+        if slopes := self._slopes:
+            allowed = _PREDICTOR_ERROR * slopes(change) + _HARMLESS_SLOPE
+            is_accepted &= (np.maximum(*map(slopes, errors)) <= allowed).all(axis=1)
 
         accepted = rows[is_accepted]
         softening = (self._norm(rate[is_accepted]) / self._norm(self._rate[accepted])) ** 2

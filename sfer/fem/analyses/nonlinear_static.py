@@ -1,10 +1,12 @@
-"""Statics of elastic members under large displacements, and the load factor at which they lose stability."""
+"""Statics of elastic members and shells under large displacements, and the load factor at which they lose stability."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from sfer.autodiff import Seeds, Taped, Tensor, implicit, vjp
 from sfer.core.arrays import Array
-from sfer.core.errors import InputError
 from sfer.core.status import Status
 from sfer.fem.analyses.base import InputScatter, PathAnalysis
 from sfer.fem.analyses.modal import BucklingAnalysis
@@ -12,6 +14,7 @@ from sfer.fem.analyses.newton import EquilibriumPath, NonlinearSystem
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.members import MemberBlock
+from sfer.fem.imperfection import imperfection_inputs
 from sfer.fem.operators import apply_form, quadratic_form, untaped_form
 from sfer.fem.settings import Static
 from sfer.fem.structure import Structure
@@ -38,6 +41,33 @@ def dof_scales(dof_map: DofMap) -> Array:
     return scales
 
 
+def side_slopes(dof_map: DofMap) -> Callable[[Array], Array]:
+    """Return what gives, for each side of an element, the relative movement of its ends over its length."""
+    pairs = []
+    for block in dof_map.blocks:
+        width = len(block.dof_names)
+        # The pieces of a divided bar have the degrees of freedom of its two ends.
+        nodes = block.element_dofs[:, : width * block.nodes.shape[1] : width] // len(dof_map.dof_names)
+        pairs.append(np.stack([nodes, np.roll(nodes, 1, axis=1)], axis=-1).reshape(-1, 2))
+    ends = np.unique(np.sort(np.vstack(pairs)), axis=0).T
+    lengths = np.linalg.norm(np.subtract(*dof_map.mesh.nodes[ends]), axis=1)
+    start, end = dof_map.context.node_dofs(ends[..., None], tuple(dof for dof in dof_map.dof_names if dof[0] == "u"))
+    return lambda u: np.linalg.norm(u[:, 0, end] - u[:, 0, start], axis=-1) / lengths
+
+
+def prepare_competing_modes(buckling: BucklingAnalysis, mean: EvaluationCache, scatter: InputScatter) -> None:
+    """Find the linear buckling modes that may take turns to govern as the inputs scatter.
+
+    What only shapes an imperfection is left out of that scatter. Linear modes do not show how it lowers a limit point,
+    so their searches would end on the ridges where they cross, and not at design points.
+    """
+    if buckling.structure.equations.size:
+        ignored = imperfection_inputs(buckling.structure.settings)
+        deviations = {name: value * (name not in ignored) for name, value in scatter.deviations.items()}
+        buckling.wanted.add(0)
+        buckling.prepare(mean, replace(scatter, deviations=deviations))
+
+
 class NonlinearStaticAnalysis(PathAnalysis):
     """The loads are conservative: they keep their directions, and the nodal forces of the undeformed elements."""
 
@@ -48,9 +78,7 @@ class NonlinearStaticAnalysis(PathAnalysis):
         dof_map = structure.dof_map
         self.is_exact_on_members = not any(block.element.bends for block in dof_map.blocks)
         self._scales = dof_scales(dof_map)
-        for block in structure.loading.heating.blocks:
-            if not block.initial_dofs.size:
-                raise InputError(f"under nonlinear geometry, {block.element.noun} cannot take a temperature")
+        self._slopes = side_slopes(dof_map)
         self.buckling = BucklingAnalysis(structure, is_response=False)
 
     @classmethod
@@ -58,9 +86,7 @@ class NonlinearStaticAnalysis(PathAnalysis):
         return settings.geometry == "nonlinear"
 
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
-        if self.structure.equations.size:
-            self.buckling.wanted.add(0)
-            self.buckling.prepare(mean, scatter)
+        prepare_competing_modes(self.buckling, mean, scatter)
 
     def _unloaded_system(self, cache: EvaluationCache) -> NonlinearSystem:
         structure = self.structure
@@ -77,7 +103,7 @@ class NonlinearStaticAnalysis(PathAnalysis):
 
     def solve(self, cache: EvaluationCache) -> EquilibriumPath:
         """The path up to the full load, or as far as it goes."""
-        path = EquilibriumPath(cache[self._unloaded_system].untaped(), cache.samples, self._scales)
+        path = EquilibriumPath(cache[self._unloaded_system].untaped(), cache.samples, self._scales, self._slopes)
         path.follow(1, _PRECISION)
         return path
 

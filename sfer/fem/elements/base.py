@@ -337,6 +337,10 @@ class ElementBlock(ABC):
         """Return what Newton's method iterates on. An element that `has_large_displacements` must give it."""
         raise NotImplementedError
 
+    def corotated_strain(self, cache: EvaluationCache, displacements: Tensor) -> Tensor:
+        """Return the strain at the integration points after large displacements, if the outputs read it there."""
+        raise NotImplementedError
+
     @abstractmethod
     def stiffness(self, cache: EvaluationCache) -> tuple[BMatrix, Tensor]:
         """Return the block's term of the initial stiffness."""

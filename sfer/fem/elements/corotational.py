@@ -75,6 +75,9 @@ class CorotationalForce(InternalForce):
         ends = mapped(self.ends, function)
         return replace(self, ends=ends, parameters={name: function(value) for name, value in self.parameters.items()})
 
+    def widened(self, dof_count: int) -> Self:
+        return replace(self, ends=replace(self.ends, dof_count=dof_count))
+
     def inputs(self, u: Tensor, letter: str = "w") -> dict[str, Tensor]:
         values = self.ends(u)
         end_values = {f"{letter}{index}": values[..., column] for column, index in enumerate(self.energy.used)}

@@ -35,6 +35,10 @@ class InternalForce(ABC):
     def map(self, function: Callable[[Tensor], Tensor]) -> Self:
         """A copy with this function applied to each array of samples, to select some of them or to drop the tape."""
 
+    def widened(self, dof_count: int) -> Self:
+        """A copy among so many degrees of freedom, where fibre members add theirs. An elastic block must give it."""
+        raise NotImplementedError
+
     @abstractmethod
     def forces(self, u: Tensor, material_state: Tensor) -> Tensor:
         """The nodal forces. They must be differentiable by both arguments and by the block's parameters."""
@@ -50,6 +54,10 @@ class InternalForce(ABC):
     @abstractmethod
     def linearise(self, u: Array, material_state: Array) -> tuple[Array, Array]:
         """The nodal forces and the symmetric consistent tangents [samples, cells, n, n], on plain arrays."""
+
+    def in_pattern(self, tangents: Array) -> Array:
+        """The part of the tangents for the block's own dofs, if `element_dofs` has prescribed ones beyond those."""
+        return tangents
 
     @abstractmethod
     def curvature(self, u: Tensor, mode: Array, material_state: Tensor) -> Tensor:

@@ -10,12 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sfer.autodiff import Tensor, concatenate, join_last
+from sfer.autodiff import Tensor, concatenate, join_last, split_last
 from sfer.core.arrays import Array, pad_to_3d
 from sfer.core.errors import InputError
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.base import Element
 from sfer.fem.elements.continuum import ContinuumBlock
+from sfer.fem.elements.corotational_shells import CorotationalShellForce, UndeformedCells
 from sfer.fem.elements.facets import CURVATURE, MEMBRANE, PLANE_BENDING, SHEAR, Facets, quadrature
 from sfer.fem.elements.isoparametric import MappedPoints
 from sfer.fem.elements.settings import DOFS, PartSettings
@@ -36,6 +37,9 @@ _CURVATURE_RELIEF = 3.0
 lock. It is multiplied by t²/(t² + (k h φ)²), with this k."""
 _DRILLING_INERTIA = 1e-4
 """The share of the rotary inertia that acts about the normal. It only keeps the mass matrix definite."""
+_TYPICAL_THERMAL_STRAIN = 1e-5
+"""Under large displacements, one degree of freedom raises all temperatures. Newton's method measures it as a length:
+the growth of a cell by this strain, which is so small that it hides no displacement."""
 _PARALLEL = 1e-3
 """The sine of the angle below which a reference vector runs along a normal."""
 _MODULUS_INDEX = {
@@ -98,6 +102,8 @@ class ShellBlock(ContinuumBlock):
         self.shape = self.cell_block.shape
         self.dimension = 2
         self.element_dofs = self.context.node_dofs(self.nodes, self.dof_names)
+        self.initial_dofs = self.context.allocate_dofs(int("expansion" in self.properties))[None]
+        self.fixed_dofs = np.append(self.fixed_dofs, self.initial_dofs)
         self._quadrature = quadrature(self.shape)
         self._thickness = self.section(False, "")
         self.material = DiagonalMaterial(self.material.parameters, _MODULUS_INDEX[self.shape.name])
@@ -198,6 +204,32 @@ class ShellBlock(ContinuumBlock):
     def stiffness(self, cache: EvaluationCache) -> tuple[BMatrix, Tensor]:
         return cache[self.strain_operator][0], cache[self.material_parameters]
 
+    @cached_property
+    def _distinct_corners(self) -> Callable[[EvaluationCache], Tensor]:
+        return self.context.geometric_quantity(lambda nodes: self._corners(nodes, self._distinct))
+
+    def internal_force(self, cache: EvaluationCache) -> CorotationalShellForce:
+        operator, root_weights = cache[self.strain_operator]
+        thermal = np.zeros(operator.values.shape[-2])
+        if self.thermal_strain:
+            thermal = join_last(cache[self.initial_strain] * root_weights) / self._full_heating
+        cells = UndeformedCells.of(self.shape, cache[self._distinct_corners], *cache[self.stiffness], thermal)
+        dofs = np.hstack([self.element_dofs, self.initial_dofs.repeat(len(self.cells), axis=0)])
+        return CorotationalShellForce(self.number, dofs, self.context.dof_count, cells)
+
+    @property
+    def _full_heating(self) -> float:
+        return _TYPICAL_THERMAL_STRAIN * float(self._layout.widths.mean())
+
+    def initial_values(self, cache: EvaluationCache) -> Tensor:
+        return np.full((1, 1, 1, 1), self._full_heating)
+
+    def corotated_strain(self, cache: EvaluationCache, displacements: Tensor) -> Tensor:
+        operator, root_weights = cache[self.strain_operator]
+        weighted = operator.values @ cache[self.internal_force].deformations(displacements)[..., None]
+        strain = split_last(weighted[..., 0], root_weights.shape[-2], -1) / root_weights
+        return strain - cache[self.initial_strain] if self.thermal_strain else strain
+
     def integrate_stresses(self, cache: EvaluationCache, stress: Tensor) -> Tensor:
         operator, root_weights = cache[self.strain_operator]
         return operator.transposed(join_last(stress * root_weights))
@@ -270,6 +302,7 @@ class Shell(Element):
     outputs = ("displacement", "stress", "resultant", "reaction", "frequency", "buckling", "peak")
     loads_by_section = ("body", "gravity")
     is_surface = True
+    has_large_displacements = True
     recovered = "resultant"
 
     def dofs(self, dimension: int) -> tuple[str, ...]:

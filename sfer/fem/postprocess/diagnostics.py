@@ -11,6 +11,7 @@ from sfer.fem.imperfection import imperfection_diagnostics
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.places.spans import bonded_members
 from sfer.fem.structure import Structure
+from sfer.mesh.geometry.surfaces import is_curved
 from sfer.mesh.sites import nearest_indices
 from sfer.random.processes import Process
 
@@ -37,6 +38,7 @@ def model_diagnostics(
             for warning in imperfection_diagnostics(state.structure, [analysis.kind for analysis in state.used])
         ),
         *_aliasing(model, processes),
+        *(warning for structure in structures for warning in _dead_pressures(structure)),
         *(warning for structure in structures for warning in spring_rows(structure)),
         *(note for structure in structures for note in point_joints(structure.dof_map)),
     ]
@@ -90,6 +92,17 @@ def point_joints(dof_map: DofMap) -> Iterator[Diagnostic]:
                 "note",
             )
             return
+
+
+def _dead_pressures(structure: Structure) -> Iterator[Diagnostic]:
+    """A ring buckles in n waves under (n² − 1) EI/R³ of a fluid, but under n² EI/R³ of a load that does not turn."""
+    has_pressure = any(load.kind == "pressure" for load in structure.settings.loads)
+    if has_pressure and structure.settings.is_nonlinear and is_curved(structure.dof_map.mesh):
+        yield Diagnostic(
+            "pressure_does_not_turn",
+            "a pressure keeps its direction as the shell moves, unlike that of a fluid. The limit load of a shell that "
+            "buckles in n waves round it is then too high by up to 1/(n² − 1), which is a third for a long tube",
+        )
 
 
 def _aliasing(model: FiniteElementModel, processes: Mapping[str, Process]) -> Iterator[Diagnostic]:

@@ -541,7 +541,13 @@ def test_gradients_of_members(element, dimension, geometry):
 
 @pytest.mark.parametrize(
     ("element", "geometry"),
-    [("frame", "linear"), ("frame", "nonlinear"), ("plane_stress", "linear"), ("shell", "linear")],
+    [
+        ("frame", "linear"),
+        ("frame", "nonlinear"),
+        ("plane_stress", "linear"),
+        ("shell", "linear"),
+        ("shell", "nonlinear"),
+    ],
 )
 def test_gradients_with_beds_inclined_supports_equations_and_masses(element, geometry):
     nodes = {1: [0, 0], 2: ["shift", 0], 3: ["1.2 * shift", 1], 4: [0, "shift"]}

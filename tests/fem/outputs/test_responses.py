@@ -75,7 +75,7 @@ def test_a_largest_value_that_cannot_be_taken_apart_is_not_searched():
         ),
         (["responses.m={frequency: 9}"], "the mesh has only 3 modes"),
         (["responses.m={frequency: 1}", "model.parts.0.density=null"], "needs 'density' in part 0"),
-        (["model.static.geometry=nonlinear", "model.parts.0.element=beam"], "is for bars and frames"),
+        (["model.static.geometry=nonlinear", "model.parts.0.element=beam"], "is for bars, frames and shells"),
     ],
 )
 def test_faulty_structures(settings, said):

@@ -15,7 +15,7 @@ from sfer.fem.analyses.elastoplastic.discretisation import PlasticStructure
 from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem
 from sfer.fem.analyses.elastoplastic.path import CONTINUUM_INCREMENT, MEMBER_INCREMENT, PlasticPath, increment_halvings
 from sfer.fem.analyses.modal import BucklingAnalysis
-from sfer.fem.analyses.nonlinear_static import MAX_LOAD_FACTOR, dof_scales
+from sfer.fem.analyses.nonlinear_static import MAX_LOAD_FACTOR, dof_scales, prepare_competing_modes
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.members import MemberBlock
@@ -104,9 +104,8 @@ class ElastoplasticAnalysis(PathAnalysis):
 
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
         self._state_size = sum(mean[force].state_size for force in self._plastic.forces.values())
-        if self.buckling and self.structure.equations.size:
-            self.buckling.wanted.add(0)
-            self.buckling.prepare(mean, scatter)
+        if self.buckling:
+            prepare_competing_modes(self.buckling, mean, scatter)
 
     @property
     def floats_per_sample(self) -> int:

@@ -40,16 +40,16 @@ class PlasticStructure:
         self.forces: dict[int, ForceQuantity] = {}
         self._clamped: dict[int, list[Callable[[EvaluationCache], Tensor]]] = {}
         self._widened: WeakKeyDictionary[BMatrix, BMatrix] = WeakKeyDictionary()
-        for block in dof_map.members:
-            if block.part.material:
-                self._add_members(block)
+        for member in dof_map.members:
+            if member.part.material:
+                self._add_members(member)
         self._first_prescribed = self.size
         self._heated: dict[int, HeatedContinuum] = {}
         for continuum in dof_map.continua:
             if continuum.part.material and continuum.thermal_strain:
                 self._heated[continuum.number] = HeatedContinuum(continuum, self.size)
                 self.size += self._heated[continuum.number].initial_dofs.size
-        for block in dof_map.members:
+        for block in dof_map.blocks:
             if members := self.members.get(block.number):
                 self.forces[block.number] = members.internal_force(self.size, self.is_large)
             elif self.is_large:
@@ -87,12 +87,8 @@ class PlasticStructure:
             if (forces := clamped_solution(loading, block, rows, along, mode, mode.order))
         ]
 
-    def _corotational(self, block: MemberBlock) -> ForceQuantity:
-        def force(cache: EvaluationCache) -> InternalForce:
-            elastic = cache[block.internal_force]
-            return replace(elastic, ends=replace(elastic.ends, dof_count=self.size))
-
-        return force
+    def _corotational(self, block: ElementBlock) -> ForceQuantity:
+        return lambda cache: cache[block.internal_force].widened(self.size)
 
     def _continuum(self, block: ContinuumBlock) -> ForceQuantity:
         material = block.element.plastic_material(block.part)
