@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from sfer.autodiff import Tensor, sparse_map
-from sfer.core.errors import InputError
+from sfer.core.arrays import pad_to_3d
+from sfer.core.errors import InputError, Key
 from sfer.expressions import Expression, constant, symbol
 from sfer.expressions.tree import total
 from sfer.fem.cache import EvaluationCache
-from sfer.fem.coefficients import DerivedInputs
+from sfer.fem.coefficients import Coefficient, ValidRange
 from sfer.fem.dofs import DofMap
 from sfer.fem.loads.operators import LoadOperator
 from sfer.fem.rotation_settings import Rotation, is_zero, rotation_of
@@ -28,7 +29,9 @@ def as_gravity(dof_map: DofMap, load: Load) -> Load:
     assert load.rotation is not None
     rotation = rotation_of(load.rotation)
     axis, through = _axis_of(rotation, dof_map)
-    position = [symbol(name) if index < dof_map.mesh.dimension else _ZERO for index, name in enumerate(AXES)]
+    # An imperfection may take a line or a flat mesh out of its own axes.
+    moves = [bool(dof_map.context.random_coordinates) and f"u{name}" in dof_map.dof_names for name in AXES]
+    position = [symbol(name) if i < dof_map.mesh.dimension or moves[i] else _ZERO for i, name in enumerate(AXES)]
     arm = [own - centre for own, centre in zip(position, through, strict=True)]
     scale = rotation.angular_velocity * rotation.angular_velocity / total([entry * entry for entry in axis])
     components: dict[str, Expression] = {}
@@ -57,14 +60,16 @@ def _axis_of(rotation: Rotation, dof_map: DofMap) -> tuple[list[Expression], lis
     return axis, through
 
 
-def at_actual_positions(dof_map: DofMap, value: Expression, operator: LoadOperator) -> tuple[Expression, DerivedInputs]:
-    """Return an expression that follows the nodes, if they are random, and the quantities that it then reads.
+def centrifugal_values(dof_map: DofMap, value: Expression, operator: LoadOperator, key: Key) -> Coefficient:
+    """Return a component of the load at the points of an operator. If the nodes are random, it follows them.
 
     The coordinates in an expression are those of the mean geometry, but a mass that moves outwards is thrown harder.
     """
-    if not (coordinates := dof_map.context.random_coordinates):
-        return value, {}
     mesh = dof_map.mesh
+    coefficients = dof_map.context.coefficients
+    ranges = [ValidRange(key, value.replace(dict.fromkeys(AXES[mesh.dimension :], _ZERO)))]
+    if not (coordinates := dof_map.context.random_coordinates):
+        return coefficients.add([value], operator.points, ranges, True)
     points = operator.points.points
     if operator.block:
         cells = operator.block.cells[operator.rows]
@@ -73,9 +78,13 @@ def at_actual_positions(dof_map: DofMap, value: Expression, operator: LoadOperat
         to_points = sparse_rows(nearest_indices(mesh.nodes, points)[:, None], np.ones(1), len(mesh.nodes))
 
     def position(axis: int, cache: EvaluationCache) -> Tensor:
-        return sparse_map(to_points, cache[coordinates][..., axis] - mesh.nodes[:, axis]) + points[:, axis]
+        if axis >= cache[coordinates].shape[-1]:
+            return np.zeros((1, 1, 1))
+        shifts = cache[coordinates][..., axis] - pad_to_3d(mesh.nodes)[:, axis]
+        return sparse_map(to_points, shifts) + pad_to_3d(points)[:, axis]
 
     derived: dict[str, Callable[[EvaluationCache], Tensor]] = {
-        f"#actual {name}": partial(position, axis) for axis, name in enumerate(AXES[: mesh.dimension])
+        f"#actual {name}": partial(position, axis) for axis, name in enumerate(AXES)
     }
-    return value.replace({name[-1]: symbol(name) for name in derived}), derived
+    actual = value.replace({name[-1]: symbol(name) for name in derived})
+    return coefficients.add([actual], operator.points, ranges, True, derived)

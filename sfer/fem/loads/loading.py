@@ -14,10 +14,10 @@ from sfer.core.arrays import Array
 from sfer.core.errors import Faults, InputError, Key, within
 from sfer.expressions import Expression, Program
 from sfer.fem.cache import EvaluationCache
-from sfer.fem.coefficients import Coefficient, DerivedInputs, EvaluationPoints, ValidRange
+from sfer.fem.coefficients import Coefficient, EvaluationPoints, ValidRange
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.base import ElementBlock
-from sfer.fem.loads.centrifugal import as_gravity, at_actual_positions
+from sfer.fem.loads.centrifugal import as_gravity, centrifugal_values
 from sfer.fem.loads.histories import TimeGrid, separate_variables
 from sfer.fem.loads.operators import LoadOperator
 from sfer.fem.loads.placement import load_operators
@@ -111,8 +111,12 @@ class Loading:
             purpose = str(key[-1]) if kind == "gravity" else "a load per area or volume"
             points = operator.points if operator.block.reads_at_points else None
             section = operator.block.section(kind == "gravity", purpose, points)
-        actual = at_actual_positions(self._dof_map, value, operator) if key[-1] == "rotation" else None
-        for values, history in self._terms(value, operator.points, key, actual):
+        if key[-1] == "rotation":
+            with within("rotation"):
+                values = centrifugal_values(self._dof_map, value, operator, key)
+            self.applied.append(AppliedLoad(operator, values, section, None, kind, load.fixed))
+            return
+        for values, history in self._terms(value, operator.points, key):
             self.applied.append(AppliedLoad(operator, values, section, history, kind, load.fixed))
 
     def _add_temperature(self, temperature: Temperature, load: Load, key: Key) -> None:
@@ -129,21 +133,16 @@ class Loading:
                     heating.loads.append(ThermalLoad(pieces, component, heating.potentials[-1], None))
 
     def _terms(
-        self,
-        value: Expression,
-        points: EvaluationPoints,
-        key: Key,
-        actual: tuple[Expression, DerivedInputs] | None = None,
+        self, value: Expression, points: EvaluationPoints, key: Key
     ) -> Iterator[tuple[Coefficient, Coefficient | None]]:
-        """The patterns and histories whose products add up to a value. A steady one may be taken as the `actual`."""
+        """The patterns and histories whose products add up to a value."""
         coefficients = self._dof_map.context.coefficients
         derived = self._time_grid.derived if self._time_grid else {}
         if time_names := value.names & derived.keys():
             self.time_dependent_key = ".".join(map(str, key[:-1]))
 
         def coefficient(expression: Expression, points: EvaluationPoints) -> Coefficient:
-            taken, inputs = actual or (expression, derived)
-            return coefficients.add([taken], points, [ValidRange(key, expression)], True, inputs)
+            return coefficients.add([expression], points, [ValidRange(key, expression)], True, derived)
 
         with within(key[-1]):
             if processes := sorted((value.names & coefficients.processes) - derived.keys()):

@@ -39,7 +39,7 @@ def errors_by_axis(solution: ModelSolution, coarse: Grid, parent_cells: Array) -
     grid = solution.model.mesh.grid
     assert grid is not None
     for dof_map, form, displacements, adjoints in solution.cache.adjoints:
-        nodal = np.stack([displacements[0, 0], adjoints[0, 0]]).reshape(2, len(grid.nodes), -1)[:, grid.node_numbers]
+        nodal = np.stack([_by_node(dof_map, values) for values in (displacements, adjoints)])[:, grid.node_numbers]
         for axis, (line, kept) in enumerate(zip(grid.lines, coarse.lines, strict=True)):
             interval = np.searchsorted(kept[1:-1], line)
             share = ((line - kept[interval]) / np.diff(kept)[interval])[:, None]
@@ -60,16 +60,22 @@ def errors_by_cell(solution: ModelSolution, interpolation: Sparse) -> Array:
     mesh = solution.model.mesh
     errors = np.zeros(mesh.parents.max() + 1)
     for dof_map, form, displacements, adjoints in solution.cache.adjoints:
-        nodal = [values[0, 0].reshape(len(mesh.nodes), -1) for values in (displacements, adjoints)]
+        nodal = [_by_node(dof_map, values) for values in (displacements, adjoints)]
         surplus = np.stack([values - interpolation @ values[: interpolation.shape[1]] for values in nodal])
         errors += _energy_products(dof_map, form, surplus, mesh.parents)
     return errors
 
 
+def _by_node(dof_map: DofMap, values: Array) -> Array:
+    """[nodes, degrees of freedom], without those that belong to no node."""
+    return values[0, 0, : dof_map.has_element.size].reshape(dof_map.has_element.shape)
+
+
 def _energy_products(dof_map: DofMap, form: BilinearForm, surplus: Array, parent_cells: Array) -> Array:
     """The size of the energy product of the two surpluses [2, nodes, degrees of freedom] in each coarse cell."""
     by_cell = np.zeros(parent_cells.max() + 1)
+    vectors = np.pad(surplus.reshape(1, 2, -1), ((0, 0), (0, 0), (0, dof_map.size - surplus[0].size)))
     for block, (b_matrix, moduli) in zip(dof_map.blocks, form, strict=False):
-        energies = b_matrix.row_moduli(moduli)[0, 0] * b_matrix(surplus.reshape(1, 2, -1))[0].prod(axis=0)
+        energies = b_matrix.row_moduli(moduli)[0, 0] * b_matrix(vectors)[0].prod(axis=0)
         by_cell += np.bincount(parent_cells[block.cells], energies.sum(axis=1), len(by_cell))
     return np.abs(by_cell)

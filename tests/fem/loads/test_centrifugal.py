@@ -48,8 +48,9 @@ def test_the_load_follows_a_random_node():
     assert summary["beta"] == pytest.approx(2.5, abs=1e-4)
 
 
-def test_an_imperfection_unbalances_a_shaft():
-    model = blade({"angular_velocity": SPEED, "axis": [1, 0, 0]}) | {"imperfection": {"y": "1e-3 * (x - 1)"}}
+@pytest.mark.parametrize("end", [(4,), (4, 0)])
+def test_an_imperfection_unbalances_a_shaft(end):
+    model = blade({"angular_velocity": SPEED, "axis": [1, 0, 0]}, end) | {"imperfection": {"y": "1e-3 * (x - 1)"}}
     assert responses(model, R={"reaction": "uy", "at": {"node": 1}})["R"] == pytest.approx(-9e-3 * PULL, rel=1e-5)
 
 

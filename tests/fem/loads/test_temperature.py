@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import rates, refusal, responses, run
+from helpers import rates, refined, refusal, responses, run
 from shell_models import mapped_mesh, shell, simple_supports
 from structures import deck, normal
 
@@ -265,6 +265,14 @@ def test_a_gradient_bows_a_simply_supported_slab(shape):
     errors = [responses(slab(n, {"gradient": {"z": 200}}, shape), w=wanted)["w"] / exact - 1 for n in (8, 16)]
     assert rates(errors) > 1.8
     assert abs(errors[1]) < 0.01
+
+
+def test_the_error_indicators_refine_a_heated_slab():
+    model = slab(1, {"gradient": {"z": "rise"}}) | {"mesh": {"rectangle": [1, 1], "divisions": 4}}
+    limit = 0.07367135 * (1 + NU) * ALPHA * 260
+    summary = refined(deck(model, f"{limit} - w", {"rise": normal(200, 20)}, w={"displacement": "uz"} | MIDDLE), 3)
+    assert len(summary["steps"]) > 1
+    assert summary["beta"] == pytest.approx(3, rel=0.04)
 
 
 def test_a_held_slab_buckles_when_it_is_heated():
