@@ -18,6 +18,13 @@ PARAMETERS = [
     ("exponential", {"rate": 0.5}, stats.expon(0, 2)),
     ("truncated_normal", {"mu": 1, "sigma": 2, "lower": 0}, stats.truncnorm(-0.5, np.inf, 1, 2)),
     ("truncated_normal", {"mu": 1, "sigma": 2, "lower": 2, "upper": 6}, stats.truncnorm(0.5, 2.5, 1, 2)),
+    ("triangular", {"lower": 1, "mode": 3, "upper": 5}, stats.triang(0.5, 1, 4)),
+    ("student", {"location": 1, "scale": 2, "dof": 4.5}, stats.t(4.5, 1, 2)),
+    ("gev", {"location": 3, "scale": 2, "shape": 0.2}, stats.genextreme(-0.2, 3, 2)),
+    ("gev", {"location": 3, "scale": 2, "shape": -0.3}, stats.genextreme(0.3, 3, 2)),
+    ("gev", {"location": 3, "scale": 2, "shape": 0}, stats.gumbel_r(3, 2)),
+    ("pareto", {"shape": 3.5, "scale": 2, "location": 1}, stats.pareto(3.5, 1, 2)),
+    ("rayleigh", {"scale": 2, "location": 1}, stats.rayleigh(1, 2)),
 ]
 
 

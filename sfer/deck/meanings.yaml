@@ -9,6 +9,7 @@ Deck:
   fields: Random fields, which vary with position.
   processes: Random processes, which vary with time. The loads of a transient analysis can use them.
   correlations: Entries `[a, b, ρ]` that correlate two variables or two fields. ρ is the correlation coefficient of the physical quantities.
+  copulas: Pairs of variables whose dependence is not that of a correlation, such as extremes that come together.
   model: The finite element model, or an external solver. Without it, the problem is a formula.
   states: Variants of the model that share the random inputs, such as load cases or the loss of a member.
   responses: Named values of the model's solution, for use in performance functions.
@@ -20,23 +21,26 @@ Deck:
   refine: Makes `sfer run` refine the discretisation until its error is within a tolerance.
 
 Variable:
-  about: A random variable. Give its `distribution`, with either its moments or the distribution's native parameters.
+  about: A random variable. Give its `distribution`, with its moments, its native parameters or `data`. A parameter may name other variables.
   <<: &distribution
     distribution: The type of distribution. `gumbel` is the extreme value distribution for maxima, and `weibull` is that for minima.
     mean: The mean of the quantity itself, also for a lognormal distribution.
     std: The standard deviation of the quantity.
     cov: The coefficient of variation, std / |mean|, as a fraction. Give it instead of `std`.
-    location: The mode of a Gumbel distribution, or the upper bound of `weibull_max`. For other distributions it is the lower bound, by default 0.
-    scale: The scale parameter of a Gumbel, Weibull, Fréchet or gamma distribution.
-    shape: The shape parameter of a Weibull, Fréchet or gamma distribution.
-    lower: The lower bound of `uniform`, `beta` or `truncated_normal`.
-    upper: The upper bound of `uniform`, `beta` or `truncated_normal`.
+    location: The location parameter of a Gumbel, `gev` or `student` distribution, or the upper bound of `weibull_max`. For other distributions it is the lower bound, by default 0.
+    scale: The scale parameter of a Gumbel, Weibull, Fréchet, gamma, `gev`, `pareto`, `rayleigh` or `student` distribution.
+    shape: The shape parameter of a Weibull, Fréchet, gamma or Pareto distribution. For `gev` it is ξ, which is positive for a heavy upper tail.
+    lower: The lower bound of `uniform`, `triangular`, `beta` or `truncated_normal`.
+    mode: The most likely value of `triangular`.
+    upper: The upper bound of `uniform`, `triangular`, `beta` or `truncated_normal`.
     mu: The mean of a normal distribution before any truncation, or the mean of the logarithm of a lognormal variable.
     sigma: The standard deviation that goes with `mu`.
     alpha: The first shape parameter of `beta`.
     beta: The second shape parameter of `beta`.
     rate: The rate of `exponential`, which is 1 / (mean − location).
-    values: For `table`, values of the quantity in increasing order.
+    dof: The degrees of freedom of `student`.
+    values: For `table`, values of the quantity in increasing order. For `discrete`, the values that it can take.
+    probabilities: For `discrete`, the probability of each of the `values`.
     cdf: For `table`, the probability of not exceeding each of the `values`.
     samples: For `table`, observed values of the quantity.
     <<: &table
@@ -48,10 +52,24 @@ Variable:
       where: A condition on the columns, such as `name == 'CPT 2' and qc > 0`. Only the rows that meet it are read.
     file: For `table`, a file that has the columns `value` and `cdf`, or that holds samples.
     column: The title of the column in `file` that holds the samples.
+    truncated: The bounds `[lower, upper]` at which the distribution is cut off, with `null` for an open end. The other keys describe it before that.
+  data: Test results, as a list or as a column of a file, in place of the distribution's parameters.
+  statistical_uncertainty: Whether the variable is widened for the uncertainty of the parameters that are estimated from `data`.
   maximum_of: Makes the variable the largest of this many independent repeats, such as the largest of 50 annual maxima.
   characteristic: The characteristic value, to which the variable's partial factor refers.
   per: A group of the mesh. Each member or element of the group gets its own copy of the variable.
   rho: The correlation coefficient between any two copies of a `per` variable.
+DataFile:
+  about: Test results in a column of a table.
+  <<: *table
+  file: A CSV file, a workbook, or a sounding in GEF or AGS.
+  column: The title of the column that holds the results. A table of one column needs none.
+CopulaSettings:
+  about: The dependence of two variables. Neither may be in another copula or in `correlations`.
+  of: The two variables.
+  model: The copula. With `gumbel` high values come together, with `clayton` low ones, with `student` both, and with `frank` neither.
+  tau: Kendall's rank correlation τ. It cannot be negative for `gumbel` and `clayton`.
+  dof: The degrees of freedom of `student`, by default 4. Fewer make extremes come together more often.
 Characteristic:
   about: The characteristic value of a variable, given as a fractile or as a value.
   fractile: The probability that the variable does not exceed its characteristic value. It refers to the variable after any `maximum_of`.

@@ -20,6 +20,7 @@ from pydantic import (
 from pydantic.json_schema import GenerateJsonSchema
 
 from sfer.core.errors import Faults, InputError, Key, normalise_name, suggestion
+from sfer.deck.dependence import check_measurements, check_pairs, link_parents
 from sfer.deck.performance import Observation, Performance, System
 from sfer.deck.refinement import RefineSettings
 from sfer.deck.states import StateSettings
@@ -29,7 +30,8 @@ from sfer.external.settings import ExternalModelSettings, Output
 from sfer.fem.outputs.settings import Check, Response
 from sfer.fem.settings import ModelSettings
 from sfer.parsing.settings import SCALAR, SCALAR_SCHEMA, Settings, number, scope_of
-from sfer.probability.settings import Variable
+from sfer.probability.copula_settings import CopulaSettings
+from sfer.probability.settings import Distribution, Variable
 from sfer.random.fields.settings import FieldSettings
 from sfer.random.processes import Process
 from sfer.reliability.settings import ReliabilitySettings
@@ -117,6 +119,7 @@ class Deck(Settings):
     correlations: list[Annotated[Correlation, PlainValidator(_correlation), WithJsonSchema(_CORRELATION_SCHEMA)]] = (
         Field(default_factory=list)
     )
+    copulas: list[CopulaSettings] = Field(default_factory=list)
     model: _Model | None = None
     states: dict[str, StateSettings] = Field(default_factory=dict)
     responses: dict[str, _Response] = Field(default_factory=dict)
@@ -138,6 +141,11 @@ class Deck(Settings):
     def all_models(self) -> list[ModelSettings]:
         """The deck's own structure, if it has one, and then that of each state."""
         return [self.structure, *self._models.values()] if self.structure else []
+
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        """Those of the variables and of the fields."""
+        return {**self.variables, **self.fields}
 
     @property
     def per_member_variables(self) -> dict[str, Variable]:
@@ -231,7 +239,12 @@ class Deck(Settings):
             self._check_external_solver(faults)
             self._check_structure(faults)
             self._check_per_member_variables(faults)
-            pairs = [frozenset((correlation.first, correlation.second)) for correlation in self.correlations]
+            with faults.at():
+                link_parents(self.variables, self.fields)
+            check_measurements(self.fields, faults)
+            correlated = [(correlation.first, correlation.second) for correlation in self.correlations]
+            check_pairs(self.variables, correlated, self.copulas, faults)
+            pairs = list(map(frozenset, correlated))
             for index, pair in enumerate(pairs):
                 if pairs.index(pair) != index:
                     faults.add(f"this pair is already correlated in entry {pairs.index(pair)}", "correlations", index)

@@ -19,7 +19,7 @@ from sfer.fem.settings import ModelSettings
 from sfer.parsing.settings import Names, Settings
 
 _SECTIONS = ("model", "parameters", "definitions")
-_SHARED = ("variables", "fields", "processes", "correlations")
+_SHARED = ("variables", "fields", "processes", "correlations", "copulas")
 # The e of 1e3 is no name.
 _WORD = re.compile(rf"(?<![\w.])(?:{NAME.pattern})")
 

@@ -188,3 +188,137 @@ class TruncatedNormal:
         at_low, at_high = (np.exp(normal.log_density(bound) - normal.log_mass(low, high)) for bound in (low, high))
         mean = at_low - at_high
         return mean, np.sqrt(1 + low * at_low - high * at_high - mean**2)
+
+
+class Triangular:
+    """On [0, 1]. The shape is the mode."""
+
+    def _sides(self, z: Any, mode: Any) -> tuple[Any, Any, Any]:
+        """Whether z lies below the mode, the distance from the end on its side, and the width of that side."""
+        is_rising = np.where(z < 0, special.ndtr(z) < mode, special.ndtr(-z) >= 1 - mode)
+        width = np.where(is_rising, mode, 1 - mode)
+        return is_rising, np.sqrt(width * special.ndtr(np.where(is_rising, z, -z))), width
+
+    def from_gaussian(self, z: Any, mode: Any) -> Any:
+        is_rising, distance, _ = self._sides(z, mode)
+        # The second form is 1 − distance, without its cancellation near a mode of 0.
+        return np.where(is_rising, distance, (mode + (1 - mode) * special.ndtr(z)) / (1 + distance))
+
+    def derivative(self, z: Any, mode: Any) -> Any:
+        _, distance, width = self._sides(z, mode)
+        return np.where(distance > 0, np.exp(normal.log_density(z)) * width / (2 * distance), 0.0)
+
+    def to_gaussian(self, h: Any, mode: Any) -> Any:
+        below = np.where(h < mode, h * np.abs(h) / mode, (h * (2 - h) - mode) / (1 - mode))
+        above = np.where(h > mode, (1 - h) * np.abs(1 - h) / (1 - mode), 1 - h**2 / mode)
+        return np.where((h >= 0) & (h <= 1), normal.from_tails(below, above), np.nan)
+
+    def moments(self, mode: Any) -> tuple[Any, Any]:
+        return (1 + mode) / 3, np.sqrt((1 - mode + mode**2) / 18)
+
+
+class Student:
+    """Student's t. The shape is the number of degrees of freedom."""
+
+    def from_gaussian(self, z: Any, dof: Any) -> Any:
+        """Both tails together hold I(x; ν/2, 1/2), where x = ν / (ν + t²). The smaller of x and 1 − x is solved for."""
+        z, dof = np.broadcast_arrays(np.asarray(z, float), dof)
+        tails = 2 * special.ndtr(-np.abs(z))
+        complement = special.betainccinv(0.5, dof / 2, tails)
+        is_far = ~(complement < 0.9)
+        ratio = np.array(np.sqrt(complement / np.where(is_far, 1, 1 - complement)))
+        half = dof[is_far] / 2
+        # Far out the series' first term is exact to rounding, and the library's inverse may give up.
+        leading = (special.log_ndtr(-np.abs(z[is_far])) + np.log(2 * half) + special.betaln(half, 0.5)) / half
+        x = special.betaincinv(half, 0.5, tails[is_far])
+        ratio[is_far] = np.where(leading < -35, np.exp(-leading / 2), np.sqrt((1 - x) / x))
+        return np.sign(z) * np.sqrt(dof) * ratio
+
+    def log_density(self, t: Any, dof: Any) -> Any:
+        return -(dof + 1) * np.log(np.hypot(1, t / np.sqrt(dof))) - np.log(dof) / 2 - special.betaln(dof / 2, 0.5)
+
+    def derivative(self, z: Any, dof: Any) -> Any:
+        return np.exp(normal.log_density(z) - self.log_density(self.from_gaussian(z, dof), dof))
+
+    def to_gaussian(self, h: Any, dof: Any) -> Any:
+        return -np.sign(h) * special.ndtri(special.stdtr(dof, -np.abs(h)))
+
+    def moments(self, dof: Any) -> tuple[Any, Any]:
+        dof = np.asarray(dof, float)
+        return np.where(dof > 1, 0.0, np.nan), np.where(dof > 2, np.sqrt(dof / (dof - 2)), np.inf)
+
+
+class GeneralisedExtremeValue:
+    """(exp(ξ G) − 1) / ξ of a Gumbel variable G. A positive shape ξ gives a heavy tail, a negative one a bound."""
+
+    def from_gaussian(self, z: Any, xi: Any) -> Any:
+        gumbel = Gumbel(-1).from_gaussian(z)
+        return np.where(xi == 0, gumbel, np.expm1(xi * gumbel) / xi)
+
+    def derivative(self, z: Any, xi: Any) -> Any:
+        return np.exp(xi * Gumbel(-1).from_gaussian(z)) * Gumbel(-1).derivative(z)
+
+    def to_gumbel(self, h: Any, xi: Any) -> Any:
+        """G, which is infinite beyond the bound."""
+        with np.errstate(all="ignore"):
+            return np.where(xi == 0, h, np.log1p(np.maximum(xi * h, -1)) / xi)
+
+    def to_gaussian(self, h: Any, xi: Any) -> Any:
+        return Gumbel(-1).to_gaussian(self.to_gumbel(h, xi))
+
+    def moments(self, xi: Any) -> tuple[Any, Any]:
+        """From log Γ(1 − ξ) / ξ and (log Γ(1 − 2ξ) − 2 log Γ(1 − ξ)) / ξ², which take their series near ξ = 0."""
+        xi = np.asarray(xi, float)
+        is_small = np.abs(xi) < 1e-3
+        terms = {k: special.zeta(k) / k * xi ** (k - 2) for k in range(2, 7)}
+        log_gamma = special.gammaln(1 - xi)
+        first = np.where(is_small, np.euler_gamma + xi * sum(terms.values()), log_gamma / xi)
+        series = sum((2**k - 2) * term for k, term in terms.items())
+        second = np.where(is_small, series, (special.gammaln(1 - 2 * xi) - 2 * log_gamma) / xi**2)
+        mean = first * special.exprel(first * xi)
+        std = np.exp(first * xi) * np.sqrt(second * special.exprel(second * xi**2))
+        return np.where(xi < 1, mean, np.inf), np.where(xi < 0.5, std, np.inf)
+
+
+class Pareto:
+    """exp(E / k) with shape k, which starts at 1."""
+
+    def from_gaussian(self, z: Any, k: Any) -> Any:
+        return np.exp(-special.log_ndtr(-z) / k)
+
+    def derivative(self, z: Any, k: Any) -> Any:
+        return np.exp(normal.log_density(z) - (1 + 1 / k) * special.log_ndtr(-z)) / k
+
+    def to_gaussian(self, h: Any, k: Any) -> Any:
+        return -special.ndtri_exp(-k * np.log(h))
+
+    def moments(self, k: Any) -> tuple[Any, Any]:
+        k = np.asarray(k, float)
+        mean = np.where(k > 1, k / (k - 1), np.inf)
+        return mean, np.where(k > 2, mean / np.sqrt(k * (k - 2)), np.inf)
+
+
+@dataclass(frozen=True)
+class LogGamma:
+    """The logarithm of a gamma variable of shape k, times `side`. It holds where the variable itself underflows."""
+
+    side: int
+
+    def _logarithm(self, z: Any, k: Any) -> Any:
+        leading = (special.log_ndtr(z) + special.gammaln(k + 1)) / k
+        return np.where(leading < -35, leading, np.log(Gamma().from_gaussian(z, k)))
+
+    def from_gaussian(self, z: Any, k: Any) -> Any:
+        return self.side * self._logarithm(self.side * z, k)
+
+    def derivative(self, z: Any, k: Any) -> Any:
+        logarithm = self._logarithm(self.side * z, k)
+        return np.exp(normal.log_density(z) - k * logarithm + np.exp(logarithm) + special.gammaln(k))
+
+    def to_gaussian(self, h: Any, k: Any) -> Any:
+        logarithm = self.side * h
+        leading = special.ndtri_exp(k * logarithm - special.gammaln(k + 1))
+        return self.side * np.where(logarithm < -35, leading, Gamma().to_gaussian(np.exp(logarithm), k))
+
+    def moments(self, k: Any) -> tuple[Any, Any]:
+        return self.side * special.digamma(k), np.sqrt(special.polygamma(1, k))

@@ -51,18 +51,35 @@ class Marginal:
             single = self.family.to_gaussian((x - self.location) / self.scale, *self.shape)
             return single if self.repeats == 1 else ndtri_exp(log_ndtr(single) * self.repeats)
 
+    def score(self, x: Any) -> Any:
+        """The same, but −∞ below the values that can occur and ∞ above them."""
+        z = self.to_gaussian(x)
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isnan(z) | np.isinf(x), np.copysign(np.inf, x - self.from_gaussian(0.0)), z)
+
     def moments(self) -> tuple[Any, Any]:
-        """Mean and standard deviation."""
+        """Mean and standard deviation. One that does not exist is not finite."""
         with np.errstate(all="ignore"):
             mean, std = self.family.moments(*self.shape)
-        if self.repeats != 1 and np.isfinite(std).all():
+        if self.repeats != 1 and np.ndim(std) == 0 and np.isfinite(std):
             mean, std = normal.moments_of(self.standardised().from_gaussian)
+        elif self.repeats != 1:
+            mean, std = normal.heavy_tailed_moments(self.standardised().from_gaussian, *self.shape)
         return self.location + self.scale * mean, self.scale * std
 
+    def typical(self) -> Any:
+        """The mean, or the median if there is no mean."""
+        mean = self.moments()[0]
+        return np.where(np.isfinite(mean), mean, self.from_gaussian(0.0))
+
     def conditional_mean(self, mean: Array, std: Array) -> Array:
-        """The mean of x where z is normal with this mean and standard deviation, as it is near a measurement."""
+        """The mean of x where z is normal with this mean and standard deviation, as it is near a measurement.
+
+        If x itself has no mean, it is the median.
+        """
         z, weights = normal.quadrature(0.5, 8)
-        return weights @ self.from_gaussian(mean + std * z[:, None])
+        means = weights @ self.from_gaussian(mean + std * z[:, None])
+        return np.where(np.isfinite(self.moments()[0]), means, self.from_gaussian(mean))
 
     def standardised(self) -> "Marginal":
         return replace(self, location=0.0, scale=1.0)

@@ -14,6 +14,7 @@ from sfer.core.arrays import Array, distinct_points, row_slices
 from sfer.core.errors import InputError
 from sfer.linalg.bisection import bisect
 from sfer.probability import normal
+from sfer.probability.discrete import Discrete
 from sfer.probability.families import Lognormal, Normal
 from sfer.probability.marginal import Marginal
 
@@ -25,17 +26,24 @@ _NEGLIGIBLE = 1e-3
 
 @cache
 def _hermite_polynomials(step: float, reach: float) -> Array:
-    z = normal.quadrature(step, reach)[0]
+    return _hermite_at(normal.quadrature(step, reach)[0])[1:]
+
+
+def _hermite_at(z: Array) -> Array:
+    """The orthonormal polynomials of degree 0 and up, as rows."""
     rows = [np.ones_like(z), z]
     for k in range(1, _TERMS):
         rows.append((z * rows[k] - np.sqrt(k) * rows[k - 1]) / np.sqrt(k + 1))
-    return np.array(rows[1:])
+    return np.array(rows)
 
 
 def hermite_coefficients(marginal: Marginal) -> Array:
     """The Hermite coefficients a₁, a₂, …, with Σa² = 1: one row, or a row a point where the shape varies."""
     if not np.isfinite(marginal.moments()[1]).all():
-        raise InputError("a distribution without a finite variance has no correlation")
+        raise InputError(
+            "a distribution without a finite variance has no correlation; join variables under 'copulas', "
+            "and give a field's correlation 'of: underlying'"
+        )
     if same := marginal.uniform_shape():
         coefficients = _project(same, 0.02, 24)
         # With a gap or a very heavy tail the series converges slowly. Its last term stands for the rest of the
@@ -54,6 +62,10 @@ def hermite_coefficients(marginal: Marginal) -> Array:
 
 
 def _project(marginal: Marginal, step: float, reach: float) -> Array:
+    if isinstance(steps := marginal.family, Discrete):
+        # By parts, since a quadrature would misplace the jumps.
+        jumps = np.diff(steps.values) * np.exp(normal.log_density(steps.thresholds))
+        return (_hermite_at(steps.thresholds)[:-1] @ jumps / np.sqrt(np.arange(1, _TERMS + 1)))[None]
     z, weights = normal.quadrature(step, reach)
     return (marginal.from_gaussian(z[:, None]).T * weights) @ _hermite_polynomials(step, reach).T
 

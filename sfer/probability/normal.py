@@ -9,6 +9,12 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from sfer.core.arrays import Array
 
+_STEP_FOR_ARRAYS = 0.5
+_REACH_FOR_ARRAYS = 12
+"""The quadrature for many distributions at once. It gives five digits unless a quantile function has a kink."""
+_NEGLIGIBLE_END = 1e-5
+"""An integrand that has fallen to this share of its peak leaves out less than the five digits that are printed."""
+
 
 def log_density(z: Any) -> Any:
     return -0.5 * z * z - 0.5 * np.log(2 * np.pi)
@@ -66,3 +72,25 @@ def moments_of(transform: Callable[[Array], Array], *rule: float) -> tuple[Any, 
     values = transform(z)
     mean = weights @ values
     return mean, np.sqrt(weights @ (values - mean) ** 2)
+
+
+def heavy_tailed_moments(transform: Callable[[Array], Array], *shape: Any, reach: float = 24) -> tuple[Any, Any]:
+    """The mean and the standard deviation of a function of z whose `shape` parameters may be arrays.
+
+    A moment is infinite if its integrand has not died away at the `reach`.
+    """
+    axes = max(map(np.ndim, shape), default=0)
+    z, weights = quadrature(_STEP_FOR_ARRAYS, min(reach, _REACH_FOR_ARRAYS)) if axes else quadrature(0.02, reach)
+    z = z.reshape(-1, *[1] * axes)
+    weights = weights.reshape(z.shape)
+
+    def integral(integrand: Array) -> Any:
+        terms = weights * integrand
+        has_converged = np.abs(terms[[0, -1]]).max(axis=0) <= _NEGLIGIBLE_END * np.abs(terms).max(axis=0)
+        return np.where(has_converged, terms.sum(axis=0), np.inf)
+
+    with np.errstate(all="ignore"):
+        values = transform(z)
+        median = values[len(z) // 2]
+        mean = median + integral(values - median)
+        return mean, np.sqrt(integral((values - mean) ** 2))

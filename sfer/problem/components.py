@@ -11,6 +11,7 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.deck import Deck
+from sfer.deck.dependence import scattered_values
 from sfer.expressions import Expression, Program, apply, symbol
 from sfer.expressions.branches import (
     MAX_BRANCHES,
@@ -280,7 +281,7 @@ class Components:
             if name in eigenvalues or (name != input_name and input_name in POSITIVE_PROPERTIES):
                 inputs[name] = np.exp(5 * z)
             elif settings and not settings.varying:
-                inputs[name] = settings.marginal({}).from_gaussian(z)
+                inputs[name] = scattered_values(settings, z, deck.variables, rng)
             else:
                 return np.array(np.nan)
         return Program([factor])(inputs)[0]

@@ -10,6 +10,8 @@ least the first order that the estimates of error allow for."""
 
 def why_without_slope(field: FieldSettings) -> str:
     """Return why the slopes between the nodes of ever finer meshes do not converge, or nothing if they do."""
+    if field.distribution == "discrete":
+        return "a discrete distribution makes steps; use a continuous one"
     correlation = field.correlation
     if correlation.model != "gaussian" and (correlation.smoothness or 0) < _MIN_SMOOTHNESS:
         return (

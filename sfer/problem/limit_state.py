@@ -8,6 +8,7 @@ import numpy as np
 
 from sfer.core.arrays import Array, row_slices
 from sfer.core.status import RunOutcome
+from sfer.deck.dependence import ancestors
 from sfer.probability.gaussian_map import GaussianMap
 from sfer.probability.systems import Event
 from sfer.problem.level import Level
@@ -84,7 +85,17 @@ class DiscreteLimitState:
     def gradient_obstacle(self) -> str:
         if self.problem.discontinuities and (keys := self.problem.discontinuities.random):
             return f"{keys[0]} jumps at a random place, which has no gradient on a fixed mesh"
+        distributions = self.problem.deck.distributions
+        for name in sorted(self.inputs_used & distributions.keys()):
+            if reason := distributions[name].why_it_jumps:
+                return f"{name} {reason}, so g jumps, and its gradient says nothing of that"
         return self.response_model.components.gradient_obstacle
+
+    @property
+    def inputs_used(self) -> set[str]:
+        """The names that g reads, itself or through the model, and the variables that their parameters name."""
+        read = {*self.response_model.components.names_read, *self.response_model.inputs_read}
+        return read | ancestors(read, self.problem.deck.distributions)
 
     @property
     def parallel_searches(self) -> int:

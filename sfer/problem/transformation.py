@@ -1,6 +1,7 @@
 """The isoprobabilistic transformation at one level: a standard normal point u → underlying Gaussians v → inputs.
 
-The first map is linear. The second takes each Gaussian through its input's marginal distribution.
+The first map is linear. The second takes each Gaussian through any copula and through its input's marginal
+distribution, whose parameters may be other inputs.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.mesh.sites import transfer_weights
 from sfer.probability.gaussian_map import GaussianMap
+from sfer.probability.marginal import Marginal
 from sfer.problem.variables import ScalarVariables, VectorVariable
 from sfer.random.fields.discrete import DiscreteField
 from sfer.reliability.result import ComponentNames, DesignPoint
@@ -27,6 +29,8 @@ class WarmStart:
 
 
 WarmStarts = Mapping[ComponentNames, Sequence[WarmStart]]
+_LEAST_SPREAD = 1e-5
+"""As a share of a parent's value. Near a bound of the parent, a step of its own spread would be lost in rounding."""
 
 
 class Transformation:
@@ -47,6 +51,13 @@ class Transformation:
         self.scalar_count = len(variables.names)
         self.marginals = variables.marginals | {name: vector.marginal for name, vector in vectors.items()}
         self.marginals |= {name: field.marginal for name, field in self.fields.items()}
+        self.variables = variables
+        self.conditionals = variables.conditionals | {
+            name: conditional
+            for name, field in self.fields.items()
+            if (conditional := field.request.definition.conditional(field.points))
+        }
+        """The inputs whose parameters are uncertain. Their `marginals` are at typical parameters."""
         self._maps = [variables.gaussian_map, *(vector.gaussian_map for vector in vectors.values())]
         self._maps += [gaussian_map for _, gaussian_map in groups]
         vector_sizes = [vector.size for vector in vectors.values()]
@@ -88,15 +99,25 @@ class Transformation:
 
     def gaussian(self, name: str, gaussians: Array) -> Array:
         """One input's underlying Gaussians [points, values], with the mean that measurements give a field's."""
+        if name in self.variables.copulas:
+            return self.variables.gaussian(name, gaussians)
         values = gaussians[:, self.columns[name]]
         field = self.fields.get(name)
         return values + field.gaussian_mean if field and field.request.group.measured_points else values
 
     def inputs(self, gaussians: Array) -> dict[str, Array]:
         """The physical inputs by name, each as [points, values]."""
+        scalars = self.variables.values(gaussians)
         return {
-            name: marginal.from_gaussian(self.gaussian(name, gaussians)) for name, marginal in self.marginals.items()
+            name: scalars[name]
+            if name in scalars
+            else self.marginal(name, scalars).from_gaussian(self.gaussian(name, gaussians))
+            for name in self.marginals
         }
+
+    def marginal(self, name: str, scalars: Mapping[str, Array]) -> Marginal:
+        """An input's marginal, given the values of the scalar variables."""
+        return self.conditionals[name].given(scalars) if name in self.conditionals else self.marginals[name]
 
     def inputs_at(self, points: Array) -> dict[str, Array]:
         return self.inputs(self.expand(points))
@@ -104,26 +125,38 @@ class Transformation:
     def sensitivities(self, gaussians: Array, gradients: Mapping[str, Array], rows: int) -> Array:
         """The chain rule from gradients by the inputs, [rows, values] for each name, to ∂g/∂v as [rows, width]."""
         result = np.zeros((rows, self.width))
-        for name in self.marginals.keys() & gradients.keys():
-            derivative = self.marginals[name].derivative(self.gaussian(name, gaussians))
-            result[:, self.columns[name]] = gradients[name] * derivative
-        return result
+        scalars = self.variables.values(gaussians) if self.conditionals else {}
+
+        def derivative(name: str) -> Array:
+            return self.marginal(name, scalars).derivative(self.gaussian(name, gaussians))
+
+        totals = dict(gradients)
+        # An input passes its gradient on to its parents before they are taken.
+        for name in reversed([*self.variables.order, *list(self.marginals)[self.scalar_count :]]):
+            if name not in totals:
+                continue
+            result[:, self.columns[name]] = totals[name] * derivative(name)
+            for parent in self.conditionals[name].parents if name in self.conditionals else ():
+                spread = max(derivative(parent).item(), _LEAST_SPREAD * abs(scalars[parent].item())) or _LEAST_SPREAD
+                rates = self.conditionals[name].derivative(parent, scalars, spread, self.gaussian(name, gaussians))
+                totals[parent] = totals.get(parent, 0.0) + (totals[name] * rates).sum(axis=-1, keepdims=True)
+        return self.variables.through_copulas(gaussians, result)
 
     def physical(self, points: Array) -> Array:
         """The points with each scalar variable's coordinate replaced by its value, in units of its spread."""
         result = points.copy()
-        gaussians = self._maps[0].expand(points[:, : self.scalar_count])
-        for column, marginal in zip(range(self.scalar_count), self.marginals.values(), strict=False):
+        scalars = self.variables.values(self._maps[0].expand(points[:, : self.scalar_count]))
+        for column, (name, marginal) in enumerate(self.variables.marginals.items()):
             low, median, high = marginal.from_gaussian(np.array([-1.0, 0, 1]))
-            result[:, column] = 2 * (marginal.from_gaussian(gaussians[:, column]) - median) / (high - low)
+            result[:, column] = 2 * (scalars[name][:, 0] - median) / (high - low or marginal.moments()[1])
         return result
 
     def means(self) -> dict[str, Array]:
-        """The mean of every input, as one sample."""
+        """The mean of every input, as one sample. An input that has none takes its median."""
         means = {}
         for name, marginal in self.marginals.items():
             field = self.fields.get(name)
-            means[name] = (field.mean() if field else np.full(self.count(name), marginal.moments()[0]))[None]
+            means[name] = (field.mean() if field else np.full(self.count(name), marginal.typical()))[None]
         return means
 
     def warm_start(self, design: DesignPoint) -> WarmStart:

@@ -134,6 +134,13 @@ def input_details(entry: Summary) -> str:
     """What `inputs` says of an input, beyond its distribution and moments."""
     parameters = entry.get("parameters", {})
     details = [f"{key} {format_number(value)}" for key, value in parameters.items() if value or key != "location"]
+    if "data" in entry:
+        uncertainty = "with" if entry["statistical_uncertainty"] else "without"
+        details = [f"{', '.join(details)} from {entry['data']} values, {uncertainty} statistical uncertainty"]
+    if "depends_on" in entry:
+        details += [f"parameters that depend on {', '.join(entry['depends_on'])}"]
+    for end, bound in entry.get("truncated", {}).items():
+        details += [f"cut off at a varying {end} bound" if bound is None else f"cut off at the {end} bound {bound:g}"]
     if "maximum_of" in entry:
         repeated = f", each with {', '.join(details)}" if details else ""
         details = [f"the largest of {entry['maximum_of']:g} repeats{repeated}"]
@@ -158,4 +165,7 @@ def input_details(entry: Summary) -> str:
         if entry["measurements"]:
             details += [f"{entry['measurements']} measurements"]
     details += [f"ρ = {rho:g} with {name}" for name, rho in entry.get("correlated_with", {}).items()]
+    if copula := entry.get("copula"):
+        dof = f" of {copula['dof']:g} degrees of freedom" if "dof" in copula else ""
+        details += [f"τ = {copula['tau']:g} with {copula['with']}, by a {copula['model']} copula{dof}"]
     return "; ".join(details)

@@ -29,6 +29,10 @@ def test_a_fields_correction_is_right_up_to_full_correlation(name, parameters, o
     rho = np.array([0, 0.2, 0.8, 0.999999, 1])
     underlying = (nataf.correction(marginal.standardised()) or (lambda same: same))(rho)
     z, weights = np.polynomial.hermite_e.hermegauss(60)
+    if name == "triangular":
+        # Gauss's rule loses its accuracy at the kink of the density.
+        z = np.linspace(-7, 7, 400)
+        weights = np.exp(-(z**2) / 2) * (z[1] - z[0])
     standard = lambda at: (marginal.from_gaussian(at) - oracle.mean()) / oracle.std()  # noqa: E731
     for wanted, actual in zip(rho, np.minimum(underlying, 1), strict=True):
         products = standard(z)[:, None] * standard(actual * z[:, None] + np.sqrt(1 - actual**2) * z)

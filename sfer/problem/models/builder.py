@@ -38,9 +38,7 @@ def field_regions(deck: Deck, domain: Mesh | Box | None) -> dict[str, Box | None
 
 def _typical_value(marginal: Marginal, offsets: Array) -> Array:
     """The mean, or without one the median, moved by about so many standard deviations."""
-    mean = marginal.moments()[0]
-    median = marginal.from_gaussian(0 * offsets)
-    return np.where(np.isfinite(mean), mean, median) + (marginal.from_gaussian(offsets) - median)
+    return marginal.typical() + (marginal.from_gaussian(offsets) - marginal.from_gaussian(0 * offsets))
 
 
 class ModelBuilder:
@@ -69,7 +67,7 @@ class ModelBuilder:
             name: FieldUse(
                 self.regions[name],
                 field.discretisation.method == "nodal_forces",
-                {key: getattr(field, key) for key in field.varying},
+                field.trends,
                 why_without_slope(field),
             )
             for name, field in deck.fields.items()

@@ -174,10 +174,20 @@ def _samples(inputs: Inputs) -> list[Sample]:
 def _directions(transformation: Transformation, names: tuple[str, ...]) -> tuple[Array, Array]:
     """The directions [directions, width] to difference along, and the matrix from derivatives along them to ∂g/∂v.
 
-    A variable among the `names` is differenced in its underlying Gaussian, and a field in its coordinates.
+    A variable among the `names` is differenced in its underlying Gaussian, and a field in its coordinates. So are
+    the variables that reach them through a parameter or a copula.
     """
     scalars = transformation.scalar_count
-    variables = [transformation.columns[name].start for name in names if name not in transformation.fields]
+    parents = [
+        parent
+        for name in names
+        if name in transformation.conditionals
+        for parent in transformation.conditionals[name].parents
+    ]
+    sources = transformation.variables.sources(
+        [*(name for name in names if name not in transformation.fields), *parents]
+    )
+    variables = [transformation.columns[name].start for name in sources]
     of_fields = transformation.expand(np.eye(transformation.size)[scalars:])
     directions = np.vstack([np.eye(scalars, transformation.width)[variables], of_fields])
     return directions, np.linalg.pinv(directions).T

@@ -27,6 +27,7 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
     deck = limit_state.problem.deck
     alphas = -design.unit_multipliers @ np.array([plane.detail / plane.gradient_norm for plane in design.planes])
     gaussians = transformation.expand(design.point[None])
+    alphas = transformation.variables.through_copulas(gaussians, alphas[None], inverse=True)[0]
     inputs = transformation.inputs(gaussians)
     values = {}
     effects = {}
@@ -44,7 +45,7 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
             values[name] = process.root_mean_square(inputs[name][0])
             effects[name] = abs(effects[name])
     total = float(np.hypot.reduce([0.0, *effects.values()])) or 1.0
-    variables = {name: variable for name, variable in deck.variables.items() if variable.characteristic}
+    characteristic = {name: transformation.variables.characteristic_value(name) for name in deck.variables}
     return {
         "component": component_name(limit_state, design.planes),
         "beta": design.beta,
@@ -53,8 +54,9 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
         "importance": {name: (effect / total) ** 2 for name, effect in effects.items()},
         # An input that pushes towards failure by growing in magnitude is a load, whatever its sign.
         "partial_factor": {
-            name: variable.partial_factor(values[name], effects[name] * values[name] >= 0)
-            for name, variable in variables.items()
+            name: _partial_factor(values[name], value, effects[name] * values[name] >= 0)
+            for name, value in characteristic.items()
+            if value is not None
         },
     } | {
         f"dbeta_d{moment}": {
@@ -62,3 +64,9 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
         }
         for moment in MOMENTS
     }
+
+
+def _partial_factor(design: float, characteristic: float, is_load: bool) -> float | None:
+    """The design value over the characteristic one for a load, and the inverse for a resistance."""
+    numerator, denominator = (design, characteristic) if is_load else (characteristic, design)
+    return numerator / denominator if denominator else None

@@ -14,6 +14,7 @@ from sfer.probability.systems import components_of
 from sfer.problem.analysis import LevelAnalysis
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.problem.models.finite_element import property_inputs
+from sfer.problem.postprocess.uncertain_parameters import impossible_parameters
 
 _NOTABLE_VARIANCE_LOSS = 0.15
 """A stiffness field that loses a smaller share of its variance does not change pf notably."""
@@ -40,6 +41,7 @@ def input_diagnostics(limit_state: DiscreteLimitState, idle_inputs_too: bool = T
     if names := ", ".join(name for name, number in limit_state.functions.items() if number not in in_system):
         yield Diagnostic("function_not_in_system", f"the system leaves out {names}")
     yield from limit_state.response_model.input_diagnostics(limit_state.transformation)
+    yield from impossible_parameters(limit_state)
     if problem.discontinuities and (keys := problem.discontinuities.threshold):
         yield Diagnostic(
             "random_threshold",
@@ -49,7 +51,7 @@ def input_diagnostics(limit_state: DiscreteLimitState, idle_inputs_too: bool = T
 
 def _unused_inputs(limit_state: DiscreteLimitState) -> list[str]:
     deck = limit_state.problem.deck
-    used = limit_state.response_model.components.names_read | limit_state.response_model.inputs_read
+    used = limit_state.inputs_used
     used |= {definition.name for group in limit_state.problem.groups for definition in group.unread}
     return [name for name in (*deck.variables, *deck.fields, *deck.processes) if name not in used]
 

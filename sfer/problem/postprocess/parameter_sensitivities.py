@@ -7,6 +7,7 @@ correlation of the underlying Gaussians. Both effects are taken by central diffe
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.expressions import apply, constant
 from sfer.probability import nataf
+from sfer.probability.conditional import Conditional
 from sfer.probability.fitting import DISTRIBUTIONS
 from sfer.probability.marginal import Marginal
 from sfer.probability.settings import Distribution
@@ -25,20 +27,35 @@ _RELATIVE_STEP = 1e-4
 MOMENTS = ("mean", "std")
 
 
+class _Perturbation(NamedTuple):
+    """A perturbed input. It has a `group` if it is a field whose underlying Gaussians change with it."""
+
+    marginal: Marginal
+    conditional: Conditional | None
+    group: FieldGroup | None = None
+
+
 def perturbed_distribution(distribution: Distribution, moment: str, step: float) -> Distribution | None:
     """The distribution with its mean or spread, everywhere, greater by `step`; None if it has no such parameter."""
-    if distribution.distribution == "table" or (distribution.distribution == "exponential" and moment == "std"):
+    kind = DISTRIBUTIONS.get(distribution.distribution)
+    if kind is None or (moment == "std" and not kind.has_spread) or getattr(distribution, "data", None):
         return None
     if distribution.mean is not None:
         mean = distribution.mean
         std = distribution.std or (distribution.cov and distribution.cov * apply("abs", distribution.mean))
-    elif distribution.varying:
+    elif distribution.varying or distribution.parents:
         return None
     else:
-        mean, std = map(constant, replace(distribution.marginal({}), repeats=1).moments())
-    moments = {"mean": mean, "std": None if distribution.distribution == "exponential" else std}
+        whole = replace(distribution.restated({"truncated": None}).marginal({}), repeats=1)
+        mean, std = map(constant, whole.moments())
+        if distribution.mode is not None:
+            # Its two moments do not fix a triangle, so it is moved or stretched as it is.
+            corners = {key: getattr(distribution, key) for key in kind.parameters}
+            return distribution.restated(
+                {key: at + step * (1 if moment == "mean" else (at - mean) / std) for key, at in corners.items()}
+            )
+    moments = {"mean": mean, "std": std if kind.has_spread else None}
     moments[moment] = (moments[moment] or constant(0)) + step
-    kind = DISTRIBUTIONS[distribution.distribution]
     return distribution.restated({key: None for key in ("cov", *kind.parameters) if key not in kind.optional} | moments)
 
 
@@ -64,6 +81,8 @@ class ParameterSensitivities:
             return (
                 float(-alphas[columns] @ gaussians[columns]) / process.standard_deviation if moment == "std" else None
             )
+        if name not in self._problem.deck.distributions:
+            return None
         if not field and not alphas[columns].any():
             return 0.0
         step = _RELATIVE_STEP * float(np.mean(transformation.marginals[name].moments()[1]))
@@ -71,14 +90,18 @@ class ParameterSensitivities:
             return None
         z = transformation.gaussian(name, gaussians[None])[0]
         unperturbed = field.request.definition.marginal(field.points) if field else transformation.marginals[name]
-        derivative = unperturbed.derivative(z)
+        scalars = transformation.variables.values(gaussians[None]) if name in transformation.conditionals else {}
+        if scalars:
+            unperturbed = transformation.marginal(name, scalars)
+        derivative = np.ravel(unperturbed.derivative(z))
         changes = []
         for signed_step in (step, -step):
             if (perturbation := self._perturbation(name, moment, signed_step)) is None:
                 return None
-            marginal, group = perturbation
+            marginal, conditional, group = perturbation
+            perturbed = conditional.given(scalars) if conditional else marginal
             shift = np.divide(
-                marginal.from_gaussian(z) - unperturbed.from_gaussian(z),
+                np.ravel(perturbed.from_gaussian(z) - unperturbed.from_gaussian(z)),
                 derivative,
                 np.zeros_like(z),
                 where=derivative > 0,
@@ -91,25 +114,23 @@ class ParameterSensitivities:
             changes.append(joint - alphas[columns] @ shift)
         return float((changes[0] - changes[1]) / (2 * step))
 
-    def _perturb(self, name: str, moment: str, step: float) -> tuple[Marginal, FieldGroup | None] | None:
-        """The perturbed marginal and, if the underlying Gaussians of a field change with it, the perturbed group.
-
-        It is None if the input has no such parameter, or if the perturbed one is not allowed.
-        """
+    def _perturb(self, name: str, moment: str, step: float) -> _Perturbation | None:
+        """It is None if the input has no such parameter, or if the perturbed one is not allowed."""
         deck = self._problem.deck
         field = self._transformation.fields.get(name)
         with suppress(InputError):
             distribution = perturbed_distribution(deck.fields[name] if field else deck.variables[name], moment, step)
             if distribution and not field:
-                return distribution.marginal({}), None
+                return _Perturbation(distribution.marginal({}), distribution.conditional({}))
             if distribution and field:
                 definition = replace(field.request.definition, settings=distribution)  # type: ignore[arg-type]
                 marginal = definition.marginal(field.points)
+                conditional = definition.conditional(field.points)
                 group = field.request.group
                 if not (definition.is_corrected or group.measured_points or group.correlations):
-                    return marginal, None
+                    return _Perturbation(marginal, conditional)
                 definitions = list((group.definitions | {name: definition}).values())
-                return marginal, FieldGroup(definitions, group.correlations, group.unread)
+                return _Perturbation(marginal, conditional, FieldGroup(definitions, group.correlations, group.unread))
         return None
 
     def _through_field(self, group: FieldGroup, beta: float, alphas: Array) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sfer.core.arrays import Array, row_slices
 from sfer.core.diagnostics import Diagnostic
+from sfer.probability.derived_families import Truncated
 from sfer.probability.tabulated import Tabulated
 from sfer.problem.analysis import LevelAnalysis
 from sfer.problem.transformation import Transformation
@@ -47,6 +48,8 @@ def _table_of(transformation: Transformation, name: str) -> Tabulated | None:
     family = transformation.marginals[name].family
     if isinstance(family, AverageFamily):
         family = family.point.family
+    if isinstance(family, Truncated):
+        family = family.parent
     return family if isinstance(family, Tabulated) else None
 
 

@@ -1,6 +1,6 @@
 """The definition of a translation random field: its region, its marginal distribution and its kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from sfer.core.arrays import Array, tensor_points
 from sfer.core.errors import InputError, within
 from sfer.mesh.box import AXES, Box, coordinates
+from sfer.probability.conditional import Conditional
 from sfer.probability.families import Normal
 from sfer.probability.marginal import Marginal
 from sfer.random.fields.kernels import CORRELATION_MODELS, Kernel
@@ -97,7 +98,17 @@ class FieldDefinition:
         return outside
 
     def marginal(self, points: Array) -> Marginal:
-        """The marginal at these points. A reading outside the region has the trend of its own position.
+        """The marginal at these points, with any uncertain parameters at their typical values."""
+        at = self._trend_coordinates(points)
+        with within("fields", self.name):
+            return self.settings.marginal(at)
+
+    def conditional(self, points: Array) -> Conditional | None:
+        """The marginal at these points as a function of the variables that its parameters name, if they name any."""
+        return self.settings.conditional(self._trend_coordinates(points)) if self.settings.parents else None
+
+    def _trend_coordinates(self, points: Array) -> Mapping[str, Array]:
+        """Where a trend is read for these points. A reading outside the region has the trend of its own position.
 
         Other points are moved just inside the region, since a trend may vanish on its edge, where only nodes lie. A
         modulus proportional to depth does so.
@@ -107,8 +118,7 @@ class FieldDefinition:
         if len(self._outside):
             is_reading = np.isin(_as_rows(points), _as_rows(self._outside))
             inside = np.where(is_reading, points, inside)
-        with within("fields", self.name):
-            return self.settings.marginal(coordinates(inside))
+        return coordinates(inside)
 
     @cached_property
     def standard_marginal(self) -> Marginal | None:

@@ -60,7 +60,7 @@ class DiscreteField:
     def mean(self) -> Array:
         if self.request.group.measured_points:
             return self.marginal.conditional_mean(self.gaussian_mean, np.sqrt(self.gaussian_variance))
-        return np.broadcast_to(self.marginal.moments()[0], len(self.points))
+        return np.broadcast_to(self.marginal.typical(), len(self.points))
 
     def error_variance(self) -> Array:
         """Var(v − discretised v) at the sites (Manjuprasad and Manohar, equation 2b, for any method)."""

@@ -36,6 +36,13 @@ def expand(request: DiscretisationRequest) -> Expansion:
         explained = gather.T @ group.explained({definition.name: points})
         covariance = average_covariance(kernel, kernel, mesh) - explained @ explained.T
         return interpolated_expansion(request.modes(covariance), interpolation, points, gather)
+    settings = definition.settings
+    if settings.parents or settings.distribution == "discrete":
+        raise InputError(
+            "'average' cannot be used for a discrete field, or for one that is not Gaussian and has uncertain "
+            "parameters; use 'eole', 'midpoint' or 'full'",
+            *("fields", definition.name, "discretisation", "method"),
+        )
     if definition.standard_marginal is None or group.correlations or group.measured_points:
         raise InputError(
             "'average' cannot be used for a field that is not Gaussian and also has measurements, a correlation "
