@@ -170,14 +170,14 @@ class MemberBed(Bed):
         return cache[self.block.frames].length[..., self.rows][..., None] * shares
 
     def _relative_sizes(self, mean: EvaluationCache) -> Array:
-        """λ⁴ = k/4EI in bending, and λ² = k/EA along the member or for a bed against turning."""
+        """λ⁴ = k/4EI in bending, and λ² = k/EA along the member, in shear, or for a bed against turning."""
         block = self.block
         frames = mean[block.frames]
         length = frames.length[0, 0, self.rows]
         local = join_last(split_last(self.directions, 2, 3) @ frames.axes[0, 0, self.rows, None].swapaxes(-1, -2))
         stiffness = ((mean[self.moduli] * mean[self.weights])[0, 0, ..., None] * local**2).sum(axis=1) / length[:, None]
         sizes = []
-        for mode in block.stiff_modes:
+        for mode in block.resisted_modes:
             ratios = stiffness / block.rigidity(mean, mode)[0, 0, self.rows, None]
             for derivative, dof in enumerate(mode.local_dofs):
                 order = mode.order - derivative

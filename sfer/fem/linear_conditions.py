@@ -23,13 +23,15 @@ _TRACED_ROWS = 200
 class Conditions:
     """Rows that the deck gives under `key`, as `coefficients` [rows, terms] of `dofs` [rows, terms].
 
-    Those of a support are unit vectors, and have reactions. Unless one `has_value`, its right-hand side is 0.
+    Those of a support are unit vectors. One that holds a single node against the ground `has_reaction`. Unless one
+    `has_value`, its right-hand side is 0.
     """
 
     key: Key
     dofs: Array
     coefficients: Array
     is_support: bool
+    has_reaction: bool
     has_value: bool
 
 
@@ -45,6 +47,7 @@ class LinearConditions:
         counts = np.array([len(entry.dofs) for entry in conditions], dtype=int)
         self.keys = [entry.key for entry in conditions for _ in entry.dofs]
         self.is_support = np.repeat(np.array([entry.is_support for entry in conditions], dtype=bool), counts)
+        self.has_reaction = np.repeat(np.array([entry.has_reaction for entry in conditions], dtype=bool), counts)
         has_value = np.repeat(np.array([entry.has_value for entry in conditions], dtype=bool), counts)
         widths = np.repeat(np.array([entry.dofs.shape[1] for entry in conditions], dtype=int), counts)
         columns = np.concatenate([np.zeros(0, int), *(entry.dofs.ravel() for entry in conditions)])
@@ -53,7 +56,7 @@ class LinearConditions:
         self.matrix.eliminate_zeros()
         self._master = master
         self._is_fixed = is_fixed
-        solution = self._eliminate(self.is_support | has_value)
+        solution = self._eliminate(self.has_reaction | has_value)
         self.is_dependent = np.isin(master, solution.dependent)
         dependence = solution.dependence[master]
         self.by_dofs = dependence[:, :size]

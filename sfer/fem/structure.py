@@ -127,6 +127,10 @@ class Structure:
             raise InputError("a dynamic analysis needs a mass, and this state has none")
         return lambda cache: [*(term(cache) for term in terms), *cache[self.masses.form]]
 
+    def has_mass(self, cache: EvaluationCache) -> Array:
+        """Return whether each unknown moves any mass, in the first sample."""
+        return self.equations.pattern.matrix(self.equations.values(cache[self.mass])[0]).diagonal() != 0
+
     def loading_with_beds(self, displacements: Callable[[EvaluationCache], Tensor]) -> Loading:
         """Return the loads, and among them the pressure of the beds under these displacements."""
         return self.loading.including([load for bed in self.beds for load in bed.as_loads(displacements)])

@@ -85,7 +85,8 @@ class Supports:
     `master` gives the degree of freedom that stands for all that are tied together. Those that a support fixes or
     prescribes are `is_supported`, and `is_fixed` adds the ones tied to them. Those with a spring are `is_elastic`, one
     with a share in an inclined support `is_inclined`, and each of these kinds `is_restrained`. One that a tie or an
-    equation links `is_tied`. A support `is_distributed` if it takes in more nodes on a finer mesh.
+    equation links `is_tied`, and one in an equation of a single node `is_grounded`. A support `is_distributed` if it
+    takes in more nodes on a finer mesh.
     """
 
     def __init__(self, dof_map: DofMap, settings: ModelSettings, faults: Faults) -> None:
@@ -98,9 +99,9 @@ class Supports:
         """The rows of some conditions, and the factors on their values."""
         self._conditions: list[Conditions] = []
         self._row_count = 0
-        masks = np.zeros((6, dof_map.size), bool)
+        masks = np.zeros((7, dof_map.size), bool)
         self.is_supported, self._is_prescribed, self.is_elastic, self.is_distributed = masks[:4]
-        self.is_inclined, self.is_in_equation = masks[4:]
+        self.is_inclined, self.is_in_equation, self.is_grounded = masks[4:]
         self._fixed_by_elements = np.concatenate([block.fixed_dofs for block in dof_map.blocks])
         self.is_supported[self._fixed_by_elements] = True
         self._tie(settings.ties, faults)
@@ -214,11 +215,13 @@ class Supports:
                                 terms.append((node * self._width + self._dof_map.dof(name), coefficient))
             if terms:
                 dofs, coefficients = (np.array([column]) for column in zip(*terms, strict=True))
+                is_of_one_node = not np.ptp(dofs // self._width)
                 self.is_in_equation[dofs] = True
+                self.is_grounded[dofs] |= is_of_one_node
                 value = equation.value
                 value = value if value and (value.number or not value.is_constant) else None
                 key = ("model", "equations", index)
-                placed.append((Conditions(key, dofs, coefficients, False, value is not None), value))
+                placed.append((Conditions(key, dofs, coefficients, False, is_of_one_node, value is not None), value))
         return placed
 
     def _add_equations(self, equations: Sequence[tuple[Conditions, Expression | None]], faults: Faults) -> None:
@@ -295,7 +298,7 @@ class Supports:
         dofs, components = self._components(nodes, directions)
         self._warn_if_idle(key[:4], dofs)
         self.is_inclined[dofs[components != 0]] = True
-        rows = self._add_conditions(Conditions(key, dofs, components, True, has_value))
+        rows = self._add_conditions(Conditions(key, dofs, components, True, True, has_value))
         return rows, dofs[np.arange(len(dofs)), np.abs(components).argmax(axis=1)]
 
     def _move_inclined(self, key: Key, nodes: Array, directions: Array, value: Expression) -> Array:

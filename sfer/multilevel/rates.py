@@ -1,10 +1,13 @@
 """What theory expects of the convergence of β along a ladder."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from sfer.fem.analyses.plastic_frames.analysis import FrameCollapseAnalysis
+from sfer.fem.settings import ModelSettings
+from sfer.mesh.box import AXES
+from sfer.mesh.select.settings import At
 from sfer.multilevel.exploration import event_parts
 from sfer.multilevel.extrapolation import FIRST_ORDER, HALF_ORDER, Rates
 from sfer.multilevel.samplers.guide import Aim, Guide
@@ -71,15 +74,23 @@ def _singular_response(base: DiscreteLimitState, read: Collection[str]) -> str:
         if not response.at or model.responses[name].names.isdisjoint(read):
             continue
         settings = model.analyses[response.state].structure.settings
-        for number, load in enumerate(settings.loads):
-            is_along = response.kind in ("displacement", "peak") and response.component in [
-                f"u{axis}" for axis in load.components
-            ]
+        for force, at, axes in _point_forces(settings):
+            is_along = response.kind in ("displacement", "peak") and response.component in [f"u{axis}" for axis in axes]
             # Under a point force a thin shell's deflection has a limit, but for a share that the ladder shows.
             is_singular = response.stress or response.resultant or (is_along and not settings.has_shells)
-            if load.kind == "force" and not load.share and load.at == response.at and is_singular:
+            if at == response.at and is_singular:
                 return (
-                    f"{name} is read at the point force model.loads.{number}, where it grows without limit as the "
-                    "mesh is refined; spread the force over an area, or read the response at a distance from it"
+                    f"{name} is read at {force}, where it grows without limit as the mesh is refined; spread the "
+                    "force over an area, or read the response at a distance from it"
                 )
     return ""
+
+
+def _point_forces(settings: ModelSettings) -> Iterator[tuple[str, At, Collection[str]]]:
+    """Each force at one point, and what gravity or rotation does to each point mass: in words, its place and axes."""
+    for number, load in enumerate(settings.loads):
+        if load.kind == "force" and not load.share:
+            yield f"the point force model.loads.{number}", load.at, load.components
+        for index, mass in enumerate(settings.masses if load.gravity or load.rotation else ()):
+            if mass.mass and not mass.share:
+                yield f"the loaded point mass model.masses.{index}", mass.at, load.components if load.gravity else AXES

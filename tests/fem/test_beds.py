@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import answered, rates, refusal, responses, run, state_of
+from scipy.integrate import quad
 from scipy.special import kei
 from structures import deck, normal
 
@@ -225,3 +226,17 @@ def test_a_bed_without_stiffness_holds_nothing():
 )
 def test_wrong_input_is_named(setting, message):
     assert message in refusal(deck(long_beam(4), "r + a", r={"displacement": "uy", "at": {"x": 30}}), setting)
+
+
+def test_a_beam_that_is_soft_in_shear_needs_elements_within_its_own_characteristic_length():
+    """Bending alone would allow 1.86, and (GAₛ/k)^½ is 0.5. The deflection is the Fourier integral of a long beam."""
+    shear_stiffness = K / 4
+    model = long_beam(60)
+    model["parts"][0] |= {"G": shear_stiffness, "shear_area": 1}
+    stated = deck(model, "3 + 100 * w + a", w={"displacement": "uy", "at": {"x": 30}})
+    assert not is_resolved(state_of(stated).model)
+    assert is_resolved(state_of(stated, "model.mesh.divisions=124").model)
+    exact = -500 / np.pi * quad(lambda s: 1 / (K + s**2 / (1 / EI / s**2 + 1 / shear_stiffness)), 0, np.inf)[0]
+    meshes = [model | {"mesh": {"line": 60, "divisions": count}} for count in (240, 480, 960)]
+    found = np.array([responses(mesh, **stated["responses"])["w"] for mesh in meshes])
+    assert rates(found - exact) == pytest.approx([2, 2], abs=0.1)

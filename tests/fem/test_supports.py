@@ -285,3 +285,28 @@ def test_mechanisms_are_named(model, message):
 )
 def test_doubtful_equations_get_a_warning(more, message):
     assert message in str(run(deck(pulley(**more), "1 + r + a", r={"reaction": "uy", "at": {"node": 1}}))["warnings"])
+
+
+@pytest.mark.parametrize("geometry", ["linear", "nonlinear"])
+def test_an_equation_of_one_node_has_the_reaction_of_a_roller(geometry):
+    pin = [{"at": {"node": 1}, "fix": ["ux", "uy"]}]
+    static = {"static": {"geometry": geometry}}
+    equation = span(LOAD, supports=pin) | {"equations": [{"terms": [term(2, ux=-3, uy=3 * 3**0.5)]}]} | static
+    pairs = [(node, dof) for node in (1, 2) for dof in ("ux", "uy")]
+    assert reactions(equation, *pairs) == pytest.approx(reactions(on_a_roller(fix="uy") | static, *pairs))
+    assert responses(equation, total={"reaction": "uy", "reduce": "sum"})["total"] == pytest.approx(12)
+
+
+@pytest.mark.parametrize("ratio", [1, 2])
+def test_a_sum_of_reactions_warns_of_the_fulcrum_that_it_leaves_out(ratio):
+    """Two bars of stiffness 1, with u₂ = ratio u₄ and a force of 5 at node 2."""
+    model = {
+        "mesh": {"nodes": {1: [0, 0], 2: [1, 0], 3: [0, 1], 4: [1, 1]}, "elements": {"bars": [[1, 2], [3, 4]]}},
+        "parts": [{"element": "bar", "E": 1, "A": 1}],
+        "supports": [{"at": {"x": 0}, "fix": "all"}, {"at": {"x": 1}, "fix": "uy"}],
+        "equations": [{"terms": [term(2, ux=1), term(4, ux=-ratio)]}],
+        "loads": [{"force": {"x": 5}, "at": {"node": 2}}],
+    }
+    total = {"reaction": "ux", "reduce": "sum"}
+    assert responses(model, total=total)["total"] == pytest.approx({1: -5, 2: -6}[ratio])
+    assert ("fulcrum" in str(run(deck(model, "8 + total + a", total=total))["warnings"])) == (ratio != 1)

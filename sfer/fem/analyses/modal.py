@@ -76,12 +76,13 @@ class VibrationAnalysis(ModalAnalysis):
         super().__init__(structure, structure.mass, floor=1e-300)
 
     def require_wanted_modes(self, mean: EvaluationCache) -> None:
-        """Point masses on parts without density give one mode for each way in which they can move."""
+        """There is one mode for each way in which the mass can move. Parts without density add none, and nor do an
+        element's incompatible modes."""
         super().require_wanted_modes(mean)
-        if self.structure.masses:
+        has_mass = self.structure.has_mass(mean)
+        if self.structure.masses or not has_mass.all():
             mu = self.problem.eigenpairs(mean, max(self.wanted) + 1)[1][0]
-            can_move = self.structure.equations.values(mean[self.problem.matrix]).any()
-            if (count := np.sum(~(mu <= REPEATED * mu[0])) if can_move else 0) <= max(self.wanted):
+            if (count := np.sum(~(mu <= REPEATED * mu[0])) if has_mass.any() else 0) <= max(self.wanted):
                 raise InputError(
                     f"mode {max(self.wanted) + 1} does not exist: the masses are free to move in only {count} "
                     f"{'way' if count == 1 else 'ways'}"
@@ -108,6 +109,12 @@ class BucklingAnalysis(ModalAnalysis):
         if is_response and not (loading.applied or loading.heating.loads or structure.supports.prescribed):
             raise InputError("is a factor on the loads, and the model has none")
         dof_map = structure.dof_map
+        if is_response and loading.heating.loads and (loading.applied or structure.supports.prescribed):
+            text = (
+                "the buckling factor multiplies the temperature together with the other loads, so it is not the "
+                "factor on those at this temperature; give all loads their real size, and compare the factor with 1"
+            )
+            dof_map.warnings.append(Diagnostic("buckling_scales_temperature", text))
         if is_response and (
             not any(block.element.stretches for block in dof_map.blocks) or dof_map.dof_names == ("ux",)
         ):

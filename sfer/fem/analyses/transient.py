@@ -89,7 +89,7 @@ class TransientAnalysis(Analysis):
         with within("model", "transient", "damping"):
             alpha, beta = rayleigh_coefficients(self.structure, damping, mean) if damping else (0, 0)
         self._weights = recurrence_weights(self.time_grid.step, alpha, beta)
-        if self.structure.masses and not beta:
+        if not beta:
             self._warn_of_sudden_load(mean)
         size = self.structure.dof_map.size
         self.is_modal = self.structure.equations.size <= MAX_MODAL_EQUATIONS
@@ -105,15 +105,15 @@ class TransientAnalysis(Analysis):
     def _warn_of_sudden_load(self, mean: EvaluationCache) -> None:
         """What has no mass responds as the limit of a very small mass: it swings about its static position."""
         structure = self.structure
-        equations = structure.equations
-        has_mass = equations.pattern.matrix(equations.values(mean[self._mass])[0]).diagonal() > 0
-        initial = [history[0, 0] * pattern[0, 0] for history, pattern in mean[structure.loading.histories]]
-        forces = np.abs(equations.reduce(sum(initial, np.zeros(structure.dof_map.size))))
+        if (has_mass := structure.has_mass(mean)).all():
+            return
+        initial = [history[0, 0] * pattern[0, 0] for history, pattern in mean[structure.loading.equivalent_histories]]
+        forces = np.abs(structure.equations.reduce(sum(initial, np.zeros(structure.dof_map.size))))
         if forces[~has_mass].sum() > 1e-9 * forces.sum():
             text = (
-                "a load acts from t = 0 where there is no mass. That part swings from step to step between none and "
-                "twice its static deflection, as a very light one would; let the load rise over some time, or give "
-                "the transient damping"
+                "a load or a temperature acts from t = 0 where there is no mass. That part swings from step to step "
+                "between none and twice its static deflection, as a very light one would; let the load rise over "
+                "some time, or give the transient damping"
             )
             structure.dof_map.warnings.append(Diagnostic("sudden_load_without_mass", text))
 

@@ -306,10 +306,13 @@ class ElementBlock(ABC):
         assert self.thermal_strain is not None
         return self.assumed_initial_strain(cache, cache[self.thermal_strain])
 
+    def initial_stress(self, cache: EvaluationCache, strain: Tensor) -> Tensor:
+        """Return D ε₀ for an initial strain at the integration points."""
+        return self.material.update(strain, None, self._at_points(cache[self.material_parameters])).stress
+
     def initial_forces(self, cache: EvaluationCache, strain: Tensor) -> Tensor:
         """Return the nodal forces ∫ Bᵀ D ε₀ dV that stand for an initial strain in a linear analysis."""
-        parameters = self._at_points(cache[self.material_parameters])
-        return self.integrate_stresses(cache, self.material.update(strain, None, parameters).stress)
+        return self.integrate_stresses(cache, self.initial_stress(cache, strain))
 
     def initial_values(self, cache: EvaluationCache) -> Tensor:
         """Return the values of the `initial_dofs`, as lengths. A block that has any must give them."""

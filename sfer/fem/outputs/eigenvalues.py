@@ -12,6 +12,7 @@ from sfer.fem.analyses.modal import ModalAnalysis
 from sfer.fem.analyses.mode_tracking import MAX_TRACKED_MODES
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.outputs.probes import Probes, Ranking, Stability
+from sfer.fem.outputs.singular_masses import mass_singularity
 
 _MIN_LIMIT_FACTOR = 0.95
 """Below this a competing limit has no value: another mode has failed well before it, and stands for it."""
@@ -20,10 +21,13 @@ _MIN_LIMIT_FACTOR = 0.95
 def eigenvalue(probes: Probes, modes: ModalAnalysis, mode: int, is_frequency: bool) -> Expression:
     """A natural frequency in Hz, or a buckling factor. `mode` counts from 0."""
     value = probes.add(partial(_column, modes.inverse_eigenvalues, mode))
+    names = [value.name]
     if ranking := _ranking(probes, modes, mode):
         probes.rankings[value.name] = ranking
-        probes.eigenvalues.update(branch.name for branch in ranking.branches)
-    probes.eigenvalues.add(value.name)
+        names += [branch.name for branch in ranking.branches]
+    probes.eigenvalues.update(names)
+    if is_frequency and modes.structure.masses:
+        probes.singularities |= dict.fromkeys(names, partial(mass_singularity, modes.structure))
     return apply("sqrt", value) / (2 * np.pi) if is_frequency else value
 
 

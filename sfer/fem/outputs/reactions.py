@@ -1,7 +1,7 @@
 """Reactions: what the supports, springs and beds exert on the structure, or what flows in at a prescribed potential.
 
 That of a fixed motion is the work of the unbalanced forces when the motion alone is given a unit value. So the forces
-of ties and equations, which do no work then, are passed on to the supports.
+of ties and equations, which do no work then, are passed on to the supports. An equation of one node is a support.
 """
 
 import numpy as np
@@ -12,10 +12,14 @@ from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache
+from sfer.fem.elements.settings import DOFS
 from sfer.fem.leaky_beds import without_borders
 from sfer.fem.operators import apply_form
 from sfer.fem.places.place import Place
 from sfer.mesh.select.entities import nodes_within
+
+_BALANCED = 1e-3
+"""Coefficients whose sum is below this share of their sizes cancel, but for the digits that they are given to."""
 
 
 class Reactions:
@@ -46,7 +50,8 @@ class Reactions:
             chosen = chosen[is_carrying]
         fixed = chosen[supports.is_supported[chosen] | (supports.is_fixed & ~supports.is_elastic)[chosen]]
         self._fixed = fixed[np.unique(master[fixed], return_index=True)[1]]
-        self.dofs = np.union1d(self._fixed, chosen[(supports.is_elastic | supports.is_inclined)[chosen]])
+        has_own = supports.is_elastic | supports.is_inclined | supports.is_grounded
+        self.dofs = np.union1d(self._fixed, chosen[has_own[chosen]])
         if not (len(self.dofs) or self._beds):
             hint = "; a bed has a reaction over a length or an area only" if beds else ""
             raise InputError(f"no support holds {dof} there{hint}")
@@ -57,9 +62,27 @@ class Reactions:
         is_fixed = diags_array(1.0 * np.isin(self.dofs, self._fixed))
         self._unit_motions = is_fixed @ identity[master[self.dofs]] @ identity[master].T
         if conditions := supports.conditions:
-            inclined = (diags_array(1.0 * conditions.is_support) @ conditions.matrix)[:, self.dofs].T
+            inclined = (diags_array(1.0 * conditions.has_reaction) @ conditions.matrix)[:, self.dofs].T
             self._unit_motions += self._unit_motions @ conditions.by_dofs.T + inclined @ conditions.by_values.T
             self._warn_if_indeterminate(place, master[self._fixed], inclined.tocoo().col)
+            if reduce == "sum" and dof not in DOFS[3:]:
+                self._warn_of_levers(place, chosen)
+
+    def _warn_of_levers(self, place: Place, dofs: Array) -> None:
+        """The forces of an equation are in proportion to its coefficients. What is left of their sum goes to the
+        ground, as at a fulcrum that is no node."""
+        conditions = self._structure.supports.conditions
+        assert conditions is not None
+        dof_map = self._structure.dof_map
+        terms = conditions.matrix[:, dof_map.context.node_dofs(np.arange(len(dof_map.mesh.nodes)), (self._dof,))]
+        is_lever = np.abs(terms.sum(axis=1)) > _BALANCED * abs(terms).sum(axis=1)
+        is_in_place = abs(conditions.matrix[:, dofs]).sum(axis=1) > 0
+        for row in np.flatnonzero(is_lever & is_in_place & ~conditions.has_reaction)[:1]:
+            place.warn(
+                "equation_holds_to_ground",
+                f"the coefficients of {self._dof} in {'.'.join(map(str, conditions.keys[row]))} do not add up to 0, "
+                "so it passes a force to the ground, as the fulcrum of a lever does. No sum of reactions includes that",
+            )
 
     def _warn_if_indeterminate(self, place: Place, fixed: Array, rows: Array) -> None:
         """An equation that only repeats the supports is taken to carry nothing. Where it does so together with other

@@ -25,6 +25,7 @@ from sfer.fem.outputs.reactions import Reactions
 from sfer.fem.outputs.selection import PointSelection
 from sfer.fem.outputs.settings import FORCES, Response
 from sfer.fem.outputs.shell_points import ShellPoints
+from sfer.fem.outputs.singular_masses import mass_singularity
 from sfer.fem.outputs.singular_potential import support_singularity
 from sfer.fem.places.place import Place
 from sfer.fem.places.spans import NO_SPANS, Spans
@@ -189,16 +190,18 @@ def _peak(builder: OutputBuilder, response: Response) -> DeferredExpression:
         point_sets = builder.select(response, lambda selection: selection.for_dof(name, between_nodes=False))
         with within("peak"):
             operators = [(points, points.dof_operator(name)) for points in point_sets]
-    elif shells := _shells_with_force(builder, response, name):
-        with within("peak"):
-            operators = [(points, points.force_operator(name)) for points in shells]
     else:
-        sections = _sections_with_force(builder, response, name)
-        operators = [(points, points.force_operator(name)) for points in sections]
+        sections: Sequence[ShellPoints | MemberSections] = _shells_with_force(builder, response, name)
+        sections = sections or _sections_with_force(builder, response, name)
+        with within("peak"):
+            operators = [(points, points.force_operator(name)) for points in sections]
         if builder.analyses.structure.loading.heating.loads:
             thermal = [points.thermal_force_history(name) for points in sections]
     _require_one_value(response.reduce, sum(len(points.rows) for points, _ in operators))
-    return partial(apply, "largest", peaks(builder.probes, transient, operators, name, start, thermal))
+    values = peaks(builder.probes, transient, operators, name, start, thermal)
+    if transient.structure.masses:
+        builder.probes.singularities |= dict.fromkeys(values.names, partial(mass_singularity, transient.structure))
+    return partial(apply, "largest", values)
 
 
 def _reaction(builder: OutputBuilder, response: Response) -> DeferredExpression:

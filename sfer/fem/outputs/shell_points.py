@@ -194,6 +194,26 @@ class ShellPoints(ContinuumPoints):
 
         return evaluate
 
+    def thermal_force_history(self, name: str) -> ProbeQuantity:
+        """[samples, times, points]: what temperatures add to the result of the `force_operator` in a transient."""
+        loading = self.analyses.structure.loading
+        column = self._column(name)
+        terms = [
+            (samples.block, load, samples.recovery[column::_SIZE])
+            for samples in self._samples
+            for load in loading.heating.on(samples.block)
+        ]
+
+        def evaluate(cache: EvaluationCache) -> Tensor:
+            total = np.zeros((1, 1, len(self.rows)))
+            for block, load, recovery in terms:
+                stress = block.initial_stress(cache, block.assumed_initial_strain(cache, cache[load.strain]))
+                restrained = sparse_map(recovery, join_last(block.resultants(stress), 3))
+                total = total - loading.factors(cache, load) * restrained
+            return total
+
+        return evaluate
+
     def component(self, index: int) -> ProbeQuantity:
         """The faces have the stresses xx, yy and xy only."""
         stresses = self._stresses

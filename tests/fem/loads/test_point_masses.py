@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import refusal, responses, run
+from helpers import answered, refusal, responses, run
 from scipy.optimize import brentq
 from structures import deck, span
 
@@ -92,7 +92,7 @@ def test_what_has_no_mass_gets_a_warning():
     model = cantilever(TIP, 2, loads=[{"force": {"y": 1}, "at": {"x": 1}}], transient={"duration": 1, "step": 0.1})
     warnings = str(run(deck(model, "1 - u + a", u={"peak": "uy", "at": {"x": 2}}))["warnings"])
     assert "model.parts.0 has no density" in warnings
-    assert "a load acts from t = 0 where there is no mass" in warnings
+    assert "a load or a temperature acts from t = 0 where there is no mass" in warnings
 
 
 @pytest.mark.parametrize(
@@ -108,3 +108,50 @@ def test_what_has_no_mass_gets_a_warning():
 @pytest.mark.parametrize("divisions", [2, 100])
 def test_wrong_input_is_named(setting, message, divisions):
     assert message in refusal(deck(cantilever(TIP, divisions), "f + a", f={"frequency": 1}), setting)
+
+
+def wall(at, **more):
+    return {
+        "mesh": {"rectangle": [1, 1], "divisions": [2, 2]},
+        "parts": [{"element": "plane_stress", "E": 1000, "nu": 0, "thickness": 1, "density": 0}],
+        "supports": [{"at": {"y": 0}, "fix": "all"}],
+        "masses": [{"at": at, "mass": 10}],
+        **more,
+    }
+
+
+TOP = {"x": 0.5, "y": 1}
+WEIGHT = [{"gravity": {"y": -10}}]
+
+
+@pytest.mark.parametrize(
+    ("model", "response"),
+    [
+        (wall(TOP), {"frequency": 1}),
+        (wall({"x": 0.4, "y": 0.7}), {"frequency": 2}),
+        (wall(TOP, loads=WEIGHT, transient={"duration": 0.2, "step": 0.1}), {"peak": "uy", "at": {"x": 0, "y": 1}}),
+        (wall(TOP, loads=WEIGHT), {"displacement": "uy", "at": TOP}),
+    ],
+)
+def test_a_mass_on_one_point_of_a_continuum_gets_no_best_estimate(model, response):
+    best = answered(deck(model, "2 + a + r / 100", r=response))["best"]
+    assert best.get("beta") is None
+    assert "mass" in str(best)
+
+
+def test_a_mass_on_a_tied_edge_of_a_continuum_converges():
+    model = wall(TOP, ties=[{"at": {"y": 1}, "dofs": ["ux", "uy"]}])
+    assert answered(deck(model, "f + a", f={"frequency": 2}))["best"]["beta"] == pytest.approx(5 / np.pi, abs=0.01)
+
+
+def test_incompatible_modes_add_no_frequencies():
+    model = wall(TOP, masses=[], mesh={"rectangle": [1, 1], "divisions": [1, 1]})
+    yielding = {"model": "von_mises", "yield": 1}
+    model["parts"][0] |= {"density": 1, "formulation": "incompatible_modes", "material": yielding}
+    assert "only 4 ways" in refusal(deck(model, "f + a", f={"frequency": 5}))
+
+
+def test_a_sudden_temperature_where_there_is_no_mass_gets_a_warning():
+    model = cantilever(TIP, 2, transient={"duration": 1, "step": 0.1}, loads=[{"temperature": {"gradient": {"y": 1}}}])
+    model["parts"][0]["expansion"] = 1e-3
+    assert "from t = 0" in str(run(deck(model, "2 + a - u", u={"peak": "uy", "at": {"x": 2}}))["warnings"])

@@ -363,3 +363,33 @@ def test_an_expansion_without_a_temperature_gets_a_warning():
     model = member(CLAMPED, {"force": {"y": "a"}, "at": {"x": L}})
     summary = run(deck(model, "1 - w", w={"displacement": "uy", "at": {"x": L}}))
     assert any("expansion: has no effect" in text for text in summary["warnings"])
+
+
+@pytest.mark.parametrize("forces", [[], [{"force": {"x": -1}, "at": {"x": 1}}]])
+def test_a_buckling_factor_on_a_temperature_and_other_loads_gets_a_warning(forces):
+    model = {
+        "mesh": {"line": 2, "divisions": 4},
+        "parts": [{"element": "frame", "E": 1000, "A": 1, "I": 1e-3, "expansion": 1e-5}],
+        "supports": [{"at": {"x": x}, "fix": ["ux", "uy"]} for x in (0, 2)],
+        "loads": [{"temperature": 100}, *forces],
+    }
+    warnings = run(deck(model, "factor + a", factor={"buckling": 1}))["warnings"]
+    assert ("multiplies the temperature" in str(warnings)) == bool(forces)
+
+
+@pytest.mark.parametrize("is_clamped", [True, False])
+def test_the_peak_resultants_of_a_shell_are_those_of_the_strain_less_the_thermal_strain(is_clamped):
+    """The plate is so light that it follows statically. Clamped all round, it does not move; free, it has no stress."""
+    edges = [{"x": 0}, {"x": 2}, {"y": 0}, {"y": 1}]
+    symmetry = [{"at": {"x": 0}, "fix": ["ux", "ry"]}, {"at": {"y": 0}, "fix": ["uy", "rx"]}]
+    free = [*symmetry, {"at": {"x": 0, "y": 0}, "fix": "uz"}]
+    model = {
+        "mesh": {"rectangle": [2, 1], "divisions": [4, 2]},
+        "parts": [{"element": "shell", "E": E, "nu": NU, "thickness": 0.1, "density": 1e-12, "expansion": ALPHA}],
+        "supports": [{"at": at, "fix": "all"} for at in edges] if is_clamped else free,
+        "loads": [{"temperature": {"change": "10 * t", "gradient": {"z": "20 * t"}}}],
+        "transient": {"duration": 1, "step": 0.25},
+    }
+    found = responses(model, **{name: {"peak": name, "at": {"x": 0.7, "y": 0.4}} for name in ("Nx", "My")})
+    restrained = E * ALPHA / (1 - NU) * np.array([10 * 0.1, 20 * 0.1**3 / 12])
+    assert [*found.values()] / restrained == pytest.approx([float(is_clamped)] * 2, abs=1e-4)
