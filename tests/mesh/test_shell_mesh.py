@@ -147,6 +147,13 @@ def test_polygons_make_a_slab():
     assert sag == pytest.approx(-1 / 972, rel=0.03)
 
 
+def test_a_line_load_must_follow_edges_all_round():
+    """The edges at half height leave that plane part of the way round."""
+    mesh = mapped_mesh(lambda s, t: cylinder(s, t + 0.1 * t * (1 - t) * (s > 0.5)), (6, 2))
+    loads = [{"distributed": {"x": 1}, "at": {"z": 0.5}}]
+    assert "passes through element" in refusal(deck_of(mesh, loads=loads))
+
+
 def with_flipped_cell(surface):
     mesh = mapped_mesh(surface, 5)
     mesh["elements"]["skin"][7].reverse()

@@ -21,6 +21,7 @@ from sfer.fem.operators import BilinearForm, quadratic_form
 from sfer.fem.structure import Structure
 from sfer.linalg.memory import require_memory
 from sfer.linalg.pattern import Factorisation
+from sfer.linalg.sparse import Sparse
 
 NO_BUCKLING = 1e-12
 """The μ of a structure that does not buckle: its factor is the inverse of this."""
@@ -30,6 +31,17 @@ _DENSE_SIZE = 150
 _DENSE_SIZE_PER_MODE = 12
 """Up to so many unknowns, or so many for each mode that is wanted, the dense solver is the faster."""
 _MAX_RESTARTS = 3000
+_RESTARTS_BEFORE_SHIFTING = 40
+"""Well separated modes take a few. So many cost more than the factorisations that find a shift."""
+_SHIFT_FACTOR = 8.0
+_LEAST_SHIFT = 1e-9
+"""As a share of the greatest |μ|. Below it, rounding decides whether the shifted matrix is definite."""
+
+
+def _spectral_width(factor: Factorisation, mass: Sparse, start: Array) -> float:
+    """About the greatest |μ|, by one step of power iteration."""
+    probe = substitute(factor, start[None, None])[0, 0]
+    return float(np.linalg.norm(substitute(factor, (mass @ probe)[None, None])) / np.linalg.norm(probe)) or 1.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +89,12 @@ class Eigenproblem:
                 if is_single_sample
                 else pattern.factorise(stiffness[None], direct=True)
             )
-            return None if factor.failed.any() else self._by_lanczos(stiffness, mass, factor, count)
+            if factor.failed.any():
+                return None
+            try:
+                return self._by_lanczos(stiffness, mass, factor, count, _RESTARTS_BEFORE_SHIFTING)
+            except SolverError:
+                return self._by_shift_and_invert(stiffness, mass, factor, count)
         a, b = pattern.dense(np.array([mass, stiffness]))
         try:
             if count > 1 and _DENSE_SIZE_PER_MODE * count > pattern.size:
@@ -87,8 +104,32 @@ class Eigenproblem:
         except np.linalg.LinAlgError:
             return None
 
+    def _by_shift_and_invert(
+        self, stiffness: Array, mass: Array, factor: Factorisation, count: int
+    ) -> tuple[Array, Array] | None:
+        """For wanted μ that are crowded against the width of the spectrum, as in a thin shell under tension.
+
+        σK − B is definite while σ lies above all μ. Just there, the eigenvalues 1/(σ − μ) of K against it lie far apart
+        (Ericsson and Ruhe, 1980).
+        """
+        pattern = self.structure.equations.pattern
+
+        def factorised(shift: float) -> Factorisation:
+            return pattern.factorise((shift * stiffness - mass)[None], direct=True)
+
+        shift = width = _spectral_width(factor, pattern.matrix(mass), np.ones(pattern.size))
+        while (shifted := factorised(shift)).failed.any():
+            shift *= _SHIFT_FACTOR
+            if shift * _LEAST_SHIFT > width:
+                return None
+        while shift > _LEAST_SHIFT * width and not (nearer := factorised(shift / _SHIFT_FACTOR)).failed.any():
+            shift /= _SHIFT_FACTOR
+            shifted = nearer
+        pairs = self._by_lanczos(shift * stiffness - mass, stiffness, shifted, count, _MAX_RESTARTS)
+        return pairs and (shift - 1 / pairs[0], pairs[1] / np.sqrt(pairs[0]))
+
     def _by_lanczos(
-        self, stiffness_values: Array, mass_values: Array, factor: Factorisation, count: int
+        self, stiffness_values: Array, mass_values: Array, factor: Factorisation, count: int, restarts: int
     ) -> tuple[Array, Array] | None:
         """One start vector may miss copies of a repeated eigenvalue. The known modes are therefore deflated, and the
         search is repeated until it finds no further mode that belongs among them."""
@@ -100,16 +141,15 @@ class Eigenproblem:
         rng = np.random.default_rng(0)
         start = rng.standard_normal(pattern.size)
         inverse = LinearOperator(stiffness.shape, lambda x: substitute(factor, x.reshape(1, 1, -1))[0, 0], dtype=float)
-        if not np.isfinite(probe := inverse @ start).all():
-            return None
         # The shift lets modes with μ = 0, as under tension, converge too.
-        shift = np.linalg.norm(inverse @ (mass @ probe)) / np.linalg.norm(probe) or 1.0
+        if not np.isfinite(shift := _spectral_width(factor, mass, start)):
+            return None
         shifted = aslinearoperator(mass + shift * stiffness)
 
         def largest(operator: LinearOperator, wanted: int, start: Array) -> tuple[Array, Array]:
             try:
                 return eigsh(
-                    operator, wanted, stiffness, Minv=inverse, which="LA", v0=start, tol=1e-11, maxiter=_MAX_RESTARTS
+                    operator, wanted, stiffness, Minv=inverse, which="LA", v0=start, tol=1e-11, maxiter=restarts
                 )
             except ArpackError as error:
                 raise SolverError(f"the eigensolver broke down on {pattern.size} unknowns: {error}") from None

@@ -18,9 +18,10 @@ _CLEAR_FOLD = 50.0
 """Nobody means so few as seven cells round a circle for a curve."""
 _COPLANAR = 0.01
 """The degrees that the rounding of coordinates explains."""
-_WARP_WARNING = 10.0
-_WARP_LIMIT = 20.0
-"""The degrees between the normals at opposite corners of a quadrilateral. A facet stands for a flat piece."""
+_WARP_WARNING = 0.06
+_WARP_LIMIT = 0.12
+"""The distance between the diagonals of a quadrilateral, over the root of its area. A square that has these is folded
+by 10° and by 20°. Unlike that angle, the ratio does not grow at a corner that is nearly straight."""
 
 
 def surface_blocks(mesh: Mesh) -> list[CellBlock]:
@@ -28,17 +29,14 @@ def surface_blocks(mesh: Mesh) -> list[CellBlock]:
     return [block for block in mesh.blocks if block.shape.dimension == 2]
 
 
-def _normals(mesh: Mesh, block: CellBlock, local: Array) -> Array:
-    """The unit normals [cells, points, 3] at `local` [points, 2]."""
-    corners = pad_to_3d(mesh.nodes)[block.nodes]
-    tangents = block.shape.gradients(local).mT @ (corners - corners[:, :1])[:, None]
-    normals = np.cross(tangents[..., 0, :], tangents[..., 1, :])
-    return normals / np.maximum(np.linalg.norm(normals, axis=-1, keepdims=True), 1e-300)
-
-
 def cell_normals(mesh: Mesh) -> Array:
     """The unit normal [cells, 3] at the centre of each. Seen from its tip, the nodes run anticlockwise."""
-    return np.vstack([_normals(mesh, block, block.shape.centre[None])[:, 0] for block in surface_blocks(mesh)])
+    normals = []
+    for block in surface_blocks(mesh):
+        corners = pad_to_3d(mesh.nodes)[block.nodes]
+        tangents = block.shape.gradients(block.shape.centre).T @ (corners - corners[:, :1])
+        normals.append(np.cross(tangents[:, 0], tangents[:, 1]))
+    return np.vstack(normals) / np.linalg.norm(np.vstack(normals), axis=1, keepdims=True)
 
 
 def _joints(mesh: Mesh) -> tuple[Array, Array, Array]:
@@ -49,16 +47,17 @@ def _joints(mesh: Mesh) -> tuple[Array, Array, Array]:
     return sides.owners[first], sides.owners[second], sides.corners[first, 0] == sides.corners[second, 0]
 
 
-def _are_smooth(mesh: Mesh, first: Array, second: Array, is_opposed: Array) -> Array:
-    """A fold is one of the mesh as it was given, so that refinement neither adds nor removes any."""
-    normals = cell_normals(mesh.original or mesh)[mesh.original_cells[np.array([first, second])]]
-    return np.where(is_opposed, -1, 1) * (normals[0] * normals[1]).sum(axis=1) > np.cos(np.radians(FOLD_ANGLE))
+def _angles(mesh: Mesh, first: Array, second: Array, is_opposed: Array) -> Array:
+    """The degrees by which the surface turns between these pairs of cells."""
+    normals = cell_normals(mesh)
+    cosines = np.where(is_opposed, -1, 1) * (normals[first] * normals[second]).sum(axis=1)
+    return np.degrees(np.arccos(cosines.clip(-1, 1)))
 
 
 def smooth_neighbours(mesh: Mesh) -> Array:
     """The cell [cells, 4] beyond each edge, or -1 at a boundary, at a fold, and where more than two cells meet."""
     first, second, is_opposed = _joints(mesh)
-    is_smooth = _are_smooth(mesh, first[:, 0], second[:, 0], is_opposed)
+    is_smooth = _angles(mesh, first[:, 0], second[:, 0], is_opposed) <= FOLD_ANGLE
     neighbours = np.full((sum(block.size for block in surface_blocks(mesh)), 4), -1)
     for one, other in ((first, second), (second, first)):
         neighbours[tuple(one[is_smooth].T)] = other[is_smooth, 0]
@@ -83,19 +82,17 @@ def shell_diagnostics(mesh: Mesh) -> Iterator[Diagnostic]:
 def _warped_cells(mesh: Mesh) -> Iterator[Diagnostic]:
     for block in surface_blocks(mesh):
         if not block.shape.is_simplex:
-            normals = _normals(mesh, block, block.shape.nodes)
-            # A corner of 180° has no normal.
-            is_defined = np.linalg.norm(normals, axis=-1) > 0.5
-            cosines = np.where(is_defined[:, :2] & is_defined[:, 2:], (normals[:, :2] * normals[:, 2:]).sum(axis=-1), 1)
-            angles = np.degrees(np.arccos(np.abs(cosines).min(axis=1).clip(max=1)))
-            order = np.argsort(-angles, kind="stable")
+            first, second, third, fourth = pad_to_3d(mesh.nodes)[block.nodes.T]
+            areas = np.cross(third - first, fourth - second) / 2
+            warps = np.abs(((second - first) * areas).sum(axis=1)) / np.linalg.norm(areas, axis=1) ** 1.5
+            order = np.argsort(-warps, kind="stable")
             ids = mesh.cell_ids[block.first + order]
-            fault = f"is warped: the normals at two of its corners differ by {angles.max():.0f}°"
+            fault = f"is warped: its diagonals miss each other by {warps.max():.0%} of its size"
             cure = "use smaller cells there, or triangles"
             refuse_elements(
-                _once(ids[angles[order] > _WARP_LIMIT]), f"{fault}, over the limit of {_WARP_LIMIT:g}°; {cure}"
+                _once(ids[warps[order] > _WARP_LIMIT]), f"{fault}, and {_WARP_LIMIT:.0%} is allowed; {cure}"
             )
-            if len(doubtful := _once(ids[angles[order] > _WARP_WARNING])):
+            if len(doubtful := _once(ids[warps[order] > _WARP_WARNING])):
                 yield Diagnostic("warped_element", element_message(doubtful, f"{fault}, which costs accuracy; {cure}"))
 
 
@@ -103,7 +100,7 @@ def _flipped_cells(mesh: Mesh) -> Iterator[Diagnostic]:
     """Within a smooth surface the normals must agree. Across a fold they need not, but a pressure follows them."""
     first, second, is_opposed = _joints(mesh)
     first, second = first[:, 0], second[:, 0]
-    is_smooth = _are_smooth(mesh, first, second, is_opposed)
+    is_smooth = _angles(mesh, first, second, is_opposed) <= FOLD_ANGLE
     if (is_flipped := is_opposed & is_smooth).any():
         patches = panels(_agreeing(smooth_neighbours(mesh), first[is_flipped], second[is_flipped]))
         pairs = patches[np.column_stack([first, second])[is_flipped]]
@@ -134,11 +131,8 @@ def _once(ids: Array) -> Array:
 
 
 def _joint_angles(mesh: Mesh) -> Array:
-    """The degrees by which the surface turns at each edge that two cells share."""
     first, second, is_opposed = _joints(mesh)
-    normals = cell_normals(mesh)
-    cosines = np.where(is_opposed, -1, 1) * (normals[first[:, 0]] * normals[second[:, 0]]).sum(axis=1)
-    return np.degrees(np.arccos(cosines.clip(-1, 1)))
+    return _angles(mesh, first[:, 0], second[:, 0], is_opposed)
 
 
 def is_curved(mesh: Mesh) -> bool:
@@ -148,6 +142,9 @@ def is_curved(mesh: Mesh) -> bool:
 
 
 def has_slight_folds(mesh: Mesh) -> bool:
-    """Whether any fold might be meant as the coarse mesh of a curved surface."""
-    angles = _joint_angles(mesh.original or mesh)
+    """Whether any fold might be meant as the coarse mesh of a curved surface. Quadratic cells leave no doubt."""
+    given = mesh.original or mesh
+    if given.bulges and given.parents[-1] < given.size - 1:
+        return False
+    angles = _joint_angles(given)
     return bool(((angles > FOLD_ANGLE) & (angles < _CLEAR_FOLD)).any())

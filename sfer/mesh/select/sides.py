@@ -142,6 +142,13 @@ def _refuse_gaps(mesh: Mesh, at: At, is_named: Array, is_loaded: Array) -> None:
     min_overlap = np.where(box.extent <= mesh.tolerance, -mesh.tolerance, 4 * mesh.tolerance)
     meets = (high - low > min_overlap).all(axis=1) & (mesh.cell_dimensions > 1)
     points = (low + high)[meets] / 2
+    is_flat = box.extent <= mesh.tolerance
+    if mesh.is_surface and is_flat.sum() == 1:
+        # These points lie off a curved surface, but a plane passes through any cell that has nodes on both sides.
+        below, above = ((bound - box.low)[:, is_flat][:, 0] for bound in mesh.bounds)
+        is_crossed = meets & _cells_of(mesh, is_named) & (below < -mesh.tolerance) & (above > mesh.tolerance)
+        for cell in np.flatnonzero(is_crossed)[:1]:
+            _refuse_passing(mesh, cell, (low[cell] + high[cell]) / 2)
     hits = containing_cells(mesh, points, meets)
     for block, rows in mesh.by_block(hits.cell):
         shape = block.shape.linear
@@ -149,8 +156,11 @@ def _refuse_gaps(mesh: Mesh, at: At, is_named: Array, is_loaded: Array) -> None:
         is_away = shape.values(hits.local[rows, : shape.dimension]) < 0.01
         is_lost = (is_named[nodes] | is_away).all(axis=1) & ~(is_loaded[nodes] | is_away).all(axis=1)
         for row in rows[is_lost][:1]:
-            place = point_text(points[hits.point[row]])
-            raise InputError(
-                f"this passes through element {mesh.cell_ids[hits.cell[row]]} at {place}, "
-                "and a load must follow the sides of elements; narrow it with a range, or name a group"
-            )
+            _refuse_passing(mesh, hits.cell[row], points[hits.point[row]])
+
+
+def _refuse_passing(mesh: Mesh, cell: int, point: Array) -> NoReturn:
+    raise InputError(
+        f"this passes through element {mesh.cell_ids[cell]} at {point_text(point)}, "
+        "and a load must follow the sides of elements; narrow it with a range, or name a group"
+    )

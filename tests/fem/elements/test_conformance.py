@@ -472,7 +472,8 @@ def test_gradients_of_shells(element, shape):
     sunk = {"at": edge | {"y": 1}, "move": {"ux": "-0.1 * sink"}}
     assert_exact_gradients(model | {"supports": [*supports, sunk]}, statics)
     shaken = {"loads": [{"gravity": {"z": "shake"}}, {"pressure": "q * sin(x - t)"}], "transient": TRANSIENT}
-    assert_exact_gradients(model | shaken | {"supports": supports}, [{"peak": "uz"} | inside], **SHAKE)
+    peaks = [{"peak": name} | inside for name in ("uz", "Mx")]
+    assert_exact_gradients(model | shaken | {"supports": supports}, peaks, **SHAKE)
 
 
 def skeleton(element, dimension):

@@ -76,6 +76,19 @@ def test_frequencies_and_buckling_converge_to_those_of_the_plate(shape):
     assert rates(errors)[0] == pytest.approx(2, abs=0.15)
 
 
+def test_a_plate_in_tension_does_not_buckle():
+    model = square(8, 1e-3, "triangle", [{"distributed": {"x": 1}, "at": {"x": 1}}])
+    assert responses(model, factor={"buckling": 1})["factor"] > 1e9
+
+
+def test_a_slight_compression_across_a_great_tension_is_found():
+    """The plate buckles in many short waves, at a factor far above that of the reversed loads."""
+    loads = [{"distributed": {"x": 30}, "at": {"x": 1}}, {"distributed": {"y": -1}, "at": {"y": 1}}]
+    model = square([6, 64], 1e-3, loads=loads)
+    exact = min((np.pi * (1 + n**2)) ** 2 / (n**2 - 30) for n in range(6, 20))
+    assert responses(model, factor={"buckling": 1})["factor"] == pytest.approx(exact, rel=0.05)
+
+
 def test_a_plate_buckles_in_shear():
     """Timoshenko and Gere give k = 9.34 for the square."""
     edges = [({"x": 0}, {"y": -1}), ({"x": 1}, {"y": 1}), ({"y": 0}, {"x": -1}), ({"y": 1}, {"x": 1})]
