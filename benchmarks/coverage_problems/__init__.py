@@ -12,6 +12,7 @@ import numpy as np
 
 from . import (
     continua,
+    distributions,
     dynamics,
     formulas,
     formulations,
@@ -87,6 +88,15 @@ _ELEMENT_KINDS = {
     ),
     "thermal": (thermal.deep_girder, thermal.held_bar, thermal.hot_pipe, thermal.spinning_tube, thermal.warm_strut),
     "seepage": (seepage.sheet_pile, seepage.leaky_well, seepage.dipping_layers),
+    "distributions": (
+        distributions.cores,
+        distributions.annual_maxima,
+        distributions.uncertain_moments,
+        distributions.uncertain_field,
+        distributions.joined_loads,
+        distributions.heavy_tail,
+        distributions.lanes,
+    ),
 }
 KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.

@@ -1,5 +1,6 @@
 """The overall distribution of an input whose parameters are uncertain, by quadrature over them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,10 +33,15 @@ def gaussian_rule(dimension: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Mixture:
-    """The `members` have parameters [n, points] with these `weights` [n]. Those that are NaN are left out."""
+    """The `members` have parameters [n, points] with these `weights` [n]. Those that are NaN are left out.
+
+    `sources` are the distributions behind the parameters. A moment that one of them lacks is taken not to exist, since
+    the quadrature would give it a finite value that means nothing.
+    """
 
     members: Marginal
     weights: Array
+    sources: Sequence[Marginal]
 
     def _rows(self, values: Any) -> Array:
         return values + np.zeros((len(self.weights), 1))
@@ -57,7 +63,9 @@ class Mixture:
         means, stds = self.members.moments()
         with np.errstate(all="ignore"):
             mean = self._average(means, kept)
-            return mean, np.sqrt(self._average(stds**2 + (means - mean) ** 2, kept))
+            std = np.sqrt(self._average(stds**2 + (means - mean) ** 2, kept))
+        has_mean, has_std = np.isfinite([source.moments() for source in self.sources]).all(axis=0)
+        return np.where(has_mean, mean, np.nan), np.where(has_std, std, np.inf)
 
     def from_gaussian(self, z: float) -> Array:
         """The quantile lies among those of the members. It is searched on a scale that suits heavy tails too."""

@@ -133,7 +133,8 @@ class ScalarVariables:
 
     def overall(self, conditional: Conditional) -> Mixture:
         """The distribution of an input over all the values of its parents."""
-        columns = [self.column[name] for name in self.sources(conditional.parents)]
+        sources = self.sources(conditional.parents)
+        columns = [self.column[name] for name in sources]
         root = (
             np.eye(len(columns))
             if self.correlation is None
@@ -142,7 +143,8 @@ class ScalarVariables:
         points, weights = gaussian_rule(root.shape[1])
         gaussians = np.zeros((len(points), max(columns) + 1))
         gaussians[:, columns] = points @ root.T
-        return Mixture(conditional.given(self.values(gaussians, conditional.parents)), weights)
+        members = conditional.given(self.values(gaussians, conditional.parents))
+        return Mixture(members, weights, [self.marginals[name] for name in sources])
 
     def characteristic_value(self, name: str) -> float | None:
         """Of a variable, with or without copies. A fractile allows for the uncertainty of the parameters."""

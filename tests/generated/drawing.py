@@ -5,6 +5,7 @@ from dataclasses import replace
 from generated import shells
 from generated.abrupt import abrupt
 from generated.continua import continuum
+from generated.dependence import draw_dependence
 from generated.failure import draw_failure
 from generated.heat_and_shear import draw_heat_and_shear
 from generated.imperfections import draw_imperfection
@@ -40,6 +41,7 @@ def draw(rng):
     draw_heat_and_shear(rng, blueprint)
     _draw_changes(rng, blueprint)
     draw_failure(rng, blueprint)
+    draw_dependence(rng, blueprint)
     return blueprint
 
 

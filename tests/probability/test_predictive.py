@@ -131,3 +131,11 @@ def test_a_column_of_a_file_gives_what_the_list_does(tmp_path):
 )
 def test_unusable_data_are_refused(keys, said):
     assert said in refusal(variable(**{"distribution": "lognormal"} | keys))
+
+
+def test_the_keys_of_a_table_choose_among_the_results(tmp_path):
+    path = tmp_path / "cores.csv"
+    path.write_text("floor;fc\n1;30,5\n1;-\n2;99\n1;33\n1;28,25\n", "utf-8")
+    data = {"file": str(path), "column": "fc", "missing": "-", "where": "floor == 1"}
+    chosen = case(variable(distribution="normal", data=data)).deck.variables["a"]
+    assert chosen.data_fit.values == (30.5, 33, 28.25)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import UNIT, answered, bar, field, refusal, run, state_of
 from scipy import stats
+from solvers import shell_solver, twin
 
 DECK = {
     "variables": {
@@ -122,3 +123,22 @@ def test_a_parameter_that_switches_stops_form():
 )
 def test_what_cannot_be_done_is_refused(deck, settings, said):
     assert said in refusal(deck, *settings)
+
+
+def test_an_external_solver_is_differenced_by_parents_and_by_partners_in_a_copula(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    deck = shell_solver() | {"copulas": [{"of": ["c", "b"], "model": "gumbel", "tau": 0.5}]}
+    deck["variables"] |= {"a": UNIT | {"mean": "m"}, "m": UNIT, "c": UNIT}
+    assert run(deck, "limit=5")["beta"] == pytest.approx(run(twin(deck), "limit=5")["beta"], abs=1e-3)
+
+
+def test_an_observation_updates_the_parameter():
+    """A second member of the batch has carried 33."""
+    settings = ["variables.Q={distribution: normal, mean: m, std: 3}", "given=[Q - 33]", "performance.g=R - 25"]
+    joint = stats.norm(30, 4).expect(lambda m: stats.norm.cdf(25, m, 3) * stats.norm.sf(33, m, 3))
+    assert run(DECK, *settings)["pf"] == pytest.approx(joint / stats.norm.sf(33, 30, 5), rel=0.01)
+
+
+def test_a_parent_without_moments_leaves_none():
+    entry = run(DECK, "variables.m={distribution: student, location: 30, scale: 1, dof: 1}")["inputs"]["R"]
+    assert (entry["mean"], entry["std"]) == (None, None)
