@@ -64,8 +64,8 @@ class Mixture:
         with np.errstate(all="ignore"):
             mean = self._average(means, kept)
             std = np.sqrt(self._average(stds**2 + (means - mean) ** 2, kept))
-        has_mean, has_std = np.isfinite([source.moments() for source in self.sources]).all(axis=0)
-        return np.where(has_mean, mean, np.nan), np.where(has_std, std, np.inf)
+        exists = np.isfinite([source.moments() for source in self.sources])
+        return np.where(exists[:, 0].all(), mean, np.nan), np.where(exists[:, 1].all(), std, np.inf)
 
     def from_gaussian(self, z: float) -> Array:
         """The quantile lies among those of the members. It is searched on a scale that suits heavy tails too."""
