@@ -26,6 +26,7 @@ from . import (
     supports,
     systems,
     thermal,
+    vehicles,
     yielding,
 )
 from .problem import Draw, Problem, Reference
@@ -97,6 +98,7 @@ _ELEMENT_KINDS = {
         distributions.heavy_tail,
         distributions.lanes,
     ),
+    "vehicles": (vehicles.continuous_girder, vehicles.two_axles, vehicles.weak_section, vehicles.soft_girder),
 }
 KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.

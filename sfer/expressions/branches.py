@@ -6,6 +6,7 @@ A kink (`abs`, `min`, `max`, `where` or an inequality) becomes a union or an int
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from sfer.expressions.operations import COMPARISONS
 from sfer.expressions.tree import Expression, apply, constant, walk
 
 MAX_BRANCHES = 512
@@ -101,6 +102,11 @@ def series_branches(g: Expression, sign_of: Callable[[Expression], int]) -> list
         else:
             branches.append(tree)
     return branches
+
+
+def has_kinks(g: Expression, names: Collection[str]) -> bool:
+    """Whether g may have a kink or a jump as these names change."""
+    return any(node.operator in (*_KINKS, *COMPARISONS) and not node.names.isdisjoint(names) for node in walk([g]))
 
 
 def is_linear(g: Expression, names: Collection[str]) -> bool:

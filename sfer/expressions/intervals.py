@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sfer.expressions.operations import COMPARISONS
+from sfer.expressions.operations import COMPARISONS, OPERATIONS, PRINCIPAL_VALUES
 from sfer.expressions.program import Program
 
 
@@ -258,6 +258,50 @@ def enclose(
             values.append(value)
             derivatives.append(reduce(Interval.__add__, terms) if terms else None)
     return values[program.outputs[0]], derivatives[program.outputs[0]] or _ZERO
+
+
+def enclose_in_ball(program: Program, centres: Mapping[str, Any], radii: Mapping[str, Any]) -> tuple[Any, Any]:
+    """A centre and a radius that hold the program's first output, where only some inputs have a radius.
+
+    This is midpoint-radius arithmetic, which takes a fraction of the work of `enclose`. Either may be NaN where the
+    output has no bound.
+    """
+    balls: list[tuple[Any, Any]] = []
+    with np.errstate(all="ignore"):
+        for node, arguments in zip(program.nodes, program.arguments, strict=True):
+            if arguments:
+                is_square = node.operator == "**" and node.arguments[1].is_constant and node.arguments[1].number == 2
+                is_square |= node.operator == "*" and arguments[0] == arguments[1]
+                balls.append(_ball("square" if is_square else node.operator, [balls[index] for index in arguments]))
+            else:
+                balls.append((node.number, None) if node.is_constant else (centres[node.name], radii.get(node.name)))
+    centre, radius = balls[program.outputs[0]]
+    return centre, 0.0 if radius is None else radius
+
+
+def _ball(operator: str, arguments: Sequence[tuple[Any, Any]]) -> tuple[Any, Any]:
+    """The result of one operation. A radius of None stands for an exact value."""
+    centres, radii = zip(*arguments, strict=True)
+    spreads = [radius for radius in radii if radius is not None]
+    if operator == "square" and spreads:
+        size = np.abs(centres[0])
+        low, high = np.maximum(size - spreads[0], 0) ** 2, (size + spreads[0]) ** 2
+        return (high + low) / 2, (high - low) / 2
+    if operator == "square":
+        return np.square(centres[0]), None
+    if not spreads or operator in ("+", "-", "negate"):
+        return OPERATIONS[operator].value(*map(np.asarray, centres)), reduce(np.add, spreads) if spreads else None
+    if operator in ("*", "/") and radii[1] is None:
+        return OPERATIONS[operator].value(*centres), OPERATIONS[operator].value(radii[0], np.abs(centres[1]))
+    if operator == "*" and radii[0] is None:
+        return centres[0] * centres[1], np.abs(centres[0]) * radii[1]
+    if operator in PRINCIPAL_VALUES:
+        # By Weyl's inequality, no eigenvalue changes by more than the norm of the tensor's change.
+        squares = [radius**2 * (1 if k < 3 else 2) for k, radius in enumerate(radii) if radius is not None]
+        return OPERATIONS[operator].value(*centres), np.sqrt(sum(squares))
+    boxes = [Interval.at(at) if radius is None else Interval(at - radius, at + radius) for at, radius in arguments]
+    box = ENCLOSURES[operator](*boxes)[0]
+    return (box.high + box.low) / 2, box.width / 2
 
 
 def _zero_if_undefined(derivative: Interval) -> Interval:

@@ -48,6 +48,29 @@ def _largest_partials(y: Any, x: Any) -> tuple[Any]:
     return (1.0 * (np.arange(x.shape[-1]) == x.argmax(axis=-1)[..., None]),)
 
 
+def _symmetric_tensors(*components: Any) -> Any:
+    """[…, 3, 3] from xx, yy, zz, xy, yz and xz."""
+    return np.stack(np.broadcast_arrays(*components), axis=-1)[..., [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
+
+
+def _eigenvalue(rank: int) -> Operation:
+    """That of a symmetric tensor, counted from the least. Its derivative is n nᵀ, with n its direction."""
+
+    def value(*components: Any) -> Any:
+        tensors = _symmetric_tensors(*components)
+        # The term with the factor 0 passes on a NaN.
+        return np.linalg.eigvalsh(np.nan_to_num(tensors))[..., rank] + 0 * tensors.sum(axis=(-1, -2))
+
+    def partials(_: Any, *components: Any) -> list[Any]:
+        vectors = np.linalg.eigh(np.nan_to_num(_symmetric_tensors(*components)))[1]
+        x, y, z = np.moveaxis(vectors[..., rank], -1, 0)
+        return [x * x, y * y, z * z, 2 * x * y, 2 * y * z, 2 * x * z]
+
+    return Operation(6, value, partials)
+
+
+PRINCIPAL_VALUES = {f"principal_{3 - rank}": _eigenvalue(rank) for rank in range(3)}
+
 COMPARISONS = {
     "<": _comparison(np.less),
     "<=": _comparison(np.less_equal),
@@ -92,7 +115,9 @@ OPERATIONS = {
     "negate": _function(np.negative, lambda y, x: -1.0),
     "largest": Operation(1, lambda x: np.atleast_1d(x).max(axis=-1, keepdims=True), _largest_partials),
     "total": Operation(1, lambda x: np.atleast_1d(x).sum(axis=-1, keepdims=True), lambda y, x: (np.ones_like(x),)),
+    **PRINCIPAL_VALUES,
     **COMPARISONS,
     **FUNCTIONS,
 }
-"""`largest` and `total` are not for decks. They reduce the last axis, on which a response has its several values."""
+"""The principal values, `largest` and `total` are not for decks. The last two reduce the last axis, on which a response
+has its several values."""

@@ -48,6 +48,8 @@ def _limitations(total: TelescopingSum, result: ReliabilityResult) -> Iterator[s
         is_nodal = response.kind in ("displacement", "potential") and response.reduce in ("mean", "sum")
         if is_nodal and response.place.node is None:
             yield f"the spacing of the deck's own nodes, over which {name} is the {response.reduce} on every mesh"
+    if model and any(traffic.is_search_local for traffic in model.traffic.values()):
+        yield "worse positions of the vehicles than those that moving them in turn has found for a nonlinear result"
     for name, process in deck.processes.items():
         yield f"more than the {process.terms} terms of the process {name}"
     if model and any(analysis.strength.dilates_fully for analysis in model.limit_analyses):

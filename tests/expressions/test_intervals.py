@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sfer.expressions import Program, apply, constant, parse, symbol
-from sfer.expressions.intervals import ENCLOSURES, Interval, enclose
-from sfer.expressions.operations import OPERATIONS
+from sfer.expressions.intervals import ENCLOSURES, Interval, enclose, enclose_in_ball
+from sfer.expressions.operations import OPERATIONS, PRINCIPAL_VALUES
 
 ALONG = np.linspace(0, 1, 41)[:, None]
 
@@ -36,7 +36,7 @@ def assert_encloses(expression, rng):
 
 
 def test_every_operation_of_a_deck_has_an_enclosure():
-    assert set(ENCLOSURES) == set(OPERATIONS) - {"largest", "total"}
+    assert set(ENCLOSURES) == set(OPERATIONS) - {"largest", "total", *PRINCIPAL_VALUES}
 
 
 @pytest.mark.parametrize("operator", ENCLOSURES)
@@ -60,3 +60,21 @@ def test_random_trees_stay_within_their_bounds():
         return apply(operator, *(tree(rng.integers(depth)) for _ in range(OPERATIONS[operator].arity or 2)))
 
     assert sum(assert_encloses(tree(4), rng) for _ in range(400)) > 1e6
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        *map(parse, ("c - 2 * a / c + b * c", "a**2 - (b / c)**2", "a * b - hypot(a, c)", "where(a > b, a, -b)")),
+        apply("principal_2", *map(parse, ("a", "b", "c", "a - b", "1", "2 * b"))),
+    ],
+)
+def test_a_ball_holds_every_value(g):
+    rng = np.random.default_rng(0)
+    centres = dict(zip("abc", rng.normal(size=(3, 50)), strict=True))
+    radii = dict(zip("ab", rng.uniform(0, 0.5, (2, 50)), strict=True))
+    centre, radius = enclose_in_ball(Program([g]), centres, radii)
+    inside = {name: centres[name] + radii[name] * rng.uniform(-1, 1, (200, 1)) for name in radii}
+    distances = np.abs(Program([g])(centres | inside)[0] - centre)
+    assert (distances <= radius + 1e-12).all()
+    assert np.median(distances.max(axis=0) / radius) > 0.3

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from generated import statics, supports
+from generated import statics, supports, vehicles
 from generated.abrupt import FINEST_STEPS
 from generated.blueprint import STATE
 from generated.drawing import draw, spellings
@@ -63,6 +63,7 @@ def _verdicts(rng, blueprint, plain, other):
     yield from statics.balance(blueprint, respelt, again)
     if blueprint.has_state:
         yield from _state(blueprint, plain)
+    yield from vehicles.crossed(rng, blueprint, plain, other, _floors)
     if rng.random() < _HALVED_SHARE:
         yield from statics.balance_when_refined(blueprint, other)
     if _is_abrupt(blueprint):

@@ -9,8 +9,9 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from sfer.autodiff import Tensor, split_last, stack, value_of
+from sfer.autodiff import Tensor, join_last, sparse_map, split_last, stack, value_of
 from sfer.core.arrays import Array, point_text
 from sfer.core.errors import InputError
 from sfer.fem.analyses.registry import Analyses
@@ -44,6 +45,8 @@ _SECTIONS_PER_MEMBER = 60
 _MIN_SHARE_ON_A_LINE = 0.2
 """On a generated line each half counts as a member, and each element as at least this share of one. So does an element
 on a bed, where the forces vary in waves that may be much shorter than the member."""
+_MOST_SHARES_UNDER_VEHICLES = 8
+"""Under vehicles those shares of a line add up to no more, since the work grows as sections times elements."""
 
 
 class MemberSections(PointSet):
@@ -71,7 +74,10 @@ class MemberSections(PointSet):
         share = np.diff(block.shares[rows])[:, 0]
         if mesh.grid:
             lengths = np.subtract(*mesh.bounds[::-1])[spans.cells, 0]
-            share = np.maximum(2 * lengths / mesh.box.extent[0], _MIN_SHARE_ON_A_LINE)
+            least = _MIN_SHARE_ON_A_LINE
+            if analyses.structure.loading.vehicles:
+                least = min(least, _MOST_SHARES_UNDER_VEHICLES / mesh.size)
+            share = np.maximum(2 * lengths / mesh.box.extent[0], least)
         for bed in (bed for bed in analyses.structure.beds if bed.block is block):
             share = np.where(np.isin(rows, bed.rows), np.maximum(share, _MIN_SHARE_ON_A_LINE), share)
         extents = spans.end - spans.start
@@ -121,9 +127,10 @@ class MemberSections(PointSet):
         return clamped_solution(self.analyses.member_loading, self.block, self.rows, self.along, mode, k)
 
     @cached_property
-    def _deformations(self) -> ProbeQuantity:
+    def _end_values(self) -> ProbeQuantity:
+        """[samples, 1, cells × 12], of the whole block."""
         statics = self.analyses.statics
-        return lambda cache: statics.deformations(cache, self.block)[:, :, self.rows]
+        return lambda cache: join_last(statics.deformations(cache, self.block))
 
     def _force_definition(self, name: str) -> tuple[DeformationMode, int]:
         if name in ("V", "M") and "rx" in self.block.dof_names:
@@ -135,15 +142,18 @@ class MemberSections(PointSet):
 
     def force(self, name: str) -> ProbeQuantity:
         mode, k = self._force_definition(name)
-        deformations = self._deformations
+        deformations = self._end_values
         if mode not in self.block.stiff_modes:
             return lambda _: np.zeros((1, 1, len(self.rows)))
-        basis = mode.derivative(self.along, k)
+        rows = mode.derivative(self.along, k)
+        sections, columns = np.nonzero(rows)
+        shape = (len(rows), 12 * len(self.block.cells))
+        basis = csr_array((rows[sections, columns], (sections, 12 * self.rows[sections] + columns)), shape)
         particular = self._particular(mode, k)
 
         def evaluate(cache: EvaluationCache) -> Tensor:
-            derivative = (cache[deformations] * basis).sum(-1)
-            nodal = derivative * self._rigidity(cache, mode) * self._length(cache) ** -float(k)
+            derivative = sparse_map(basis, cache[deformations])
+            nodal = derivative * (self._rigidity(cache, mode) * self._length(cache) ** -float(k))
             return nodal + particular(cache) if particular else nodal
 
         return evaluate
@@ -281,7 +291,7 @@ class MemberSections(PointSet):
             raise InputError(f"{block.element.noun} has no strain '{name}', only {', '.join(names)}")
         if not members:
             if name == "plastic":
-                return lambda cache: 0 * cache[self._deformations][..., 0]
+                return lambda cache: 0 * cache[self._end_values][..., 12 * self.rows]
             if block.element.bends:
                 raise InputError(f"the strains of {block.element.noun} need a 'section' and a 'material' that yields")
             force = self.force("N")

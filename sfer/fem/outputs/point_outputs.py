@@ -6,15 +6,15 @@ from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from sfer.autodiff import Tensor, primitive, stack, value_of
+from sfer.autodiff import evaluate_program
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError
-from sfer.expressions import Expression, apply, constant
+from sfer.expressions import Expression, Program, apply, constant, symbol
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.coefficients import EvaluationPoints
 from sfer.fem.elements.base import ElementBlock
-from sfer.fem.elements.continuum import STRESS_COMPONENTS, VOIGT_INDEX
+from sfer.fem.elements.continuum import STRESS_COMPONENTS
 from sfer.fem.operators import ElementOperator
 from sfer.fem.outputs.probes import ProbeQuantity, Probes, Singularity, Stability, concatenated
 from sfer.fem.outputs.singular_potential import gradient_singularity, potential_singularity
@@ -150,7 +150,9 @@ class PointOutputs:
         if any(are_triaxial) and name != "von_mises":
             if not all(are_triaxial):
                 raise InputError("principal stresses of solids and of bars need a response each")
-            return self.probe(lambda points: _principal_stress(points, 3 - int(name[-1])))
+            if self.probes.must_be_linear:
+                return apply(name, *map(self._component, range(len(STRESS_COMPONENTS))))
+            return self.probe(lambda points: _principal_stress(points, name))
         xx, yy, zz, xy = map(self._component, range(4))
         if name == "von_mises":
             shears = map(self._component, range(3, 6 if any(are_triaxial) else 4))
@@ -167,18 +169,8 @@ class PointOutputs:
         return apply("max", centre - radius, apply("min", centre + radius, zz))
 
 
-def _principal_stress(points: PointSet, rank: int) -> ProbeQuantity:
-    """An eigenvalue of the stress tensor, counted from the least. Its derivative is n nᵀ, with n its direction."""
-    components = [points.component(index) for index in range(len(STRESS_COMPONENTS))]
-
-    def evaluate(cache: EvaluationCache) -> Tensor:
-        tensors = stack([cache[component] for component in components])[..., VOIGT_INDEX]
-        values, vectors = np.linalg.eigh(np.nan_to_num(value_of(tensors)))
-
-        def vjp(g: Array) -> Array:
-            return g[..., None, None] * vectors[..., :, None, rank] * vectors[..., None, :, rank]
-
-        # The term with the factor 0 passes on the NaN of a sample that has no solution.
-        return primitive(values[..., rank] + 0 * value_of(tensors)[..., 0, 0], (tensors, vjp))
-
-    return evaluate
+def _principal_stress(points: PointSet, name: str) -> ProbeQuantity:
+    """One probe in place of six, for the many points of a solid."""
+    components = {axes: points.component(index) for index, axes in enumerate(STRESS_COMPONENTS)}
+    program = Program([apply(name, *map(symbol, components))])
+    return lambda cache: evaluate_program(program, {axes: cache[each] for axes, each in components.items()})[..., 0]

@@ -90,11 +90,12 @@ class Probes:
     """For a probe that only passes on a property, a field or a variable, the name of that."""
     expansions: dict[str, Callable[[bool], Expression]] = field(default_factory=dict)
     """For a probe that is the extreme of many smooth values, what writes it in those, or if asked to its size."""
-    prefix: str = "#"
+    must_be_linear: bool = False
+    """Whether they are for influence lines. Their names then differ from those of the model's own probes."""
 
     @property
     def next_name(self) -> str:
-        return f"{self.prefix}{len(self.named)}"
+        return f"{'@' if self.must_be_linear else '#'}{len(self.named)}"
 
     def add(
         self,

@@ -52,7 +52,7 @@ class OutputBuilder:
 
     def static_probes(self) -> Probes:
         """Where the outputs of statics go. With vehicles, only their envelopes are probes of the model."""
-        return Probes(prefix="@") if self.traffic else self.probes
+        return Probes(must_be_linear=True) if self.traffic else self.probes
 
     def outputs(self, point_sets: Sequence[PointSet]) -> PointOutputs:
         return PointOutputs(self.static_probes(), point_sets, self.stability)

@@ -7,7 +7,7 @@ import numpy as np
 from sfer.core.arrays import Array, distinct_points, point_text
 from sfer.core.errors import InputError
 from sfer.fem.places.place import Place
-from sfer.fem.places.spans import Spans
+from sfer.fem.places.spans import Spans, end_nodes
 
 
 class Path:
@@ -34,9 +34,22 @@ class Path:
         """[cells]: the position of each on the path, or -1."""
         self.segment_of[self.spans.cells] = np.arange(len(order))
 
+    def _joints(self, segments: Spans, points: Array) -> tuple[Array, Array]:
+        """The first end at each joint, in the order of the coordinates, and the joint of each end.
+
+        Two members that share a node have a joint of their own, so that a path may cross itself.
+        """
+        is_at_node = np.column_stack([segments.start == 0, segments.end == 1]).ravel()
+        nodes = np.where(is_at_node, end_nodes(self._place.mesh)[segments.cells].ravel(), -1)
+        places = distinct_points(points)[1]
+        _, owners, counts = np.unique(np.column_stack([places, nodes]), False, True, True, axis=0)
+        is_pair = counts[owners.ravel()] == 2
+        _, first, joints = np.unique(np.column_stack([places, np.where(is_pair, nodes, -1)]), True, True, axis=0)
+        return first, joints.ravel()
+
     def _order(self, segments: Spans, ends: Array) -> tuple[Array, Array]:
         """The segments in the order of the path, and whether it runs through each from its end to its start."""
-        first, joints = distinct_points(ends.reshape(2 * len(segments), -1))
+        first, joints = self._joints(segments, ends.reshape(2 * len(segments), -1))
         points = ends.reshape(2 * len(segments), -1)[first]
         degrees = np.bincount(joints)
         for joint in np.flatnonzero(degrees > 2):
@@ -66,6 +79,11 @@ class Path:
 
     def _refuse(self, cause: str) -> NoReturn:
         raise InputError(f"the members of a vehicle must form one path with two ends, but {cause}")
+
+    def distances_of(self, segments: Array, along: Array) -> Array:
+        """How far along the path these positions in the elements of some segments lie."""
+        shares = self.signs[segments] * (along - self.origins[segments]) / (self.spans.end - self.spans.start)[segments]
+        return self.distances[segments] + shares * np.diff(self.distances)[segments]
 
     def points(self, distances: Array) -> Array:
         """The coordinates […, dimension] at these distances. Beyond its ends the path goes straight on."""

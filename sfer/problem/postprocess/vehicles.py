@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from sfer.core.arrays import Array, pad_to_3d
-from sfer.fem.cache import EvaluationCache
 from sfer.fem.outputs.envelopes.load_cases import LoadCases
 from sfer.fem.outputs.envelopes.traffic import Governing
 from sfer.fem.postprocess.drawing import DrawnState, deformed_shape
+from sfer.fem.postprocess.shell_resultants import cell_resultants
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.problem.models.response_model import ModelRun
 from sfer.reliability.result import DesignPoint
@@ -64,7 +64,7 @@ def _drawn(run: ModelRun, components: Sequence[int], drawn: DrawnState) -> Gover
 
 
 def vehicle_arrays(runs: Mapping[str, ModelRun], components: Sequence[int], drawn: DrawnState) -> dict[str, Array]:
-    """The paths, and the deformed shape in each of the runs with the vehicles where they are worst for the components.
+    """The paths, and the solution in each of the runs with the vehicles where they are worst for the components.
 
     The axles are those of the last run.
     """
@@ -73,9 +73,11 @@ def vehicle_arrays(runs: Mapping[str, ModelRun], components: Sequence[int], draw
     for key, run in runs.items():
         if not (run.solution and (governing := _drawn(run, components, drawn))):
             continue
-        cache: EvaluationCache = LoadCases(run.solution.cache, governing.loads, is_taped=True)
+        cache = LoadCases(run.solution.cache, governing.loads, is_taped=True)
         if (shape := deformed_shape(run.solution.model, cache, drawn)) is not None:
             arrays[key] = shape
+            if (resultants := cell_resultants(drawn, cache)) is not None:
+                arrays[f"resultants_{key}"] = resultants
         cache.clear()
         axles = [np.hstack([pad_to_3d(each.points), each.forces])[each.on_path] for each in governing.vehicles]
         arrays["axles"] = np.vstack(axles)

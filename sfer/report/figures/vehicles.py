@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sfer.report.figures.canvas import GREY, ORANGE, RED, legend
+from sfer.report.figures.canvas import BLUE, GREY, RED, legend
 from sfer.report.figures.projection import projection_for
 from sfer.report.figures.structure import draw_supports
 from sfer.report.geometry import ReportMesh
@@ -24,8 +24,8 @@ def parked_vehicles(mesh: ReportMesh, figure: Any) -> None:
     (axes,) = projection.panels(figure, np.vstack([mesh.nodes, points - 1.5 * arrows]), margin=0.03)
     projection.draw(axes, mesh, GREY if mesh.is_wireframe else "#e9ecef")
     paths = projection(mesh.data["vehicle_paths"].reshape(-1, 2, 3))
-    axes.add_collection(LineCollection(list(paths), colors=ORANGE, lw=2.6, capstyle="round", zorder=2))
-    handles = [*draw_supports(axes, projection, mesh), *axes.plot([], [], color=ORANGE, lw=2.6, label="path")]
+    axes.add_collection(LineCollection(list(paths), colors=BLUE, lw=2.6, capstyle="round", zorder=2))
+    handles = [*draw_supports(axes, projection, mesh), *axes.plot([], [], color=BLUE, lw=2.6, label="path")]
     if len(points):
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.011, "headwidth": 5}
         axes.quiver(*projection(points).T, *projection(arrows).T, pivot="tip", color=RED, zorder=4, **style)

@@ -66,6 +66,8 @@ def _structure_caption(mesh: ReportMesh) -> str:
             f"{force:.5g} along {axis}" for axis, force in sums if abs(force) > 1e-9 * np.abs(forces).sum()
         )
         caption += f" Arrows are loads at the nodes with every input at its mean. Their sum is {total or 0}."
+    if "vehicle_paths" in mesh.data:
+        caption += " Vehicles are not among the forces here, and are drawn with the design point."
     if structure_figures.is_numbered(mesh):
         caption += " Nodes have their ids, and members theirs in brackets."
     return caption

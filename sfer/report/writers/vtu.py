@@ -110,6 +110,9 @@ def _structure(step: StepRecord, geometry: ReportMesh | None) -> tuple[ReportMes
             site = np.append(np.full(count + len(nodes) - first, -1), np.arange(len(arrays["sites"])))
             nodes = np.vstack([nodes, pad_to_3d(arrays["sites"])])
         at_cells |= {key: on_cells(values, site) for key, values in _at_sites(step, name).items()}
+    if len(axles := data.get("axles", np.zeros((0, 6)))):
+        at_nodes["axle_force"] = np.vstack([np.zeros_like(nodes), axles[:, 3:]])
+        nodes = np.vstack([nodes, axles[:, :3]])
     if len(nodes) > first:
         cells["vertex"] = np.arange(first, len(nodes))[:, None]
     return ReportMesh(nodes, cells, {}), _padded(at_nodes, len(nodes)), _padded(at_cells, count + len(nodes) - first)

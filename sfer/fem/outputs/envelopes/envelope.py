@@ -5,22 +5,23 @@ positions, and is computed only when it is asked for.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from sfer.autodiff import Seeds, Taped, Tensor, evaluate_program, join_last, value_of, vjp
+from sfer.autodiff import Seeds, Taped, Tensor, evaluate_program, join_last, vjp
 from sfer.core.arrays import Array, row_slices
 from sfer.expressions import Expression, Program
-from sfer.expressions.branches import is_linear
+from sfer.expressions.branches import has_kinks, is_linear
 from sfer.fem.cache import EvaluationCache
-from sfer.fem.outputs.envelopes.influence_lines import InfluenceLines, Sections
-from sfer.fem.outputs.envelopes.load_cases import UnitCases, load_cases
+from sfer.fem.outputs.envelopes.influence_lines import Sections
+from sfer.fem.outputs.envelopes.load_cases import load_cases
 from sfer.fem.outputs.envelopes.margins import LinearMargins, Margins, NonlinearMargins
 from sfer.fem.outputs.envelopes.parking import Parking, park, parked_loads
-from sfer.fem.outputs.envelopes.search import Crossing, Queries, Worst, least_of_groups, search_together
-from sfer.fem.outputs.probes import ProbeQuantity
+from sfer.fem.outputs.envelopes.readings import Readings, multiples
+from sfer.fem.outputs.envelopes.search import ANYWHERE, Crossing, Queries, Worst, least_of_groups
+from sfer.fem.outputs.envelopes.several import search_together
 
 _FEW_MARGINS = 40
 """Up to so many margins, searching all is faster than finding out first which of them can govern."""
@@ -32,51 +33,21 @@ _PARKED_FLOATS = 1 << 20
 
 @dataclass(frozen=True)
 class Cases:
-    """Margins to be minimised: each is a branch at a point, with the vehicles in `windows` [cases, vehicles, 2]."""
+    """Margins to be minimised: each is a branch at a point, with the vehicles in `windows` [cases, vehicles, 2].
+
+    Their worst positions `at_means`, if they are known, are where a search starts. Other samples may have the same.
+    """
 
     branches: Array
     points: Array
     windows: Array
+    at_means: Worst | None = None
 
     def __getitem__(self, rows: Array) -> "Cases":
-        return Cases(self.branches[rows], self.points[rows], self.windows[rows])
+        return Cases(self.branches[rows], self.points[rows], self.windows[rows], self.at_means and self.at_means[rows])
 
     def __len__(self) -> int:
         return len(self.points)
-
-
-class Readings:
-    """Some `quantities` at `count` points by their names. The `outputs` among them are affine in the loads.
-
-    `sections` says for each vehicle where the points lie on its path.
-    """
-
-    def __init__(
-        self,
-        unit_cases: UnitCases,
-        quantities: Mapping[str, ProbeQuantity],
-        outputs: Sequence[str],
-        sections: Sequence[Sections],
-    ) -> None:
-        self.unit_cases = unit_cases
-        self.quantities = quantities
-        self.outputs = outputs
-        self.sections = sections
-        self.count = len(sections[0].segments)
-
-    def static_values(self, cache: EvaluationCache) -> dict[str, Array]:
-        """[samples or 1, points or 1], without the vehicles."""
-        return {name: value_of(cache[quantity])[:, 0] for name, quantity in self.quantities.items()}
-
-    def crossings(self, cache: EvaluationCache) -> list[Crossing]:
-        cases = self.unit_cases
-        effects = cases.read(cache, [self.quantities[name] for name in self.outputs], self.count)
-        crossings = []
-        for number, vehicle in enumerate(cases.vehicles):
-            clamped = effects[:, cases.clamped_cases[number]]
-            lines = InfluenceLines(cache, vehicle, self.sections[number], (effects, cases.case_of), clamped)
-            crossings.append(Crossing(vehicle, cache[vehicle.layout], lines, number))
-        return crossings
 
 
 class Envelope:
@@ -86,8 +57,9 @@ class Envelope:
         self.readings = readings
         self._programs = [Program([branch]) for branch in branches]
         self.is_linear = np.array([is_linear(branch, readings.outputs) for branch in branches])
+        self._is_smooth = [not has_kinks(branch, readings.outputs) for branch in branches]
         numbers, points = np.divmod(np.arange(len(branches) * readings.count), readings.count)
-        anywhere = np.broadcast_to([-np.inf, np.inf], (len(points), len(readings.sections), 2))
+        anywhere = np.broadcast_to(ANYWHERE, (len(points), len(readings.sections), 2))
         self.all_cases = Cases(numbers, points, anywhere)
 
     def _linearised(self, cache: EvaluationCache) -> Array:
@@ -105,26 +77,79 @@ class Envelope:
                 table[row, number] = gradients.get(name, 0.0)
         return table
 
+    def _nonlinear(self, number: int, inputs: Mapping[str, Array]) -> NonlinearMargins:
+        return NonlinearMargins(self._programs[number], inputs, self.readings.outputs, self._is_smooth[number])
+
     def margins(self, cache: EvaluationCache, samples: Array, cases: Cases) -> list[tuple[Array, Margins]]:
         """The margins of these samples and cases in groups of one kind, each with its rows."""
         groups: list[tuple[Array, Margins]] = []
         if len(rows := np.flatnonzero(self.is_linear[cases.branches])):
             table = cache[self._linearised][:, cases.branches[rows], samples[rows], cases.points[rows]]
             groups.append((rows, LinearMargins(table[0], table[1:])))
-        for number in np.flatnonzero(~self.is_linear):
+        for number in np.flatnonzero(~self.is_linear).tolist():
             if len(rows := np.flatnonzero(cases.branches == number)):
                 inputs = {
                     name: values[samples[rows] % values.shape[0], cases.points[rows] % values.shape[1]]
                     for name, values in cache[self.readings.static_values].items()
                 }
-                groups.append((rows, NonlinearMargins(self._programs[number], inputs, self.readings.outputs)))
+                groups.append((rows, self._nonlinear(number, inputs)))
         return groups
+
+    @cached_property
+    def may_keep_positions(self) -> bool:
+        """Whether the inputs only scale what the vehicles do to linear margins, which moves no worst position."""
+        if not (self.is_linear.all() and self.readings.may_share_lines):
+            return False
+        vehicles = self.readings.unit_cases.vehicles
+        with self.readings.unit_cases.typical(0) as means, self.readings.unit_cases.typical(1) as nearby:
+            pairs = [(means[vehicle.layout], nearby[vehicle.layout]) for vehicle in vehicles]
+        return all(
+            np.array_equal(mean.shifts, other.shifts) and multiples(other.loads.ravel(), mean.loads.ravel())
+            for mean, other in pairs
+        )
+
+    @cached_property
+    def _at_means(self) -> tuple[list[Crossing], Array]:
+        with self.readings.unit_cases.typical(0) as means:
+            return means[self.readings.crossings], means[self._linearised]
+
+    def with_positions(self, cases: Cases) -> Cases:
+        """These cases with their worst positions at the means."""
+        with self.readings.unit_cases.typical(0) as means:
+            worst = self.search(means, np.zeros(len(cases), dtype=int), cases)
+        return replace(cases, at_means=worst) if np.isfinite(worst.values).all() else cases
+
+    @cached_property
+    def _whole(self) -> Cases:
+        return self.with_positions(self.all_cases) if self.may_keep_positions else self.all_cases
+
+    def _load_factors(self, cache: EvaluationCache) -> Array | None:
+        """[vehicles, samples]: the multiples of their effects at the means, if all samples keep the positions."""
+        if not (self.may_keep_positions and self.readings.shares_lines(cache)):
+            return None
+        crossings, table = self._at_means
+        if multiples(*(np.moveaxis(each[1:], 0, -1) for each in (cache[self._linearised], table))) is None:
+            return None
+        factors = []
+        for mean, crossing in zip(crossings, cache[self.readings.crossings], strict=True):
+            of_vehicle = multiples(join_last(crossing.loads), join_last(mean.loads))
+            if of_vehicle is None or (crossing.shifts != mean.shifts).any():
+                return None
+            factors.append(np.broadcast_to(of_vehicle, cache.samples))
+        return np.array(factors)
 
     def search(self, cache: EvaluationCache, samples: Array, cases: Cases, ceilings: Array | None = None) -> Worst:
         """The worst positions for each pair of a sample and a case. An undefined margin gives -∞."""
+        if cases.at_means and (factors := cache[self._load_factors]) is not None:
+            table = cache[self._linearised][:, cases.branches, samples, cases.points]
+            effects = cases.at_means.effects * factors[:, None, samples]
+            values = table[0] + (table[1:] * effects.sum(axis=0)).sum(axis=0)
+            return replace(cases.at_means, values=np.where(np.isnan(values), -np.inf, values), effects=effects)
         crossings = cache[self.readings.crossings]
         ceilings = np.full(len(cases), np.inf) if ceilings is None else ceilings
-        queries = Queries(samples, cases.points, cases.windows, ceilings)
+        queries = Queries(
+            samples, cases.points, cases.windows, ceilings, cases.at_means.inside.T if cases.at_means else None
+        )
         worst = Worst.unknown(len(crossings), len(self.readings.outputs), len(cases))
         with np.errstate(all="ignore"):
             for rows, margins in self.margins(cache, samples, cases):
@@ -137,14 +162,14 @@ class Envelope:
         boxes = [crossing.lines.box(crossing.loads) for crossing in cache[self.readings.crossings]]
         centres, radii = (np.broadcast_to(sum(parts), shape) for parts in zip(*boxes, strict=True))
         bounds = np.empty((cache.samples, len(self._programs), self.readings.count))
-        for number, program in enumerate(self._programs):
+        for number in range(len(self._programs)):
             if self.is_linear[number]:
                 table = cache[self._linearised][:, number]
                 bounds[:, number] = table[0] + (table[1:] * centres - np.abs(table[1:]) * radii).sum(axis=0)
             else:
                 static = cache[self.readings.static_values]
                 inputs = {name: np.broadcast_to(values, shape[1:]).ravel() for name, values in static.items()}
-                margins = NonlinearMargins(program, inputs, self.readings.outputs)
+                margins = self._nonlinear(number, inputs)
                 rows = np.arange(shape[1] * shape[2])
                 lower = margins.lower_bounds(join_last(centres), join_last(radii), rows)
                 bounds[:, number] = lower.reshape(shape[1:])
@@ -153,6 +178,13 @@ class Envelope:
     def governing(self, cache: EvaluationCache) -> tuple[Cases, Worst]:
         """The case with the least margin in each sample. Those that a bound rules out are not searched."""
         count = len(self.all_cases)
+        if self._whole.at_means and (factors := cache[self._load_factors]) is not None:
+            table = cache[self._linearised]
+            effects = np.tensordot(factors.T, self._whole.at_means.effects, 1)
+            effects = effects.reshape(cache.samples, len(table) - 1, table.shape[1], table.shape[3])
+            values = table[0] + (table[1:] * effects.transpose(1, 2, 0, 3)).sum(axis=0)
+            cases = self._whole[values.swapaxes(0, 1).reshape(cache.samples, -1).argmin(axis=1)]
+            return cases, self.search(cache, np.arange(cache.samples), cases)
         if cache.samples * count <= _FEW_MARGINS:
             samples, numbers = np.divmod(np.arange(cache.samples * count), count)
             worst = self.search(cache, samples, self.all_cases[numbers])
@@ -184,7 +216,7 @@ class Envelope:
     ) -> tuple[list[Parking], dict[Callable[..., object], object]]:
         """The vehicles at these worst positions of one sample, and what is given in their load cases."""
         unit_cases = self.readings.unit_cases
-        parkings = park(unit_cases, cache, worst)
+        parkings = park(unit_cases, cache, worst, cases.windows)
         sections = [Sections(each.segments[cases.points], each.along[cases.points]) for each in self.readings.sections]
         return parkings, parked_loads(unit_cases, cache, parkings, sections)
 

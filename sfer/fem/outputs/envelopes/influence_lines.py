@@ -5,6 +5,7 @@ also holds the clamped solution.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -72,6 +73,15 @@ class InfluenceLines:
         self.radii = ((high - low) / 2).reshape(axes, outputs, size)
         self._lowest = low.min(axis=3)
         self._highest = high.max(axis=3)
+
+    @cached_property
+    def by_segment(self) -> list[tuple[Array, Array]]:
+        """For each output, the centres and radii [samples × points, segments] of a force along the first axis."""
+        shape = (len(self.centres[0]), self.samples, self.off + 1, self.points)
+        tables = (each[0].reshape(shape)[:, :, : self.before].swapaxes(2, 3) for each in (self.centres, self.radii))
+        return list(
+            zip(*(each.reshape(shape[0], self.samples * self.points, self.before) for each in tables), strict=True)
+        )
 
     def index(self, samples: Array, slots: Array | int, points: Array) -> Array:
         return (samples % self.samples * (self.off + 1) + slots) * self.points + points

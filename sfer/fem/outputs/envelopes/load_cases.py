@@ -13,7 +13,7 @@ import numpy as np
 from sfer.autodiff import Tensor, value_of
 from sfer.core.arrays import Array, row_slices
 from sfer.fem.analyses.base import StaticAnalysis
-from sfer.fem.cache import EvaluationCache
+from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.loads.vehicles import TERMS, MovingLoad
 from sfer.fem.outputs.probes import ProbeQuantity
 
@@ -64,8 +64,19 @@ class UnitCases:
         self.vehicles: Sequence[MovingLoad] = self.structure.loading.vehicles
         self.structure.needs_factors = True
 
-    def prepare(self, nearby: EvaluationCache) -> None:
+    @contextmanager
+    def typical(self, which: int) -> Iterator[EvaluationCache]:
+        """The sample of the means (0), or the one nearby (1)."""
+        cache = EvaluationCache(self._typical[which])
+        try:
+            with np.errstate(all="ignore"):
+                yield cache
+        finally:
+            cache.clear()
+
+    def prepare(self, means: Inputs, nearby: EvaluationCache) -> None:
         """`nearby` has no input at a special value, so what is zero there is zero for all samples."""
+        self._typical = means, {name: values[:, 0] for name, values in nearby.inputs.items()}
         layouts = [nearby[vehicle.layout] for vehicle in self.vehicles]
         self._unit = max(np.abs(layout.loads).max() for layout in layouts) or 1.0
         sizes = np.zeros(self.structure.dof_map.size)
@@ -138,4 +149,4 @@ def _side_by_side(values: Sequence[Tensor], cases: int, width: int) -> Array:
     result = np.empty((max(map(len, values), default=1), cases, len(values), width))
     for index, each in enumerate(values):
         result[:, :, index] = each
-    return result.reshape(len(result), cases, -1)
+    return result.reshape(len(result), cases, len(values) * width)

@@ -7,27 +7,34 @@ margin is minimised by branch and bound, with subdivision of the outputs' Bézie
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.expressions import Program
-from sfer.expressions.intervals import Interval, enclose
+from sfer.expressions.intervals import enclose_in_ball
 from sfer.fem.outputs.envelopes import cubics
 
-_PARTS = 8
-_SUBDIVISIONS = 7
-"""A piece is divided so often into so many parts, which places a minimum to 5e-7 of its length."""
-_KEPT_PARTS = (4, *[2] * (_SUBDIVISIONS - 1))
-"""At most so many parts of one are followed at each step, so that rounding on a level stretch cannot multiply them."""
+_SUBDIVISIONS = ((8, 4), *[(8, 2)] * 6)
+"""Each step divides a piece into so many parts, and follows at most so many of them, so that rounding on a level
+stretch cannot multiply them. All steps place a minimum to 5e-7 of the piece's length."""
+_WHOLE = (1, 1)
+"""A step before those, for a smooth margin, which most pieces do not outlast."""
 _KINK_ALLOWANCE = 0.5
 """The least g at a part's control points bounds a concave g. Any other may lie lower by this share of their range."""
 _ROUNDING = 1e-13
-_STARTS = np.arange(_PARTS) / _PARTS
-_RESTRICTIONS = np.stack([cubics.restrict(np.eye(4), start, 1 / _PARTS) for start in _STARTS])
-_CONTROL_POINTS = np.vstack([*(cubics.TO_CONTROL_POINTS @ _RESTRICTIONS)[:, :3], np.ones(4)])
-"""From a cubic's coefficients to the control points of its parts in a row. Every third lies on the curve."""
+
+
+@cache
+def _subdivision(parts: int) -> tuple[Array, Array]:
+    """From a cubic's coefficients to those of each of its parts, and to their control points in a row.
+
+    Every third of those lies on the curve.
+    """
+    restrictions = np.stack([cubics.restrict(np.eye(4), part / parts, 1 / parts) for part in range(parts)])
+    return restrictions, np.vstack([*(cubics.TO_CONTROL_POINTS @ restrictions)[:, :3], np.ones(4)])
 
 
 class Margins(ABC):
@@ -35,6 +42,11 @@ class Margins(ABC):
 
     Where methods take `rows` [n], these say which query each column belongs to.
     """
+
+    @property
+    @abstractmethod
+    def unloaded(self) -> Array:
+        """Their values without any effect."""
 
     @abstractmethod
     def take(self, rows: Array) -> Self: ...
@@ -45,7 +57,7 @@ class Margins(ABC):
 
     @abstractmethod
     def lower_bounds(self, centres: Array, radii: Array, rows: Array) -> Array:
-        """Bounds for all effects within boxes."""
+        """Bounds for all effects within boxes, or -∞ where there is none."""
 
     @abstractmethod
     def minimise(self, effects: Array, rows: Array) -> tuple[Array, Array]:
@@ -62,6 +74,10 @@ class LinearMargins(Margins):
     constants: Array
     coefficients: Array
 
+    @property
+    def unloaded(self) -> Array:
+        return self.constants
+
     def take(self, rows: Array) -> Self:
         return replace(self, constants=self.constants[rows], coefficients=self.coefficients[:, rows])
 
@@ -70,7 +86,9 @@ class LinearMargins(Margins):
 
     def lower_bounds(self, centres: Array, radii: Array, rows: Array) -> Array:
         coefficients = self.coefficients.take(rows, axis=1)
-        return self.constants[rows] + (coefficients * centres - np.abs(coefficients) * radii).sum(axis=0)
+        return _undefined_first(
+            self.constants[rows] + (coefficients * centres - np.abs(coefficients) * radii).sum(axis=0)
+        )
 
     def minimise(self, effects: Array, rows: Array) -> tuple[Array, Array]:
         least, at = cubics.minimise((effects * self.coefficients.take(rows, axis=1)).sum(axis=1))
@@ -84,6 +102,11 @@ class NonlinearMargins(Margins):
     program: Program
     inputs: Mapping[str, Array]
     outputs: Sequence[str]
+    is_smooth: bool
+
+    @property
+    def unloaded(self) -> Array:
+        return self.program(self.inputs)[0]
 
     def take(self, rows: Array) -> Self:
         return replace(self, inputs={name: values[rows] for name, values in self.inputs.items()})
@@ -96,10 +119,8 @@ class NonlinearMargins(Margins):
 
     def lower_bounds(self, centres: Array, radii: Array, rows: Array) -> Array:
         inputs = self.take(rows)._with(centres)
-        boxes = {name: Interval.at(values) for name, values in inputs.items()}
-        for name, radius in zip(self.outputs, radii, strict=True):
-            boxes[name] = Interval(inputs[name] - radius, inputs[name] + radius)
-        return _undefined_first(enclose(self.program, boxes, {})[0].low)
+        centre, radius = enclose_in_ball(self.program, inputs, dict(zip(self.outputs, radii, strict=True)))
+        return _undefined_first(centre - radius)
 
     def minimise(self, effects: Array, rows: Array) -> tuple[Array, Array]:
         least = np.full(len(rows), np.inf)
@@ -107,9 +128,11 @@ class NonlinearMargins(Margins):
         of_queries = np.full(rows.max(initial=0) + 1, np.inf)
         pieces = np.arange(len(rows))
         starts = np.zeros(len(rows))
-        for step, kept in enumerate(_KEPT_PARTS, 1):
-            width = float(_PARTS) ** -step
-            points = np.tensordot(_CONTROL_POINTS, effects, 1)
+        width = 1.0
+        for count, kept in (_WHOLE, *_SUBDIVISIONS) if self.is_smooth else _SUBDIVISIONS:
+            width /= count
+            restrictions, to_control_points = _subdivision(count)
+            points = np.tensordot(to_control_points, effects, 1)
             values = self.program(self.take(rows[pieces])._with(points))[0]
             on_curve = _undefined_first(values[::3])
             lowest = on_curve.min(axis=0)
@@ -121,14 +144,22 @@ class NonlinearMargins(Margins):
             low = np.fmin.reduce(corners)
             bounds = low - _KINK_ALLOWANCE * (np.fmax.reduce(corners) - low) + _ROUNDING * np.abs(low)
             is_open = (bounds < of_queries[rows[pieces]]) & (low <= np.partition(low, kept - 1, axis=0)[kept - 1])
+            if self.is_smooth:
+                is_open &= ~_is_monotonic(corners)
             parts, parents = np.nonzero(is_open)
             if not len(parts):
                 break
-            effects = np.einsum("nij,jmn->imn", _RESTRICTIONS[parts], effects[..., parents])
+            effects = (restrictions[parts] @ effects.transpose(2, 0, 1)[parents]).transpose(1, 2, 0)
             starts = starts[parents] + width * parts
             pieces = pieces[parents]
         return least, at
 
 
+def _is_monotonic(corners: Array) -> Array:
+    """Whether the steps between these values [4, …] have one sign, by more than they differ from each other."""
+    steps = corners[1:] - corners[:-1]
+    return np.abs(steps[1]) > 2 * (np.abs(steps[0] - steps[1]) + np.abs(steps[2] - steps[1]))
+
+
 def _undefined_first(values: Array) -> Array:
-    return np.where(np.isnan(values), -np.inf, values)
+    return np.fmax(values, -np.inf)

@@ -39,7 +39,10 @@ class ParkedVehicle:
 class Parking:
     """One vehicle at some positions of one sample. Arrays are [positions, axles]."""
 
-    def __init__(self, vehicle: MovingLoad, layout: VehicleLayout, positions: Array, inside: Array) -> None:
+    def __init__(
+        self, vehicle: MovingLoad, layout: VehicleLayout, positions: Array, inside: Array, windows: Array
+    ) -> None:
+        self._windows = windows
         self.vehicle = vehicle
         self._layout = layout
         self._positions = positions
@@ -58,7 +61,7 @@ class Parking:
         return path.origins[self._segments] + rates * (distances - layout.distances[..., self._segments])
 
     def _moving_positions(self, sections: Sections) -> Tensor:
-        """The positions as [1, 1, positions], held to the section or the node that an axle stands on, if any."""
+        """The positions as [1, 1, positions], held to the section, the node or the window's end that they are at."""
         layout = self._layout
         path = self.vehicle.path
         own = np.maximum(sections.segments, 0)
@@ -75,9 +78,14 @@ class Parking:
         is_at_section = on_section[rows, axles]
         is_at_node = on_node[rows, axles] & ~is_at_section
         is_free = ~(is_at_section | is_at_node)
+        # Any other position is held to an axle too. At a smooth minimum it makes no difference to which.
+        marks = self._windows["axle"]
+        ends = self._windows["distance"] * self._distances[-1] / path.length - value_of(layout.shifts).ravel()[marks]
+        nearer = np.abs(ends - self._positions[:, None]).argmin(axis=1)
+        axles = np.where(is_free, marks[rows, nearer] % self.vehicle.axle_count, axles)
         anchors = at_sections * is_at_section + layout.distances[..., nodes[rows, axles]] * is_at_node
-        held = anchors - layout.shifts[:, :, self._directions, axles] * ~is_free
-        return held + layout.distances[..., -1:] * (is_free * self._positions / self._distances[-1])
+        anchors = anchors + layout.distances[..., -1:] * (is_free * reached[rows, axles] / self._distances[-1])
+        return anchors - layout.shifts[:, :, self._directions, axles]
 
     def loads(self, cache: EvaluationCache, sections: Sections) -> tuple[Tensor, Tensor]:
         """The nodal forces [1, positions, dofs], and the clamped forces for one section at each position."""
@@ -106,10 +114,10 @@ class Parking:
         return ParkedVehicle(vehicle.number, points, forces, self._is_on[0], is_forwards)
 
 
-def park(unit_cases: UnitCases, cache: EvaluationCache, worst: Worst) -> list[Parking]:
+def park(unit_cases: UnitCases, cache: EvaluationCache, worst: Worst, windows: Array) -> list[Parking]:
     return [
-        Parking(vehicle, cache[vehicle.layout], positions, inside)
-        for vehicle, positions, inside in zip(unit_cases.vehicles, worst.positions, worst.inside, strict=True)
+        Parking(vehicle, cache[vehicle.layout], worst.positions[number], worst.inside[number], windows[:, number])
+        for number, vehicle in enumerate(unit_cases.vehicles)
     ]
 
 

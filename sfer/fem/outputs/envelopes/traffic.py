@@ -14,11 +14,11 @@ from sfer.expressions import Expression, Program, apply, symbol
 from sfer.expressions.branches import series_branches
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache, Inputs
-from sfer.fem.loads.vehicles import TERMS
-from sfer.fem.outputs.envelopes.envelope import Cases, Envelope, Readings
+from sfer.fem.outputs.envelopes.envelope import Cases, Envelope
 from sfer.fem.outputs.envelopes.influence_lines import Sections
 from sfer.fem.outputs.envelopes.load_cases import UnitCases
 from sfer.fem.outputs.envelopes.parking import ParkedVehicle
+from sfer.fem.outputs.envelopes.readings import Readings
 from sfer.fem.outputs.envelopes.search import Worst
 from sfer.fem.outputs.envelopes.windows import divide
 from sfer.fem.outputs.probes import ProbeQuantity, Probes
@@ -33,9 +33,14 @@ _EXTREME = 6.0
 _MIXED_TRIALS = 12
 _MOST_VARIED = 12
 """So many of the vehicles' variables are varied, one at a time, to find the positions that can be the worst."""
-_SIZE_PER_PIECE = 6.0
+_SIZE_PER_MARGIN = 2.0
+_SIZE_PER_PIECE = 1.0
 _SIZE_PER_COEFFICIENT = 1.0
-"""What a piece of a margin's positions, and a coefficient of an influence line, add to the size of a call."""
+"""What a margin, a piece of its positions and a coefficient of an influence line add to the size of a call."""
+_NONLINEAR_EFFORT = 2.0
+"""A piece of a nonlinear margin counts so many times. The four are fitted to the times of girders."""
+_SHARED_LINES_RESERVE = 0.1
+"""A batch has room for this share of its samples' influence lines where they are expected to need none."""
 
 _Finder = Callable[[EvaluationCache, Array], tuple[Envelope, Cases, Worst]]
 """Gives the margin that is behind one of a probe's values in one sample, and the worst positions for it."""
@@ -56,7 +61,7 @@ class Governing:
 
 @dataclass(frozen=True)
 class _Request:
-    """An expression in `local` probes, whose points have these `labels` and lie at these `sections` of members."""
+    """An expression in `local` probes, whose points have these `labels` and lie at these `sections`, if at any."""
 
     local: Probes
     expression: Expression
@@ -76,6 +81,7 @@ class Traffic:
         self._analyses = analyses
         self._finders: dict[str, tuple[_Request, _Finder]] = {}
         self._probes = probes
+        self._envelopes: list[Callable[[], Envelope]] = []
         self._requests: list[_Request] = []
         self._readings: dict[str, Readings] = {}
 
@@ -116,7 +122,7 @@ class Traffic:
             inputs = {name: cache[local.named[name].quantity] for name in program.names}
             return evaluate_program(program, inputs)[..., 0].sum(-1)[..., None]
 
-        summed = Probes(prefix=local.prefix)
+        summed = Probes(must_be_linear=True)
         return summed, summed.add(total), sections[is_crossed]
 
     def _request(self, local: Probes, expression: Expression, labels: Sequence[str], sections: Spans) -> _Request:
@@ -132,6 +138,7 @@ class Traffic:
             responses = margin.names - request.local.named.keys() - self._means.keys()
             return Envelope(readings, series_branches(margin, partial(self._sign, readings, responses)))
 
+        self._envelopes.append(envelope)
         return envelope
 
     def prepare(
@@ -145,7 +152,7 @@ class Traffic:
         self._shifted = shifted
         self._means = shifted(0)
         if self._requests:
-            self.unit_cases.prepare(nearby)
+            self.unit_cases.prepare(self._means, nearby)
         self._keys = {each.name: ("responses", name) for name, each in responses.items()}
         self._keys |= {each.name: ("performance", name) for name, each in checks.items()}
         for request in self._requests:
@@ -179,11 +186,11 @@ class Traffic:
         sections = request.sections
         for vehicle in self.unit_cases.vehicles:
             is_crossed = np.isin(sections.cells, vehicle.bending_cells)
-            if len(sections) == len(request.labels):
-                yield Sections(np.where(is_crossed, vehicle.path.segment_of[sections.cells], -1), sections.start)
-            else:
-                segments = np.append(vehicle.path.segment_of[sections.cells[is_crossed]], -1)
-                yield Sections(segments[:1], np.append(sections.start[is_crossed], 0.0)[:1])
+            points = np.flatnonzero(is_crossed) % len(request.labels)
+            on_path = Sections(np.full(len(request.labels), -1), np.zeros(len(request.labels)))
+            on_path.segments[points] = vehicle.path.segment_of[sections.cells[is_crossed]]
+            on_path.along[points] = sections.start[is_crossed]
+            yield on_path
 
     def _mixed_trials(self, z: float) -> EvaluationCache:
         """The means, all inputs `z` standard deviations below and above them, and random choices among those three."""
@@ -273,6 +280,7 @@ class Traffic:
         trials = self._vehicle_trials()
         components, texts = divide(envelope, trials)
         trials.clear()
+        components = envelope.with_positions(components)
 
         def search(cache: EvaluationCache, entries: Array) -> tuple[Cases, Worst]:
             known = cache[_searches]
@@ -300,25 +308,28 @@ class Traffic:
                     vehicles = [parking.describe() for parking in parkings]
                     yield Governing(self._keys[request.name][1], request.labels[cases.points[0]], vehicles, loads)
 
-    def _sizes(self) -> tuple[int, int]:
-        """The coefficients of all influence lines, and the pieces of one vehicle's positions at all points."""
-        coefficients = 0
-        pieces = 0
-        for readings in self._readings.values():
-            for vehicle in self.unit_cases.vehicles:
-                slots = readings.count * (len(vehicle.path.spans) + 3)
-                coefficients += TERMS * slots * len(vehicle.axes) * len(readings.outputs)
-                pieces += slots * vehicle.axle_count * (1 if vehicle.is_symmetric else 2)
-        return coefficients, pieces
+    @property
+    def is_search_local(self) -> bool:
+        """Whether several vehicles act on a nonlinear margin, so that their worst positions may be only local ones."""
+        is_linear = all(make().is_linear.all() for make in self._envelopes)
+        return len(self._analyses.structure.loading.vehicles) > 1 and not is_linear
 
     @cached_property
     def call_size(self) -> float:
-        coefficients, pieces = self._sizes()
-        return _SIZE_PER_COEFFICIENT * coefficients + _SIZE_PER_PIECE * pieces
+        size = sum(_SIZE_PER_COEFFICIENT * each.size for each in self._readings.values() if not each.may_share_lines)
+        vehicles = self._analyses.structure.loading.vehicles
+        pieces = sum((len(each.path.spans) + 2) * each.axle_count * (2 - each.is_symmetric) for each in vehicles)
+        for envelope in (make() for make in self._envelopes):
+            effort = 0.0 if envelope.may_keep_positions else 1.0 if envelope.is_linear.all() else _NONLINEAR_EFFORT
+            if len(vehicles) > 1 and not envelope.is_linear.all():
+                effort *= 2 * len(envelope.readings.outputs)
+            size += len(envelope.all_cases) * (_SIZE_PER_MARGIN + _SIZE_PER_PIECE * effort * pieces)
+        return size
 
     @cached_property
     def floats_per_sample(self) -> int:
-        return self._sizes()[0] + (self.unit_cases.count * self._analyses.dof_map.size if self._requests else 0)
+        sizes = [each.size * (_SHARED_LINES_RESERVE if each.may_share_lines else 1) for each in self._readings.values()]
+        return int(sum(sizes))
 
 
 def _searches(cache: EvaluationCache) -> dict[tuple[int, bytes], tuple[Cases, Worst]]:

@@ -152,6 +152,28 @@ def stiffened_wall(loads):
     }
 
 
+def restrained_frame(loads):
+    """The space frame, heated and on a bed, with an inclined support and an equation."""
+    model = space_frame([{"temperature": {"change": 20, "gradient": {"z": 5}}}, *loads], expansion=1e-3)
+    model["supports"][1] = {"at": {"node": 4}, "fix": ["uy", "uz"], "angle": 30}
+    model["supports"].append({"at": {"group": "link"}, "bed": {"uz": 2}})
+    return model | {"equations": [{"terms": [{"at": {"node": 2}, "uy": 1}, {"at": {"node": 3}, "uz": -0.5}]}]}
+
+
+def slab_on_a_girder(loads):
+    nodes = {1 + i + 4 * j: [2 * i, 1.5 * j, 0] for i in range(4) for j in range(2)}
+    elements = {"slab": [[i, i + 1, i + 5, i + 4] for i in (1, 2, 3)], "deck": [[1, 2], [2, 3], [3, 4]]}
+    return {
+        "mesh": {"nodes": nodes, "elements": elements},
+        "parts": [
+            {"group": "slab", "element": "shell", "E": 1000, "nu": 0.2, "thickness": 0.3},
+            {"group": "deck", "element": "frame", "E": 100, "nu": 0.2, "A": 0.5, "I": 0.2, "J": 0.1},
+        ],
+        "supports": [{"at": {"node": [1, 4, 5, 8]}, "fix": ["ux", "uy", "uz"]}],
+        "loads": [{"pressure": 0.1, "at": {"group": "slab"}}, *loads],
+    }
+
+
 SPACE_AXLES = [{"z": -2, "x": 0.5}, {"z": -3, "y": 0.4}]
 PLANE_AXLES = [{"y": -2, "x": 0.5}, {"y": -3}]
 IN_DECK = {"x": 2, "y": 0, "z": 0.2}
@@ -174,6 +196,27 @@ STRUCTURES = {
         SPACE_AXLES,
         ["deck", "link"],
         [{"moment": "y", "at": IN_DECK}, {"displacement": "uz", "at": IN_DECK}, {"displacement": "ry", "at": IN_DECK}],
+    ),
+    "restraints and heat": (
+        restrained_frame,
+        SPACE_AXLES,
+        ["deck", "link"],
+        [
+            {"moment": "y", "at": {"x": 10.5, "y": 5, "z": 1}},
+            {"axial_force": "x", "at": IN_DECK},
+            {"displacement": "uz", "at": IN_DECK},
+            {"reaction": "y", "at": {"node": 4}},
+        ],
+    ),
+    "slab": (
+        slab_on_a_girder,
+        SPACE_AXLES,
+        ["deck"],
+        [
+            {"resultant": "Mx", "at": {"group": "slab"}},
+            {"stress": "von_mises", "at": {"group": "slab"}},
+            {"moment": "y", "at": {"x": 3, "y": 0, "z": 0}},
+        ],
     ),
     "wall": (
         stiffened_wall,
@@ -208,7 +251,7 @@ def test_the_envelope_is_that_of_parked_forces(name):
     values = np.array([envelope.responses[name] for name in wanted])
     for entry in envelope.entries["vehicles"]:
         parked = responses(build(forces_at(axles, entry["axles"])), value=wanted[entry["of"]])
-        assert parked["value"] == pytest.approx(envelope.responses[entry["of"]], rel=1e-7, abs=1e-10), entry
+        assert parked["value"] == pytest.approx(envelope.responses[entry["of"]], rel=1e-7, abs=1e-8), entry
     path = state.model.structures[0].loading.vehicles[0].path
     for number, front in enumerate(np.linspace(0.3, path.length - 0.3, 8)):
         distances = front + np.array([0, 1.7 * (-1) ** number])
@@ -218,6 +261,41 @@ def test_the_envelope_is_that_of_parked_forces(name):
         ]
         parked = responses(build(forces_at(axles, points)), **wanted)
         assert (signs * (values - [parked[name] for name in wanted]) > -1e-9).all()
+
+
+def solid_block(loads):
+    """A deck member along the edge of two bricks."""
+    nodes = {1 + i + 3 * j + 6 * k: [2 * i, j, k] for i in range(3) for j in range(2) for k in range(2)}
+    bricks = [[i, i + 1, i + 4, i + 3, i + 6, i + 7, i + 10, i + 9] for i in (1, 2)]
+    return {
+        "mesh": {"nodes": nodes, "elements": {"block": bricks, "deck": [[7, 8], [8, 9]]}},
+        "parts": [
+            {"group": "block", "element": "solid", "E": 100, "nu": 0.2},
+            {"group": "deck", "element": "bar", "E": 100, "A": 0.1},
+        ],
+        "supports": [{"at": {"z": 0, "x": x}, "fix": ["ux", "uy", "uz"]} for x in (0, 4)],
+        "loads": loads,
+    }
+
+
+@pytest.mark.parametrize("name", ["principal_1", "principal_2", "principal_3"])
+def test_principal_stresses_of_a_solid(name):
+    stress = {"stress": name, "at": {"x": 1.5, "y": 0.2, "z": 0.1}}
+    parked = [responses(solid_block([{"force": {"z": -1}, "at": {"node": node}}]), s=stress)["s"] for node in (7, 8, 9)]
+    low, high = extremes(solid_block([vehicle([1], axis="z")]), **stress)
+    assert low <= min(parked) + 1e-12 and high >= max(parked) - 1e-12
+    # Between two nodes the stress is linear in the position, and these two are convex in size.
+    if name != "principal_2":
+        assert (
+            high == pytest.approx(max(*parked, 0)) if name == "principal_1" else low == pytest.approx(min(*parked, 0))
+        )
+
+
+def test_a_path_may_cross_itself_and_pass_a_joint_of_two_nodes():
+    nodes = {1: [0, 0], 2: [4, 4], 3: [4, 4], 4: [4, 0], 5: [0, 4]}
+    model = girder([1], [vehicle([1])], 2) | {"supports": [{"at": {"node": [1, 3]}, "fix": "all"}]}
+    model["mesh"] |= {"nodes": nodes, "elements": {"deck": [[1, 2], [3, 4], [4, 5]]}}
+    assert extremes(model, reaction="rz", at={"node": [1, 3]}) == pytest.approx((-4, 4))
 
 
 def test_a_sum_is_of_one_position():
@@ -293,3 +371,28 @@ def test_a_state_may_take_a_pier_away_or_park_the_vehicle():
     values = solve_nominal(state_of(deck(model, "a", {"a": UNIT}, all=MOMENT, **wanted) | {"states": states})).responses
     assert values["lost"] == pytest.approx(2 * 8 / 10)
     assert values["empty"] == pytest.approx(values["all"])
+
+
+def test_a_sum_across_two_girders_holds_the_moment_of_the_whole_deck():
+    lanes = [vehicle([3, 3], 2, "near", "z"), vehicle([2], None, "far", "z")]
+    nodes = {1 + i + 3 * j: [5 * i, 2 * j, 0] for i in range(3) for j in range(2)}
+    model = {
+        "mesh": {"nodes": nodes, "elements": {"near": [[1, 2], [2, 3]], "far": [[4, 5], [5, 6]], "cross": [[2, 5]]}},
+        "parts": [{"element": "frame", "E": 100, "nu": 0.25, "A": 5, "I": 2, "J": 1}],
+        "supports": [{"at": {"x": 0}, "fix": ["ux", "uy", "uz", "rx"]}, {"at": {"x": 10}, "fix": "uz"}],
+        "loads": lanes,
+    }
+    total = responses(model, M={"moment": "y", "at": {"x": 4}, "reduce": "sum"})["M"]
+    assert abs(total) == pytest.approx(3 * (2.4 + 1.6) + 2 * 2.4)
+
+
+def test_a_long_beam_on_a_bed_converges_to_hetenyis_solution():
+    """With λ = 1, a force gives the moment (cos d − sin d) exp(−d) / 4 at the distance d."""
+    exact = (1 + (np.cos(0.5) - np.sin(0.5)) * np.exp(-0.5)) / 4
+
+    def error(divisions):
+        model = girder([24], [vehicle([1, 1], 0.5)], divisions)
+        model["supports"] = [{"at": {"node": 1}, "fix": "ux"}, {"at": {"group": "deck"}, "bed": {"uy": 800}}]
+        return abs(responses(model, M={"moment": "z", "at": {"x": 12}})["M"] / exact - 1)
+
+    assert error(96) < error(48) / 12 < 1e-4

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from girders import girder, vehicle
-from helpers import answered, field, run, state_of
+from helpers import answered, field, run, state_of, text_of
 from scipy import integrate, stats
 from structures import deck, normal
 
+from sfer.mesh.io.meshio_library import load_meshio
 from sfer.probability.systems import components_of
 
 
@@ -61,6 +62,49 @@ def test_gradients_match_finite_differences_and_the_components_make_up_the_funct
     after, before = np.split(state.sample_components(np.vstack([point + steps, point - steps]), chosen), 2)
     errors = np.abs(linearised.gradients @ steps.T - (after - before).T / 2).max(axis=1)
     assert (errors <= 1e-10 * np.linalg.norm(linearised.gradients, axis=1)).all()
+
+
+def test_gradients_by_an_imperfection_a_temperature_and_a_shear_area():
+    heat = {"temperature": {"change": "10 * a", "gradient": {"y": "3 * c"}}}
+    model = girder([9, 13], [TRUCK, heat], 2, expansion=1e-3, nu=0.3, shear_area="0.2 * s")
+    model["supports"][2]["fix"] = ["ux", "uy"]
+    model["imperfection"] = {"y": "0.3 * F"}
+    fields = {"F": field("gaussian", length=8, divisions=2)}
+    case = deck(model, {"g": "40 - abs(M) - abs(N)", "over": "deck"}, {name: lognormal(1, 0.15) for name in "acs"})
+    state = state_of(case | {"fields": fields})
+    point = np.random.default_rng(0).normal(size=state.size)
+    after, before = (state.sample(point + step * np.eye(state.size)) for step in (1e-5, -1e-5))
+    assert state.linearise(point, [0]).gradients == pytest.approx((after - before).T / 2e-5, rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("weights", [["Q", "2 * Q"], ["Q", 2]], ids=["same positions", "same lines"])
+@pytest.mark.parametrize("response", [{"moment": "z"}, {"displacement": "uy"}])
+def test_what_is_kept_from_the_means_serves_only_the_samples_that_it_holds_for(weights, response):
+    """Far out in `a` one span turns softer, and far out in `Q` the axles lift. A field of no spread keeps nothing."""
+
+    def margins(modulus):
+        model = girder([9, 13], [vehicle(weights, 2.5)], 2, E=modulus, I="where((a > 1.5) * (x < 9), 1, 2)")
+        wanted = response | {"at": {"x": [2, 12]}, "reduce": "min"}
+        case = deck(model, "r", {"a": lognormal(1, 0.2), "Q": normal(1, 0.4)}, r=wanted)
+        state = state_of(case | {"fields": {"F": field(length=8, divisions=1, cov=1e-7)}})
+        batches = np.array([[[0.5, 1], [-1, -1]], [[3, 1], [0, 0]], [[0, -3], [1, 1]]])
+        return np.array([state.sample(np.pad(points, ((0, 0), (0, state.size - 2)))) for points in batches])
+
+    assert margins("100 * a") == pytest.approx(margins("100 * a * F"), rel=1e-9)
+
+
+def test_the_report_and_the_vtu_file_show_the_axles(sfer, folder):
+    variables = {"R": lognormal(2500, 0.1), "Q": lognormal(150, 0.2)}
+    model = girder([20], [vehicle(["Q", "Q"], 1.2)], 2)
+    (folder / "span.yaml").write_text(text_of(deck(model, {"g": "R - M", "over": {"x": 9.7}}, variables)))
+    assert "(10.9, 0) (9.7, 0)" in sfer("run", "--no-estimate").stdout
+    assert "The axles where they are worst for g" in sfer("report", "--format", "html").stdout
+    sfer("report", "-o", "span.vtu")
+    mesh = load_meshio().read(folder / "span.vtu")
+    assert mesh.points[-2:, 0] == pytest.approx([10.9, 9.7])
+    weight = -mesh.point_data["axle_force"][-1, 1]
+    sags = [weight * a * (3 * 20**2 - 4 * a**2) / (48 * 200) for a in (9.7, 9.1)]
+    assert mesh.point_data["displacement_design"][:, 1].min() == pytest.approx(-sum(sags))
 
 
 def test_many_samples_agree_with_single_solves():
@@ -121,3 +165,13 @@ def test_a_spacing_that_is_not_positive_has_no_solution():
     model = girder([10], [vehicle([1, 1], "s")])
     state = state_of(deck(model, "9 - M1", {"s": normal(2, 1)}, M1={"moment": "z", "at": {"x": 5}}))
     assert state.sample(np.array([[0.0], [-3]]))[:, 0] == pytest.approx([5, np.nan], nan_ok=True)
+
+
+def test_a_force_that_may_point_either_way_fails_both_ways():
+    case = deck(girder([10], [vehicle(["Q"])]), {"g": "6 - abs(M)", "over": {"x": 4}}, {"Q": normal(0, 1)})
+    assert run(case)["pf"] == pytest.approx(2 * stats.norm.sf(6 / 2.4), rel=1e-3)
+
+
+@pytest.mark.parametrize("g", ["3 - a - x / 10", "3 - a - x / 10 + abs(T)**2"])
+def test_a_check_need_not_feel_the_vehicle(g):
+    assert run(deck(girder([10], [vehicle(["a", 1], 2)]), {"g": g, "over": "deck"}))["beta"] == pytest.approx(2)
