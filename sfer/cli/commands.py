@@ -105,6 +105,35 @@ def new(
         print_result(examples.listing())
 
 
+def import_job(
+    job: Annotated[Path, typer.Argument(help="The input file of Abaqus, CalculiX or Nastran.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The deck. Default: JOB.yaml.")] = None,
+    solver: Annotated[
+        str | None, typer.Option(metavar="abaqus|calculix", help="Whose .inp file it is. Default: as it looks.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="KEYWORD", help="Leave out this card or parameter. May be repeated.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the deck if it exists.")] = False,
+) -> None:
+    """Write a deck for an Abaqus, CalculiX or Nastran job.
+
+    The exit code is 2, and nothing is written, if the job has cards that a deck cannot honour. All are listed.
+    """
+    from sfer.importing.translation import translate
+
+    target = output or job.with_suffix(".yaml")
+    if target.suffix.lower() not in files.DECK_SUFFIXES:
+        raise InputError("the name of a deck ends in .yaml or .yml", place=str(target))
+    if target.exists() and not force:
+        raise InputError("exists already; choose another name with -o, or replace it with --force", place=str(target))
+    translation = translate(job, target, solver, ignore or ())
+    files.write_new(target, translation.text, overwrite=force)
+    for line in translation.messages:
+        print_message(line)
+    print_result(translation.summary)
+
+
 def schema(as_json: Annotated[bool, typer.Option("--json", help="Print it on one line.")] = False) -> None:
     """Print the JSON Schema of a deck."""
     from sfer.deck.schema import json_schema
@@ -114,3 +143,4 @@ def schema(as_json: Annotated[bool, typer.Option("--json", help="Print it on one
 
 for command in (run, refine, sweep, design, distribution, report, check, new, schema):
     app.command(cls=Command)(exit_on_error()(command))
+app.command("import", cls=Command)(exit_on_error()(import_job))

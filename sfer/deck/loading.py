@@ -148,7 +148,8 @@ def validate(
     diagnostics = [*document.diagnostics, *(entry for source in scope.sources for entry in source.diagnostics)]
     diagnostics += ineffective_input(deck, document)
     if deck.model and deck.model.mesh and deck.model.mesh.file:
-        diagnostics += read_raw_mesh(deck.model.mesh.file, read_and_keep).notes
+        ignored = deck.structure.mesh.ignore if deck.structure else ()
+        diagnostics += read_raw_mesh(deck.model.mesh.file, read_and_keep, ignored).notes
     return CheckedCase(deck, document, scope, files, tuple(dict.fromkeys(diagnostics)))
 
 

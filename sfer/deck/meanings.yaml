@@ -150,8 +150,15 @@ MeshSettings:
   elements: Named groups of elements. Each element is a list of node ids.
   file: A mesh file from Gmsh, Abaqus, Nastran or another program that meshio reads. Its physical groups or sets become groups.
   divisions: The number of elements along each axis of a generated mesh, or along each member of any other mesh.
+  ignore: Keywords, cards and types of element of an Abaqus, CalculiX or Nastran `file` that are knowingly left out, such as `[BOUNDARY]`.
+  groups: Further named groups of a mesh from a `file`.
   dimension: Whether the members or flat shells in a `file` form a plane structure (2) or a space structure (3).
   facets: Whether the refinement of shells follows the `curved` surface that their cells stand for, or keeps them `flat`.
+GroupSettings:
+  about: A group that the deck adds to those of a mesh file. Like them, it is refined with the mesh.
+  nodes: Node ids, and names of the file's node sets.
+  elements: Element ids, and names of the file's element sets.
+  sides: Edges of plane elements or faces of solids, each as the ids of its corners.
 Part:
   about: Elements that share an element type and its properties. Without `group` or `at`, the part is the whole mesh.
   element: The element type. A `bar` carries axial force, a `beam` carries bending, and a `frame` carries both. A `shell` is a plate or a curved sheet that stretches and bends. `axisymmetric` is a solid of revolution about the y axis. `diffusion` and `axisymmetric_diffusion` are for steady seepage or heat conduction.

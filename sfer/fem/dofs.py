@@ -125,7 +125,7 @@ class DofMap:
                 cells = np.flatnonzero(at.within(mesh.box).contains(mesh.centroids + 3 * mesh.tolerance))
             else:
                 # The pieces of a refined element stay in its part.
-                cells = np.flatnonzero(np.isin(self._ancestors, cells_at(mesh if mesh.grid else self.base_mesh, at)))
+                cells = np.flatnonzero(np.isin(self.ancestors, cells_at(mesh if mesh.grid else self.base_mesh, at)))
             if not len(cells):
                 raise InputError("selects nothing: no element has its centroid there")
         dimension = mesh.dimension if mesh.dimension in element.dimensions else element.dimensions[0]
@@ -149,7 +149,7 @@ class DofMap:
             self.warnings.append(Diagnostic("part_cuts_element", text))
 
     @cached_property
-    def _ancestors(self) -> Array:
+    def ancestors(self) -> Array:
         """The cell of the base mesh in which each cell lies. On a grid, each cell itself."""
         if self.mesh.grid:
             return np.arange(self.mesh.size)

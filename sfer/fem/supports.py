@@ -20,6 +20,7 @@ from sfer.fem.elements.settings import DOFS
 from sfer.fem.linear_conditions import Conditions, LinearConditions
 from sfer.fem.places.place import Place, edge_nodes
 from sfer.fem.places.single_nodes import SingleNodes
+from sfer.fem.refined_equations import follows_equations, interpolating_conditions
 from sfer.fem.settings import ModelSettings, Support, Tie
 from sfer.fem.support_settings import Equation
 from sfer.linalg.sparse import Sparse, sparse_rows
@@ -111,6 +112,8 @@ class Supports:
             with faults.at("model", "supports", index):
                 self._add(support, ("model", "supports", index))
         self._add_equations(equations, faults)
+        for conditions in interpolating_conditions(dof_map, self.is_in_equation, self.is_supported | self.is_inclined):
+            self._add_conditions(conditions)
         self.is_fixed = np.isin(self.master, self.master[self.is_supported]) if settings.ties else self.is_supported
         self.is_restrained = self.is_fixed | self.is_elastic | self.is_inclined
         self.prescribed = [*self._along_axes, *(values for *_, values in self._of_conditions)]
@@ -348,7 +351,7 @@ class Supports:
             others = f", and nor have {is_idle.sum() - 1} more" if is_idle.sum() > 1 else ""
             text = f"{_key_text(conditions.keys[row])} has no effect{others}: all its terms are fixed, or cancel"
             dof_map.warnings.append(Diagnostic("ineffective_support", text))
-        if self.has_equations_along_edges:
+        if self.has_equations_along_edges and not follows_equations(dof_map.base_mesh):
             text = (
                 "model.equations hold both ends of some edges of the elements. Refinement adds nodes there that no "
                 "equation holds, so finer meshes are joined at points only, and are too soft; use a tie, or check "

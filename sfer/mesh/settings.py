@@ -1,6 +1,7 @@
 """The deck's `mesh`: a generated grid, filled polygons, listed nodes and elements, or a file."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from sfer.expressions import Expression, constant
 from sfer.mesh.generate.listed import listed_mesh
 from sfer.mesh.generate.polygons.meshing import polygon_mesh
 from sfer.mesh.generate.structured import structured_mesh, uniform_grid
+from sfer.mesh.io.added_groups import AddedGroup
 from sfer.mesh.io.conversion import to_mesh
 from sfer.mesh.io.raw_mesh import RawMesh
 from sfer.mesh.io.reading import read_mesh
@@ -23,6 +25,7 @@ from sfer.parsing.settings import (
     Choice,
     Count,
     Counts,
+    Names,
     Number,
     Positive,
     Positives,
@@ -33,6 +36,23 @@ from sfer.parsing.settings import (
 )
 
 Coordinate = Annotated[Expression, formula("variable"), SCALAR]
+
+
+class GroupSettings(Settings):
+    """A group beside those of a file. Nodes and elements are ids or the file's sets, and sides are corners."""
+
+    nodes: Names | None = None
+    elements: Names | None = None
+    sides: Annotated[list[Names], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        self.one_of("nodes", "elements", "sides")
+        return self
+
+    def named(self, name: str) -> AddedGroup:
+        kind = self.one_of("nodes", "elements", "sides")
+        return AddedGroup(name, kind, tuple(self.sides or [getattr(self, kind)]))
 
 
 class MeshSettings(Settings):
@@ -49,6 +69,8 @@ class MeshSettings(Settings):
     nodes: dict[str, Annotated[list[Coordinate], Field(min_length=1, max_length=3)]] | None = None
     elements: dict[str, list[list[Whole]]] | None = None
     file: str | None = None
+    ignore: Names = ()
+    groups: dict[str, GroupSettings] = Field(default_factory=dict)
     divisions: Counts = (1,)
     axes: Annotated[Count, Field(ge=2, le=3)] | None = Field(default=None, alias="dimension")
     facets: Annotated[str, Choice(("curved", "flat"))] | None = None
@@ -63,6 +85,9 @@ class MeshSettings(Settings):
             raise InputError("'nodes' and 'elements' go together")
         if self.axes and kind != "file":
             raise InputError("applies to members from a 'file'", "dimension")
+        for key in ("ignore", "groups"):
+            if getattr(self, key) and kind != "file":
+                raise InputError("applies to a mesh from a 'file'", key)
         if self.facets and kind not in ("nodes", "file"):
             raise InputError("applies to shells that are listed or come from a 'file'", "facets")
         if self.size and kind != "polygons":
@@ -95,8 +120,11 @@ class MeshSettings(Settings):
 
     def _load(self, info: ValidationInfo) -> None:
         if self.file is not None:
-            with within("file"):
-                self._file_mesh = read_mesh(self.file, scope_of(info).read_file, self.axes)
+            groups = tuple(group.named(name) for name, group in self.groups.items())
+            try:
+                self._file_mesh = read_mesh(self.file, scope_of(info).read_file, self.axes, self.ignore, groups)
+            except InputError as error:
+                raise InputError(replace(fault, key=fault.key or ("file",)) for fault in error.faults) from None
             self._dimension = self._file_mesh.dimension
             kinds = [block.shape.name for block in self._file_mesh.blocks]
             if self.axes not in (None, self._dimension):

@@ -19,6 +19,7 @@ from sfer.fem.elements.continuum import LOCKING_NU, ContinuumBlock
 from sfer.fem.elements.isoparametric import MappedPoints
 from sfer.fem.materials.base import DiagonalMaterial
 from sfer.fem.operators import BMatrix
+from sfer.mesh.select.load_patches import LoadPatch
 
 HOURGLASS_SHARE = 0.05
 """About the share of its true stiffness that a linear cell with one point keeps against its hourglass modes. It is as
@@ -59,6 +60,14 @@ class AssumedStrainBlock(ContinuumBlock):
 
 class ReducedQuadraticBlock(AssumedStrainBlock):
     """Serendipity cells of 8 or 20 nodes. Their modes without strain are stopped by their neighbours."""
+
+    def load_patch(self, patch: LoadPatch) -> LoadPatch:
+        """A load on whole cells has the reduced rule too, as in the programs whose elements these are."""
+        local, weights = self._quadrature
+        if patch.tangents.shape[1] < self.shape.dimension or not np.allclose(patch.weights.sum(axis=1), 1):
+            return patch
+        count = len(patch.cells)
+        return replace(patch, local=np.tile(local, (count, 1, 1)), weights=np.tile(weights, (count, 1)))
 
 
 class HourglassControlledBlock(AssumedStrainBlock):

@@ -16,6 +16,7 @@ from sfer.fem.elements.settings import PartSettings
 from sfer.fem.materials.base import DiagonalMaterial
 from sfer.fem.materials.plasticity import PlasticMaterial
 from sfer.fem.operators import BMatrix, ElementOperator, sum_of_squares
+from sfer.mesh.select.load_patches import LoadPatch
 
 STRESS_COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
 VOIGT_INDEX = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
@@ -90,6 +91,10 @@ class ContinuumBlock(ElementBlock):
 
     def positions(self, rows: Array | slice, local: Array) -> Array:
         return self.shape.values(local) @ self.context.mesh.nodes[self.nodes[rows]]
+
+    def load_patch(self, patch: LoadPatch) -> LoadPatch:
+        """Return the patch with the points at which these cells integrate a load on it."""
+        return patch
 
     def integration_positions(self, rows: Array) -> Array:
         return self.positions(rows, self._quadrature[0][None])

@@ -165,7 +165,7 @@ def _on_members(dof_map: DofMap, load: Load, spans: Spans) -> Operators:
 def _on_patches(dof_map: DofMap, load: Load, covered: list[LoadPatch]) -> Operators:
     for patch in covered:
         for block, positions in dof_map.continua_in(patch.cells):
-            pieces = patch[positions]
+            pieces = block.load_patch(patch[positions])
             for axis in load.components:
                 direction = None if axis == "n" else block.dof_names.index(_loaded_dof(load, axis))
                 rows = dof_map.row_of[pieces.cells]

@@ -17,6 +17,7 @@ from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.continuum import STRESS_COMPONENTS
 from sfer.fem.operators import ElementOperator
 from sfer.fem.outputs.probes import ProbeQuantity, Probes, Singularity, Stability, concatenated
+from sfer.fem.outputs.singular_forces import force_singularity, takes_nodal_forces
 from sfer.fem.outputs.singular_potential import gradient_singularity, potential_singularity
 from sfer.fem.places.spans import Spans
 from sfer.fem.resolution.domains import Domain
@@ -118,7 +119,15 @@ class PointOutputs:
         return value
 
     def dof_value(self, dof: str) -> Expression:
-        return self.probe(lambda points: points.dof_value(dof))
+        return self._mind_forces(self.probe(lambda points: points.dof_value(dof)), dof)
+
+    def _mind_forces(self, value: Expression, dof: str | None) -> Expression:
+        """A displacement, or without a `dof` a stress, has no limit under a nodal force."""
+        structure = self.point_sets[0].analyses.structure
+        if takes_nodal_forces(structure):
+            points = np.vstack([each.points for each in self.point_sets])
+            self.probes.singularities[value.name] = partial(force_singularity, structure, points, dof)
+        return value
 
     def force(self, name: str) -> Expression:
         return self.probe(lambda points: points.force(name))
@@ -128,7 +137,7 @@ class PointOutputs:
 
     def _component(self, index: int) -> Expression:
         if index not in self._components:
-            self._components[index] = self.probe(lambda points: points.component(index))
+            self._components[index] = self._mind_forces(self.probe(lambda points: points.component(index)), None)
         return self._components[index]
 
     def gradient(self, name: str) -> Expression:

@@ -12,6 +12,7 @@ from sfer.fem.model import FiniteElementModel
 from sfer.fem.places.spans import bonded_members
 from sfer.fem.structure import Structure
 from sfer.mesh.geometry.surfaces import is_curved
+from sfer.mesh.io.messages import WITHOUT_SHEAR
 from sfer.mesh.sites import nearest_indices
 from sfer.random.processes import Process
 
@@ -54,6 +55,8 @@ def _mesh_diagnostics(model: FiniteElementModel) -> list[Diagnostic]:
         are_plain = np.array([part.formulation in (None, "full") for part in analyses.structure.settings.parts])
         is_plain[dof_map.mesh.original_cells[are_plain[dof_map.part_of] & dof_map.is_active]] = True
     answered = [given.warning for given in (mesh.original or mesh).formulations if not is_plain[given.cells].any()]
+    if any(part.shear_area for structure in model.structures for part in structure.settings.parts):
+        answered += [diagnostic for diagnostic in mesh.diagnostics if diagnostic.code == WITHOUT_SHEAR]
     return [diagnostic for diagnostic in mesh.diagnostics if diagnostic not in answered]
 
 

@@ -139,6 +139,7 @@ def _with_members(mesh: Mesh, raw_mesh: RawMesh, cell_of: Array, is_free: Array)
     offset = np.linalg.norm(arm * squares - chord * (arm * chord).sum(axis=1, keepdims=True), axis=1)
     uses = np.bincount(np.concatenate([ends.ravel(), nodes.ravel(), *(block.nodes.ravel() for block in mesh.blocks)]))
     is_two = (offset > _STRAIGHTNESS * squares[:, 0] ** 1.5) | (uses[nodes[:, 2]] > 1)
+    is_two |= np.isin(nodes[:, 2], raw_mesh.kept_nodes)
     lines = np.vstack([ends, np.where(is_two[:, None], nodes[:, [0, 2]], nodes[:, :2]), nodes[is_two][:, [2, 1]]])
     if not len(lines):
         return mesh

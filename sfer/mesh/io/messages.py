@@ -1,6 +1,6 @@
 """The warnings and errors about things in a solver's input file that a mesh cannot hold."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -14,23 +14,52 @@ INCOMPLETE = "mesh_file_incomplete"
 OTHER_FORMULATION = "element_formulation_changed"
 SHELL_IN_PLANE = "shell_becomes_plane_element"
 """It is withdrawn if the model has shells."""
+WITHOUT_SHEAR = "beam_without_shear_deformation"
+"""It is withdrawn if the model has a shear area."""
 
-WOULD_BE_IGNORED = "would be ignored; take it out, and state it in the deck"
+WOULD_BE_IGNORED = "would be ignored; state it in the deck"
 LOAD_IGNORED = "is ignored, like all loads in a mesh file"
 NOT_MESH = "is ignored: sfer takes only the nodes, elements and groups of a mesh file"
 _FEW_NODES = 10
 """So many unused nodes may well be centres of arcs and points of reference."""
 
 
-class FileMessages:
-    """Collects messages. Each appears once, at the first line that gave rise to it, with a count of the others."""
+def keyword_key(keyword: str) -> str:
+    """Without a leading star, blanks or letter case."""
+    return keyword.upper().replace(" ", "").removeprefix("*")
 
-    def __init__(self) -> None:
+
+def idle_ignores(name: str, ignored: Collection[str], keywords: Iterable[str]) -> Iterator[Diagnostic]:
+    """The warnings for entries of `mesh.ignore` that are none of the file's `keywords`."""
+    present = set(map(keyword_key, keywords))
+    for keyword in ignored:
+        if keyword_key(keyword) not in present:
+            yield Diagnostic("ineffective_ignore", f"mesh.ignore has no effect on '{keyword}': {name} has no such card")
+
+
+class FileMessages:
+    """Collects messages. Each appears once, at the first line that gave rise to it, with a count of the others.
+
+    There are none about the `ignored` keywords. `keywords` are all that had a message, or would have had one.
+    """
+
+    def __init__(self, ignored: Collection[str] = ()) -> None:
+        self.keywords: dict[str, None] = {}
+        self._ignored = set(map(keyword_key, ignored))
         self._locations: dict[tuple[str, str], list[str]] = {}
         self._formulations: dict[tuple[str, str], list[int]] = {}
 
     def add(self, location: str, text: str, code: str = IGNORED_CONTENT) -> None:
         self._locations.setdefault((code, text), []).append(location)
+
+    def add_about(self, keyword: str, location: str, text: str) -> None:
+        """A message that `mesh.ignore` withdraws."""
+        self.keywords[keyword] = None
+        if keyword_key(keyword) not in self._ignored:
+            self.add(location, text)
+
+    def refuse(self, keyword: str, location: str, text: str) -> None:
+        self.add_about(keyword, location, f"{text} and list {keyword} under 'mesh.ignore', or use 'sfer import'")
 
     def add_formulation(self, location: str, name: str, formulation: str, kind: str, positions: Iterable[int]) -> None:
         """For the elements at these positions, whose type `name` stands for one of sfer's formulations."""

@@ -46,6 +46,11 @@ class RawMesh:
     notes: Sequence[Diagnostic] = ()
     formulations: Sequence[FileFormulation] = ()
     """Their cells are positions among the elements."""
+    kept_nodes: Array = field(default_factory=lambda: NO_INDICES)
+    """Rows that remain nodes even if they only are the middle of a straight line."""
+    instance_nodes: Mapping[str, range] = field(default_factory=dict)
+    instance_elements: Mapping[str, range] = field(default_factory=dict)
+    """The rows and the positions that belong to each instance of a part."""
 
     @property
     def ids(self) -> Array:

@@ -4,7 +4,7 @@ A keyword is honoured, or is harmless because it states only what the deck state
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from sfer.core.errors import InputError
 from sfer.mesh.io.abaqus.cards import KeywordCard
@@ -15,6 +15,7 @@ from sfer.mesh.io.messages import (
     WOULD_BE_IGNORED,
     FileMessages,
     formulation_warning,
+    keyword_key,
 )
 from sfer.mesh.shapes import FORMULATION_SHAPES
 
@@ -61,10 +62,12 @@ _EQUIVALENT_TYPES = re.compile(
 )
 
 
-def check_keywords(cards: list[KeywordCard]) -> tuple[FileMessages, FileMessages]:
-    """The errors and the warnings about the file's keywords."""
-    errors = FileMessages()
-    warnings = FileMessages()
+def check_keywords(cards: list[KeywordCard], ignored: Collection[str] = ()) -> tuple[FileMessages, FileMessages]:
+    """The errors and the warnings about the file's keywords, but for those that are knowingly `ignored`."""
+    errors = FileMessages(ignored)
+    warnings = FileMessages(ignored)
+    for keyword in sorted(_HONOURED.keys() & set(map(keyword_key, ignored))):
+        raise InputError(f"*{keyword} is part of the mesh, and cannot be ignored")
     for card in cards:
         is_polar = card.keyword == "NODE" and card.options.get("SYSTEM", "R").upper() != "R"
         if is_polar or (card.keyword in _GENERATORS and (card.lines or card.options)):
@@ -73,12 +76,14 @@ def check_keywords(cards: list[KeywordCard]) -> tuple[FileMessages, FileMessages
                 f"{card.location}: {what} is not followed; list all nodes and elements in global coordinates"
             )
         if card.keyword == "FRAMESECTION" and "PINNED" in card.options:
-            errors.add(card.location, f"the parameter PINNED of *{card.title} {WOULD_BE_IGNORED} as bars")
+            errors.refuse(
+                card.title, card.location, f"the parameter PINNED of *{card.title} {WOULD_BE_IGNORED} as bars"
+            )
         elif card.keyword in _CONSTRAINTS:
-            errors.add(card.location, f"*{card.title} {WOULD_BE_IGNORED}")
+            errors.refuse(card.title, card.location, f"*{card.title} {WOULD_BE_IGNORED}")
         else:
             for text in _ignored_content(card):
-                warnings.add(card.location, text)
+                warnings.add_about(card.title, card.location, text)
     assemblies = [card for card in cards if card.keyword in ("ASSEMBLY", "ENDASSEMBLY")]
     if assemblies and assemblies[-1].keyword == "ASSEMBLY":
         warnings.add(

@@ -1,6 +1,7 @@
 """The reader of Abaqus and CalculiX input files: nodes and elements, with parts placed as instances."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,17 @@ from sfer.core.arrays import Array, pad_to_3d
 from sfer.core.errors import InputError
 from sfer.mesh.io.abaqus.cards import KeywordCard, fortran_number, parse_cards
 from sfer.mesh.io.abaqus.keywords import check_keywords, element_formulation, element_type_warning
-from sfer.mesh.io.abaqus.sets import AbaqusSets
+from sfer.mesh.io.abaqus.sets import LISTING_KEYWORDS, AbaqusSets
 from sfer.mesh.io.includes import TextChunk
-from sfer.mesh.io.messages import OTHER_FORMULATION, SHELL_IN_PLANE, FileMessages, loose_nodes
+from sfer.mesh.io.messages import (
+    OTHER_FORMULATION,
+    SHELL_IN_PLANE,
+    WITHOUT_SHEAR,
+    FileMessages,
+    idle_ignores,
+    keyword_key,
+    loose_nodes,
+)
 from sfer.mesh.io.raw_mesh import RawBlock, RawMesh, padded_points, rows_of
 from sfer.mesh.mesh import NO_INDICES
 from sfer.mesh.shapes import SHAPES
@@ -30,25 +39,30 @@ _Instance = tuple[str, KeywordCard | None, list[KeywordCard]]
 """Its name, its own card, and the cards of its mesh."""
 
 
-def read_abaqus(chunks: tuple[TextChunk, ...]) -> RawMesh:
+def read_abaqus(chunks: tuple[TextChunk, ...], ignored: Collection[str] = ()) -> RawMesh:
     missing = [chunk.fault for chunk in chunks if chunk.fault]
     try:
-        raw_mesh = _read(parse_cards(chunks))
+        cards = parse_cards(chunks)
+        raw_mesh, _ = mesh_of_cards(cards, ignored)
     except InputError as error:
         raise InputError("; ".join([*missing, str(error)])) from None
-    return replace(raw_mesh, errors=[*missing, *raw_mesh.errors], warnings=[*raw_mesh.warnings, *loose_nodes(raw_mesh)])
+    keywords = [card.keyword for card in cards] + [card.type for card in cards if card.keyword == "ELEMENT"]
+    warnings = [*raw_mesh.warnings, *loose_nodes(raw_mesh), *idle_ignores(chunks[0].file, ignored, keywords)]
+    return replace(raw_mesh, errors=[*missing, *raw_mesh.errors], warnings=warnings)
 
 
-def _read(cards: list[KeywordCard]) -> RawMesh:
-    errors, warnings = check_keywords(cards)
+def mesh_of_cards(cards: list[KeywordCard], ignored: Collection[str] = ()) -> tuple[RawMesh, AbaqusSets]:
+    """`ignored` are keywords and types of element. An element of such a type only marks its first node."""
+    errors, warnings = check_keywords(cards, ignored)
+    left_out = set(map(keyword_key, ignored))
     sets = AbaqusSets()
     points = list[Array]()
     blocks = list[RawBlock]()
-    instances = _instances(cards)
+    instances = split_instances(cards)
     for name, placing, body in instances:
         first = sum(map(len, points))
         ids, coordinates = _nodes(body, sets, name)
-        points.append(_positioned(coordinates, placing))
+        points.append(positioned(coordinates, placing))
         for card in (card for card in body if card.keyword == "ELEMENT"):
             start = sum(len(block.ids) for block in blocks)
             for block in _elements(card):
@@ -57,11 +71,19 @@ def _read(cards: list[KeywordCard]) -> RawMesh:
                 except InputError as error:
                     raise InputError(f"{card.location}: {error}") from None
                 sets.add_elements(name, card, blocks[-1])
-            _note_type(card, range(start, sum(len(block.ids) for block in blocks)), warnings)
+                if card.type in left_out:
+                    blocks[-1] = RawBlock("vertex", block.ids, blocks[-1].nodes[:, :1])
+            if card.type not in left_out:
+                _note_type(card, range(start, sum(len(block.ids) for block in blocks)), warnings)
     for name, _, body in instances:
         sets.read(name, body)
+    step = 0
+    for card in instances[-1][2]:
+        step += card.keyword == "STEP"
+        if card.keyword in LISTING_KEYWORDS and card.keyword in left_out:
+            sets.add_listed("", card, f" in step {step}" if step else "")
     width = max(part_points.shape[1] for part_points in points)
-    return RawMesh(
+    raw_mesh = RawMesh(
         np.vstack([np.pad(part_points, ((0, 0), (0, width - part_points.shape[1]))) for part_points in points]),
         sets.node_ids,
         blocks,
@@ -73,7 +95,10 @@ def _read(cards: list[KeywordCard]) -> RawMesh:
         errors=[*map(str, errors), *sets.errors],
         warnings=[*warnings, *sets.warnings],
         formulations=warnings.formulations,
+        instance_nodes=sets.instances("node"),
+        instance_elements=sets.instances("element"),
     )
+    return raw_mesh, sets
 
 
 def _note_type(card: KeywordCard, positions: range, warnings: FileMessages) -> None:
@@ -82,10 +107,11 @@ def _note_type(card: KeywordCard, positions: range, warnings: FileMessages) -> N
     if positions and (formulation := element_formulation(card.type, kind)):
         warnings.add_formulation(card.location, card.type, formulation, kind, positions)
     elif positions and (text := element_type_warning(card.type, kind)):
-        warnings.add(card.location, text, SHELL_IN_PLANE if card.type.startswith(("S", "US")) else OTHER_FORMULATION)
+        codes = {"S": SHELL_IN_PLANE, "U": SHELL_IN_PLANE, "B": WITHOUT_SHEAR, "P": WITHOUT_SHEAR}
+        warnings.add(card.location, text, codes.get(card.type[:1], OTHER_FORMULATION))
 
 
-def _instances(cards: list[KeywordCard]) -> list[_Instance]:
+def split_instances(cards: list[KeywordCard]) -> list[_Instance]:
     """The instances, followed by one without a name for the cards that stand outside them."""
     parts: dict[str, list[KeywordCard]] = {}
     instances: list[_Instance] = []
@@ -134,24 +160,24 @@ def _nodes(body: list[KeywordCard], sets: AbaqusSets, name: str) -> tuple[Array,
     return node_ids, padded_points(points.values())
 
 
-def _positioned(points: Array, instance: KeywordCard | None) -> Array:
+def positioned(points: Array, instance: KeywordCard | None) -> Array:
     """An instance is first moved, and then turned by degrees about the line through two points."""
     if not instance or not instance.lines:
         return points
     from scipy.spatial.transform import Rotation
 
-    positioned = pad_to_3d(points)
+    moved = pad_to_3d(points)
     with instance.reading():
         for index, row in enumerate(instance.rows()):
             values = np.array(list(map(fortran_number, row)))
             if index == 0 and len(values) <= 3:
-                positioned = positioned + np.pad(values, (0, 3 - len(values)))
+                moved = moved + np.pad(values, (0, 3 - len(values)))
             elif index == 1 and len(values) == 7 and (length := np.linalg.norm(axis := values[3:6] - values[:3])):
                 turn = Rotation.from_rotvec(axis / length * values[6], degrees=True)
-                positioned = values[:3] + turn.apply(positioned - values[:3])
+                moved = values[:3] + turn.apply(moved - values[:3])
             else:
                 raise ValueError("expected a translation, and then two points of an axis and an angle")
-    return positioned if points.shape[1] == 3 or positioned[:, 2].any() else positioned[:, :2]
+    return moved if points.shape[1] == 3 or moved[:, 2].any() else moved[:, :2]
 
 
 def _kind(name: str) -> str:

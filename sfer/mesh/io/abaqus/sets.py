@@ -16,6 +16,9 @@ from sfer.mesh.mesh import NO_INDICES
 from sfer.mesh.shapes import SHAPES
 from sfer.mesh.topology import NO_CORNERS, entity_corners, label_equal_sets, pad_corners
 
+LISTING_KEYWORDS = {"BOUNDARY": "node", "CLOAD": "node", "DLOAD": "element"}
+"""The keywords whose lines may each name one of very many nodes or elements."""
+
 
 class AbaqusSets:
     """The sets of a file. Their members are rows of nodes or positions of elements, counted over all instances."""
@@ -25,6 +28,8 @@ class AbaqusSets:
         self.structural: list[Array] = []
         self.errors: list[str] = []
         self.warnings: list[Diagnostic] = []
+        self.element_cards: list[tuple[KeywordCard, range, RawBlock]] = []
+        """Each block of elements, with its card and its positions."""
         self._size = 0
         self._blocks: list[tuple[int, RawBlock, bool]] = []
         """Each with its first position, and whether it holds shells."""
@@ -47,6 +52,7 @@ class AbaqusSets:
             if known.setdefault(element, position) != position:
                 raise InputError(f"{card.location}: element {element} is defined twice")
         self._blocks.append((self._size, block, card.type.startswith(("S", "M3D"))))
+        self.element_cards.append((card, range(self._size, self._size + len(positions)), block))
         self._size += len(positions)
         self._add("element", instance, card.options.get("ELSET", ""), positions)
         self._add("element", "", instance, positions)
@@ -61,11 +67,37 @@ class AbaqusSets:
                     elif card.keyword == "SURFACE":
                         self._surface(instance, card)
                     elif card.keyword.endswith("SECTION") and (name := card.options.get("ELSET")):
-                        self.structural.append(self._find("element", instance, [name], card))
+                        self.structural.append(self.find("element", instance, [name], card))
             except InputError as error:
                 if card.keyword == "ELSET":
                     raise
                 self.errors.append(str(error))
+
+    def add_listed(self, instance: str, card: KeywordCard, suffix: str) -> None:
+        """The lines of a card of supports or loads that name an id and say the same of it become a set."""
+        kind = LISTING_KEYWORDS[card.keyword]
+        words: dict[str, list[str]] = defaultdict(list)
+        with card.reading():
+            for row in card.rows():
+                if row and row[0].rpartition(".")[2].isdecimal():
+                    words[",".join(row[1:]).upper().replace(" ", "")].append(row[0])
+            for statement, ids in words.items():
+                name = f"{card.title} {statement}{suffix}"
+                members = self.find(kind, instance, ids, card)
+                if not (face := re.match(r"P([1-6]),", statement) if kind == "element" else None):
+                    self._add(kind, "", name if len(members) > 1 else "", members)
+                    continue
+                for shape, nodes, _, is_shell in self._by_block(members):
+                    if shape in SHAPES and not is_shell and int(face[1]) <= len(SHAPES[shape].facets):
+                        self._add("surface", "", name, _corners(shape, nodes)[:, int(face[1]) - 1])
+
+    def instances(self, kind: str) -> dict[str, range]:
+        """The members of each instance, which follow one another."""
+        return {
+            self._spelling.get(name, name): range(min(members.values()), max(members.values()) + 1)
+            for (of_kind, name), members in self._members.items()
+            if of_kind == kind and name and members
+        }
 
     def named(self, kind: str) -> dict[str, Array]:
         """The sets of one kind. An instance's are called INSTANCE.NAME, and NAME stands for those of all instances."""
@@ -84,7 +116,7 @@ class AbaqusSets:
                 self._spelling.setdefault(word.lower(), word)
             self._sets[kind].setdefault((instance.lower(), name.lower()), []).append(members)
 
-    def _find(self, kind: str, instance: str, words: list[str], card: KeywordCard) -> Array:
+    def find(self, kind: str, instance: str, words: list[str], card: KeywordCard) -> Array:
         """The members that ids and names of sets stand for, each perhaps as INSTANCE.WORD."""
         single = []
         members = [NO_INDICES]
@@ -112,7 +144,7 @@ class AbaqusSets:
         members = [NO_INDICES]
         known = self._members[kind, scope]
         if kind == "node" and "ELSET" in card.options:
-            elements = self._find("element", scope, [card.options["ELSET"]], card)
+            elements = self.find("element", scope, [card.options["ELSET"]], card)
             members += [nodes.ravel() for _, nodes, _, _ in self._by_block(elements)]
         for row in card.rows():
             if "GENERATE" in card.options:
@@ -121,7 +153,7 @@ class AbaqusSets:
                 keys = ids if len(ids) < len(known) else known
                 members.append(np.array([known[key] for key in keys if key in known and key in ids], dtype=int))
             else:
-                members.append(self._find(kind, scope, row, card))
+                members.append(self.find(kind, scope, row, card))
         self._add(kind, instance, card.options.get(card.keyword, ""), np.concatenate(members))
 
     def _by_block(self, positions: Array) -> Iterator[tuple[str, Array, Array, bool]]:
@@ -137,7 +169,7 @@ class AbaqusSets:
             return
         by_label: dict[str, list[Array]] = defaultdict(list)
         for row in card.rows():
-            by_label["".join(row[1:2]).upper()].append(self._find(kind.lower(), instance, row[:1], card))
+            by_label["".join(row[1:2]).upper()].append(self.find(kind.lower(), instance, row[:1], card))
         self._add("surface", instance, name, NO_CORNERS)
         for label, parts in by_label.items():
             if kind == "NODE":

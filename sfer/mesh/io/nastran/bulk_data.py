@@ -4,6 +4,7 @@ The small, large and free field formats are those of the Nastran Quick Reference
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from sfer.core.errors import InputError
@@ -52,6 +53,18 @@ class BulkCard:
 
     def vector(self, index: int) -> tuple[float, float, float]:
         return self.real(index), self.real(index + 1), self.real(index + 2)
+
+    def listed(self, first: int, known: Iterable[int]) -> list[int]:
+        """The ids from this field on. A THRU B stands for the `known` ones in that range."""
+        indices = iter([index for index in range(first, len(self.fields)) if self.fields[index]])
+        ids: list[int] = []
+        for index in indices:
+            if self.fields[index] == "THRU" and ids:
+                span = range(ids.pop(), self.integer(next(indices, len(self.fields))) + 1)
+                ids += [number for number in known if number in span]
+            else:
+                ids.append(self.integer(index))
+        return ids
 
     def _unreadable(self, index: int, expected: str) -> InputError:
         continuation, position = divmod(index, _FIELDS_PER_LINE)

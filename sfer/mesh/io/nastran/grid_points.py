@@ -8,7 +8,7 @@ from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.mesh.io.nastran.bulk_data import BulkCard
 
-_SYSTEMS = ("CORD2R", "CORD2C", "CORD2S")
+SYSTEMS = ("CORD2R", "CORD2C", "CORD2S")
 _MAX_DEPTH = 100
 
 
@@ -21,7 +21,7 @@ def grid_points(cards: list[BulkCard]) -> tuple[dict[int, BulkCard], Array]:
             raise InputError(
                 f"{card.location}: GRID {card.integer(0)} is already defined elsewhere, at {first.location}"
             )
-    systems = {card.integer(0): card for card in cards if card.name in _SYSTEMS}
+    systems = {card.integer(0): card for card in cards if card.name in SYSTEMS}
     listed = list(grids.values())
     points = np.array([card.vector(2) for card in listed]).reshape(-1, 3)
     numbers = np.array([card.integer(1, 0) for card in listed], dtype=int)
@@ -51,12 +51,18 @@ def _to_basic_system(points: Array, user: BulkCard, systems: Mapping[int, BulkCa
     elif system.name == "CORD2S":
         across = radius * sindg(second)
         points = np.column_stack([across * cosdg(third), across * sindg(third), radius * cosdg(second)])
+    origin, axes = system_axes(system, systems, depth)
+    return np.asarray(origin + points @ axes)
+
+
+def system_axes(system: BulkCard, systems: Mapping[int, BulkCard], depth: int = 0) -> tuple[Array, Array]:
+    """The origin of a coordinate system, and its unit axes as rows, in the basic system."""
     origin, on_z, in_xz = _to_basic_system(
         np.array([system.vector(at) for at in (2, 5, 8)]), system, systems, depth + 1
     )
     z = on_z - origin
     y = np.cross(z, in_xz - origin)
     if not y.any():
-        raise InputError(f"{system.location}: the three points of {system.name} {number} lie on one line")
+        raise InputError(f"{system.location}: the three points of {system.name} {system.text(0)} lie on one line")
     axes = np.array([np.cross(y, z), y, z])
-    return np.asarray(origin + points @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)))
+    return origin, axes / np.linalg.norm(axes, axis=1, keepdims=True)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, zip_longest
 
@@ -19,6 +19,8 @@ from sfer.mesh.io.messages import (
     OTHER_FORMULATION,
     WOULD_BE_IGNORED,
     FileMessages,
+    idle_ignores,
+    keyword_key,
     loose_nodes,
 )
 from sfer.mesh.io.nastran import card_tables as known
@@ -41,6 +43,8 @@ _TO_VTK = {
 }
 _SHELL_OPTIONS = {"CTRIA3": 6, "CTRIAR": 6, "CQUAD4": 7, "CQUADR": 7, "CTRIA6": 9, "CQUAD8": 15}
 """The field in which each shell has its offset."""
+_FIELDS = ("PS", "CD", "ORIENTATION", "PIN FLAGS", "OFFSETS")
+"""What `mesh.ignore` may name beside cards."""
 _PARALLEL = 1e-3
 """The sine of the angle up to which two directions are one, as for the orientation of a deck's members."""
 
@@ -56,7 +60,7 @@ class _NastranElement:
     group: int | None
 
 
-def read_nastran(chunks: tuple[TextChunk, ...]) -> RawMesh:
+def read_nastran(chunks: tuple[TextChunk, ...], ignored: Collection[str] = ()) -> RawMesh:
     name = chunks[0].file
     text = split_sections(chunks)
     last = next((chunk.text for chunk in reversed(chunks) if chunk.text), "")
@@ -64,7 +68,7 @@ def read_nastran(chunks: tuple[TextChunk, ...]) -> RawMesh:
     cut_short = f"{name} is cut short: it has BEGIN BULK and no ENDDATA"
     may_be_cut = text.has_begin and not text.has_end
     try:
-        raw_mesh = _read(name, text)
+        raw_mesh = _read(name, text, ignored)
     except InputError as error:
         causes = [cut_short] if may_be_cut else []
         raise InputError("; ".join([*causes, *text.missing_in_bulk, str(error)])) from None
@@ -79,13 +83,17 @@ def read_nastran(chunks: tuple[TextChunk, ...]) -> RawMesh:
     return replace(raw_mesh, warnings=[*warnings, *raw_mesh.warnings])
 
 
-def _read(name: str, text: NastranSections) -> RawMesh:
-    cards = _with_defaults(bulk_cards(text.bulk))
-    errors = FileMessages()
+def _read(name: str, text: NastranSections, ignored: Collection[str]) -> RawMesh:
+    left_out = set(map(keyword_key, ignored))
+    for keyword in sorted(left_out & {"GRID", *known.DEFAULTS.values()}):
+        raise InputError(f"{keyword} is part of the mesh, and cannot be ignored")
+    all_cards = with_defaults(bulk_cards(text.bulk))
+    cards = [card for card in all_cards if card.name not in left_out or card.name.startswith("CORD")]
+    errors = FileMessages(ignored)
     for location, line in text.bulk:
         if (match := _INDENTED.match(line.expandtabs(8))) and _CARD_NAME.fullmatch(match[1]):
             errors.add(location, f"{match[1]} is indented, and so continues the card above; start it in column 1")
-    warnings = FileMessages()
+    warnings = FileMessages(ignored)
     _check_cards(cards, errors, warnings)
     for lines, messages, where in (
         (text.control, errors, "above BEGIN BULK"),
@@ -115,20 +123,27 @@ def _read(name: str, text: NastranSections) -> RawMesh:
         element.kind == "line" and (element.card.name == "CONROD" or element.group in properties)
         for element in elements
     ]
+    in_space = _orientations(elements, rows, points, ignored)
+    keywords = [*(card.name for card in all_cards), *_FIELDS]
     return RawMesh(
         points,
         np.array(list(grids), dtype=int),
         blocks,
         _groups(elements),
+        _listed_nodes([card for card in all_cards if card.name in left_out], rows),
         formulations=warnings.formulations,
         structural=np.flatnonzero(is_structural),
         errors=[*text.missing_in_bulk, *map(str, errors)],
-        warnings=[*(Diagnostic(INCOMPLETE, fault) for fault in text.missing_in_control), *warnings],
-        warnings_in_space=list(_orientations(elements, rows, points)),
+        warnings=[
+            *(Diagnostic(INCOMPLETE, fault) for fault in text.missing_in_control),
+            *warnings,
+            *idle_ignores(name, ignored, keywords),
+        ],
+        warnings_in_space=list(in_space),
     )
 
 
-def _with_defaults(cards: list[BulkCard]) -> list[BulkCard]:
+def with_defaults(cards: list[BulkCard]) -> list[BulkCard]:
     """Blank fields are filled from GRDSET, BAROR and BEAMOR, wherever those stand."""
     defaults = {card.name: card for card in cards if card.name in known.DEFAULTS.values()}
     for card in cards:
@@ -151,7 +166,7 @@ def _check_cards(cards: list[BulkCard], errors: FileMessages, warnings: FileMess
         elif known.MASS.fullmatch(name):
             warnings.add(card.location, f"{name} is ignored; the mass comes from the deck's densities alone")
         elif known.CONSTRAINT.fullmatch(name):
-            errors.add(card.location, f"{name} {WOULD_BE_IGNORED}")
+            errors.refuse(name, card.location, f"{name} {WOULD_BE_IGNORED}")
         elif len(words := name.split()) > 1 and words[0] in honoured:
             errors.add(card.location, f"the fields of {words[0]} need eight columns each, or commas between them")
         else:
@@ -194,6 +209,22 @@ def _groups(elements: list[_NastranElement]) -> dict[str, Array]:
     return groups
 
 
+def _listed_nodes(cards: list[BulkCard], rows: dict[int, int]) -> dict[str, Array]:
+    """The nodes that SPC and SPC1 cards hold, by the number of their set and their components."""
+    members: dict[str, list[int]] = defaultdict(list)
+    for card in cards:
+        if card.name == "SPC1":
+            members[f"SPC {card.integer(0)},{card.text(1)}"] += card.listed(2, rows)
+        for first in (1, 4) if card.name == "SPC" else ():
+            if card.integer(first, 0) in rows and not card.real(first + 2):
+                members[f"SPC {card.integer(0)},{card.text(first + 1)}"].append(card.integer(first))
+    return {
+        name: np.array([rows[node] for node in ids if node in rows], dtype=int)
+        for name, ids in members.items()
+        if len(ids) > 1
+    }
+
+
 def _check_ids(elements: list[_NastranElement], errors: FileMessages, warnings: FileMessages) -> None:
     """A member that is there twice, as when a file is included twice, would be twice as stiff."""
     by_id: dict[int, _NastranElement] = {}
@@ -215,9 +246,11 @@ def _check_options(
         name = card.name
         if name in _BENDING:
             if card.integer(8, 0) or card.integer(9, 0):
-                errors.add(card.location, f"the pin flags of {name} {WOULD_BE_IGNORED} as 'releases'")
+                errors.refuse("PIN FLAGS", card.location, f"the pin flags of {name} {WOULD_BE_IGNORED} as 'releases'")
             if any(card.vector(10) + card.vector(13)):
-                errors.add(card.location, f"the offsets of {name} {WOULD_BE_IGNORED} as short stiff members")
+                errors.refuse(
+                    "OFFSETS", card.location, f"the offsets of {name} {WOULD_BE_IGNORED} as short stiff members"
+                )
             if card.integer(16, 0) or card.integer(17, 0):
                 warnings.add(card.location, f"the warping of {name} is ignored")
         elif name in _RODS and any(card.fields[4:]):
@@ -231,7 +264,7 @@ def _check_options(
                 OTHER_FORMULATION,
             )
         elif name in _SHELL_OPTIONS and card.real(_SHELL_OPTIONS[name]):
-            warnings.add(card.location, f"the offset of {name} is ignored")
+            warnings.add_about("OFFSETS", card.location, f"the offset of {name} is ignored")
         # Without its property an element is only a shape, as meshers write it.
         if element.group not in properties:
             continue
@@ -252,10 +285,10 @@ def _check_grids(
     for row, components in zip(used, constraints, strict=True):
         card = grids[row]
         if components - idle:
-            errors.add(card.location, f"the permanent constraint (PS) of GRID or GRDSET {WOULD_BE_IGNORED}")
+            errors.refuse("PS", card.location, f"the permanent constraint (PS) of GRID or GRDSET {WOULD_BE_IGNORED}")
         if card.integer(5, 0):
-            warnings.add(
-                card.location, "the system CD of GRID is ignored; supports, loads and results have the basic axes"
+            warnings.add_about(
+                "CD", card.location, "the system CD of GRID is ignored; supports, loads and results have the basic axes"
             )
         if card.integer(7, 0):
             warnings.add(card.location, "the superelement (SEID) of GRID is ignored; all elements form one model")
@@ -271,9 +304,11 @@ def _idle_components(is_flat: Array, bends: bool, everywhere: set[str]) -> Itera
         yield from everywhere.intersection(("156", "246", "345")[axis])
 
 
-def _orientations(elements: list[_NastranElement], rows: dict[int, int], points: Array) -> FileMessages:
+def _orientations(
+    elements: list[_NastranElement], rows: dict[int, int], points: Array, ignored: Collection[str]
+) -> FileMessages:
     """Warnings about the members whose x-y plane is not the one that they have in a deck by default."""
-    messages = FileMessages()
+    messages = FileMessages(ignored)
     for element in (element for element in elements if element.card.name in _BENDING):
         card = element.card
         start, end = points[element.nodes]
@@ -285,7 +320,9 @@ def _orientations(elements: list[_NastranElement], rows: dict[int, int], points:
         default = np.array([0.0, 1, 0]) if is_upright else np.array([-along[1], along[0], 0])
         normal = np.cross(along, vector)
         if abs(normal @ default) > _PARALLEL * np.linalg.norm(normal) * np.linalg.norm(default):
-            messages.add(
-                card.location, f"the orientation of {card.name} is ignored; unless Iy = Iz, give 'orientation'"
+            messages.add_about(
+                "ORIENTATION",
+                card.location,
+                f"the orientation of {card.name} is ignored; unless Iy = Iz, give 'orientation'",
             )
     return messages

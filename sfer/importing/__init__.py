@@ -1,0 +1,1 @@
+"""The translation of another solver's job into a deck."""

@@ -1,0 +1,1 @@
+"""The translation of Abaqus and CalculiX jobs."""
