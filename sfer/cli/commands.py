@@ -10,6 +10,7 @@ import typer
 import sfer
 from sfer.cli import examples, files
 from sfer.cli.exits import exit_on_error, print_json, print_message, print_result
+from sfer.cli.fitting import fit
 from sfer.cli.options import (
     Command,
     CommonOptions,
@@ -141,6 +142,6 @@ def schema(as_json: Annotated[bool, typer.Option("--json", help="Print it on one
     print_result(json.dumps(json_schema(), indent=None if as_json else 2))
 
 
-for command in (run, refine, sweep, design, distribution, report, check, new, schema):
+for command in (run, refine, sweep, design, distribution, report, check, fit, new, schema):
     app.command(cls=Command)(exit_on_error()(command))
 app.command("import", cls=Command)(exit_on_error()(import_job))

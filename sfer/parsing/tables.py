@@ -107,6 +107,9 @@ class Table:
             self.notes.append(diagnostic)
 
     def has(self, title: str) -> bool:
+        if title.lstrip().startswith("-"):
+            # A hyphen counts as a space within a title, but -depth is an expression.
+            return title in (*self.names, *self.header, *self.aliases)
         return title in self.names or normalise_name(title) in map(normalise_name, [*self.header, *self.aliases])
 
     def keeping(self, chosen: Array) -> "Table":

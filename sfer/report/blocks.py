@@ -79,8 +79,14 @@ class Report:
     """
 
     def __init__(
-        self, title: str, opening: Iterable[ReportBlock], sections: Mapping[str, Iterable[ReportBlock]], stamp: str
+        self,
+        title: str,
+        opening: Iterable[ReportBlock],
+        sections: Mapping[str, Iterable[ReportBlock]],
+        stamp: str,
+        kind: str = "Reliability report",
     ) -> None:
+        self.kind = kind
         self.title = title
         self.opening = _non_empty(opening)
         self.sections = [(heading, shown) for heading, blocks in sections.items() if (shown := _non_empty(blocks))]

@@ -13,6 +13,8 @@ from pydantic import ValidationError
 from sfer.core.errors import InputError
 from sfer.expressions import constant
 from sfer.expressions.scope import Scope
+from sfer.parsing.column_expressions import ColumnExpression
+from sfer.parsing.formats.reading import read_table
 from sfer.parsing.table_settings import TableSettings
 from sfer.random.fields.measurements import MeasurementFile
 
@@ -227,3 +229,8 @@ def test_any_condition_is_met_or_refused(words):
         assert set(read(SITE, "n", where=" ".join(words))[0]) <= {1, 2, 3, 4, 5}
     except InputError as error:
         assert error.faults[0].key == ("where",)
+
+
+def test_a_minus_before_a_title_is_a_sign():
+    table = read_table("a.csv", b"depth,qc\n1,5\n2,6\n")
+    assert ColumnExpression("-depth", table, Scope())(table).tolist() == [-1, -2]

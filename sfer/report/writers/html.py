@@ -39,7 +39,7 @@ def _page(report: Report) -> Iterator[str]:
     # Every character of the title is written as its code, so none can end the text or the style.
     yield f'@page {{ @bottom-left {{ content: "{_css_escaped(report.title[:90])}"; }} }}'
     yield f'@page {{ @top-center {{ content: "{_css_escaped(stamp)}"; }} }}\n</style>\n</head>\n<body>'
-    yield _tag("p", "Reliability report", "kind") + _tag("h1", report.title)
+    yield _tag("p", report.kind, "kind") + _tag("h1", report.title)
     yield from (_block(block, stamp) for block in report.opening)
     for number, (heading, blocks) in enumerate(report.sections, 1):
         yield f"<section>\n<h2>{number}. {_escaped(heading)}{_tag('span', stamp, 'stamp') if stamp else ''}</h2>"

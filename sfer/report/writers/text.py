@@ -34,15 +34,15 @@ def render(summary: Summary) -> str:
         heading.append(point_values(summary["point"]))
     warnings = [("Warning", warning) for warning in summary["warnings"]]
     if answer.best_of(summary) is None:
-        return _printed([*heading, *_tables(summary), Facts([*result_lines(summary), *warnings])])
+        return printed([*heading, *_tables(summary), Facts([*result_lines(summary), *warnings])])
     leading = list(answer_lines(summary))
     lines = [*leading, *answer.interval_details(summary), ("", ""), *method_lines(summary), *warnings]
-    text = _printed([*heading, Facts(lines), *_tables(summary)])
+    text = printed([*heading, Facts(lines), *_tables(summary)])
     if text.count("\n") < _SCREEN_LINES:
         return text
     if warnings:
         leading.append(("Warnings", f"{len(warnings)}, listed above"))
-    return f"{text}\n\n{_printed([Facts(leading)])}"
+    return f"{text}\n\n{printed([Facts(leading)])}"
 
 
 def _tables(summary: Summary) -> list[_Block]:
@@ -73,7 +73,7 @@ def render_check(summary: Summary) -> str:
     lines += [("Note", note) for note in summary["notes"]]
     if summary["parameters"]:
         lines.append(("Parameters", ", ".join(f"{name} = {value:g}" for name, value in summary["parameters"].items())))
-    return _printed(
+    return printed(
         [
             summary["case"],
             Facts(lines),
@@ -91,11 +91,11 @@ def render_comparison(summaries: Sequence[Summary], is_mixed: bool) -> str:
     lines = [("Missing points", missing)] if missing else []
     if is_mixed:
         lines.append(("Warning", MIXED_SWEEPS.text))
-    return _printed([tables.answers(summaries), tables.comparison(summaries), Facts(lines)])
+    return printed([tables.answers(summaries), tables.comparison(summaries), Facts(lines)])
 
 
 def render_sweep(summaries: Sequence[Summary]) -> str:
-    return _printed([summaries[0]["case"], tables.sweep(summaries)])
+    return printed([summaries[0]["case"], tables.sweep(summaries)])
 
 
 def _text(value: object) -> Text:
@@ -118,7 +118,7 @@ def _laid_out(block: _Block) -> RenderableType:
     return grid
 
 
-def _printed(blocks: Sequence[_Block]) -> str:
+def printed(blocks: Sequence[_Block]) -> str:
     buffer = io.StringIO()
     console = Console(file=buffer, width=_WIDTH, color_system=None, legacy_windows=False)
     for block in blocks:
