@@ -14,11 +14,14 @@ from generated.writing import Spelling, write
 QUICK_SEEDS = [seed for seed in range(21) if seed != 10]
 """Seed 10 alone would take longer than all the others together."""
 SEEDS_OF_SEEPAGE = [57, 76, 95]
+SEEDS_OF_REVOLUTION = [47, 66, 85]
 SEED_WITH_A_TIE = 17
 SEED_WITH_A_MESHFREE_STRESS_NEAR_A_BORDER = 100037
 
 
-@pytest.mark.parametrize("seed", [*QUICK_SEEDS, *SEEDS_OF_SEEPAGE, SEED_WITH_A_MESHFREE_STRESS_NEAR_A_BORDER])
+@pytest.mark.parametrize(
+    "seed", [*QUICK_SEEDS, *SEEDS_OF_SEEPAGE, *SEEDS_OF_REVOLUTION, SEED_WITH_A_MESHFREE_STRESS_NEAR_A_BORDER]
+)
 def test_a_generated_deck_shows_no_fault(seed):
     examination = examine(seed)
     assert [f"{fault.check}: {fault.detail}" for fault in examination.faults] == []

@@ -219,6 +219,10 @@ class DofMap:
                 zones = np.where(self.is_active, labels, -1)
         return zones
 
+    @property
+    def has_potential(self) -> bool:
+        return self.blocks[0].element.has_potential
+
     def by_block(self, cells: Array, blocks: Mapping[int, B]) -> list[tuple[B, Array]]:
         """Return each block that has some of these cells, out of `blocks` by number, with their positions."""
         owners = self.block_of[cells]

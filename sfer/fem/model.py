@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from sfer.fem.outputs.limit_factors import limit_factor
 from sfer.fem.outputs.probes import Probes
 from sfer.fem.outputs.responses import OutputBuilder
 from sfer.fem.outputs.settings import Check, Response
-from sfer.fem.outputs.singular_potential import is_polluted
+from sfer.fem.outputs.singular_potential import is_polluted, source_singularity
 from sfer.fem.outputs.variations import structure_variations
 from sfer.fem.random_geometry import random_coordinates
 from sfer.fem.resolution.discontinuities import find_discontinuities
@@ -207,6 +207,7 @@ class FiniteElementModel:
         for traffic in self.traffic.values():
             traffic.prepare(nearby, shifted, self.responses, self.checks)
         nearby.clear()
+        self._inherit_singularities(definition)
         self.limit_probes = frozenset().union(*(self.responses[name].names for name in definition.limit_responses))
         self.main = self.states[0][1]
         self.mesh = self.main.dof_map.mesh
@@ -258,9 +259,23 @@ class FiniteElementModel:
             for potential in analyses.structure.loading.heating.potentials:
                 with in_state(state):
                     source = self.analyses.get(potential.state)
-                    if source is None or source.dof_map.dof_names != ("potential",):
+                    if source is None or not source.dof_map.has_potential:
                         raise InputError("must name a state whose parts are of diffusion elements", *potential.key)
                     potential.connect(source.dof_map, source.statics.displacements)
+                    analyses.heat_sources.append(source.structure)
+
+    def _inherit_singularities(self, definition: ModelDefinition) -> None:
+        """What is read from a heated state has no limit if its temperatures have none."""
+        read = [(check.state, self.checks[name]) for name, check in definition.checks.items()]
+        read += [
+            (response.state, self.responses[name])
+            for name, response in definition.responses.items()
+            if name not in definition.limit_responses and not response.frequency
+        ]
+        for state, expression in read:
+            if sources := self.analyses[state].heat_sources:
+                for name in sorted(expression.names & self.probes.named.keys()):
+                    self.probes.add_singularity(name, partial(source_singularity, sources, None))
 
     def _add_limit_analysis(
         self, definition: ModelDefinition, state: str | None, mesh: Mesh, reading: Reading
@@ -274,7 +289,11 @@ class FiniteElementModel:
         seepage = None
         if settings.water and settings.water.state:
             source = self.analyses.get(settings.water.state)
-            if source is None or source.dof_map.blocks[0].element.physics != "diffusion":
+            if (
+                source is None
+                or not source.dof_map.has_potential
+                or source.dof_map.blocks[0].element.axis_of_revolution
+            ):
                 problem = "must name a state whose parts are of diffusion elements, and not axisymmetric"
                 raise InputError(problem, "model", "water", "state")
             seepage = source.statics
@@ -296,8 +315,7 @@ class FiniteElementModel:
     @cached_property
     def is_polluted(self) -> bool:
         """Whether a singular corner is known to slow the convergence of a potential everywhere."""
-        structures = [structure for structure in self.structures if "potential" in structure.dof_map.dof_names]
-        return any(is_polluted(structure, self._typical) for structure in structures)
+        return any(is_polluted(each, self._typical) for each in self.structures if each.dof_map.has_potential)
 
     @cached_property
     def singularities(self) -> dict[str, str]:

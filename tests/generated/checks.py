@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from generated import statics, supports, vehicles
+from generated import axisymmetric, statics, supports, vehicles
 from generated.abrupt import FINEST_STEPS
 from generated.blueprint import STATE
 from generated.drawing import draw, spellings
@@ -37,8 +37,8 @@ class Examination:
 
 def examine(seed):
     rng = np.random.default_rng(seed)
-    blueprint = draw_seepage(rng) if is_seepage(seed) else draw(rng)
-    plain, other = spellings(rng, blueprint)
+    blueprint = (draw_seepage if is_seepage(seed) else axisymmetric.draw if axisymmetric.is_drawn(seed) else draw)(rng)
+    plain, other = (axisymmetric.about_the_axis(blueprint, spelling) for spelling in spellings(rng, blueprint))
     features = {f"{spelling.form} mesh" for spelling in (plain, other)}
     verdicts = tuple((seepage_verdicts if is_seepage(seed) else _verdicts)(rng, blueprint, plain, other))
     return Examination(seed, frozenset(features | blueprint.features), verdicts)
@@ -61,6 +61,8 @@ def _verdicts(rng, blueprint, plain, other):
     verdict = agreement("spelling", outcome, again, {"plain": deck, "respelt": respelt}, _floors(probed))
     yield _narrowed(verdict, at_means, probed, plain, other)
     yield from statics.balance(blueprint, respelt, again)
+    if "axisymmetric" in blueprint.features:
+        yield from axisymmetric.verdicts(blueprint, other)
     if blueprint.has_state:
         yield from _state(blueprint, plain)
     yield from vehicles.crossed(rng, blueprint, plain, other, _floors)

@@ -1,4 +1,4 @@
-"""A wall or a block that is held at x = 0, with the members that may be joined to it."""
+"""A wall or a block that is held at x = 0, with the members that may be joined to it, or a solid of revolution."""
 
 from itertools import pairwise
 
@@ -31,16 +31,7 @@ def continuum(rng):
     features = {shape, "distorted"} if mesh.is_distorted else {shape}
     element = "solid" if dimension == 3 else pick(rng, ("plane_stress", "plane_strain"))
     common = {"element": element} | ({"thickness": Value(between(rng, 0.2, 0.5), LENGTH)} if dimension == 2 else {})
-    parts = [
-        {
-            "at": Groups((group,)),
-            "E": Value(between(rng, 1, 3) * 1e6, STRESS),
-            "nu": between(rng, 0.1, 0.35),
-            "density": Value(between(rng, 1.5, 2.5), DENSITY),
-            **common,
-        }
-        for group in mesh.boxes
-    ]
+    parts = _elastic_parts(rng, mesh, common)
     model = {"parts": parts, "supports": [{"at": NodesOfSide(whole_side(mesh, 0, False)), "fix": "all"}], "ties": []}
     blueprint = Blueprint(mesh, translations(dimension), model, features=features)
     if rng.random() < 0.55:
@@ -55,6 +46,40 @@ def continuum(rng):
     _restrain(rng, blueprint)
     draw_formulations(rng, blueprint)
     return blueprint
+
+
+def solid_of_revolution(rng):
+    """It stands on its inner part. A hollow one gets its bore from the spelling's origin."""
+    shape = pick(rng, _PLANE)
+    counts = [pick(rng, (2, 3, 4)), pick(rng, (1, 2))]
+    mesh = _filled(rng, shape, counts)
+    features = {"axisymmetric", shape, pick(rng, ("hollow", "on the axis"))}
+    features |= {"distorted"} if mesh.is_distorted else set()
+    base = Side(1, (0.0, 0.0), (float(mesh.boxes["near"][1][0]), 0.0))
+    parts = _elastic_parts(rng, mesh, {"element": "axisymmetric"})
+    model = {"parts": parts, "supports": [{"at": NodesOfSide(base), "fix": "all"}], "ties": []}
+    blueprint = Blueprint(mesh, translations(2), model, features=features)
+    if rng.random() < 0.2:
+        model["meshfree"] = {"basis": "linear"}
+        features.add("meshfree")
+    if not mesh.is_distorted and shape == "quad" and "hollow" not in features:
+        mesh.grid = tuple(counts)
+    _restrain(rng, blueprint)
+    draw_formulations(rng, blueprint)
+    return blueprint
+
+
+def _elastic_parts(rng, mesh, common):
+    return [
+        {
+            "at": Groups((group,)),
+            "E": Value(between(rng, 1, 3) * 1e6, STRESS),
+            "nu": between(rng, 0.1, 0.35),
+            "density": Value(between(rng, 1.5, 2.5), DENSITY),
+            **common,
+        }
+        for group in mesh.boxes
+    ]
 
 
 def _filled(rng, shape, counts):

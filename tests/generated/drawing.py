@@ -28,7 +28,11 @@ def draw(rng):
         return shells.folded_plate(rng)
     if rng.random() < 0.08:
         return abrupt(rng)
-    blueprint = pick(rng, _STRUCTURES)(rng)
+    return completed(rng, pick(rng, _STRUCTURES)(rng))
+
+
+def completed(rng, blueprint):
+    """A bare structure with its loads, inputs, analysis, state and ways to fail."""
     _draw_removal(rng, blueprint)
     blueprint.model["loads"] = draw_loads(rng, blueprint)
     blueprint.features |= {f"{kind_of(load)} load" for load in blueprint.model["loads"][1:]}

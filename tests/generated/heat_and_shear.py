@@ -51,13 +51,15 @@ def _add_temperature(rng, blueprint):
 
 def _add_rotation(rng, blueprint):
     mesh = blueprint.mesh
-    if any(part["element"] in ("beam", "axisymmetric") for part in blueprint.model["parts"]):
+    if any(part["element"] == "beam" for part in blueprint.model["parts"]):
         return
     add_variable(blueprint, "spin", "normal", 0.1)
     rotation = {
         "angular_velocity": Value(between(rng, 1, 2), FREQUENCY, ("spin",)),
         "through": [Coordinate(axis, between(rng, -2, -0.5)) for axis in range(mesh.dimension)],
     }
+    if "axisymmetric" in blueprint.features:
+        del rotation["through"]
     if mesh.dimension == 3:
         rotation["axis"] = [either_way(rng, 1) for _ in AXES]
     blueprint.model["loads"].insert(1, {"rotation": rotation, "at": Groups()})

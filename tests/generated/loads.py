@@ -112,7 +112,8 @@ def _on_side(rng, blueprint, axes):
         start = round(between(rng, 0.05, 0.4) * side.high[0], 3)
         end = round(between(rng, 0.55, 0.95) * side.high[0], 3)
         side = replace(side, low=(start, *side.low[1:]), high=(end, *side.high[1:]))
-    kinds = ("traction", "pressure", "distributed", "distributed") if mesh.dimension == 2 else ("traction", "pressure")
+    has_edges = mesh.dimension == 2 and "axisymmetric" not in blueprint.features
+    kinds = ("traction", "pressure", "distributed", "distributed") if has_edges else ("traction", "pressure")
     return load_of(rng, pick(rng, kinds), side, axes)
 
 
@@ -141,7 +142,7 @@ def resultant(blueprint):
     for load in filter(is_force, blueprint.model["loads"]):
         pieces = load["at"].pieces(blueprint.mesh)
         for piece in pieces:
-            vector = _intensity(blueprint, load, piece) * piece.size
+            vector = intensity(blueprint, load, piece) * piece.size
             vector /= len(pieces) if load.get("share") == "total" else 1
             if "moment" in load:
                 total[3:] += vector
@@ -150,7 +151,7 @@ def resultant(blueprint):
     return total
 
 
-def _intensity(blueprint, load, piece):
+def intensity(blueprint, load, piece):
     """The load for each unit of the piece's size, in global axes."""
     kind = kind_of(load)
     if kind == "pressure":

@@ -47,7 +47,11 @@ def _tied_places(blueprint, tie):
 
 def _obeys_statics(blueprint):
     model = blueprint.model
-    if "imperfection" in model or any("rotation" in load for load in model["loads"]):
+    if (
+        "axisymmetric" in blueprint.features
+        or "imperfection" in model
+        or any("rotation" in load for load in model["loads"])
+    ):
         return False
     return "transient" not in model and not any(
         value.varies for load in filter(is_force, model["loads"]) for value in values_of(load)

@@ -196,8 +196,10 @@ class _Writer:
     def _element(self, key):
         element = self.mesh.elements[key]
         nodes = [self.node_ids[node] for node in element.nodes]
-        # Turning would change the numbers of the sides in a set, and the Gauss points of a meshfree triangle.
-        is_fixed = self.side_sets or ("meshfree" in self.blueprint.model and "triangle" in element.shape)
+        # Turning would change the numbers of the sides in a set, and the Gauss points of a triangle, which matters
+        # where they do not integrate exactly.
+        is_inexact = not self.blueprint.features.isdisjoint(("meshfree", "axisymmetric"))
+        is_fixed = self.side_sets or (is_inexact and "triangle" in element.shape)
         # A quadrilateral is turned over, which would flip a shell.
         is_fixed = is_fixed or (element.shape == "quad" and self.mesh.dimension == 3)
         if element.shape in _TURNED and self.spelling.numbering and not is_fixed and self.rng.random() < 0.5:

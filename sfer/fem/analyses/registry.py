@@ -36,6 +36,8 @@ class Analyses:
         self.structure = structure
         self.dof_map = structure.dof_map
         self.used: list[Analysis] = []
+        self.heat_sources: list[Structure] = []
+        """The structures of other states, whose potentials are this one's temperatures."""
 
     def for_output(self, output: str) -> Any:
         """The analysis that gives the response with this key."""

@@ -98,6 +98,8 @@ class Element(ABC):
     physics = "structural"
     """Elements can share a model only if they agree in this."""
     axis_of_revolution = ""
+    has_potential = False
+    """Whether its unknown is a potential, which another state may take as its temperature or its head."""
     rigid_modes: tuple[str, ...] = DOFS
     """The fields without strain: a translation, a rotation or a constant, each named after its degree of freedom."""
     loads: tuple[str, ...] = LOADS

@@ -22,6 +22,7 @@ class Diffusion(ContinuumElement):
 
     noun = "a diffusion element"
     physics = "diffusion"
+    has_potential = True
     dimensions: tuple[int, ...] = (1, 2, 3)
     required = ("conductivity",)
     optional = ("angle",)

@@ -70,7 +70,7 @@ class PlacedCheck:
     def _select(self, selection: PointSelection, reads_fields: bool, reads_coordinates: bool) -> list[PointSet]:
         """Members that only touch a place in continuum elements count if g reads a section force."""
         by_element = reads_fields and not selection.dof_map.blocks[0].reads_at_points
-        if "exit_gradient" in self._check.local_names and "potential" in selection.dof_map.dof_names:
+        if "exit_gradient" in self._check.local_names and selection.dof_map.has_potential:
             points: Sequence[PointSet] = exit_points(selection, self._check.depth, by_element)
         else:
             points = selection.for_recovery(by_element)

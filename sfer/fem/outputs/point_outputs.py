@@ -18,7 +18,7 @@ from sfer.fem.elements.continuum import STRESS_COMPONENTS
 from sfer.fem.operators import ElementOperator
 from sfer.fem.outputs.probes import ProbeQuantity, Probes, Singularity, Stability, concatenated
 from sfer.fem.outputs.singular_forces import force_singularity, takes_nodal_forces
-from sfer.fem.outputs.singular_potential import gradient_singularity, potential_singularity
+from sfer.fem.outputs.singular_potential import gradient_singularity, potential_singularity, source_singularity
 from sfer.fem.places.spans import Spans
 from sfer.fem.resolution.domains import Domain
 from sfer.mesh.box import AXES
@@ -105,13 +105,17 @@ class PointOutputs:
     def probe(self, quantity_at: Callable[[PointSet], ProbeQuantity]) -> Expression:
         return self.probes.add(concatenated([*map(quantity_at, self.point_sets)]), self.labels, self.stability)
 
-    def singularity(self, of_gradient: bool) -> Singularity:
+    @property
+    def _points(self) -> Array:
+        return np.vstack([each.points for each in self.point_sets])
+
+    def singularity(self, of_gradient: bool, is_least: bool = False) -> Singularity:
         """What tells whether the potential, or its gradient, is infinite at any of the points."""
         structure = self.point_sets[0].analyses.structure
-        points = np.vstack([each.points for each in self.point_sets])
         if not of_gradient:
-            return partial(potential_singularity, structure, points)
-        return partial(gradient_singularity, structure, points, np.hstack([each.cells for each in self.point_sets]))
+            return partial(potential_singularity, structure, self._points)
+        cells = np.hstack([each.cells for each in self.point_sets])
+        return partial(gradient_singularity, structure, self._points, cells, is_least)
 
     def potential(self) -> Expression:
         value = self.dof_value("potential")
@@ -125,30 +129,37 @@ class PointOutputs:
         """A displacement, or without a `dof` a stress, has no limit under a nodal force."""
         structure = self.point_sets[0].analyses.structure
         if takes_nodal_forces(structure):
-            points = np.vstack([each.points for each in self.point_sets])
-            self.probes.singularities[value.name] = partial(force_singularity, structure, points, dof)
+            self.probes.add_singularity(value.name, partial(force_singularity, structure, self._points, dof))
         return value
 
     def force(self, name: str) -> Expression:
         return self.probe(lambda points: points.force(name))
 
     def strain(self, name: str) -> Expression:
-        return self.probe(lambda points: points.strain(name))
+        return self._mind_heat(self.probe(lambda points: points.strain(name)))
 
     def _component(self, index: int) -> Expression:
         if index not in self._components:
-            self._components[index] = self._mind_forces(self.probe(lambda points: points.component(index)), None)
+            component = self.probe(lambda points: points.component(index))
+            self._components[index] = self._mind_heat(self._mind_forces(component, None))
         return self._components[index]
 
-    def gradient(self, name: str) -> Expression:
+    def _mind_heat(self, probe: Expression) -> Expression:
+        """A stress or a strain has no limit where the temperature from another state has none."""
+        analyses = self.point_sets[0].analyses
+        if analyses.structure.loading.heating.potentials:
+            self.probes.add_singularity(probe.name, partial(source_singularity, analyses.heat_sources, self._points))
+        return probe
+
+    def gradient(self, name: str, is_least: bool = False) -> Expression:
         """The potential's derivative along an axis, or the magnitude of its gradient."""
         axes = AXES[: self.point_sets[0].block.context.mesh.dimension]
         if name == "magnitude":
-            return reduce(lambda total, axis: apply("hypot", total, self.gradient(axis)), axes, constant(_TINY))
+            return reduce(partial(apply, "hypot"), [self.gradient(axis, is_least) for axis in axes], constant(_TINY))
         if name not in axes:
             raise InputError(f"this mesh has no axis {name}")
         component = self._component(axes.index(name))
-        self.probes.singularities[component.name] = self.singularity(of_gradient=True)
+        self.probes.singularities[component.name] = self.singularity(of_gradient=True, is_least=is_least)
         return component
 
     def stress(self, name: str) -> Expression:
@@ -161,7 +172,7 @@ class PointOutputs:
                 raise InputError("principal stresses of solids and of bars need a response each")
             if self.probes.must_be_linear:
                 return apply(name, *map(self._component, range(len(STRESS_COMPONENTS))))
-            return self.probe(lambda points: _principal_stress(points, name))
+            return self._mind_heat(self.probe(lambda points: _principal_stress(points, name)))
         xx, yy, zz, xy = map(self._component, range(4))
         if name == "von_mises":
             shears = map(self._component, range(3, 6 if any(are_triaxial) else 4))

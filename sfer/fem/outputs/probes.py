@@ -109,6 +109,11 @@ class Probes:
             self.stability[name] = stability
         return symbol(name)
 
+    def add_singularity(self, name: str, singularity: Singularity) -> None:
+        """Add a way in which a probe may have no limit to any that it has."""
+        known = self.singularities.get(name)
+        self.singularities[name] = (lambda caches: known(caches) or singularity(caches)) if known else singularity
+
     def expanded(self, g: Expression) -> Expression:
         """g with the `expansions` of its probes."""
         if g.names.isdisjoint(self.expansions):

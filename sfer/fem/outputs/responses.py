@@ -149,7 +149,9 @@ def _gradient(builder: OutputBuilder, response: Response) -> DeferredExpression:
     if response.gradient == "exit":
         point_sets = builder.select(response, lambda selection: exit_points(selection, response.depth))
         return builder.read(response, point_sets, lambda outputs, _: exit_gradient(outputs))
-    return builder.read(response, builder.select(response, PointSelection.for_recovery), PointOutputs.gradient)
+    is_least = response.gradient == "magnitude" and response.reduce == "min"
+    gradient = partial(PointOutputs.gradient, is_least=is_least)
+    return builder.read(response, builder.select(response, PointSelection.for_recovery), gradient)
 
 
 def _sections_with_force(builder: OutputBuilder, response: Response, name: str) -> list[MemberSections]:

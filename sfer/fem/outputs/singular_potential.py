@@ -14,6 +14,7 @@ import numpy as np
 from sfer.autodiff import value_of
 from sfer.core.arrays import Array, point_text, row_slices
 from sfer.fem.cache import EvaluationCache
+from sfer.fem.dofs import DofMap
 from sfer.fem.elements.continuum import ContinuumBlock
 from sfer.fem.elements.isoparametric import MappedPoints
 from sfer.fem.places.facets import Facets, outward_normals
@@ -35,8 +36,13 @@ _BALANCED = 1e-6
 """Flows whose sum is below this share of their sizes cancel."""
 
 
-def gradient_singularity(structure: Structure, points: Array, cells: Array, caches: Sequence[EvaluationCache]) -> str:
-    """Say at which of the points in these cells the gradient is infinite, with the inputs of any of the `caches`."""
+def gradient_singularity(
+    structure: Structure, points: Array, cells: Array, is_least: bool, caches: Sequence[EvaluationCache]
+) -> str:
+    """Say at which of the points in these cells the gradient is infinite, with the inputs of any of the `caches`.
+
+    If what is read `is_least` of the magnitudes, a corner counts only if there is no other point.
+    """
     mesh = structure.dof_map.mesh
     if mesh.dimension == 1:
         return ""
@@ -45,13 +51,12 @@ def gradient_singularity(structure: Structure, points: Array, cells: Array, cach
     is_near = mask_of(mesh.nodes_of(cells), len(mesh.nodes))
     wedges = _Wedges(structure, is_near)
     for cache in caches:
-        for point in _on_segments(points, mesh.nodes[wedges.singular_ridges(cache, _LEAST_EXPONENT)], mesh.tolerance)[
-            :1
-        ]:
+        singular = _on_segments(points, mesh.nodes[wedges.singular_ridges(cache, _LEAST_EXPONENT)], mesh.tolerance)
+        if len(singular) >= (len(points) if is_least else 1):
             return (
-                f"the gradient is read at {point_text(point)}, where it grows without limit as the mesh is refined: "
-                "a prescribed potential ends there, or the boundary has a corner. Take the exit gradient over a "
-                "'depth', or read it at a distance"
+                f"the gradient is read at {point_text(singular[0])}, where it grows without limit as the mesh is "
+                "refined: a prescribed potential ends there, or the boundary has a corner. Take the exit gradient "
+                "over a 'depth', or read it at a distance"
             )
     return ""
 
@@ -80,16 +85,40 @@ def _step_singularity(structure: Structure, points: Array) -> str:
 def is_polluted(structure: Structure, caches: Sequence[EvaluationCache]) -> bool:
     """Whether a corner is so singular that the error falls about as the elements' size does, also far from it.
 
-    Where materials meet, as at the tip of a wall, one is taken to be.
+    A corner of materials inside the body, such as the tip of a wall, is taken to be, whatever their contrast.
     """
     dof_map = structure.dof_map
     if dof_map.mesh.dimension == 1:
         return False
-    if np.ptp(dof_map.material_zones[dof_map.is_active]):
-        return True
     facets = Facets(dof_map, dof_map.is_connected)
-    wedges = _Wedges(structure, facets.nodes_of(facets.is_boundary) | structure.supports.is_fixed)
-    return any(len(wedges.singular_ridges(cache, _POLLUTING_EXPONENT)) for cache in caches)
+    is_near = facets.nodes_of(facets.is_boundary) | structure.supports.is_fixed | _lies_between_zones(dof_map)
+    wedges = _Wedges(structure, is_near)
+    return any(
+        wedges.has_inner_corner(cache, _POLLUTING_EXPONENT) or len(wedges.singular_ridges(cache, _POLLUTING_EXPONENT))
+        for cache in caches
+    )
+
+
+def _lies_between_zones(dof_map: DofMap) -> Array:
+    """[nodes]: whether each has cells of several material zones."""
+    lowest = np.full(len(dof_map.mesh.nodes), np.inf)
+    highest = -lowest
+    for block in dof_map.continua:
+        zones = dof_map.material_zones[block.cells, None]
+        np.minimum.at(lowest, block.nodes, zones)
+        np.maximum.at(highest, block.nodes, zones)
+    return lowest < highest
+
+
+def source_singularity(sources: Sequence[Structure], points: Array | None, caches: Sequence[EvaluationCache]) -> str:
+    """Say why the temperatures that these conducting structures give have no limit, anywhere or at the `points`."""
+    for source in sources:
+        reason = (
+            support_singularity(source, caches) if points is None else potential_singularity(source, points, caches)
+        )
+        if reason:
+            return f"in the state that gives the temperature, {reason}"
+    return ""
 
 
 def potential_singularity(structure: Structure, points: Array, caches: Sequence[EvaluationCache]) -> str:
@@ -213,7 +242,7 @@ class _Wedges:
         self._sectors = [sectors for block in dof_map.continua for sectors in _sectors(block, facets, is_near)]
         self._ridges = np.vstack([sectors.ridges for sectors in self._sectors])
         self._normals = np.vstack([sectors.normals for sectors in self._sectors])
-        ridge = label_equal_sets(self._ridges)[1]
+        self._ridge = ridge = label_equal_sets(self._ridges)[1]
         zones = np.concatenate([dof_map.material_zones[each.block.cells[each.rows]] for each in self._sectors])
         self._material = np.unique(zones * len(ridge) + ridge, return_inverse=True)[1]
         faces = np.vstack([sectors.facets for sectors in self._sectors]).ravel()
@@ -237,6 +266,16 @@ class _Wedges:
         sines = np.sqrt(np.abs(np.linalg.det(products)))
         conductivities = sines / np.sqrt(np.linalg.det(self._normals @ self._normals.mT))
         return np.arctan2(sines, -products[:, 0, 1]), conductivities
+
+    def has_inner_corner(self, cache: EvaluationCache, exponent: float) -> bool:
+        """Whether a closed fan has more than two pieces, or one so wide that λ may be below this `exponent`."""
+        ridge = self._ridge.repeat(2)
+        material = self._material.repeat(2)
+        is_closed = np.bincount(ridge, self._next < 0) == 0
+        pieces = np.bincount(ridge, material != material[self._next]) / 2
+        angles = np.bincount(self._material, self._isotropic(cache)[0])[self._material]
+        is_wide = np.bincount(self._ridge, exponent * angles > np.pi) > 0
+        return bool((is_closed & ((pieces > 2) | ((pieces == 2) & is_wide))).any())
 
     def singular_ridges(self, cache: EvaluationCache, exponent: float) -> Array:
         """The nodes [k, 2] at the ends of the ridges whose λ is below this `exponent`.

@@ -215,6 +215,64 @@ def test_wells_without_a_radius_are_named():
     assert singularities(datum | {"loads": fluxes[:1]}, head)
 
 
+def test_a_corner_spoils_a_mean_at_the_nodes_and_not_a_least_magnitude():
+    assert singularities(flat_dam(), exit_at(x=[1, 4], y=1) | {"reduce": "mean"})
+    assert not singularities(flat_dam(), {"gradient": "magnitude", "reduce": "min"})
+    assert singularities(flat_dam(), {"gradient": "magnitude", "reduce": "min", "at": {"x": 1, "y": 1}})
+
+
+@pytest.mark.parametrize("mesh", [{"rectangle": [4, 1], "divisions": 4}, {"box": [4, 1, 1], "divisions": [4, 4, 1]}])
+@pytest.mark.parametrize(
+    ("conductivity", "is_polluted"),
+    [("where(y < 0.5, 1, 9)", False), ("where(x < 2, 1, 9)", False), ("where(x < 2, 1, where(y < 0.5, 1, 9))", True)],
+)
+def test_level_layers_leave_no_error_of_the_first_order(mesh, conductivity, is_polluted):
+    supports = [{"at": {"x": 0}, "potential": 1}, {"at": {"x": 4}, "potential": 0}]
+    model = {"mesh": mesh, "parts": [PART | {"conductivity": conductivity}], "supports": supports}
+    assert state_of(deck(model, "a - r", r={"flow": "in", "at": {"x": 0}})).model.is_polluted == is_polluted
+
+
+def test_the_tip_of_a_wall_pollutes_and_a_sloping_layer_does_not():
+    def is_polluted(polygon):
+        model = {
+            "mesh": {"polygons": {"sand": [[0, 0], [4, 0], [4, 1], [0, 1]], "clay": polygon}, "size": 0.5},
+            "parts": [PART | {"group": "sand"}, PART | {"group": "clay", "conductivity": 0.01}],
+            "supports": [{"at": {"x": 0}, "potential": 1}, {"at": {"x": 4}, "potential": 0}],
+        }
+        return state_of(deck(model, "a - r", r={"flow": "in", "at": {"x": 0}})).model.is_polluted
+
+    assert is_polluted([[1.9, 0.5], [2, 0.5], [2, 1], [1.9, 1]])
+    assert not is_polluted([[0, 0], [4, 0], [4, 0.3], [0, 0.6]])
+
+
+def heated_plate(supports, loads, response):
+    model = {
+        "mesh": {"rectangle": [2, 2], "divisions": 4},
+        "parts": [{"element": "plane_stress", "E": 1e5, "nu": 0.3, "thickness": 1, "expansion": 1e-5}],
+        "supports": [{"at": {"x": 0}, "fix": "ux"}, {"at": {"y": 0}, "fix": "uy"}],
+        "loads": [{"temperature": {"state": "heat", "reference": 0}}],
+    }
+    heat = {"parts": [PART], "supports": [{"at": {"x": 2}, "potential": 0}, *supports], "loads": loads}
+    return deck(model, "4 - a - r", r=response) | {"states": {"heat": {"set": heat}}}
+
+
+@pytest.mark.parametrize("response", [{"stress": "yy"}, {"displacement": "ux"}])
+def test_a_temperature_at_a_point_gives_the_structure_no_best_estimate(response):
+    hot = [{"at": {"x": 1, "y": 1}, "potential": "5 + a"}]
+    best = answered(heated_plate(hot, [], response | {"at": {"x": 2, "y": 1}}))["best"]
+    assert best["beta"] is None
+    assert "in the state that gives the temperature, model.supports.1 gives the potential at points" in best["cause"]
+
+
+@pytest.mark.parametrize(
+    ("response", "x", "is_singular"),
+    [({"stress": "von_mises"}, 1, True), ({"stress": "von_mises"}, 1.5, False), ({"displacement": "ux"}, 1, False)],
+)
+def test_only_the_stress_in_a_point_source_of_heat_is_singular(response, x, is_singular):
+    given = heated_plate([], [{"inflow": 1, "at": {"x": 1, "y": 1}}], response | {"at": {"x": x, "y": 1}})
+    assert bool(state_of(given).model.singularities) == is_singular
+
+
 def test_a_deck_may_keep_a_response_named_exit_gradient():
     given = deck(half_pile(2, "a"), {"g": "1 - exit_gradient + 0 * potential", "over": "all"})
     given["responses"] = {"exit_gradient": {"potential": "value", "at": {"x": 0, "y": 0}}}
