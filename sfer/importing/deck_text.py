@@ -25,7 +25,8 @@ def _flow(value: Any) -> str:
         return str(tidy(value) if isinstance(value, float) else value)
     if _PLAIN.fullmatch(value) and value.lower() not in _NOT_TEXT:
         return value
-    return json.dumps(value, ensure_ascii=not value.isprintable())
+    quoted = json.dumps(value, ensure_ascii=False)
+    return "".join(character if character.isprintable() else f"\\U{ord(character):08x}" for character in quoted)
 
 
 def _wrapped(start: str, value: Any) -> Iterator[str]:

@@ -188,7 +188,9 @@ def test_includes_and_the_way_a_file_is_saved_change_nothing():
     assert motions(imported(saved), [20]) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("title", ["a: b # c", '"}], {', "1e5", "null", "Träger \x85 \\ 5 * 3", "-x", "x, " * 90])
+@pytest.mark.parametrize(
+    "title", ["a: b # c", '"}], {', "1e5", "null", "Träger \x85 \\ 5 * 3", "-x", "a\U0001f477\u200db", "x, " * 90]
+)
 def test_the_names_of_a_job_stay_text(title):
     from sfer.deck.document import parse_yaml
 
