@@ -47,11 +47,16 @@ def model_diagnostics(
 
 
 def _mesh_diagnostics(model: FiniteElementModel) -> list[Diagnostic]:
-    """Without the warnings of element types that become fully integrated, where their parts choose otherwise."""
+    """Without the warnings of element types that become fully integrated, where their parts choose otherwise.
+
+    A potential has no formulation to choose.
+    """
     mesh = model.mesh
     is_plain = np.zeros((mesh.original or mesh).size, dtype=bool)
     for analyses in model.analyses.values():
         dof_map = analyses.dof_map
+        if dof_map.has_potential:
+            continue
         are_plain = np.array([part.formulation in (None, "full") for part in analyses.structure.settings.parts])
         is_plain[dof_map.mesh.original_cells[are_plain[dof_map.part_of] & dof_map.is_active]] = True
     answered = [given.warning for given in (mesh.original or mesh).formulations if not is_plain[given.cells].any()]

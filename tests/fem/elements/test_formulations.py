@@ -51,6 +51,16 @@ def test_a_type_chooses_its_formulation_only_where_the_deck_asks(kind, element, 
     assert not said(named, "element_formulation_changed")
 
 
+def test_a_state_of_heat_conduction_loses_no_formulation(folder):
+    heated = strip("CPE4R", "CPE4R", "from_mesh")
+    heated["model"]["parts"][0]["expansion"] = 1e-3
+    heated["model"]["loads"] = [{"temperature": {"state": "heat", "reference": 0}}]
+    parts = [{"element": "diffusion", "conductivity": 1}]
+    heated["states"] = {"heat": {"set": {"parts": parts, "supports": [{"at": {"y": 0}, "potential": 1}], "loads": []}}}
+    assert not said(run(heated), "element_formulation_changed")
+    assert said(run(heated, "model.parts.0.formulation=full"), "element_formulation_changed")
+
+
 def test_one_part_may_have_several_types_also_when_refined(folder):
     mixed = strip("CPE4R", "CPE4", "from_mesh")
     summary = run(mixed, "reliability.verify=0", "performance.g=3 + a - u", estimate=True)
