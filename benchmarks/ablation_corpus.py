@@ -61,6 +61,7 @@ class DirectLimitState:
         self.functions = {"g": 0}
         self.branches = [Gate(least, tuple(range(1, len(self.names))))]
         self.catch_alls = ()
+        self.mirror = None
         self.limit_points = dict.fromkeys(range(1, count + 1), count + 1) if limit else {}
         self.budget = CallBudget()
         self._last_point = None

@@ -36,6 +36,7 @@ class Series:
         self.functions = {"g": 0}
         self.branches = [Gate(1, tuple(range(1, len(self.names))))]
         self.catch_alls = ()
+        self.mirror = None
         self.limit_points = dict.fromkeys(range(1, count + 1), count + 1) if limit else {}
         self.budget = CallBudget()
         self.rows = 0

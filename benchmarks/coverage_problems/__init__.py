@@ -73,7 +73,12 @@ _PLASTIC_KINDS = {
 }
 _ELEMENT_KINDS = {
     "shells": (shells.navier_slab, shells.buckling_plate, shells.pinched_ring, shells.random_thickness),
-    "imperfect": (imperfections.crooked_column, imperfections.sine_bow, imperfections.leaning_post),
+    "imperfect": (
+        imperfections.crooked_column,
+        imperfections.sine_bow,
+        imperfections.leaning_post,
+        imperfections.dented_plate,
+    ),
     "formulations": (
         formulations.formulated_plane,
         formulations.extruded_strip,

@@ -1,17 +1,18 @@
-"""Imperfect columns, by second-order theory (Timoshenko and Gere, Theory of Elastic Stability, 1961, chapter 1)."""
+"""Imperfect columns and plates, by second-order theory (Timoshenko and Gere, Theory of Elastic Stability, 1961)."""
 
 import numpy as np
 from scipy import special
 
 from .marginals import Marginal
 from .members import MODULUS, SECTION
-from .problem import Array, Deck, Draw, Problem, rounded
+from .problem import SLOW_WITHIN, Array, Deck, Draw, Problem, rounded
 from .quadrature import by_quadrature
 
 # So large that the member's shortening changes a moment by less than 1e-4.
 _AREA = 1e4 * SECTION
 _CELLS = 400
 _SINE_TERMS = 80
+_PLATE_TERMS = 10
 
 
 def _column(draw: Draw, span: float, imperfection: str, is_pinned: bool = True) -> Deck:
@@ -118,3 +119,50 @@ def crooked_column(draw: Draw) -> Problem:
         "performance": {"g": f"{reference.limit} + middle"},
     }
     return Problem(deck, reference)
+
+
+def dented_plate(draw: Draw) -> Problem:
+    """A simply supported square under N along x, whose dents are a normal field. Navier's term m, n of them grows by
+    N/(Nmn − N). They are so shallow that their membrane forces change the deflection by less than 1e-3.
+    """
+    side = draw.count(1, 3)
+    thickness = side / 200
+    std = thickness / 2000
+    length = rounded(side * draw.between(0.4, 0.9))
+    rigidity = MODULUS * thickness**3 / 12 / (1 - 0.3**2)
+    load = _load(draw, 4 * np.pi**2 * rigidity / side**2)
+
+    along = (np.arange(_CELLS) + 0.5) / _CELLS
+    k = np.arange(1, _PLATE_TERMS, 2)
+    # The field is tapered by a half sine each way, so that the edges stay straight.
+    terms = 2 / _CELLS * np.sin(k * np.pi / 2)[:, None] * np.sin(np.pi * np.outer(k, along)) * np.sin(np.pi * along)
+    covariance = terms @ np.exp(-((np.subtract.outer(along, along) * side / length) ** 2)) @ terms.T
+    critical = np.pi**2 * rigidity / side**2 * (k[:, None] + k**2 / k[:, None]) ** 2
+
+    def pf(limit: float, u: Array) -> Array:
+        force = load.at(u)[:, None, None]
+        growth = force / (critical - force)
+        return special.ndtr(-limit / std / np.sqrt((covariance @ growth @ covariance * growth).sum(axis=(1, 2))))
+
+    reference = by_quadrature(pf, 1, draw.target, (std / 100, 100 * std))
+    field = {"distribution": "normal", "mean": 0, "std": std, "correlation": {"model": "gaussian", "length": length}}
+    deck = {
+        "variables": {"N": load.entry},
+        "fields": {"dents": field},
+        "model": {
+            "mesh": {"rectangle": [side, side], "divisions": draw.one_of(4, 6)},
+            "imperfection": {"normal": f"dents * sin(pi * x / {side}) * sin(pi * y / {side})"},
+            "parts": [{"element": "shell", "E": MODULUS, "nu": 0.3, "thickness": thickness}],
+            "supports": [
+                {"at": {"x": 0}, "fix": ["ux", "uz", "rx"]},
+                {"at": {"x": side}, "fix": ["uz", "rx"]},
+                {"at": {"y": 0}, "fix": ["uy", "uz", "ry"]},
+                {"at": {"y": side}, "fix": ["uz", "ry"]},
+            ],
+            "loads": [{"distributed": {"x": "-N"}, "at": {"x": side}}],
+            "static": {"geometry": "nonlinear"},
+        },
+        "responses": {"middle": {"displacement": "uz", "at": {"x": side / 2, "y": side / 2}}},
+        "performance": {"g": f"{reference.limit} - middle"},
+    }
+    return Problem(deck, reference, SLOW_WITHIN)

@@ -121,7 +121,7 @@ def _nodal_sites(mesh: Mesh) -> Sites:
 def imperfection_inputs(settings: ModelSettings) -> set[str]:
     """Return the names that the imperfection reads, and no property, load or prescribed displacement does."""
     names = {name for value in settings.offsets.values() for name in value.names}
-    others = model_expressions(settings.model_copy(update={"imperfection": None}))
+    others = model_expressions(settings.model_copy(update={"imperfection": None})) if names else ()
     return names.difference(*(value.names for _, value in others))
 
 

@@ -1,7 +1,7 @@
 """The limit state of a problem at one level: a transformation, followed by a response model."""
 
 import copy
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from sfer.core.arrays import Array, row_slices
 from sfer.core.status import RunOutcome
 from sfer.deck.dependence import ancestors
+from sfer.fem.imperfection import imperfection_inputs
+from sfer.fem.model import FiniteElementModel
 from sfer.probability.gaussian_map import GaussianMap
 from sfer.probability.systems import Event
 from sfer.problem.level import Level
@@ -70,6 +72,7 @@ class DiscreteLimitState:
         self.branches: Sequence[Event] = components.branches
         self.limit_points: Mapping[int, int] = components.limit_points
         self.catch_alls: Collection[int] = components.catch_alls
+        self.mirror = _mirror(transformation, self.model)
         self.system = components.system
         self.evidence = components.evidence
 
@@ -170,3 +173,20 @@ class DiscreteLimitState:
     def _note(self, outcome: RunOutcome) -> None:
         if outcome.is_error:
             self._last_error = outcome
+
+
+def _mirror(
+    transformation: Transformation, model: FiniteElementModel | None
+) -> Callable[[Linearisation], Array] | None:
+    """A design point lies along its gradient, so its image has the opposite sensitivities to the imperfection."""
+    signs = np.ones(transformation.width)
+    for structure in model.structures if model else ():
+        for name in imperfection_inputs(structure.settings) & transformation.columns.keys():
+            signs[transformation.columns[name]] = -1
+
+    def mirror(at: Linearisation) -> Array:
+        gradient, image = transformation.contract(np.array([at.details[0], signs * at.details[0]]))
+        dual = transformation.dual(gradient)
+        return image * (dual @ at.point) / (dual @ gradient)
+
+    return mirror if signs.min(initial=1) < 0 else None

@@ -1,6 +1,6 @@
 """The limit state in standard normal space: all that a reliability method may ask of a problem."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -63,6 +63,8 @@ class LimitState(Protocol):
 
     The two are in series.
     """
+    mirror: "Callable[[Linearisation], Array] | None"
+    """With a random imperfection, what gives the image of a design point in which that is reversed."""
 
     @property
     def call_size(self) -> float:

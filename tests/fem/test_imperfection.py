@@ -68,6 +68,12 @@ def test_eta_beta_is_the_distance_to_the_continuous_field():
     assert summary["eta_beta"]["total"] == pytest.approx(100 * (summary["beta"] / exact - 1), rel=0.02)
 
 
+def test_the_mirror_image_of_an_imperfection_fails_too():
+    """Nothing in a square shows that it has two branches, as abs does."""
+    one_way, both_ways = (run(random_column(g=g, static={}, load=30))["pf"] for g in ("0.6 + M", "0.36 - M * M"))
+    assert both_ways == pytest.approx(2 * one_way, rel=1e-3)
+
+
 @pytest.mark.parametrize("response", ["static", "yielding", "frequency", "buckling", "peak"])
 def test_the_gradients_by_the_positions_are_exact(response):
     model = {

@@ -8,7 +8,7 @@ from generated.continua import continuum
 from generated.dependence import draw_dependence
 from generated.failure import draw_failure
 from generated.heat_and_shear import draw_heat_and_shear
-from generated.imperfections import draw_imperfection
+from generated.imperfections import draw_for_shells, draw_imperfection
 from generated.inputs import draw_inputs
 from generated.loads import draw_loads, kind_of, scaled
 from generated.members import line, skeleton
@@ -25,7 +25,7 @@ _UNITS = ((1e3, 1e3, 1.0), (1.0, 1e3, 1.0), (1 / 0.0254, 224.809, 1.0), (1e3, 1.
 def draw(rng):
     """A blueprint whose limits are still to be set."""
     if shells.is_drawn(rng):
-        return shells.folded_plate(rng)
+        return draw_for_shells(rng, shells.folded_plate(rng))
     if rng.random() < 0.08:
         return abrupt(rng)
     return completed(rng, pick(rng, _STRUCTURES)(rng))

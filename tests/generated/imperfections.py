@@ -1,10 +1,11 @@
-"""Imperfections of frames and trusses: a sway, a bow, or a random field."""
+"""Imperfections of frames, trusses and shells: a sway, a bow, or a random field."""
 
 from generated.inputs import add_field, add_variable
 from generated.quantities import AXES, LENGTH, Value, between, either_way, pick
 
 _SHARE = 0.15
 """Of the structures that can have one. Under large displacements it is four times as many."""
+_SHELL_SHARE = 0.3
 
 
 def draw_imperfection(rng, blueprint):
@@ -24,3 +25,17 @@ def draw_imperfection(rng, blueprint):
         shape = f"crook * {height}" if kind == "sway" else f"crook * sin({between(rng, 0.5, 1.5)} * {height})"
     model["imperfection"] = {pick(rng, AXES[: mesh.dimension - 1]): Value(either_way(rng, 0.01), LENGTH, (shape,))}
     blueprint.features.add(f"imperfection by a {kind}")
+
+
+def draw_for_shells(rng, blueprint):
+    """Large displacements, an imperfection, or both, with a generator of their own."""
+    rng = rng.spawn(1)[0]
+    if rng.random() < _SHELL_SHARE:
+        blueprint.model["static"] = {"geometry": "nonlinear"}
+        blueprint.features.add("large displacements of a shell")
+    if rng.random() < _SHELL_SHARE:
+        add_field(rng, blueprint, "crook")["correlation"]["model"] = "gaussian"
+        offset = Value(either_way(rng, 0.02), LENGTH, (f"crook * sin({between(rng, 0.5, 1.5)} * x + y)",))
+        blueprint.model["imperfection"] = {pick(rng, ("normal", "normal", "z")): offset}
+        blueprint.features.add("imperfection of a shell")
+    return blueprint

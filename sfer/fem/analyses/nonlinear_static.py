@@ -21,6 +21,10 @@ from sfer.fem.structure import Structure
 
 MAX_LOAD_FACTOR = 10.0
 """A limit point is looked for up to this many times the loads."""
+NEARBY = 1.125
+"""A limit factor below this is near enough for a search along a line of samples to be led by it."""
+_COARSE_PRECISION = 1e-4
+"""That of a limit factor which only leads such a search."""
 _PRECISION = 1e-6
 """The relative precision of a limit factor."""
 _PRECISION_FOR_GRADIENTS = 1e-10
@@ -79,6 +83,8 @@ class NonlinearStaticAnalysis(PathAnalysis):
         self.is_exact_on_members = not any(block.element.bends for block in dof_map.blocks)
         self._scales = dof_scales(dof_map)
         self._slopes = side_slopes(dof_map)
+        # It costs each sample an increment or more, which pays where a limit point is the usual way to fail.
+        self.has_reserve = structure.settings.has_shells
         self.buckling = BucklingAnalysis(structure, is_response=False)
 
     @classmethod
@@ -132,6 +138,11 @@ class NonlinearStaticAnalysis(PathAnalysis):
             cache.fail(len(stuck) > 0, Status.NOT_CONVERGED, f"Newton's iterations do not converge beyond {load}")
             cache.fail(True, Status.COLLAPSED, f"the structure reaches a limit point at {load}")
         return reached[:, None]
+
+    def reserve(self, cache: EvaluationCache) -> Array:
+        path = cache[self.solve].copy()
+        path.follow(NEARBY, _COARSE_PRECISION)
+        return np.where(path.factor < NEARBY, path.factor + _COARSE_PRECISION - 1, np.inf)[:, None]
 
     def displacements(self, cache: EvaluationCache) -> Tensor:
         """The displacements under the full load, or NaN where that is not reached."""

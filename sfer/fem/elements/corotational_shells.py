@@ -24,7 +24,7 @@ from sfer.fem.elements.internal_force import InternalForce
 from sfer.fem.operators import BMatrix
 from sfer.mesh.shapes import CellShape
 
-_CELLS_AT_ONCE = 256
+_CELLS_AT_ONCE = 144
 """Tangents are made for about so many cells and samples at a time, whose arrays stay in the processor's cache."""
 
 

@@ -37,4 +37,6 @@ def cell_resultants(drawn: DrawnState, cache: EvaluationCache) -> Array | None:
         rotations = resultant_rotations(block.axes, block.local_axes(block.axes[:, 2]))
         return np.einsum("cij,cj->ci", rotations, block.resultants(stress).mean(axis=1))
 
-    return _by_cell(drawn.analyses.dof_map, means, len(RESULTANTS))
+    resultants = _by_cell(drawn.analyses.dof_map, means, len(RESULTANTS))
+    # A design point may lie just beyond a limit point, where there are none.
+    return resultants if np.isfinite(resultants).any() else None

@@ -45,7 +45,7 @@ def diagnose(
             )
     # A search may stall close to the surface, on the safe side, without ever crossing it.
     met_the_surface = met_a_saddle or any(
-        search.crossed or (search.status == "stalled" and search.history[-1, 2] < 0.5) for search in searches
+        search.crossed or (search.status in ("stalled", "jump") and search.history[-1, 2] < 0.5) for search in searches
     )
     if searches[0].status == "undefined":
         distance = norm(surface.limit_state, searches[0].last.point)

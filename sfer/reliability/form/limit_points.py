@@ -1,5 +1,6 @@
 """Limit points. A nonlinear model has no solution beyond one, so a search may end there and not on its surface."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +11,12 @@ from sfer.reliability.form.sqp import BfgsUpdate, SearchResult, search
 from sfer.reliability.form.surfaces import ComponentSurface
 from sfer.reliability.limit_state import LimitState, Linearisation, norm
 from sfer.reliability.result import ReliabilityResult
+
+_JUMP_WIDTH = 0.1
+_JUMP_STEEPNESS = 10.0
+_LEAST_JUMP = 0.01
+"""A limit factor has jumped if, within so many standard deviations, it rises by so many times what its gradient gives,
+and by at least so much."""
 
 
 class _GuardedSurface:
@@ -35,6 +42,34 @@ class _GuardedSurface:
         return at
 
 
+class _LimitFactorSurface:
+    """The surface of a limit factor, which ends a search that has come to a jump in it.
+
+    As a dent or a sag grows, a snap-through shrinks to nothing, and the factor jumps to that of the next limit point.
+    A search would creep up to that edge in hundreds of calls.
+    """
+
+    def __init__(self, surface: ComponentSurface) -> None:
+        self.surface = surface
+        self.limit_state = surface.limit_state
+        self.beyond_jump: Array | None = None
+        self._trials: deque[tuple[Array, Array]] = deque(maxlen=2)
+
+    def values(self, point: Array) -> Array:
+        self._trials.append((point, values := self.surface.values(point)))
+        return values
+
+    def linearise(self, point: Array) -> Linearisation:
+        at = self.surface.linearise(point)
+        for trial, values in self._trials:
+            gap = norm(self.limit_state, trial - point)
+            least_jump = np.maximum(_JUMP_STEEPNESS * gap * norm(self.limit_state, at.gradients), _LEAST_JUMP)
+            if gap < _JUMP_WIDTH and (values - at.values > least_jump).any():
+                self.beyond_jump = trial
+                return replace(at, values=at.values * np.nan)
+        return at
+
+
 def guarded_search(
     surface: ComponentSurface,
     start: Linearisation,
@@ -43,8 +78,14 @@ def guarded_search(
     max_iterations: int,
     sharp_updates: Sequence[BfgsUpdate] = (),
 ) -> SearchResult:
-    """A search that ends with the status "limit_point", at a point beyond it, if that is what stops it."""
+    """A search that ends with the status "limit_point" or "jump", at a point beyond it, if that is what stops it."""
     limit_state = surface.limit_state
+    if set(surface.components) <= set(limit_state.limit_points.values()):
+        factor = _LimitFactorSurface(surface)
+        result = search(factor, start, radius, tolerance, max_iterations, sharp_updates)
+        if factor.beyond_jump is None:
+            return result
+        return replace(result, status="jump", last=replace(result.last, point=factor.beyond_jump))
     limit_points = limit_points_of(limit_state, surface.components)
     guarded = _GuardedSurface(surface)
     result = search(guarded if limit_points else surface, start, radius, tolerance, max_iterations, sharp_updates)

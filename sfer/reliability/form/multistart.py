@@ -37,6 +37,15 @@ class MultistartOptions:
     """A search over bulges only finds a start for the next one, and needs no sharp end."""
     max_bulge_misses: int = 3
     """The search for further design points ends after so many tries in a row that find none."""
+    max_jumps: int = 3
+    """A search goes on beyond so many jumps of a limit factor, each of which has cost a dozen calls or more."""
+    max_notable_beta: float = 8.0
+    """A way to fail that is farther away deserves no warning."""
+    min_mirror_separation: float = 0.5
+    """A mirror image that is nearer than this to a known design point lies in the failure region of that one."""
+    mirror_reach: float = 1.5
+    """A search starts at a mirror image that is within this distance of failure. One that is farther would add under
+    a hundredth to pf."""
 
 
 MULTISTART = MultistartOptions()
@@ -114,8 +123,9 @@ class MultistartSearch:
                 self._keep(self._search(start))
             if self.at_origin:
                 self._search_with_bulges()
+                self._search_mirror_images()
         minima.sort(key=self._distance)
-        wanted = self.settings.design_points
+        wanted = self.settings.design_points * (2 if self.limit_state.mirror else 1)
         has_more = len(minima) > wanted or (wanted == 1 and any(search.status == "flat" for search in failures))
         # A component that stands for all mechanisms has the design points of all those that are searched by name.
         if has_more and set(self.surface.components).isdisjoint(self.limit_state.catch_alls):
@@ -172,11 +182,20 @@ class MultistartSearch:
         return self._recorded_search(self.surface, first, radius or self.radius, self.tolerance)
 
     def _recorded_search(
-        self, surface: ComponentSurface, first: Linearisation, radius: float, tolerance: float
+        self, surface: ComponentSurface, first: Linearisation, radius: float, tolerance: float, jumps: int = 0
     ) -> SearchResult:
         search = guarded_search(surface, first, radius, tolerance, self.settings.max_iterations)
         self.result.search_histories.append((surface.names, search.history))
-        return search
+        if search.status != "jump" or jumps == MULTISTART.max_jumps:
+            return search
+        distance, _, step = search.history[-1]
+        if np.hypot(distance, step) < min(radius, MULTISTART.max_notable_beta):
+            message = (
+                "jumps where a snap-through vanishes, and the search went on to the next limit point, so pf may be "
+                "too low; check it with the method subset"
+            )
+            self.result.warn_of(surface.names, Diagnostic("limit_point_vanishes", message))
+        return self._recorded_search(surface, surface.linearise(search.last.point), radius, tolerance, jumps + 1)
 
     def _keep(self, search: SearchResult, check: bool = True, depth: int = 0) -> None:
         """Add the point if it is a new minimum. From a saddle, go on down both of its sides."""
@@ -206,6 +225,19 @@ class MultistartSearch:
         gradient = search.last.gradients[0]
         behind = search.last.point - min(10 * self.tolerance, 0.5) * gradient / norm(self.limit_state, gradient)
         return not self.surface.values(behind)[0] > 0
+
+    def _search_mirror_images(self) -> None:
+        """A structure is often as weak with the opposite imperfection. One call shows whether that fails nearby."""
+        if not (mirror := self.limit_state.mirror):
+            return
+        for minimum in self.minima[:]:
+            image = mirror(minimum.last)
+            distances = [norm(self.limit_state, image - other.last.point) for other in self.minima]
+            if min(distances) < MULTISTART.min_mirror_separation:
+                continue
+            at = self.surface.linearise(image)
+            if at.values[0] < MULTISTART.mirror_reach * norm(self.limit_state, minimum.last.gradients[0]):
+                self._keep(self._recorded_search(self.surface, at, self.radius, self.tolerance))
 
     def _search_with_bulges(self) -> None:
         """Search again with bulges over the known points. A point at a bulge's foot slides back without them."""

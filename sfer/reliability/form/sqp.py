@@ -53,6 +53,7 @@ SearchStatus = Literal[
     "flat",  # A function that has not failed has no gradient.
     "undefined",
     "stalled",  # The line search found no better point.
+    "jump",  # The function leaps away from zero just ahead.
     "iterations",
     "limit_point",  # The model has no solution further on.
 ]

@@ -189,6 +189,15 @@ def test_samples_are_solved_together_as_they_are_alone():
     assert together[0] == 100 and together[3] < 0
 
 
+@pytest.mark.parametrize("factor", [0.95, 1.05])
+def test_the_margin_passes_through_zero_at_a_limit_point(factor):
+    """It would jump from that of the deflection, and a root along a line of samples would take a bisection."""
+    force = 2000 * limit_factor(hinged_roof(2, force=2000)) / factor
+    sag = {"displacement": "uz", "at": {"x": 0, "y": 0}}
+    state = state_of(deck(hinged_roof(2, force=force) | NONLINEAR, "100 + sag", sag=sag))
+    assert state.sample(np.zeros((1, 1))).item() == pytest.approx(factor - 1, abs=3e-4)
+
+
 def test_a_pressure_on_a_curved_shell_is_said_not_to_turn():
     def codes(model):
         given = deck(

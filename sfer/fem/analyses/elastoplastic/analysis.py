@@ -15,7 +15,7 @@ from sfer.fem.analyses.elastoplastic.discretisation import PlasticStructure
 from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem
 from sfer.fem.analyses.elastoplastic.path import CONTINUUM_INCREMENT, MEMBER_INCREMENT, PlasticPath, increment_halvings
 from sfer.fem.analyses.modal import BucklingAnalysis
-from sfer.fem.analyses.nonlinear_static import MAX_LOAD_FACTOR, dof_scales, prepare_competing_modes
+from sfer.fem.analyses.nonlinear_static import MAX_LOAD_FACTOR, NEARBY, dof_scales, prepare_competing_modes
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.members import MemberBlock
@@ -27,8 +27,6 @@ from sfer.fem.structure import Structure
 
 _COARSE_PRECISION = 1e-4
 """The shortest increment of a path whose end need not be known precisely."""
-_NEARBY = 1.125
-"""A limit factor below this is near enough for a search along a line of samples to be led by it."""
 _OUT_OF_REACH = 3.0
 """A structure that is known to carry so many times its loads is safe from collapse, however the search then ends."""
 _GRADIENT_JUMP = 1e-3
@@ -120,12 +118,12 @@ class ElastoplasticAnalysis(PathAnalysis):
         return system.rate(system.damped_tangent(np.zeros((cache.samples, 1, self._plastic.size)), 0.0))
 
     def _nearby_limits(self, cache: EvaluationCache) -> Array:
-        """The limit factors under small displacements, up to `_NEARBY`."""
+        """The limit factors under small displacements, up to `NEARBY`."""
         if not self.can_collapse:
-            return np.full(cache.samples, _NEARBY)
+            return np.full(cache.samples, NEARBY)
         if self._plateau in cache:
-            return np.minimum(cache[self._plateau].factors, _NEARBY)
-        return limit_load.find_plateau(cache[self._plastic.unheated_system].untaped(), cache.samples, _NEARBY).factors
+            return np.minimum(cache[self._plateau].factors, NEARBY)
+        return limit_load.find_plateau(cache[self._plastic.unheated_system].untaped(), cache.samples, NEARBY).factors
 
     def _follow(self, cache: EvaluationCache) -> tuple[PlasticPath, Array]:
         """Return the path up to the full load or as far as it goes, and the share of the load that is carried."""
@@ -144,11 +142,11 @@ class ElastoplasticAnalysis(PathAnalysis):
     def reserve(self, cache: EvaluationCache) -> Array:
         if self._is_large:
             path = cache[self.solve].copy()
-            path.follow(_NEARBY, _COARSE_PRECISION, path.factor == 1)
+            path.follow(NEARBY, _COARSE_PRECISION, path.factor == 1)
             limits = path.factor + _COARSE_PRECISION
         else:
             limits = cache[self._nearby_limits]
-        return np.where(limits < _NEARBY, limits - 1, np.inf)[:, None]
+        return np.where(limits < NEARBY, limits - 1, np.inf)[:, None]
 
     def solve(self, cache: EvaluationCache) -> PlasticPath:
         return cache[self._follow][0]
