@@ -249,7 +249,10 @@ class Crossing:
         along = lines.sections.along[points]
         is_own = slots == lines.sections.segments[points]
         passings = np.where(is_own, np.clip((along - offsets) / rates, starts, ends), starts)
-        breaks = np.vstack([starts, np.sort(passings, axis=0), ends])
+        # As the position grows, the axles pass in their order, or in the reverse one if the vehicle goes backwards.
+        breaks = np.vstack([starts, np.where(starts + ends < 0, passings[::-1], passings), ends])
+        for row in range(1, len(passings)):
+            np.maximum(breaks[row], breaks[row + 1], out=breaks[row + 1])
         parents, parts = np.nonzero((np.diff(breaks, axis=0) > self._tolerance).T)
         starts = breaks[parts, parents]
         widths = breaks[parts + 1, parents] - starts
