@@ -16,24 +16,33 @@ from sfer.core.errors import InputError
 from sfer.results.companions import previous_path
 
 
+def _table_option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="The file of --table")
+
+
 @with_common_options
 def sweep(
     common: CommonOptions,
     deck: DeckArgument = None,
     vary: Annotated[list[str] | None, typer.Option(metavar="PATH=VALUES", help="A list, or lo:hi:n.")] = None,
-    table: Annotated[Path | None, typer.Option(help="A CSV file with a point a row, under their paths.")] = None,
+    table: Annotated[Path | None, typer.Option(help="A file with a point a row, under their paths.")] = None,
+    where: Annotated[str | None, _table_option("CONDITION", "Read only these rows.")] = None,
+    sheet: Annotated[str | None, _table_option("NAME", "The sheet of a workbook.")] = None,
+    header: Annotated[str | None, _table_option("LINE", "The line of the titles.")] = None,
+    delimiter: Annotated[str | None, _table_option("MARK", "What parts the cells.")] = None,
+    decimal: Annotated[str | None, _table_option("MARK", "The decimal mark.")] = None,
+    missing: Annotated[list[str] | None, _table_option("MARK", "Leave out the rows with this value.")] = None,
     index: Annotated[int | None, typer.Option(help="Run this point alone, counting from 0.")] = None,
 ) -> None:
     """Run one analysis for each value. Several --vary give the grid. Point I is stored as NAME.I.h5."""
     summaries = []
     with open_session(deck, common) as session:
-        from sfer.deck.paths import read_bytes
-        from sfer.parsing.formats.reading import read_table
         from sfer.report.writers.text import render_sweep
         from sfer.study.parametric.sweep import leftover_paths, point_path, run_sweep
-        from sfer.study.parametric.sweep_points import replaces, sweep_points
+        from sfer.study.parametric.sweep_points import read_points, replaces, sweep_points
 
-        rows = read_table(str(table), read_bytes(table)) if table else None
+        keys = {"where": where, "sheet": sheet, "header": header, "delimiter": delimiter, "decimal": decimal}
+        rows = read_points(table, keys | {"missing": missing or None})
         points = sweep_points(vary or (), rows)
         case = session.case.with_diagnostics(*rows.diagnostics) if rows else session.case
         settings = {f"--set {override}": override.partition("=")[0] for override in common.overrides or ()}

@@ -2,8 +2,10 @@
 
 import re
 
+GROUP_MARKS = ".,'’\u00a0\u202f"
+"""The marks that may stand between thousands."""
 _DECIMAL = r"([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?"
-_THOUSANDS = r"[1-9][0-9]{0,2}(?P<mark>[.,'’\u00a0\u202f])[0-9]{3}((?P=mark)[0-9]{3})*((?!(?P=mark))[.,][0-9]+)?"
+_THOUSANDS = rf"[1-9][0-9]{{0,2}}(?P<mark>[{GROUP_MARKS}])[0-9]{{3}}((?P=mark)[0-9]{{3}})*((?!(?P=mark))[.,][0-9]+)?"
 NUMBER = re.compile(rf"[-+]?({_DECIMAL}|{_THOUSANDS})")
 AMBIGUOUS_SEPARATOR = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 # A spreadsheet's #N/A or #DIV/0! in the first cell is a faulty row, and no comment.
@@ -39,8 +41,8 @@ def trimmed(cells: list[str]) -> list[str]:
 
 def decimal_mark(number: str) -> str:
     """The last point or comma, unless it is repeated and so groups thousands."""
-    marks = re.findall("[.,]", number)
-    return marks[-1] if marks and marks.count(marks[-1]) == 1 else ""
+    mark = "." if number.rfind(".") > number.rfind(",") else ","
+    return mark if number.count(mark) == 1 else ""
 
 
 def are_units(cells: list[str], data: list[str]) -> bool:

@@ -1,13 +1,14 @@
 """Expressions and conditions in the columns of a table."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from sfer.core.arrays import Array
-from sfer.core.errors import InputError, suggestion
+from sfer.core.errors import InputError, normalise_name, suggestion
 from sfer.expressions import NAME, Program
 from sfer.expressions.parser import MAX_DEPTH
 from sfer.expressions.scope import Scope, expression_of
@@ -134,12 +135,17 @@ class _Condition:
     def _equality(self, name: str, item: str, table: Table) -> Array:
         if item not in self._texts:
             return self._comparison(f"{name} == {item}", table)
-        wanted = self._texts[item]
+        wanted = _as_seen(self._texts[item])
+        label = table.label(table.index(name))
+        known = dict.fromkeys(map(_as_seen, dict.fromkeys(self._whole.texts(name).values())))
         # A misspelt name would leave out nothing under !=, and go unnoticed.
-        if wanted and wanted not in (known := dict.fromkeys(self._whole.texts(name).values())):
-            label = table.label(table.index(name))
+        if wanted and wanted not in known:
             raise InputError(f"no row of {table.name} has '{wanted}' in column '{label}'; {suggestion(wanted, known)}")
-        return np.array([cell == wanted for cell in table.texts(name).values()], float)
+        for other in known:
+            if wanted and other != wanted and normalise_name(other) == normalise_name(wanted):
+                text = f"{table.name}: column '{label}' also has '{other}', which 'where' does not take for '{wanted}'"
+                table.note("similar_text", text, "warning")
+        return np.array([_as_seen(cell) == wanted for cell in table.texts(name).values()], float)
 
     def _comparison(self, text: str, table: Table) -> Array:
         if re.search(_TEXT_KEY, text):
@@ -154,6 +160,11 @@ class _Condition:
         truth = np.full(len(table.rows), _UNKNOWN)
         truth[is_known] = expression(table.keeping(is_known)) != 0
         return truth
+
+
+def _as_seen(text: str) -> str:
+    """Text without the differences that nobody sees: the kind and number of its spaces, and how accents are coded."""
+    return " ".join(unicodedata.normalize("NFC", text).replace("\0", " ").split())
 
 
 def _depths(text: str) -> Array:

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,15 +13,24 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, normalise_name, suggestion
-from sfer.parsing.cells import AMBIGUOUS_SEPARATOR, NUMBER, Rows, decimal_mark, has_number
+from sfer.parsing.cells import AMBIGUOUS_SEPARATOR, GROUP_MARKS, NUMBER, Rows, decimal_mark, has_number
 
 UTF_16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 _TOTAL = re.compile(r"((grand |sub)?total|sum(me)?|mean|average|mittelwert):?", re.IGNORECASE)
 _MAX_QUOTED_ROWS = 5
+_MAX_NAMED = 8
+_TO_PLAIN = {mark: str.maketrans(dict.fromkeys(GROUP_MARKS) | ({mark: "."} if mark else {})) for mark in (".", ",", "")}
+"""By the decimal mark, the translation that drops the marks between thousands and gives a decimal point."""
 
 Title = str | int
 """A column's title, in any letter case, or its position from 0."""
+
+
+def abridged(labels: Array | Sequence[str]) -> str:
+    """The first few of many rows' labels, so that thousands of readings do not flood a message."""
+    more = len(labels) - _MAX_NAMED
+    return ", ".join(labels[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def decode(content: bytes) -> str:
@@ -230,7 +239,7 @@ class Table:
                 f"{self.name}:{line}: '{cell}' may be a decimal or have a thousands separator; "
                 """set 'decimal' to the file's decimal mark, "." or ",\""""
             )
-        value = float(re.sub(rf"[^-+0-9eE{mark}]", "", cell).replace(",", "."))
+        value = float(cell.translate(_TO_PLAIN[mark]))
         if abs(value) == np.inf:
             raise InputError(f"{self.name}:{line}: '{cell[:40]}' is too large")
         return value

@@ -21,9 +21,10 @@ from sfer.core.errors import InputError, within
 from sfer.expressions import Expression, Program, constant
 from sfer.expressions.operations import COMPARISONS
 from sfer.expressions.tree import walk
+from sfer.parsing.column_expressions import operand
 from sfer.parsing.settings import SCALAR, Choice, Names, Number, Positive, Settings, SharedSchema, formula, scope_of
 from sfer.parsing.table_settings import TableSettings
-from sfer.parsing.tables import Table
+from sfer.parsing.tables import Table, abridged
 from sfer.probability.conditional import Conditional
 from sfer.probability.data import DataFit
 from sfer.probability.discrete import Discrete
@@ -232,12 +233,27 @@ class DataFile(TableSettings):
     file: str
     column: str | None = None
 
-    def results(self, info: ValidationInfo) -> Array:
+    def results(self, info: ValidationInfo, sign: float, bound: float) -> Array:
+        """The distribution has only values above the `bound` if `sign` is positive, and below it if negative."""
         table = self.read(scope_of(info), self.column)
         with within("file"):
             if self.column is None and table.width > 1:
                 raise InputError(f"{table.name} has several columns; give the 'column' that holds the results")
-            return table.columns(self.column or 0)[0]
+            column = self.column or 0
+            table = table.complete([column])
+            values = table.column(column)
+        if sign and len(outside := np.flatnonzero(sign * (values - bound) <= 0)):
+            lines = list(table.rows)
+            problem = "the distribution cannot give " + abridged(
+                [f"{values[i]:g} ({table.name}:{lines[i]})" for i in outside]
+            )
+            if table.header:
+                condition = (
+                    f"{operand(table.label(table.index(column)), table)} {'>' if sign > 0 else '<'} {bound:.15g}"
+                )
+                problem += f"; to leave such values out, set {self.where_also(condition)}"
+            raise InputError(problem)
+        return values
 
 
 _Data = Annotated[
@@ -276,8 +292,12 @@ class Variable(Distribution):
                 raise InputError("applies only to a variable that is given by 'data'", "statistical_uncertainty")
             single = super()._fit(info)
             return single and self._repeated(single)
+        # The upper bound of weibull_max has no default.
+        reduction = REDUCTIONS.get(self.distribution)
+        sign = reduction.sign if reduction and (reduction.sign > 0 or self.location is not None) else 0
+        bound = float(self._constants("a variable that is given by 'data'").get("location", 0.0)) if sign else 0.0
         with within("data"):
-            values = self.data.results(info) if isinstance(self.data, DataFile) else np.array(self.data)
+            values = self.data.results(info, sign, bound) if isinstance(self.data, DataFile) else np.array(self.data)
         self._data_fit = data_fit = self._fitted_to(values)
         self._refuse_unshared(data_fit)
         with within("data"):

@@ -16,7 +16,9 @@ from sfer.expressions.scope import Scope
 from sfer.parsing.column_expressions import ColumnExpression
 from sfer.parsing.formats.reading import read_table
 from sfer.parsing.table_settings import TableSettings
+from sfer.probability.settings import Variable
 from sfer.random.fields.measurements import MeasurementFile
+from sfer.study.parametric.sweep_points import read_points, sweep_points
 
 SEEDED = settings(max_examples=120, derandomize=True, deadline=None, database=None)
 
@@ -108,12 +110,26 @@ def test_conditions(where, rows):
     assert read(SITE, "n", where=where, missing=-9) == [rows]
 
 
+def test_text_matches_whatever_its_spaces_and_another_letter_case_is_pointed_out():
+    found, notes = readings("x,value,id\n1,2,CPT\u00a01\n2,3,cpt 1\n", file="t.csv", where="id == 'CPT 1'")
+    assert found == [(1, 2)]
+    assert notes[0].code == "similar_text"
+
+
 def test_a_condition_may_use_the_short_names_and_what_is_left_out_is_told():
     keys = {"columns": {"x": "Depth (m)", "qc": "q-c"}, "value": "2 * qc", "where": "n < 5 and x > 1", "missing": -9}
     found, notes = readings(SITE, file="t.csv", **keys)
     assert found == [(2, 12)]
     assert "2 of 5 rows meet" in notes[0].text
     assert "1 row(s) miss their value in column 'q-c', and are left out (line 3)" in notes[1].text
+
+
+def test_test_results_that_the_distribution_cannot_have_are_named_with_their_condition():
+    data = {"file": "t.csv", "column": "fc (MPa)"}
+    scope = scope_with("fc (MPa)\n31\n0\n35\n33\n29\n30\n")
+    with pytest.raises(ValidationError, match=r'0 \(t.csv:3\).*where: "`fc \(MPa\)` > 0"'):
+        Variable.model_validate({"distribution": "lognormal", "data": data}, context=scope)
+    Variable.model_validate({"distribution": "lognormal", "data": data | {"where": "`fc (MPa)` > 0"}}, context=scope)
 
 
 def workbook(**sheets):
@@ -134,6 +150,16 @@ def test_a_workbook_gives_its_numbers_exactly_from_the_sheet_that_has_the_column
     rows = [["Site 4"], [], [None, "Date", "d", "qc"], [None, None, "m", "MPa"], [None, day, 1.125, 1 / 3]]
     content = workbook(Cover=[["Job", 4711]], Data=[*rows, [None, day, "2,5", 1e-7]])
     assert read(content, "d", "qc") == read(content, "d", "qc", decimal=",") == [[1.125, 2.5], [1 / 3, 1e-7]]
+
+
+def test_a_sweep_reads_its_points_by_the_same_keys(tmp_path):
+    (path := tmp_path / "p.xlsx").write_bytes(
+        workbook(A=[["span"], [1]], B=[["span", "q"], [2, 5], [3, "n/a"], [4, 6]])
+    )
+    table = read_points(path, {"sheet": "B", "missing": ["n/a"], "where": "span > 2", "header": None})
+    assert [point.values for point in sweep_points((), table)] == [{"span": 4, "q": 6}]
+    with pytest.raises(InputError, match="--header: expected the line"):
+        read_points(path, {"header": "top"})
 
 
 def test_a_workbook_is_refused_where_it_is_unclear():
@@ -165,6 +191,11 @@ def test_a_gef_file_with_any_separator_loses_only_the_rows_with_a_void_that_is_r
     by_quantity = {"x": "penetrationLength", "value": "coneResistance"}
     for keys in by_order, by_title, by_quantity:
         assert readings(gef(*form), file="a.gef", **keys)[0] == [(-0.5, 3.125), (-1, 4.25)]
+
+
+def test_a_gef_file_that_does_not_declare_its_semicolons_opens_as_a_csv_file():
+    content = gef(" ; ").replace("#COLUMNSEPARATOR", "#COMMENT")
+    assert readings(content, file="a.gef", columns=["x", "value"])[0] == [(-0.5, 3.125), (-1, 4.25)]
 
 
 def test_without_the_extra_a_plain_gef_file_opens_and_the_others_name_the_command(monkeypatch):

@@ -17,6 +17,7 @@ from sfer.parsing.tables import Table
 SIGNATURE = re.compile(r"\s*#\s*GEFID\s*=", re.IGNORECASE)
 
 _VOID = re.compile(r"^[ \t]*#\s*COLUMNVOID\s*=(.*)", re.IGNORECASE | re.MULTILINE)
+_STATEMENTS = ("#COLUMNINFO=", "#COLUMNSEPARATOR=", "#RECORDSEPARATOR=")
 _KEYWORD = re.compile(r"#\s*(\w+)\s*(?:=|$)(.*)")
 
 
@@ -70,7 +71,7 @@ def _as_declared(name: str, text: str, layout: Layout) -> Table:
     if end is None:
         raise InputError(f"{name} has no line #EOH=, which ends the header of a GEF file")
     header = [f"#{match[1].upper()}= {match[2].strip()}" for match in keywords[:end] if match and match[2].strip()]
-    statements = "\n".join(line for line in header if line.startswith(("#COLUMN", "#RECORDSEPARATOR")))
+    statements = "\n".join(line for line in header if line.startswith(_STATEMENTS))
     is_cone_test = not any(re.match(r"#(REPORT|PROCEDURE)CODE=(?!.*CPT)", line.upper()) for line in header)
     try:
         fields = gef.gef_to_map(statements + "\n#EOH=\n")[1]
@@ -89,8 +90,8 @@ def _as_declared(name: str, text: str, layout: Layout) -> Table:
         if cells[len(titles) :] and NUMBER.fullmatch(cells[len(titles)]):
             raise InputError(f"{name}:{line}: {len(cells)} cells, but the header has {len(titles)} #COLUMNINFO")
         del cells[len(titles) :]
-    if len(titles) > 1 and max(map(len, rows.values())) == 1:
-        raise InputError(f"{name}: its cells are not parted by its #COLUMNSEPARATOR; set 'delimiter'")
+    if not any(all(NUMBER.fullmatch(cell) for cell in cells if cell) for cells in rows.values()):
+        raise InputError(f"{name}: its #COLUMNSEPARATOR does not part its rows into numbers; set 'delimiter'")
     table = Table(name, titles, rows, delimiter, aliases=[standard.get(quantity, "") for quantity in quantities])
     if delimiter == " ":
         require_full_rows(table)

@@ -130,7 +130,8 @@ class ParameterSensitivities:
                 if not (definition.is_corrected or group.measured_points or group.correlations):
                     return _Perturbation(marginal, conditional)
                 definitions = list((group.definitions | {name: definition}).values())
-                return _Perturbation(marginal, conditional, FieldGroup(definitions, group.correlations, group.unread))
+                perturbed = FieldGroup(definitions, group.correlations, group.unread, like=group)
+                return _Perturbation(marginal, conditional, perturbed)
         return None
 
     def _through_field(self, group: FieldGroup, beta: float, alphas: Array) -> float:

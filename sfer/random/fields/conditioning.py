@@ -7,18 +7,14 @@ import numpy as np
 from sfer.core.arrays import Array, distinct_points, point_text
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
+from sfer.parsing.tables import abridged
 from sfer.random.fields.definition import FieldDefinition
+from sfer.random.fields.measurements import MeasurementFile
 
-NOISE_MARGIN = 3
-"""An eigenvalue of a covariance is noise unless it is this many times the size of the most negative one."""
 _MAX_GAUSSIAN = 12
 """A reading further out than this in its underlying Gaussian counts as impossible."""
-_NEAR_CONTRADICTION = 4.5
-"""A principal component of the readings that is so many standard deviations out is a warning: chance gives 1 in 1e5."""
-_CONTRADICTION = 8
-"""One that is so many out is an error."""
-_CULPRIT_LOADING = 0.4
-"""The message names the readings with at least this share of the largest loading on that component."""
+_MAX_EXCLUDED_VALUES = 5
+"""A suggested `where` names up to so many values one by one."""
 
 
 class Observations(NamedTuple):
@@ -37,49 +33,49 @@ def observe(definition: FieldDefinition, diagnostics: list[Diagnostic]) -> Obser
     labels = np.array([reading.label for reading in readings])
     points = definition.reading_points
     marginal = definition.marginal(points)
-    gaussians = marginal.to_gaussian(np.array([reading.value for reading in readings]))
-    for reading, gaussian in zip(readings, gaussians, strict=True):
-        if not abs(gaussian) < _MAX_GAUSSIAN:
-            problem = f"the field's distribution cannot give the value {reading.value:g} ({reading.label})"
-            raise InputError(problem, "fields", name, "measurements")
+    values = np.array([reading.value for reading in readings])
+    gaussians = marginal.to_gaussian(values)
+    if (is_impossible := ~(np.abs(gaussians) < _MAX_GAUSSIAN)).any():
+        raise InputError(_impossible(definition, labels, values, is_impossible), "fields", name, "measurements")
     noise = (np.array([reading.std for reading in readings]) / marginal.derivative(gaussians)) ** 2
     if len(outside := np.flatnonzero(~definition.region.contains(points))):
         text = (
             f"field {name}: readings lie outside its region ({definition.region}) and count only through their "
-            f"correlation with it: {_abridged([f'{labels[row]} ({point_text(points[row])})' for row in outside])}"
+            f"correlation with it: {abridged([f'{labels[row]} ({point_text(points[row])})' for row in outside])}"
         )
         diagnostics.append(Diagnostic("readings_outside_region", text))
     # Positions, values and errors are compared apart, since each has its own units and so its own rounding.
     sets = [distinct_points(columns)[1] for columns in (points, gaussians[:, None], noise[:, None])]
     kept = np.sort(np.unique(np.column_stack(sets), axis=0, return_index=True)[1])
     if len(repeated := np.delete(labels, kept)):
-        text = f"field {name}: readings that repeat an earlier one exactly count once: {_abridged(repeated)}"
+        text = f"field {name}: readings that repeat an earlier one exactly count once: {abridged(repeated)}"
         diagnostics.append(Diagnostic("repeated_readings", text))
     return Observations(labels[kept], points[kept], gaussians[kept], noise[kept])
 
 
-def whiten(covariance: Array, gaussians: Array, labels: Array, name: str, diagnostics: list[Diagnostic]) -> Array:
-    """W, with WᵀW the inverse of the readings' covariance. A misfit of the readings is blamed on the field `name`."""
-    variances, modes = np.linalg.eigh(covariance)
-    floor = max(1e-12 * variances[-1], -NOISE_MARGIN * variances[0])
-    scores = np.abs(modes.T @ gaussians) / np.sqrt(np.maximum(variances, floor))
-    loadings = np.abs(modes[:, scores.argmax()])
-    culprits = _abridged(labels[loadings > _CULPRIT_LOADING * loadings.max()])
-    if scores.max() > _CONTRADICTION:
-        problem = (
-            f"readings contradict each other, or the field's distribution and correlation length: {culprits}. "
-            "Correct them, or give them an error ('std' or 'cov') that covers the difference"
-        )
-        raise InputError(problem, "fields", name, "measurements")
-    if scores.max() > _NEAR_CONTRADICTION:
-        text = (
-            f"field {name}: readings nearly contradict each other or the field's distribution, "
-            f"by {scores.max():.1f} standard deviations: {culprits}"
-        )
-        diagnostics.append(Diagnostic("contradictory_readings", text))
-    kept = variances > floor
-    return (modes[:, kept] / np.sqrt(variances[kept])).T
+def _impossible(definition: FieldDefinition, labels: Array, values: Array, is_impossible: Array) -> str:
+    named = [f"{value:g} ({label})" for value, label in zip(values[is_impossible], labels[is_impossible], strict=True)]
+    problem = f"the field's distribution cannot give the value{'s' * (len(named) > 1)} {abridged(named)}"
+    source = definition.settings.measurements
+    if is_impossible.all() and len(values) > 1:
+        return f"{problem}; those are all of the readings, so check their column and their units"
+    if not isinstance(source, MeasurementFile) or is_impossible.all():
+        return problem
+    comparisons = _separating(values[~is_impossible], values[is_impossible])
+    advice = f"set {source.leaving_out(comparisons)}" if comparisons else "set 'where' to a condition on the columns"
+    return f"{problem}; to leave {'them' if len(named) > 1 else 'it'} out, {advice}"
 
 
-def _abridged(labels: Array | list[str]) -> str:
-    return ", ".join(labels[:8]) + (f" and {len(labels) - 8} more" if len(labels) > 8 else "")
+def _separating(good: Array, bad: Array) -> list[str]:
+    """Comparisons that the good values meet and the bad ones fail. Under a trend there may be no such few."""
+    below = bad[bad < good.min()]
+    above = bad[bad > good.max()]
+    among = np.setdiff1d(bad, [*below, *above])
+    if len(among) > _MAX_EXCLUDED_VALUES or np.isin(among, good).any():
+        return []
+    limits = [("!=", value) for value in among]
+    if len(below):
+        limits.append((">", 0.0 if below.max() <= 0 < good.min() else below.max()))
+    if len(above):
+        limits.append(("<", above.min()))
+    return [f"{operator} {str(float(value)).removesuffix('.0')}" for operator, value in limits]

@@ -71,17 +71,17 @@ class FieldDefinition:
     @cached_property
     def reading_points(self) -> Array:
         """The positions [readings, dimension] of the readings."""
-        return np.array(list(map(self._position, self.readings)), float).reshape(-1, len(self.region.low))
-
-    def _position(self, reading: FieldReading) -> list[float]:
-        axes = AXES[: len(self.region.low)]
+        readings = self.readings
+        dimension = len(self.region.low)
+        given = np.array([[reading.position.get(axis, np.nan) for reading in readings] for axis in AXES]).T
         key = ("fields", self.name, "measurements")
-        if foreign := [axis for axis, value in reading.position.items() if axis not in axes and value]:
-            raise InputError(f"{reading.label} has a coordinate {foreign[0]}, which the mesh has not", *key)
-        for axis, has_extent in zip(axes, self.region.has_extent, strict=True):
-            if has_extent and axis not in reading.position:
-                raise InputError(f"{reading.label} lacks its coordinate {axis}", *key)
-        return [reading.position.get(axis, flat) for axis, flat in zip(axes, self.region.low, strict=True)]
+        for row, axis in np.argwhere(np.abs(given[:, dimension:]) > 0)[:1]:
+            problem = f"has a coordinate {AXES[dimension + axis]}, which the mesh has not"
+            raise InputError(f"{readings[row].label} {problem}", *key)
+        is_lacking = np.isnan(given[:, :dimension])
+        for row, axis in np.argwhere(is_lacking & self.region.has_extent)[:1]:
+            raise InputError(f"{readings[row].label} lacks its coordinate {AXES[axis]}", *key)
+        return np.where(is_lacking, self.region.low, given[:, :dimension])
 
     @cached_property
     def _outside(self) -> Array:

@@ -1,21 +1,26 @@
 """Groups of cross-correlated fields, whose underlying Gaussians are jointly normal, conditional on all readings."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 
 import numpy as np
 
 from sfer.core.arrays import Array, tensor_points
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, within
-from sfer.linalg.memory import require_memory
 from sfer.mesh.box import Box
 from sfer.probability.gaussian_map import GaussianMap
-from sfer.random.fields.conditioning import Observations, observe, whiten
+from sfer.random.fields.conditioning import Observations, observe
 from sfer.random.fields.covariance.function import Covariance, auto_covariance, cross_covariance
 from sfer.random.fields.covariance.products import Product, covariance_product
 from sfer.random.fields.definition import FieldDefinition
-from sfer.random.fields.kernels import Kernel
+from sfer.random.fields.kernels import CORRELATION_MODELS, Kernel
+from sfer.random.fields.kriging.checks import check_accuracy, check_few, check_many
+from sfer.random.fields.kriging.explained import Explained
+from sfer.random.fields.kriging.few import FewReadings
+from sfer.random.fields.kriging.many import ManyReadings
+from sfer.random.fields.kriging.space import Space
 
 FieldPoints = Mapping[str, Array]
 FieldCorrelation = tuple[int, str, str, float]
@@ -23,6 +28,10 @@ FieldCorrelation = tuple[int, str, str, float]
 
 # Nataf's correction makes a smooth kernel slightly indefinite. Up to this share of the variance, that is dropped.
 _INDEFINITE = 0.02
+_MAX_KEPT_ENTRIES = 1 << 24
+"""A level asks several times for H at its sites and at its field's nodes. The last two are kept, up to 128 MiB each."""
+MAX_FEW_READINGS = 1000
+"""Up to so many readings, the eigenvalues of their whole covariance matrix take a fraction of a second."""
 
 
 class FieldGroup:
@@ -33,8 +42,12 @@ class FieldGroup:
         definitions: Sequence[FieldDefinition],
         correlations: Sequence[FieldCorrelation] = (),
         unread: Sequence[FieldDefinition] = (),
+        like: "FieldGroup | None" = None,
     ) -> None:
-        """The fields that are `unread` by the model only lend their readings to the others."""
+        """The fields that are `unread` by the model only lend their readings to the others.
+
+        A group that perturbs the distributions of another is `like` it, and shares its approximations.
+        """
         self.definitions = {field.name: field for field in definitions}
         self.correlations = correlations
         self.unread = unread
@@ -45,22 +58,47 @@ class FieldGroup:
                 for a, b in (first, second), (second, first):
                     self.priors[a, b] = cross_covariance(fields[a], fields[b], rho)
         self.diagnostics: list[Diagnostic] = []
-        self._scores = np.zeros(0)
+        self._scores = np.zeros((1, 0))
+        self._kriging: FewReadings | ManyReadings | None = None
+        self._recent: list[tuple[object, Explained]] = []
         observed = {name: observe(field, self.diagnostics) for name, field in fields.items() if field.readings}
         self.measured_points = {name: observations.points for name, observations in observed.items()}
         if observed:
-            self._condition(Observations(*map(np.concatenate, zip(*observed.values(), strict=True))))
+            observations = Observations(*map(np.concatenate, zip(*observed.values(), strict=True)))
+            with within("fields", next(iter(observed)), "measurements"):
+                self._kriging = self._krige(observations, like)
+            self._scores = self._kriging.whiten(observations.gaussians[None])
+            if like is None:
+                self.diagnostics += self._checks(self._kriging, observations)
 
-    def _condition(self, observations: Observations) -> None:
+    def _krige(self, observations: Observations, like: "FieldGroup | None") -> FewReadings | ManyReadings:
+        labels, points, gaussians, noise_variances = observations
+        measured = self.measured_points
+        if len(labels) <= MAX_FEW_READINGS:
+            return FewReadings(self._prior(measured, measured), noise_variances, partial(self._prior, columns=measured))
+        fields = self._fields.values()
+        space = Space(self.priors, {field.name: field.region for field in fields}, measured)
+        if like and isinstance(like._kriging, ManyReadings) and like._kriging.is_at(points):
+            with suppress(np.linalg.LinAlgError):
+                return like._kriging.perturbed(space, gaussians, noise_variances)
+        may_be_indefinite = bool(self.correlations) or any(map(_may_be_indefinite, fields))
+        return ManyReadings.of(space, gaussians, noise_variances, may_be_indefinite)
+
+    def _checks(self, kriging: FewReadings | ManyReadings, observations: Observations) -> list[Diagnostic]:
         labels, _, gaussians, noise_variances = observations
         name = next(iter(self.measured_points))
-        with within("fields", name, "measurements"):
-            require_memory(4 * len(labels) ** 2, f"conditioning on {len(labels)} readings", "thin them out")
-        covariance = self._prior(self.measured_points, self.measured_points)
-        covariance += np.diag(noise_variances)
-        self._whitener = whiten(covariance, gaussians, labels, name, self.diagnostics)
-        self._scores = self._whitener @ gaussians
-        self._noise = np.sqrt(noise_variances)
+        if isinstance(kriging, FewReadings):
+            return list(check_few(kriging, gaussians, labels, name))
+        return [*check_many(kriging, labels, name), *check_accuracy(kriging, noise_variances, name)]
+
+    @property
+    def has_many_readings(self) -> bool:
+        return isinstance(self._kriging, ManyReadings)
+
+    @property
+    def resolved_variance(self) -> float:
+        """A smaller conditional variance than this may be an error of the kriging."""
+        return self._kriging.resolved_variance if self._kriging else 0.0
 
     def _prior(self, rows: FieldPoints, columns: FieldPoints) -> Array:
         def block(a: str, b: str) -> Array:
@@ -70,11 +108,17 @@ class FieldGroup:
         parts = [[block(a, b) for b in columns] for a in rows]
         return parts[0][0] if len(rows) == len(columns) == 1 else np.block(parts)
 
-    def explained(self, points: FieldPoints) -> Array:
+    def explained(self, points: FieldPoints) -> Explained:
         """H [points, readings], such that conditioning subtracts H Hᵀ from the prior covariance."""
-        if not self.measured_points:
-            return np.zeros((sum(map(len, points.values())), 0))
-        return self._prior(points, self.measured_points) @ self._whitener.T
+        if self._kriging is None:
+            return Explained(sum(map(len, points.values())), 0, [])
+        key = [(name, part.tobytes()) for name, part in points.items()]
+        explained = next((kept for known, kept in self._recent if known == key), None) or self._kriging.explained(
+            points
+        )
+        if explained.entries <= _MAX_KEPT_ENTRIES:
+            self._recent = [(key, explained), *(entry for entry in self._recent if entry[0] != key)][:2]
+        return explained
 
     def priors_among(self, points: FieldPoints) -> dict[tuple[int, int], Covariance]:
         """The priors between these fields, by their places in the mapping, in the form that suits many lags."""
@@ -95,8 +139,9 @@ class FieldGroup:
 
         It simulates the readings too, with their errors, and subtracts what kriging makes of them.
         """
-        if not self.measured_points:
+        if (kriging := self._kriging) is None:
             return prior
+        noise = np.sqrt(kriging.noise_variances)
         counts = {name: len(joint) for name, joint in self.with_readings(points).items()}
         numbers = dict(
             zip(counts, np.split(np.arange(sum(counts.values())), np.cumsum([*counts.values()])[:-1]), strict=True)
@@ -107,27 +152,27 @@ class FieldGroup:
 
         def expand(u: Array) -> Array:
             v = prior.expand(u[:, : prior.size])
-            observed = v[:, readings] + self._noise * u[:, prior.size :]
-            return v[:, sites] - observed @ self._whitener.T @ explained.T
+            observed = v[:, readings] + noise * u[:, prior.size :]
+            return v[:, sites] - explained.expand(kriging.whiten(observed))
 
         def contract(s: Array) -> Array:
-            observed = -(s @ explained @ self._whitener)
+            observed = -kriging.weights(explained.contract(s))
             v = np.empty((len(s), len(sites) + len(readings)))
             v[:, sites] = s
             v[:, readings] = observed
-            return np.hstack([prior.contract(v), self._noise * observed])
+            return np.hstack([prior.contract(v), noise * observed])
 
         return GaussianMap(prior.size + len(readings), expand, contract)
 
     def moments(self, points: FieldPoints) -> tuple[Array, Array]:
         """The conditional mean and variance of the underlying Gaussian."""
         explained = self.explained(points)
-        return explained @ self._scores, np.maximum(1 - (explained**2).sum(axis=1), 0)
+        return explained.expand(self._scores)[0], np.maximum(1 - explained.variances, 0)
 
     def covariance(self, points: FieldPoints) -> Array:
         prior = self._prior(points, points)
-        explained = self.explained(points)
-        return prior - explained @ explained.T if self.measured_points else prior
+        numbers = np.arange(len(prior))
+        return self.explained(points).subtract_from(prior, numbers, numbers)
 
     def product(self, rows: FieldPoints, columns: FieldPoints, count: int = 10) -> Product:
         """s [k, columns] ↦ C s [k, rows], without forming a large C."""
@@ -137,7 +182,7 @@ class FieldGroup:
             if a in rows and b in columns
         }
         left = self.explained(rows)
-        right = self.explained(columns)
+        right = left if rows is columns else self.explained(columns)
         starts = np.cumsum([len(points) for points in columns.values()])[:-1]
 
         def apply(s: Array) -> Array:
@@ -147,7 +192,7 @@ class FieldGroup:
                 for a in rows
             ]
             prior = sums[0] if len(sums) == 1 else np.hstack(sums)
-            return prior - s @ right @ left.T if self.measured_points else prior
+            return prior - left.shared_with(right, s) if self.measured_points else prior
 
         return apply
 
@@ -191,6 +236,13 @@ class FieldGroup:
         points = {name: _trial_lattice(self._fields[name].region, kernels) for name in names}
         values = np.linalg.eigvalsh(self._prior(points, points))
         return float(-values[values < 0].sum() / values.sum())
+
+
+def _may_be_indefinite(field: FieldDefinition) -> bool:
+    """Nataf's correction spoils a kernel whose spectrum falls quickly or has zeros."""
+    kernel = field.kernel
+    is_fragile = kernel.is_smooth or CORRELATION_MODELS[kernel.model].is_compact
+    return (field.is_corrected and is_fragile) or not kernel.is_positive_definite(len(kernel.lengths))
 
 
 def _trial_lattice(region: Box, kernels: Sequence[Kernel]) -> Array:

@@ -23,12 +23,13 @@ _PARALLEL = 1e-9
 class CorrelationModel:
     """`scale` is Vanmarcke's scale of fluctuation over the length, θ/l = 2∫ρ dr. Both functions take the smoothness.
 
-    ρ is positive definite in up to `max_dimension` dimensions.
+    ρ is positive definite in up to `max_dimension` dimensions. If it `is_compact`, it is 0 beyond r = 1.
     """
 
     rho: Callable[[Array, float], Array]
     scale: Callable[[float], float]
     max_dimension: int = 3
+    is_compact: bool = False
 
 
 def _matern(r: Array, nu: float) -> Array:
@@ -43,9 +44,13 @@ def _matern(r: Array, nu: float) -> Array:
 CORRELATION_MODELS: dict[str, CorrelationModel] = {
     "gaussian": CorrelationModel(lambda r, _: np.exp(-np.minimum(r * r, 300)), lambda _: np.pi**0.5),
     "exponential": CorrelationModel(lambda r, _: np.exp(-np.minimum(r, 300)), lambda _: 2.0),
-    "triangular": CorrelationModel(lambda r, _: np.maximum(1 - r, 0), lambda _: 1.0, max_dimension=1),
-    "rectangular": CorrelationModel(lambda r, _: 1.0 * (r <= 1 + 1e-9), lambda _: 2.0, max_dimension=0),
-    "spherical": CorrelationModel(lambda r, _: np.maximum(1 - r, 0) ** 2 * (1 + r / 2), lambda _: 0.75),
+    "triangular": CorrelationModel(lambda r, _: np.maximum(1 - r, 0), lambda _: 1.0, max_dimension=1, is_compact=True),
+    "rectangular": CorrelationModel(
+        lambda r, _: 1.0 * (r <= 1 + 1e-9), lambda _: 2.0, max_dimension=0, is_compact=True
+    ),
+    "spherical": CorrelationModel(
+        lambda r, _: np.maximum(1 - r, 0) ** 2 * (1 + r / 2), lambda _: 0.75, is_compact=True
+    ),
     "matern": CorrelationModel(_matern, lambda nu: np.sqrt(2 * np.pi / nu) * np.exp(gammaln(nu + 0.5) - gammaln(nu))),
 }
 

@@ -46,8 +46,13 @@ class Measurement(Settings):
         return self
 
     def reading(self, label: str) -> FieldReading:
-        position = {axis: getattr(self, axis) for axis in self.given(*AXES)}
-        return FieldReading(label, position, self.value, self.std or (self.cov or 0) * abs(self.value))
+        return _reading(label, {key: getattr(self, key) for key in self.given(*_KEYS)})
+
+
+def _reading(label: str, cells: dict[str, float]) -> FieldReading:
+    position = {axis: cells[axis] for axis in AXES if axis in cells}
+    value = cells["value"]
+    return FieldReading(label, position, value, cells.get("std") or cells.get("cov", 0) * abs(value))
 
 
 class MeasurementFile(TableSettings):
@@ -95,7 +100,7 @@ class MeasurementFile(TableSettings):
             cells = {key: column[row] for key, column in data.items()}
             if ("std" in cells and "cov" in cells) or min(cells.get("std", 0), cells.get("cov", 0)) < 0:
                 raise InputError(f"{self.file}:{line}: give either 'std' or 'cov', and not below 0", "file")
-            self._readings.append(Measurement.model_construct(None, **cells).reading(f"{self.file}:{line}"))
+            self._readings.append(_reading(f"{self.file}:{line}", cells))
         return self
 
     def _place(self, key: str) -> str:

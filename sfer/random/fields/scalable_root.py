@@ -28,7 +28,8 @@ def scalable_root(group: FieldGroup, points: FieldPoints) -> GaussianMap:
     if count <= MAX_DENSE_POINTS:
         numbers = np.arange(count)
         return GaussianMap.of_matrix(pivoted_cholesky(CovarianceEntries(group, points).between(numbers, numbers)))
-    if prior := kronecker_root(group, group.with_readings(points)):
+    # Many readings would add as many points and variables to every sample.
+    if not group.has_many_readings and (prior := kronecker_root(group, group.with_readings(points))):
         return group.conditioned(prior, points)
     entries = CovarianceEntries(group, points)
     if entries.kernel.is_band_limited:

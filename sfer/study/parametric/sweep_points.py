@@ -1,16 +1,22 @@
 """The points of a sweep: the grid of the `--vary` options, combined with the rows of a table."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 from math import prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from sfer.core.errors import InputError
 from sfer.deck import CheckedCase
 from sfer.deck.document import parse_yaml
+from sfer.deck.paths import read_bytes
+from sfer.deck.validation_errors import faults_of
+from sfer.expressions.scope import Scope
+from sfer.parsing.table_settings import TableSettings
 from sfer.parsing.tables import Table
 
 MAX_POINTS = 100_000
@@ -26,6 +32,25 @@ class SweepPoint:
 
     def applied_to(self, case: CheckedCase) -> CheckedCase:
         return case.with_values(self.values, self.place)
+
+
+def read_points(path: Path | None, options: Mapping[str, object]) -> Table | None:
+    """The table of `--table`, read by those of the options that are not None. They are the keys of any table."""
+    keys = {key: value for key, value in options.items() if value is not None}
+    if path is None:
+        if keys:
+            raise InputError("applies to the file of --table", f"--{next(iter(keys))}")
+        return None
+    try:
+        table = TableSettings.model_validate({"file": str(path), **keys}).read(
+            Scope(read_file=lambda _: read_bytes(path))
+        )
+    except (InputError, ValidationError) as error:
+        faults = error.faults if isinstance(error, InputError) else faults_of(error)
+        raise InputError(
+            replace(fault, key=tuple(f"--{key}" for key in fault.key[:1] if key != "file")) for fault in faults
+        ) from None
+    return table.complete(range(table.width))
 
 
 def sweep_points(variations: Sequence[str], table: Table | None) -> list[SweepPoint]:

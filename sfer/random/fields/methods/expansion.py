@@ -11,10 +11,10 @@ from sfer.linalg.memory import require_memory
 from sfer.mesh.box_mesh import BoxMesh
 from sfer.mesh.sites import Sites
 from sfer.probability.marginal import Marginal
-from sfer.random.fields.conditioning import NOISE_MARGIN
 from sfer.random.fields.covariance.products import Product
 from sfer.random.fields.definition import FieldDefinition
 from sfer.random.fields.group import FieldGroup
+from sfer.random.fields.kriging.few import NOISE_MARGIN
 from sfer.random.fields.methods.modes import CovarianceModes, cholesky_modes, leading_eigenpairs, lowest_eigenvalue
 
 _MAX_DENSE_SIZE = 1000
@@ -67,7 +67,7 @@ class DiscretisationRequest:
             values, vectors = leading_eigenpairs(product, size, terms + 1)
             may_be_indefinite = self.definition.is_corrected and self.definition.kernel.is_smooth
             noise = -NOISE_MARGIN * lowest_eigenvalue(product, size, values[0]) if may_be_indefinite else 0
-            if values[-1] > max(1e-9 * values[0], noise, 1e-9):
+            if values[-1] > max(1e-9 * values[0], noise, 1e-9, self.group.resolved_variance):
                 return CovarianceModes.of_eigenpairs(values[:-1], vectors[:, :-1], size)
         return self.modes(self.covariance(points))
 
@@ -78,7 +78,8 @@ class DiscretisationRequest:
         values, vectors = np.linalg.eigh(covariance)
         if values[0] < -1e-6 * values[-1] and self.name in self.group.kernel_errors:
             raise self.group.kernel_errors[self.name]
-        available = int(np.sum(values > max(1e-12 * values[-1], -NOISE_MARGIN * values[0], 1e-12)))
+        floor = max(1e-12 * values[-1], -NOISE_MARGIN * values[0], 1e-12, self.group.resolved_variance)
+        available = int(np.sum(values > floor))
         if not available:
             raise InputError("exact readings fix the field at all of its nodes; add nodes", "fields", self.name)
         kept = min(available, self.terms or available)

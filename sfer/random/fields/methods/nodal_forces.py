@@ -36,7 +36,7 @@ def expand(request: DiscretisationRequest) -> Expansion:
     points = np.vstack([rule[0] for rule in rules])
     gather = block_diag([rule[1] for rule in rules], format="csc")[:, np.argsort(np.concatenate(members))]
     prior = group.priors[definition.name, definition.name]
-    explained = gather.T @ group.explained({definition.name: points})
+    explained = group.explained({definition.name: points}).contract(gather.T)
     rows_of = prior.row_blocks(points, points)
     covariance = gather.T @ np.vstack([rows_of(chosen) @ gather for chosen in row_slices(len(points), len(points))])
     covariance -= explained @ explained.T

@@ -33,7 +33,7 @@ def expand(request: DiscretisationRequest) -> Expansion:
     interpolation = sparse_rows(cells[:, None], np.ones(1), mesh.size)
     points, gather = _quadrature(mesh)
     if definition.is_gaussian:
-        explained = gather.T @ group.explained({definition.name: points})
+        explained = group.explained({definition.name: points}).contract(gather.T)
         covariance = average_covariance(kernel, kernel, mesh) - explained @ explained.T
         return interpolated_expansion(request.modes(covariance), interpolation, points, gather)
     settings = definition.settings

@@ -38,26 +38,21 @@ class CovarianceEntries:
         return len(self.owners)
 
     def variances(self, rows: Array) -> Array:
-        return 1 - (self._explained[rows] ** 2).sum(axis=1)
+        return 1 - self._explained.variances[rows]
 
     def between(self, rows: Array, columns: Array) -> Array:
         """The block of the conditional covariance between the points with these numbers."""
         result = np.empty((len(rows), len(columns)))
         for chosen in row_slices(len(rows), len(columns), _CACHED_ENTRIES):
             result[chosen] = self._prior(rows[chosen], columns)
-        if self._explained.size:
-            result -= self._explained[rows] @ self._explained[columns].T
-        return result
+        return self._explained.subtract_from(result, rows, columns)
 
     def lower(self, rows: Array) -> Array:
         """The block among these points, of which only the lower triangle is valid: that halves the work."""
         result = np.zeros((len(rows), len(rows)))
         for chosen in row_slices(len(rows), len(rows), _CACHED_ENTRIES // 2):
             result[chosen, : chosen.stop] = self._prior(rows[chosen], rows[: chosen.stop])
-        if self._explained.size:
-            explained = self._explained[rows]
-            result -= explained @ explained.T
-        return result
+        return self._explained.subtract_from(result, rows, rows)
 
     def _prior(self, rows: Array, columns: Array) -> Array:
         if len(self._blocks) == 1:
