@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import Fault, Faults, InputError
+from sfer.deck.default_method import with_default_method
 from sfer.deck.document import Document, parse_yaml
 from sfer.deck.ineffective import ineffective_input, unread_states
 from sfer.deck.names import build_scope, declare_returned_responses, likely_axes
@@ -145,6 +146,7 @@ def validate(
             return validate(document, read_file, folder, mesh_axes)
     if all_faults := document.faults + faults.faults:
         raise InputError(sorted(dict.fromkeys(map(document.locate, all_faults)), key=_line))
+    deck = with_default_method(deck, data)
     diagnostics = [*document.diagnostics, *(entry for source in scope.sources for entry in source.diagnostics)]
     diagnostics += ineffective_input(deck, document)
     if deck.model and deck.model.mesh and deck.model.mesh.file:

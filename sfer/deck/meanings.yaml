@@ -462,7 +462,7 @@ System:
 
 ReliabilitySettings:
   about: The reliability method and its options.
-  method: The method that computes the probability of failure.
+  method: The method that computes the probability of failure. If an input is discrete, the default is `auto`, except with an external solver.
   multinormal: How the multinormal probability of a linearised system is computed. `pcm` is the product of conditional marginals.
   design_points: The most design points to use on one branch of a performance function. The default is higher for sampling methods that use design points.
   tolerance: A design-point search has converged when its step in standard normal space is shorter than this.

@@ -15,6 +15,9 @@ from sfer.mesh.select.settings import At
 from sfer.parsing.settings import SCALAR, SCALAR_SCHEMA, count, positive, require_choice, scope_of
 from sfer.probability.systems import Event, Gate
 
+_TIE_BREAK = 1e-300
+"""It changes no margin but 0, which a discrete input can give, and at which a strict inequality does not hold."""
+
 
 def _performance(value: object, info: ValidationInfo) -> Expression | Check:
     given = value if isinstance(value, dict) else {"g": value}
@@ -64,14 +67,15 @@ def _check(given: dict[str, Any], info: ValidationInfo) -> Check:
 
 
 def _observation(value: object, info: ValidationInfo) -> Expression:
-    """An expression that is positive where the observation holds. An inequality is converted to one."""
+    """An expression that is not negative where the observation holds. An inequality is converted to one."""
     tree = scope_of(info).read(value, ("variable", "response"))
     if tree.operator in ("==", "!="):
         raise InputError("an equality has no probability; state a range, or give a field its measurements")
     if tree.operator in ("<", "<=", ">", ">="):
         left, right = tree.arguments
-        return left - right if tree.operator.startswith(">") else right - left
-    return tree
+        margin = left - right if tree.operator.startswith(">") else right - left
+        return margin if tree.operator.endswith("=") else margin - _TIE_BREAK
+    return tree - _TIE_BREAK
 
 
 def _system(value: object, info: ValidationInfo) -> Event:

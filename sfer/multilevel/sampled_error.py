@@ -37,6 +37,10 @@ def sampled_estimate(estimator: ErrorEstimator, analysis: LevelAnalysis, until: 
     blank = blank_estimate(analysis)
     if limit_state.model is None:
         return estimator(analysis)
+    if limit_state.gradient_obstacle:
+        with blank.recording_failure():
+            raise NoEstimateError(f"that needs design points, but {limit_state.gradient_obstacle}")
+        return blank
     form_analysis = run_form(limit_state, analysis.warm_starts)
     form_estimate = estimator(form_analysis)
     estimate = replace(

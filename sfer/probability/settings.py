@@ -301,7 +301,16 @@ class Variable(Distribution):
         self._data_fit = data_fit = self._fitted_to(values)
         self._refuse_unshared(data_fit)
         with within("data"):
-            return data_fit.predictive() if self.statistical_uncertainty else data_fit.plain()
+            return self._marginal_of(data_fit)
+
+    def _marginal_of(self, data_fit: DataFit) -> Marginal:
+        return data_fit.predictive() if self.statistical_uncertainty else data_fit.plain()
+
+    def refitted(self, data_fit: DataFit) -> Self:
+        changed = self.model_copy()
+        changed._data_fit = data_fit
+        changed._constant_marginal = self._marginal_of(data_fit)
+        return changed
 
     def _fitted_to(self, values: Array) -> DataFit:
         reduction = REDUCTIONS.get(self.distribution)

@@ -112,7 +112,7 @@ class Components:
         }
         self.catch_alls: set[int] = set()
         functions = deck.performance | (model.checks if model else {})
-        # The evidence h > 0 is the event that the component −h fails.
+        # The evidence h ≥ 0 is the event that the component −h fails.
         written = [*(g for g in functions.values() if isinstance(g, Expression)), *(-h for h in deck.observations)]
         written = [g.replace(model.responses if model else {}) for g in written]
         self.names = [*deck.performance, *(f"given.{index}" for index in range(len(deck.observations)))]

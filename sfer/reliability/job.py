@@ -61,9 +61,8 @@ class ReliabilityJob:
         try:
             outcome = self._first_order.outcome(event)
         except TooIntricateError as error:
-            return no_answer(
-                "not_applicable", f"design points cannot be used: {error}; use the method monte_carlo, subset or auto"
-            )
+            advice = "" if self.settings.method == "auto" else "; set reliability.method to monte_carlo, subset or auto"
+            return no_answer("not_applicable", f"design points cannot be used: {error}{advice}")
         except SearchFailedError as error:
             return no_answer("search_failed", str(error))
         if outcome.pf:

@@ -20,6 +20,7 @@ from sfer.problem.postprocess.diagnostics import (
 from sfer.problem.postprocess.input_summary import input_summary
 from sfer.problem.postprocess.nominal import NominalSolution, solve_nominal
 from sfer.problem.postprocess.pictures import picture_arrays
+from sfer.problem.postprocess.rare_values import rare_value_diagnostics
 from sfer.problem.postprocess.table_tails import table_tail_diagnostics
 from sfer.refinement.estimate import ErrorEstimate
 from sfer.reliability.analysis import refuse_unsuitable
@@ -139,6 +140,7 @@ class Recorder:
             *table_tail_diagnostics(analysis),
             *analysis.limit_state.response_model.result_diagnostics(analysis.result),
             *unresolved_discontinuities(analysis.limit_state),
+            *rare_value_diagnostics(analysis),
             *self._estimate.diagnostics,
             *final_diagnostics,
         ]

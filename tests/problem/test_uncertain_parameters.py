@@ -106,7 +106,7 @@ def test_parameters_that_can_leave_their_range_are_warned_of_and_fail():
 
 
 def test_a_parameter_that_switches_stops_form():
-    summary = run(DECK, "variables.R.mean=where(m > 20, 30, 10)")
+    summary = run(DECK, "variables.R.mean=where(m > 20, 30, 10)", "reliability.method=form")
     assert summary["status"] != "converged"
 
 

@@ -18,7 +18,7 @@ from sfer.probability import nataf
 from sfer.probability.conditional import Conditional
 from sfer.probability.fitting import DISTRIBUTIONS
 from sfer.probability.marginal import Marginal
-from sfer.probability.settings import Distribution
+from sfer.probability.settings import Distribution, Variable
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.random.fields.group import FieldGroup
 
@@ -28,18 +28,28 @@ MOMENTS = ("mean", "std")
 
 
 class _Perturbation(NamedTuple):
-    """A perturbed input. It has a `group` if it is a field whose underlying Gaussians change with it."""
+    """A perturbed input. It has a `group` if it is a field whose underlying Gaussians change with it.
+
+    The `population` is the distribution that correlations refer to.
+    """
 
     marginal: Marginal
     conditional: Conditional | None
+    population: Marginal
     group: FieldGroup | None = None
 
 
 def perturbed_distribution(distribution: Distribution, moment: str, step: float) -> Distribution | None:
     """The distribution with its mean or spread, everywhere, greater by `step`; None if it has no such parameter."""
     kind = DISTRIBUTIONS.get(distribution.distribution)
-    if kind is None or (moment == "std" and not kind.has_spread) or getattr(distribution, "data", None):
+    if kind is None or (moment == "std" and not kind.has_spread):
         return None
+    if isinstance(distribution, Variable) and (data_fit := distribution.data_fit):
+        if distribution.per and distribution.statistical_uncertainty:
+            return None
+        values = np.array(data_fit.values)
+        values += step * (1 if moment == "mean" else (values - values.mean()) / values.std(ddof=1))
+        return distribution.refitted(replace(data_fit, values=tuple(values.tolist())))
     if distribution.mean is not None:
         mean = distribution.mean
         std = distribution.std or (distribution.cov and distribution.cov * apply("abs", distribution.mean))
@@ -85,7 +95,7 @@ class ParameterSensitivities:
             return None
         if not field and not alphas[columns].any():
             return 0.0
-        step = _RELATIVE_STEP * float(np.mean(transformation.marginals[name].moments()[1]))
+        step = _RELATIVE_STEP * self._spread(name)
         if not np.isfinite(step):
             return None
         z = transformation.gaussian(name, gaussians[None])[0]
@@ -98,7 +108,7 @@ class ParameterSensitivities:
         for signed_step in (step, -step):
             if (perturbation := self._perturbation(name, moment, signed_step)) is None:
                 return None
-            marginal, conditional, group = perturbation
+            marginal, conditional, population, group = perturbation
             perturbed = conditional.given(scalars) if conditional else marginal
             shift = np.divide(
                 np.ravel(perturbed.from_gaussian(z) - unperturbed.from_gaussian(z)),
@@ -109,10 +119,17 @@ class ParameterSensitivities:
             joint = (
                 self._through_field(group, beta, alphas)
                 if group
-                else self._through_correlations(name, marginal, beta, alphas)
+                else self._through_correlations(name, population, beta, alphas)
             )
             changes.append(joint - alphas[columns] @ shift)
         return float((changes[0] - changes[1]) / (2 * step))
+
+    def _spread(self, name: str) -> float:
+        """A predictive distribution may have no standard deviation, but its data have one."""
+        variable = self._problem.deck.variables.get(name)
+        if variable and variable.data_fit:
+            return float(np.std(variable.data_fit.values))
+        return float(np.mean(self._transformation.marginals[name].moments()[1]))
 
     def _perturb(self, name: str, moment: str, step: float) -> _Perturbation | None:
         """It is None if the input has no such parameter, or if the perturbed one is not allowed."""
@@ -120,18 +137,18 @@ class ParameterSensitivities:
         field = self._transformation.fields.get(name)
         with suppress(InputError):
             distribution = perturbed_distribution(deck.fields[name] if field else deck.variables[name], moment, step)
-            if distribution and not field:
-                return _Perturbation(distribution.marginal({}), distribution.conditional({}))
+            if isinstance(distribution, Variable):
+                return _Perturbation(distribution.marginal({}), distribution.conditional({}), distribution.population)
             if distribution and field:
                 definition = replace(field.request.definition, settings=distribution)  # type: ignore[arg-type]
                 marginal = definition.marginal(field.points)
                 conditional = definition.conditional(field.points)
                 group = field.request.group
                 if not (definition.is_corrected or group.measured_points or group.correlations):
-                    return _Perturbation(marginal, conditional)
+                    return _Perturbation(marginal, conditional, marginal)
                 definitions = list((group.definitions | {name: definition}).values())
-                perturbed = FieldGroup(definitions, group.correlations, group.unread, like=group)
-                return _Perturbation(marginal, conditional, perturbed)
+                perturbed_group = FieldGroup(definitions, group.correlations, group.unread, like=group)
+                return _Perturbation(marginal, conditional, marginal, perturbed_group)
         return None
 
     def _through_field(self, group: FieldGroup, beta: float, alphas: Array) -> float:

@@ -40,6 +40,8 @@ def tabulate_distribution(
     about the 2%, 50% and 98% points. With `reliability.within`, every value has them, and its best estimate.
     """
     cdf = ResponseCdf(case, name, store, options, progress)
+    if not (at or cdf.spread):
+        raise InputError(f"--response: {name} changes by jumps, so it has no density; give its values with --at")
     checked = max(at) if at else cdf.median + 2 * cdf.spread
     record = cdf.checked_run(checked)
     cdf.keep_meshes_of(record)

@@ -1,5 +1,6 @@
 """The CDF of a response, evaluated point by point: each value takes one reliability analysis."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -11,6 +12,7 @@ from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, OutOfTimeError
 from sfer.deck import CheckedCase
+from sfer.deck.default_method import jumping_inputs
 from sfer.problem import DiscreteLimitState
 from sfer.problem.postprocess.nominal import solve_nominal
 from sfer.reliability.form.sqp import MAX_BETA
@@ -40,8 +42,11 @@ def _draws(limit_state: DiscreteLimitState, count: int) -> Array:
     return np.array([limit_state.values(point, [0])[0] for point in points])
 
 
-def _median_and_spread(limit_state: DiscreteLimitState, name: str) -> tuple[float, float]:
-    """The response's median and a rough standard deviation, which set the scale of the search."""
+def _median_and_spread(limit_state: DiscreteLimitState, name: str, can_jump: bool) -> tuple[float, float]:
+    """The response's median and a rough standard deviation, which set the scale of the search.
+
+    The spread is 0 for a response that changes there by jumps alone.
+    """
     solve_nominal(limit_state)
     linearisation = limit_state.linearise(np.zeros(limit_state.size), [0])
     median = float(linearisation.values[0])
@@ -52,6 +57,8 @@ def _median_and_spread(limit_state: DiscreteLimitState, name: str) -> tuple[floa
         median = float(np.nanmedian(peaks))
         spread = float(np.nanstd(peaks))
     elif not spread > 1e-12 * abs(median):
+        if can_jump:
+            return median, 0.0
         spread = float(np.fmax.reduce(np.abs(_draws(limit_state, 8) - median)))
     if not spread > 1e-12 * abs(median):
         raise InputError(f"--response: {name} has no distribution: it is {median:g} whatever the inputs")
@@ -85,7 +92,7 @@ class ResponseCdf:
         """Why the table lacks a quantile, if that is because an interval stayed too wide."""
         self.case = case.with_values({"performance": {name: name}}, f"--response {name}", without=["system"])
         store.begin(self.case.fingerprint)
-        method = case.deck.reliability.method
+        method = self.case.deck.reliability.method
         self.is_noise_free = method in ("form", "sorm")
         # Methods whose cost grows as 1/pf go only as far as pf = 7e-4, and the others to 3e-6.
         self.max_gaussian = (
@@ -97,10 +104,13 @@ class ResponseCdf:
         # Once the time is up, every run says so at once, and the scale does not matter.
         with self.case.locating_faults(), suppress(OutOfTimeError):
             limit_state = first_limit_state(self.case, options.engine, store.journal)
-            self.median, self.spread = _median_and_spread(limit_state, name)
+            can_jump = bool(jumping_inputs(self.case.deck, self.case.document.data))
+            self.median, self.spread = _median_and_spread(limit_state, name, can_jump)
 
     def _case_at(self, value: float) -> CheckedCase:
-        g = f"{value!r} - {self.name}" if value >= self.median else f"{self.name} - {value!r}"
+        """g = 0 counts as failure, and the upper tail must leave out the value itself, which may have a probability."""
+        above = math.nextafter(value, math.inf)
+        g = f"{above!r} - {self.name}" if value >= self.median else f"{self.name} - {value!r}"
         return self.case.with_values({"performance": {self.name: g}}, f"--response {self.name}")
 
     def keep_meshes_of(self, record: Record) -> None:
@@ -151,6 +161,8 @@ class ResponseCdf:
 
     def gaussian_derivative(self, value: float) -> float | None:
         """The derivative of `gaussian` by central differences. Noise needs a wide step."""
+        if not self.spread:
+            return None
         if self.within and self._is_beyond_range(value):
             return 0.0 if np.isinf(self.gaussian(value) or 0) else None
         rough = _difference(self._by_method, value, 1e-3 * self.spread) if self.is_noise_free else None

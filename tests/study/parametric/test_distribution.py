@@ -39,6 +39,14 @@ def test_a_bounded_response(ask):
     assert curve["cdf"] == pytest.approx((np.array(curve["value"]) - 2) / 2, abs=1e-6)
 
 
+def test_the_cdf_includes_the_probability_of_the_value_itself(ask):
+    lanes = {"distribution": "discrete", "values": [0, 1, 2], "probabilities": [0.6, 0.3, 0.1]}
+    deck = {"variables": {"lanes": lanes}, "performance": {"g": "3 - lanes"}}
+    curve = ask(deck, "distribution", "--response", "lanes", "--at", "0,1", "--no-estimate")[0]["distribution"]
+    assert curve["cdf"] == pytest.approx([0.6, 0.9], abs=0.03)
+    assert curve["pdf"] == [None, None]
+
+
 def test_a_response_feeds_a_sub_model(ask):
     deck = bar({"F": field(distribution="lognormal", cov=0.3, divisions=4)}, E="F", limit=1.1)
     (summary,) = ask(deck, "distribution", "--response", "end")
