@@ -1,13 +1,12 @@
 # yaml-language-server: $schema=../schemas/deck.schema.json
 # A concrete slab over two bays of 6 m and 5 m, on walls all round and on one between the bays. Units: kN and m.
-# The top bars are checked along the inner wall, and the bottom bars and the deflection in the wider bay.
+# The top bars are checked along the inner wall, and the deflection in the wider bay.
 format: 1
 title: A floor slab with a random modulus and a random thickness
 
 parameters:
   depth: 0.2
   top_bars: 6.2e-4  # m² to the metre
-  bottom_bars: 4.4e-4
 
 variables:
   imposed: {distribution: gumbel, mean: 3, cov: 0.3}
@@ -42,5 +41,4 @@ responses:
 
 performance:
   hogging: {g: uncertainty * top_bars * fy * lever + Mx, over: {x: 6}}
-  sagging: {g: uncertainty * bottom_bars * fy * lever - Mx, over: {x: [1, 4], y: 4}}
   deflection: 6 / 400 + sag

@@ -84,7 +84,7 @@ class MeshSettings(Settings):
         if (kind == "nodes") != (self.elements is not None):
             raise InputError("'nodes' and 'elements' go together")
         if self.axes and kind != "file":
-            raise InputError("applies to members from a 'file'", "dimension")
+            raise InputError("applies to members or shells from a 'file'", "dimension")
         for key in ("ignore", "groups"):
             if getattr(self, key) and kind != "file":
                 raise InputError("applies to a mesh from a 'file'", key)
@@ -193,7 +193,7 @@ class MeshSettings(Settings):
                 raise InputError("applies to shells, and the model has none", "facets")
             return mesh
         with within(*self.given("file", "elements")):
-            mesh = shell_mesh(mesh, stays_flat=self.facets == "flat")
+            mesh = shell_mesh(mesh, self.facets)
             if self.random_nodes and (mesh.node_ids < 0).any():
                 raise InputError("shells of eight nodes cannot have random coordinates; list them with four or nine")
         return mesh

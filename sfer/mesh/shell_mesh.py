@@ -9,14 +9,27 @@ from sfer.core.arrays import Array, pad_to_3d
 from sfer.core.diagnostics import Diagnostic
 from sfer.mesh.geometry.quality import element_message
 from sfer.mesh.geometry.surface_fitting import fitted_bulges
-from sfer.mesh.geometry.surfaces import FOLD_ANGLE, has_slight_folds, is_curved, shell_diagnostics, surface_blocks
+from sfer.mesh.geometry.surfaces import (
+    FOLD_ANGLE,
+    has_slight_folds,
+    is_curved,
+    panels,
+    shell_diagnostics,
+    smooth_neighbours,
+    surface_blocks,
+)
 from sfer.mesh.io.messages import SHELL_IN_PLANE
 from sfer.mesh.mesh import CellBlock, Group, Mesh
 from sfer.mesh.refine.curved import child_bulges, child_corners, quadratic_shape
 
+_COARSE_BULGE = 0.004
+"""As a share of the depth of a smooth piece: that of 24 cells round a circle, or of 15 across a shallow arch."""
+_ROUNDED_BULGE = 1e-3
+"""As a share of its width. Less is the rounding of coordinates."""
 
-def shell_mesh(mesh: Mesh, stays_flat: bool) -> Mesh:
-    """A quadratic cell becomes four facets on its own nodes. Unless the mesh `stays_flat`, it gets its `bulges`.
+
+def shell_mesh(mesh: Mesh, facets: str | None) -> Mesh:
+    """A quadratic cell becomes four facets on its own nodes. Unless the `facets` are flat, the mesh gets its `bulges`.
 
     A plane mesh with members is put in space, since they must follow the shells out of the plane.
     """
@@ -25,22 +38,39 @@ def shell_mesh(mesh: Mesh, stays_flat: bool) -> Mesh:
     if (mesh.cell_dimensions == 1).any():
         mesh = replace(mesh, nodes=pad_to_3d(mesh.nodes) + np.array([0, 0, mesh.elevation]))
     of_plane_elements = [given.warning for given in mesh.formulations]
-    diagnostics = [each for each in mesh.diagnostics if each.code != SHELL_IN_PLANE and each not in of_plane_elements]
+    diagnostics = [
+        each for each in mesh.diagnostics if SHELL_IN_PLANE not in each.text and each not in of_plane_elements
+    ]
     is_quadratic = mesh.blocks[0].shape.order == 2
     mesh = _facets(mesh) if is_quadratic else mesh
     diagnostics += [*shell_diagnostics(mesh), *_mirrored_cells(mesh)]
     if is_quadratic and not mesh.is_generated:
         diagnostics.append(Diagnostic("shells_split", "each quadratic element becomes four linear shells", "note"))
     bulges = mesh.bulges if is_quadratic or mesh.dimension == 2 else fitted_bulges(mesh)
-    if stays_flat or not any((np.abs(of_block) > mesh.tolerance).any() for of_block in bulges):
+    if facets == "flat" or not any((np.abs(of_block) > mesh.tolerance).any() for of_block in bulges):
         bulges = ()
-    elif not is_quadratic:
-        text = (
-            f"cells that meet at less than {FOLD_ANGLE:g}° are taken for a smooth surface, on which refinement puts "
-            "its new nodes; if they are flat panels, give the mesh 'facets: flat'"
-        )
-        diagnostics.append(Diagnostic("surface_fitted", text, "note"))
+    elif not is_quadratic and facets is None:
+        diagnostics.append(_fitted_surface(mesh, bulges))
     return replace(mesh, bulges=bulges, diagnostics=tuple(diagnostics))
+
+
+def _fitted_surface(mesh: Mesh, bulges: tuple[Array, ...]) -> Diagnostic:
+    """A note, or a warning if the surface has so few cells across it that they may well be flat panels."""
+    text = (
+        f"cells that meet at less than {FOLD_ANGLE:g}° are taken for a smooth surface, on which refinement puts its "
+        "new nodes; if they are flat panels, give the mesh 'facets: flat'"
+    )
+    heights = np.concatenate([np.linalg.norm(of_block, axis=2).max(axis=1) for of_block in bulges])
+    labels = panels(smooth_neighbours(mesh))
+    for label in np.unique(labels[heights > mesh.tolerance]):
+        cells = np.flatnonzero(labels == label)
+        points = mesh.nodes[mesh.nodes_of(cells)]
+        depth, width, _ = np.sort(np.ptp(points @ np.linalg.eigh(np.cov(points.T))[1], axis=0))
+        if (height := heights[cells].max()) > max(_COARSE_BULGE * depth, _ROUNDED_BULGE * width):
+            element = mesh.cell_ids[cells[heights[cells].argmax()]]
+            text = f"element {element} is rounded by {height:.3g}: {text}, and otherwise 'facets: curved'"
+            return Diagnostic("folds_rounded", text)
+    return Diagnostic("surface_fitted", text, "note")
 
 
 def surface_limitations(mesh: Mesh) -> Iterator[str]:

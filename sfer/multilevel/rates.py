@@ -74,11 +74,10 @@ def _singular_response(base: DiscreteLimitState, read: Collection[str]) -> str:
         if not response.at or model.responses[name].names.isdisjoint(read):
             continue
         settings = model.analyses[response.state].structure.settings
-        for force, at, axes in _point_forces(settings):
+        # A thin shell's deflection has a limit, but for a share that the ladder shows. The model judges its stresses.
+        for force, at, axes in () if settings.has_shells else _point_forces(settings):
             is_along = response.kind in ("displacement", "peak") and response.component in [f"u{axis}" for axis in axes]
-            # Under a point force a thin shell's deflection has a limit, but for a share that the ladder shows.
-            is_singular = response.stress or response.resultant or (is_along and not settings.has_shells)
-            if at == response.at and is_singular:
+            if at == response.at and (response.stress or is_along):
                 return (
                     f"{name} is read at {force}, where it grows without limit as the mesh is refined; spread the "
                     "force over an area, or read the response at a distance from it"

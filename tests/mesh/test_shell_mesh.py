@@ -183,3 +183,35 @@ def test_a_warped_cell_is_named():
 def test_a_surface_in_space_takes_no_plane_elements():
     part = {"element": "plane_stress", "E": 1, "nu": 0}
     assert "takes a shell" in refusal(deck_of(mapped_mesh(cylinder, 4, "triangle"), parts=[part]))
+
+
+def duopitch(s, t):
+    return 12 * s, 8 * t, 0.18 * (4 - abs(8 * t - 4))
+
+
+def tube(s, t):
+    return np.cos(2 * np.pi * s), np.sin(2 * np.pi * s), 5 * t
+
+
+@pytest.mark.parametrize(
+    ("surface", "counts", "more", "codes"),
+    [
+        (duopitch, (6, 2), {}, ["folds_rounded"]),
+        (duopitch, (6, 2), {"facets": "flat"}, []),
+        (duopitch, (6, 4), {}, []),
+        (tube, (16, 4), {}, ["folds_rounded"]),
+        (tube, (16, 4), {"facets": "curved"}, []),
+        (tube, (32, 8), {}, ["surface_fitted"]),
+    ],
+)
+def test_cells_that_may_be_flat_panels_are_not_rounded_without_a_warning(surface, counts, more, codes):
+    mesh = state_of(deck_of(mapped_mesh(surface, counts) | more)).model.mesh
+    assert [each.code for each in mesh.diagnostics if "smooth surface" in each.text] == codes
+
+
+def test_a_shell_type_on_plane_elements_warns_as_other_types_do(tmp_path):
+    path = tmp_path / "sheet.inp"
+    path.write_text(abaqus_mesh(mapped_mesh(lambda s, t: (s, t, 0), 1), "S4"))
+    parts = [shell(1, 0, 0.1) | {"element": "plane_stress"}]
+    mesh = state_of(deck_of({"file": str(path)}, parts=parts)).model.mesh
+    assert [each.code for each in mesh.diagnostics] == ["element_formulation_changed"]

@@ -124,6 +124,8 @@ class ShellBlock(ContinuumBlock):
         all_normals = cell_normals(mesh)
         normals = all_normals[self.cells]
         arms = pad_to_3d(mesh.nodes)[self.nodes] - pad_to_3d(mesh.centroids)[self.cells, None]
+        # Rounding picks the principal axes of a square, so cells that share their strains must share their shape.
+        arms = np.broadcast_to(arms[self._distinct], arms.shape)
         along = arms[:, 1] - arms[:, 0]
         across = np.cross(normals, along)
         plane = np.stack([np.cross(across, normals), across], axis=1) / np.linalg.norm(across, axis=1)[:, None, None]

@@ -21,6 +21,7 @@ from sfer.fem.outputs.probes import ProbeQuantity
 from sfer.fem.outputs.responses import OutputBuilder
 from sfer.fem.outputs.selection import PointSelection
 from sfer.fem.outputs.settings import FORCES, GRADIENTS, STRAINS, STRESSES, Check, local_outputs
+from sfer.fem.outputs.singular_resultants import watch_singular_points
 from sfer.fem.outputs.variations import cell_domain
 from sfer.fem.places.place import Place
 from sfer.fem.resolution.variation import (
@@ -65,7 +66,9 @@ class PlacedCheck:
                 outputs.probes.input_names[local[name].name] = name
             scalars = coefficients.typical.keys() - coefficients.copies.keys() - local.keys()
             parts = {part: outputs.probe(partial(self._value, part)) for part in decided_parts(check.g, AXES, scalars)}
-        self.expression = builder.least(outputs, check.g.replace({**local, **parts}))
+        margin = check.g.replace({**local, **parts})
+        watch_singular_points(outputs, margin)
+        self.expression = builder.least(outputs, margin)
 
     def _select(self, selection: PointSelection, reads_fields: bool, reads_coordinates: bool) -> list[PointSet]:
         """Members that only touch a place in continuum elements count if g reads a section force."""

@@ -92,6 +92,8 @@ class PointOutputs:
         self.point_sets = point_sets
         self.stability = stability
         self.count = sum(len(points.rows) for points in point_sets)
+        self.kinds: dict[str, str] = {}
+        """For each probe of a force or a component of stress, its name in a check."""
         self._components: dict[int, Expression] = {}
 
     @cached_property
@@ -133,7 +135,9 @@ class PointOutputs:
         return value
 
     def force(self, name: str) -> Expression:
-        return self.probe(lambda points: points.force(name))
+        force = self.probe(lambda points: points.force(name))
+        self.kinds[force.name] = name
+        return force
 
     def strain(self, name: str) -> Expression:
         return self._mind_heat(self.probe(lambda points: points.strain(name)))
@@ -142,6 +146,7 @@ class PointOutputs:
         if index not in self._components:
             component = self.probe(lambda points: points.component(index))
             self._components[index] = self._mind_heat(self._mind_forces(component, None))
+            self.kinds[component.name] = list(STRESS_COMPONENTS)[index]
         return self._components[index]
 
     def _mind_heat(self, probe: Expression) -> Expression:

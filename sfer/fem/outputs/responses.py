@@ -27,6 +27,7 @@ from sfer.fem.outputs.settings import FORCES, Response
 from sfer.fem.outputs.shell_points import ShellPoints
 from sfer.fem.outputs.singular_masses import mass_singularity
 from sfer.fem.outputs.singular_potential import support_singularity
+from sfer.fem.outputs.singular_resultants import peak_singularity, watch_singular_points
 from sfer.fem.places.place import Place
 from sfer.fem.places.spans import NO_SPANS, Spans
 
@@ -109,6 +110,8 @@ class OutputBuilder:
         outputs = self.outputs(point_sets)
         with within(response.kind):
             values = output(outputs, name or response.component)
+        margins = {"min": values, "max": -values} if outputs.count > 1 else {}
+        watch_singular_points(outputs, margins.get(response.reduce or "", -apply("abs", values)))
         # A load between two nodes adds nothing of its own to their displacements.
         sections = NO_SPANS if response.displacement and not (outputs.spans.start % 1).any() else outputs.spans
         return self.reduced(outputs.probes, values, response.reduce, outputs.labels, sections)
@@ -188,20 +191,23 @@ def _peak(builder: OutputBuilder, response: Response) -> DeferredExpression:
     if not 0 <= start < transient.time_grid.settings.duration:
         raise InputError("must lie within the transient's duration", "from")
     thermal = []
+    shells = []
     if name in DOFS:
         point_sets = builder.select(response, lambda selection: selection.for_dof(name, between_nodes=False))
         with within("peak"):
             operators = [(points, points.dof_operator(name)) for points in point_sets]
     else:
-        sections: Sequence[ShellPoints | MemberSections] = _shells_with_force(builder, response, name)
-        sections = sections or _sections_with_force(builder, response, name)
+        shells = _shells_with_force(builder, response, name)
+        sections: Sequence[ShellPoints | MemberSections] = shells or _sections_with_force(builder, response, name)
         with within("peak"):
             operators = [(points, points.force_operator(name)) for points in sections]
         if builder.analyses.structure.loading.heating.loads:
             thermal = [points.thermal_force_history(name) for points in sections]
     _require_one_value(response.reduce, sum(len(points.rows) for points, _ in operators))
     values = peaks(builder.probes, transient, operators, name, start, thermal)
-    if transient.structure.masses:
+    if shells:
+        builder.probes.singularities |= dict.fromkeys(values.names, partial(peak_singularity, shells, name))
+    elif transient.structure.masses:
         builder.probes.singularities |= dict.fromkeys(values.names, partial(mass_singularity, transient.structure))
     return partial(apply, "largest", values)
 

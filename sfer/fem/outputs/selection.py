@@ -13,7 +13,8 @@ from sfer.fem.loads.clamped_solution import SECTION_OFFSET
 from sfer.fem.outputs.continuum_points import ContinuumPoints
 from sfer.fem.outputs.member_sections import MemberSections
 from sfer.fem.outputs.point_outputs import PointSet
-from sfer.fem.outputs.shell_points import ShellPoints, shell_zones
+from sfer.fem.outputs.shell_points import ShellPoints
+from sfer.fem.outputs.shell_zones import shell_zones
 from sfer.fem.places.material_points import material_points, uppermost
 from sfer.fem.places.place import Place
 from sfer.fem.places.spans import Spans, end_nodes, sections_after, span_positions

@@ -22,36 +22,14 @@ from sfer.fem.operators import ElementOperator
 from sfer.fem.outputs.continuum_points import ContinuumPoints
 from sfer.fem.outputs.point_outputs import OperatorQuantity
 from sfer.fem.outputs.probes import ProbeQuantity
-from sfer.fem.places.spans import end_nodes
-from sfer.fem.structure import Structure
+from sfer.fem.outputs.shell_zones import shell_zones
 from sfer.linalg.sparse import Sparse
 from sfer.mesh.geometry.patch_recovery import recovery_weights
-from sfer.mesh.geometry.surfaces import cell_normals, panels, smooth_neighbours
-from sfer.mesh.topology import Sides
+from sfer.mesh.geometry.surfaces import cell_normals
 
 FACES = {"top": 1.0, "bottom": -1.0}
 """The side of the mid-surface that each lies on, along the normal."""
 _SIZE = len(RESULTANTS)
-
-
-def shell_zones(structure: Structure) -> Array:
-    """[cells]: a number for each piece of the shells within which their resultants are smooth."""
-    dof_map = structure.dof_map
-    mesh = dof_map.mesh
-    neighbours = smooth_neighbours(mesh)
-    sides = Sides.of(mesh, 1)
-    ends = sides.corners[:, :2]
-    supports = structure.supports
-    is_held = (supports.is_fixed & supports.is_distributed)[: dof_map.has_element.size].reshape(len(mesh.nodes), -1)
-    held = is_held[ends].all(axis=1)
-    # A motion that is held all over a cell, as the membrane of a slab often is, makes no line of support.
-    free_counts = scatter(sides.owners[:, 0], 1.0 * ~held.T, len(neighbours)).T
-    is_cut = (held & (free_counts[sides.owners[:, 0]] > 0)).any(axis=1)
-    members = end_nodes(mesh)[dof_map.is_member & dof_map.is_active]
-    is_cut[[row for row in sides.find(members) if row >= 0]] = True
-    neighbours[tuple(sides.owners[np.isin(sides.labels, sides.labels[is_cut])].T)] = -1
-    labels = np.append(panels(neighbours), np.zeros(mesh.size - len(neighbours), dtype=int))
-    return dof_map.material_zones * (labels.max() + 1) + labels
 
 
 @dataclass(frozen=True)

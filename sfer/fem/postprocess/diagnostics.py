@@ -61,7 +61,7 @@ def _mesh_diagnostics(model: FiniteElementModel) -> list[Diagnostic]:
         is_plain[dof_map.mesh.original_cells[are_plain[dof_map.part_of] & dof_map.is_active]] = True
     answered = [given.warning for given in (mesh.original or mesh).formulations if not is_plain[given.cells].any()]
     if any(part.shear_area for structure in model.structures for part in structure.settings.parts):
-        answered += [diagnostic for diagnostic in mesh.diagnostics if diagnostic.code == WITHOUT_SHEAR]
+        answered += [diagnostic for diagnostic in mesh.diagnostics if WITHOUT_SHEAR in diagnostic.text]
     return [diagnostic for diagnostic in mesh.diagnostics if diagnostic not in answered]
 
 

@@ -49,7 +49,8 @@ class At(Settings):
             index = AXES.index(axis)
             values = getattr(self, axis)
             if index >= dimension:
-                raise InputError(f"the mesh has no coordinate {axis}", axis)
+                hint = "; a flat file of shells keeps it with the mesh's 'dimension: 3'" if dimension == 2 else ""
+                raise InputError(f"the mesh has no coordinate {axis}{hint}", axis)
             low[index] = values[0]
             high[index] = values[-1]
         return Box(low, high)

@@ -122,3 +122,18 @@ def test_the_names_of_resultants_are_reserved_only_with_shells():
     assert run(deck)["beta"] == pytest.approx(2)
     assert "'Nx' could be the local value" in refusal(deck | {"model": strip()})
     assert "belongs to members" in refusal(formula({"g": {"g": "a - M", "over": "all"}}, model=strip()))
+
+
+@pytest.mark.parametrize("divisions", [[20, 10], [20, 7]])
+def test_all_cells_of_a_uniform_grid_have_the_same_axes(divisions):
+    """Rounding alone tells the sides of a square apart, and only the first cell's strains are formed."""
+    model = {
+        "mesh": {"rectangle": [6, 3], "divisions": divisions},
+        "parts": [shell(1e6, 0, 0.1)],
+        "supports": [{"at": {"x": 0}, "fix": "all"}],
+        "loads": [{"distributed": {"x": 3, "z": -1}, "at": {"x": 6}}],
+    }
+    exact = {"Nx": (3, 3), "Ny": (0, 0), "Mx": (-6, 0), "My": (0, 0), "Qx": (1, 1), "Qy": (0, 0)}
+    for name, extremes in exact.items():
+        found = responses(model, **{f"the_{end}": {"resultant": name, "reduce": end} for end in ("min", "max")})
+        assert tuple(found.values()) == pytest.approx(extremes, abs=1e-6)

@@ -12,6 +12,8 @@ from sfer.mesh.io.messages import (
     INCOMPLETE,
     LOAD_IGNORED,
     NOT_MESH,
+    SHELL_IN_PLANE,
+    WITHOUT_SHEAR,
     WOULD_BE_IGNORED,
     FileMessages,
     formulation_warning,
@@ -128,12 +130,9 @@ def element_type_warning(name: str, kind: str) -> str:
     if re.fullmatch(r"T[23]D[23]\w+", name):
         return f"{name} becomes a plain member"
     if kind.startswith("line"):
-        return f"{name} becomes a straight member without shear deformation, so a deep beam is too stiff"
+        return f"{name} becomes a straight member {WITHOUT_SHEAR}"
     if name.startswith(("S", "US")):
-        return (
-            f"the shell {name} becomes sfer's plain, fully integrated {kind}, which acts in its plane only; "
-            "'element: shell' bends too"
-        )
+        return f"the shell {name} becomes sfer's plain, fully integrated {kind}, {SHELL_IN_PLANE}"
     if name.startswith("CPEG"):
         return f"{name} becomes a plane element without the strain along z of generalised plane strain"
     return formulation_warning(name, kind)

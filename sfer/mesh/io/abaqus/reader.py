@@ -14,8 +14,6 @@ from sfer.mesh.io.abaqus.sets import LISTING_KEYWORDS, AbaqusSets
 from sfer.mesh.io.includes import TextChunk
 from sfer.mesh.io.messages import (
     OTHER_FORMULATION,
-    SHELL_IN_PLANE,
-    WITHOUT_SHEAR,
     FileMessages,
     idle_ignores,
     keyword_key,
@@ -107,8 +105,7 @@ def _note_type(card: KeywordCard, positions: range, warnings: FileMessages) -> N
     if positions and (formulation := element_formulation(card.type, kind)):
         warnings.add_formulation(card.location, card.type, formulation, kind, positions)
     elif positions and (text := element_type_warning(card.type, kind)):
-        codes = {"S": SHELL_IN_PLANE, "U": SHELL_IN_PLANE, "B": WITHOUT_SHEAR, "P": WITHOUT_SHEAR}
-        warnings.add(card.location, text, codes.get(card.type[:1], OTHER_FORMULATION))
+        warnings.add(card.location, text, OTHER_FORMULATION)
 
 
 def split_instances(cards: list[KeywordCard]) -> list[_Instance]:
