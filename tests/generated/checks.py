@@ -147,7 +147,7 @@ def _finest(blueprint):
 def _refined(blueprint, spelling):
     decks = {"coarse": write(blueprint, spelling), "finest": write(_finest(blueprint), spelling)}
     decks["coarse"].data["refine"] = {"until": _UNTIL}
-    decks["coarse"].data["reliability"] = {"verify": 0}
+    decks["coarse"].data["reliability"] = blueprint.deck.get("reliability", {}) | {"verify": 0}
     outcomes = []
     for deck in decks.values():
         outcomes.append(analysed(deck))

@@ -35,6 +35,9 @@ def _redistribute_the_load(rng, blueprint):
     kind = pick(rng, choices)
     blueprint.define("variables", "live", {"distribution": kind} | choices[kind], FORCE)
     blueprint.features.add(f"{kind} variable")
+    if kind == "discrete":
+        # The default would sample, which is too slow and too noisy for comparing two decks.
+        blueprint.deck["reliability"] = {"method": "form"}
 
 
 def _make_a_parameter_uncertain(rng, blueprint):
