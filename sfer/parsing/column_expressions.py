@@ -12,6 +12,7 @@ from sfer.core.errors import InputError, normalise_name, suggestion
 from sfer.expressions import NAME, Program
 from sfer.expressions.parser import MAX_DEPTH
 from sfer.expressions.scope import Scope, expression_of
+from sfer.parsing.cells import NUMBER
 from sfer.parsing.tables import Table
 
 _TEXT = r"""'[^']*'|"[^"]*\""""
@@ -30,6 +31,7 @@ class ColumnExpression:
     def __init__(self, source: float | str, table: Table, scope: Scope) -> None:
         self.source = source
         if isinstance(source, str) and table.has(source):
+            _refuse_difference(source, table, scope)
             self._tree = expression_of("column")
             self._columns = {"column": table.index(source)}
             self._parameters = {}
@@ -55,6 +57,19 @@ class ColumnExpression:
             line = list(table.rows)[np.argmin(np.isfinite(values))]
             raise InputError(f"{table.name}:{line}: '{self.source}' is not a number")
         return values
+
+
+def _refuse_difference(source: str, table: Table, scope: Scope) -> None:
+    """A hyphen may stand for a title's space, so that top - depth could be the column 'top depth' or a difference."""
+    title = table.label(table.index(source))
+    if source in (*table.names, *table.aliases) or source.count("-") <= title.count("-"):
+        return
+    terms = [term.strip() for term in source.split("-")]
+    if all(table.has(term) or term in scope.bindings or NUMBER.fullmatch(term) for term in terms if term):
+        raise InputError(
+            f"'{source}' may be the column '{title}' of {table.name}, or a difference; "
+            f"write '{title}' for the column, or '({source})' for the difference"
+        )
 
 
 def operand(source: str, table: Table) -> str:

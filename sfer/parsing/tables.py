@@ -49,6 +49,11 @@ def decode_file(name: str, content: bytes) -> tuple[str, tuple[Diagnostic, ...]]
         return content.decode("cp1252", errors="replace"), (Diagnostic("guessed_encoding", note, "note"),)
 
 
+def _spelling(title: str) -> str:
+    """Within a title a hyphen counts as a space, but before it, it is a sign: -depth is not depth."""
+    return "-" * title.lstrip().startswith("-") + normalise_name(title)
+
+
 @dataclass(frozen=True)
 class Table:
     """`header` is empty where the file has none; `rows` holds each row's cells by its line number."""
@@ -116,10 +121,7 @@ class Table:
             self.notes.append(diagnostic)
 
     def has(self, title: str) -> bool:
-        if title.lstrip().startswith("-"):
-            # A hyphen counts as a space within a title, but -depth is an expression.
-            return title in (*self.names, *self.header, *self.aliases)
-        return title in self.names or normalise_name(title) in map(normalise_name, [*self.header, *self.aliases])
+        return title in self.names or _spelling(title) in map(_spelling, [*self.header, *self.aliases])
 
     def keeping(self, chosen: Array) -> "Table":
         """The table of the rows in this mask. It shares its diagnostics and its decimal mark with this one."""
@@ -204,7 +206,7 @@ class Table:
         if isinstance(title, int):
             return title
         for titles in self.header, self.aliases:
-            matches = [index for index, name in enumerate(titles) if normalise_name(name) == normalise_name(title)]
+            matches = [index for index, name in enumerate(titles) if _spelling(name) == _spelling(title)]
             matches = [index for index in matches if titles[index] == title] or matches
             if len(matches) > 1:
                 raise InputError(f"{self.name} has {len(matches)} columns named '{title}'")

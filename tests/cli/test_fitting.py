@@ -160,6 +160,8 @@ def test_a_depth_points_down_and_neither_units_nor_order_matter(fitted):
     first = fitted(write_table("a.csv", "depth,qc", depths, values), "--model", "exponential")
     assert first["trend"]["slopes"]["y"]["value"] == pytest.approx(-0.1, abs=0.03)
     assert (first["distribution"], codes(first)) == ("lognormal", {"depth_as_axis", "direction_without_readings"})
+    negative = fitted(write_table("n.csv", "depth,qc", -depths, values), "--model", "exponential")
+    assert (negative["trend"], codes(negative)) == (first["trend"], codes(first))
     rows = np.random.default_rng(0).permutation(200)
     table = write_table("b.csv", "z [mm],qc", 5e6 - 1e3 * depths[rows], 1e6 * values[rows])
     second = fitted(table, "--model", "exponential")

@@ -55,6 +55,10 @@ def readings(content, **keys):
         ("d,qc\nm,MPa\n1,1.25\n2,3\n", {}),
         ("Pier 3,\nid,d,qc\n,[m],(kN/m²)\nA,1,1.25\nB,2,3\n", {}),
         ("d,qc\n1,kN/m2\n1,1.25\n2,3\n", {}),
+        ("id,d,qc\n,-,-\nA,1,1.25\nB,2,3\n", {}),
+        ("id,d,qc\n-,m NAP,MPa\nA,1,1.25\nB,2,3\n", {}),
+        ("Job,4711,Pier\nid,d,qc\n-,mbgl,MPa\nA,1,1.25\nB,2,3\n", {}),
+        ("Job,4711\nd,qc\nm,-\n1,1.25\n2,3\n", {}),
         ("cone test,d,qc\n-,m,MPa\nA,1,1.25\nA,2,3\n", {}),
     ],
 )
@@ -73,6 +77,7 @@ def test_a_stated_decimal_mark_makes_the_other_one_group_thousands():
     [
         ("d;qc\n1;1.25\n", {"decimal": ","}, "t.csv:2: '1.25' is no number with the decimal mark"),
         ("d,qc\n1,broken\n2,3\n", {}, "t.csv:2: .*missing: 'broken'"),
+        ("id,d,qc\nA,-,-\nB,2,3\n", {}, "t.csv:2: expected a number"),
         ("d,qc\nn/a,(3)\n2,3\n", {}, "t.csv:2: expected a number"),
         ("d qc fs\n1 2 3\n2 3\n4 5 6\n", {}, "t.csv:3: 2 cells in a table of 3"),
         ("d,qc\n1,2\n", {"header": 9}, "t.csv:9: 'header'"),
@@ -265,3 +270,16 @@ def test_any_condition_is_met_or_refused(words):
 def test_a_minus_before_a_title_is_a_sign():
     table = read_table("a.csv", b"depth,qc\n1,5\n2,6\n")
     assert ColumnExpression("-depth", table, Scope())(table).tolist() == [-1, -2]
+    assert readings("-Depth,value\n-1,5\n", file="t.csv", x="-depth")[0] == [(-1, 5)]
+    for keys in {"columns": {"x": "-depth"}}, {"x": "`-depth`"}:
+        with pytest.raises(ValidationError, match="no column '-depth'"):
+            readings("depth,value\n1,5\n", file="t.csv", **keys)
+
+
+def test_a_difference_is_not_taken_for_a_title():
+    content = "depth,top depth,depth_1,cone tip,Depth-2,value\n1,20,30,40,50,5\n"
+    for source in "top - depth", "depth-1":
+        with pytest.raises(ValidationError, match="or a difference"):
+            readings(content, file="t.csv", x=source)
+    for source, x in {"(top - depth)": 0.5, "top depth": 20, "6-depth": 5, "cone-tip": 40, "depth-2": 50}.items():
+        assert readings(content, file="t.csv", x=source)[0] == [(x, 5)]

@@ -179,7 +179,7 @@ def _earlier_table(rows: Rows, top: int, header: list[str]) -> tuple[int, ...]:
 
 def _first_of_body(rows: Rows, width: int) -> int:
     """The line of the first full row with a number, after titles such as `Project,4711` that a header follows."""
-    full = [line_number for line_number, cells in rows.items() if len(cells) >= width]
+    full = [line for line, cells in rows.items() if len(cells) >= width and not _is_row_of_units(rows, line)]
     numeric = [line_number for line_number in full if has_number(rows[line_number])]
     for line_number, below in pairwise(full[full.index(numeric[0]) :]):
         cells = rows[line_number]
@@ -192,3 +192,11 @@ def _first_of_body(rows: Rows, width: int) -> int:
             is_repeated = any(rows[above] == cells for above in full if above < line_number)
             return numeric[0] if is_faulty or is_repeated else below
     return numeric[0]
+
+
+def _is_row_of_units(rows: Rows, line: int) -> bool:
+    """Whether it has units, and stands between a row of text and one with numbers."""
+    above = rows.get(line - 1)
+    if not above or has_number(above) or has_number(rows[line]):
+        return False
+    return len(above) >= len(rows[line]) and are_units(rows[line], rows.get(line + 1, []))

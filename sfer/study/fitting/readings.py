@@ -114,7 +114,7 @@ def _read(settings: FitTable, least_for_field: float) -> Readings:
             table.note("few_values", f"{len(table.rows)} rows are too few for a field, so coordinates are not used")
         axes = {}
     for axis, text in axes.items():
-        if axis not in stated and not table.has(text):
+        if axis not in stated and not _TITLES[axis].fullmatch(normalise_name(text)):
             table.note("depth_as_axis", f"the depth is read as {axis} = {text}; state --{axis} if the model differs")
     named = table if source else replace(table, names={"value": 0})
     expressions = {}
@@ -168,8 +168,15 @@ def _with_titled_axes(table: Table, stated: Mapping[str, str], taken: set[int]) 
                 axes.setdefault(axis, title)
     depths = [title for pattern in _DEPTHS for title in titled(pattern)]
     if depths and "z" not in axes and taken.isdisjoint(map(table.index, depths)):
-        axes["z" if "y" in axes else "y"] = f"-{operand(depths[0], table)}"
+        axes["z" if "y" in axes else "y"] = _upwards(depths[0], table)
     return dict(sorted(axes.items()))
+
+
+def _upwards(depth: str, table: Table) -> str:
+    """The coordinate that rises towards the ground. Some loggers write their depths as negative numbers."""
+    cells = list(table.keeping(~table.is_missing(depth)).texts(depth).values())
+    is_negative = 2 * sum(cell.startswith("-") for cell in cells) > len(cells)
+    return depth if is_negative else f"-{operand(depth, table)}"
 
 
 def _is_numeric(table: Table, index: int) -> bool:

@@ -70,8 +70,16 @@ def check_accuracy(kriging: ManyReadings, noise_variances: Array, name: str) -> 
     if kriging.least_noise > max(noise_variances.min(), _NOTICEABLE_NOISE):
         text = (
             f"field {name}: its correlation is not positive definite on readings this close, so each is given an error "
-            f"of at least {np.sqrt(kriging.least_noise):.2g} of the field's standard deviation; to use them in full, "
-            "state the correlation with 'of: underlying', or choose a rougher model"
+            f"of at least {np.sqrt(kriging.least_noise):.2g} of the field's standard deviation. β and its interval "
+            "hold for that error, and β may be higher or lower without it; to use the readings in full, state the "
+            "correlation with 'of: underlying', or choose a rougher model"
+        )
+        yield Diagnostic("raised_reading_error", text)
+    elif kriging.factorisation.space.is_smooth and kriging.least_noise > noise_variances.min():
+        text = (
+            f"field {name}: so many readings are each given an error of at least {np.sqrt(kriging.least_noise):.2g} of "
+            "the field's standard deviation. Under a smooth correlation even that can change β, by more than its "
+            "interval; state the readings' real error ('std' or 'cov')"
         )
         yield Diagnostic("raised_reading_error", text)
     if kriging.error > MAX_ERROR:

@@ -76,7 +76,9 @@ def test_the_conditional_moments_keep_their_bound(points, noise, distribution, c
     gaussians = drawn(points, noise, **correlation)
     group = FieldGroup([definition(points, gaussians, noise, distribution, **correlation)])
     assert group.has_many_readings
-    assert {entry.code for entry in group.diagnostics} <= {"readings_outside_region"}
+    is_exact_and_smooth = not noise and group.definitions["F"].kernel.is_smooth
+    codes = {entry.code for entry in group.diagnostics} - {"readings_outside_region"}
+    assert codes == ({"raised_reading_error"} if is_exact_and_smooth else set())
     sites = np.vstack([np.random.default_rng(7).uniform(-0.02, 1.02, (400, points.shape[1])), points[::40]])
     prior = group.priors["F", "F"]
     mean, explained = dense(prior, points, gaussians, max(noise**2, many.MIN_NOISE), sites)
