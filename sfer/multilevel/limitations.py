@@ -50,6 +50,8 @@ def _limitations(total: TelescopingSum, result: ReliabilityResult) -> Iterator[s
             yield f"the spacing of the deck's own nodes, over which {name} is the {response.reduce} on every mesh"
     if model and any(traffic.is_search_local for traffic in model.traffic.values()):
         yield "worse positions of the vehicles than those that moving them in turn has found for a nonlinear result"
+    if model and any(traffic.is_read_along_paths for traffic in model.traffic.values()):
+        yield "a peak under a vehicle between the sections that are read, up to 0.05% of a moment with 60 to a span"
     for name, process in deck.processes.items():
         yield f"more than the {process.terms} terms of the process {name}"
     if model and any(analysis.strength.dilates_fully for analysis in model.limit_analyses):

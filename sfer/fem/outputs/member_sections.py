@@ -24,6 +24,7 @@ from sfer.fem.operators import ElementOperator
 from sfer.fem.outputs.heated_sections import thermal_displacement, thermal_strain
 from sfer.fem.outputs.point_outputs import OperatorQuantity, PointSet
 from sfer.fem.outputs.probes import ProbeQuantity
+from sfer.fem.outputs.section_density import sections_per_element
 from sfer.fem.outputs.variations import cell_domain
 from sfer.fem.places.spans import Spans, span_positions
 from sfer.fem.resolution.domains import Domain, line_domain
@@ -40,13 +41,6 @@ _SECTION_FORCES = {
     "Vz": (BENDING_Y, 3),
 }
 """Each is the rigidity of a deformation mode times this derivative of its displacement."""
-_SECTIONS_PER_MEMBER = 60
-"""Between these sections a uniform load q adds at most qL²/28800 to the moment."""
-_MIN_SHARE_ON_A_LINE = 0.2
-"""On a generated line each half counts as a member, and each element as at least this share of one. So does an element
-on a bed, where the forces vary in waves that may be much shorter than the member."""
-_MOST_SHARES_UNDER_VEHICLES = 8
-"""Under vehicles those shares of a line add up to no more, since the work grows as sections times elements."""
 
 
 class MemberSections(PointSet):
@@ -66,22 +60,13 @@ class MemberSections(PointSet):
         If they are to be `dense`, every member gets many. Where something `varies` from element to element, a node
         counts on both of its sides.
         """
-        mesh = block.context.mesh
         row_of = analyses.dof_map.row_of
         rows = row_of[spans.cells]
         loaded = analyses.member_loading.spans_on(block)
         is_dense = dense | np.isin(spans.cells, loaded.cells[loaded.are_segments])
-        share = np.diff(block.shares[rows])[:, 0]
-        if mesh.grid:
-            lengths = np.subtract(*mesh.bounds[::-1])[spans.cells, 0]
-            least = _MIN_SHARE_ON_A_LINE
-            if analyses.structure.loading.vehicles:
-                least = min(least, _MOST_SHARES_UNDER_VEHICLES / mesh.size)
-            share = np.maximum(2 * lengths / mesh.box.extent[0], least)
-        for bed in (bed for bed in analyses.structure.beds if bed.block is block):
-            share = np.where(np.isin(rows, bed.rows), np.maximum(share, _MIN_SHARE_ON_A_LINE), share)
+        density = sections_per_element(analyses.structure, block)[rows]
         extents = spans.end - spans.start
-        counts = np.where(is_dense, np.ceil(_SECTIONS_PER_MEMBER * share * extents - 1e-6), 1).astype(int)
+        counts = np.where(is_dense, np.ceil(density * extents - 1e-6), 1).astype(int)
         span = np.repeat(np.arange(len(rows)), counts + 1)
         steps = np.arange(len(span)) - np.repeat(np.cumsum(counts + 1) - counts - 1, counts + 1)
         regular = spans.start[span] + extents[span] * steps / counts[span]

@@ -314,6 +314,13 @@ class Traffic:
         is_linear = all(make().is_linear.all() for make in self._envelopes)
         return len(self._analyses.structure.loading.vehicles) > 1 and not is_linear
 
+    @property
+    def is_read_along_paths(self) -> bool:
+        """Whether an extreme is taken over sections inside the elements of a path, and so may lie between them."""
+        cells = np.concatenate([vehicle.bending_cells for vehicle in self._analyses.structure.loading.vehicles])
+        sections = (request.sections for request in self._requests)
+        return any((np.isin(each.cells, cells) & (each.start % 1 > 0)).sum() > 2 for each in sections)
+
     @cached_property
     def call_size(self) -> float:
         size = sum(_SIZE_PER_COEFFICIENT * each.size for each in self._readings.values() if not each.may_share_lines)

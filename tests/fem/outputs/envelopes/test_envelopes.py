@@ -348,6 +348,30 @@ def test_what_does_not_superpose_is_refused(response, text):
     assert text in refusal(deck(model, "a - r", r=response))
 
 
+def test_meshfree_bars_refuse_a_vehicle():
+    rod = {
+        "mesh": {"line": 4, "divisions": 4},
+        "meshfree": {"basis": "linear"},
+        "parts": [{"element": "bar", "E": 1, "A": 1}],
+        "supports": [{"at": {"x": 0}, "fix": "ux"}],
+        "loads": [{"vehicle": {"axles": [{"x": 1}]}}],
+    }
+    text = refusal(deck(rod, "a - r", r={"displacement": "ux", "at": {"x": 4}}))
+    assert "model.loads.0.vehicle" in text
+    assert "meshfree" in text
+
+
+def test_limit_analysis_has_no_members_for_a_vehicle():
+    wall = stiffened_wall([TRUCK])
+    wall["parts"][0] |= {"element": "plane_strain", "material": {"model": "von_mises", "yield": 1}}
+    assert "a frame among other elements" in refusal(deck(wall, "r - a", r={"collapse": "loads"}))
+    wall["mesh"] = {"rectangle": [2, 1], "divisions": 2}
+    wall["parts"] = [{"element": "plane_strain", "material": {"model": "von_mises", "yield": 1}}]
+    wall["supports"] = [{"at": {"y": 0}, "fix": "all"}]
+    wall["loads"] = [vehicle([1], at={"y": 1})]
+    assert "a vehicle runs along members" in refusal(deck(wall, "r - a", r={"collapse": "loads"}))
+
+
 def test_a_mean_of_what_is_not_linear_is_refused():
     mean = {"stress": "von_mises", "at": {"group": "wall"}, "reduce": "mean"}
     assert "responses.r: is not linear in the loads" in refusal(deck(stiffened_wall([TRUCK]), "a - r", r=mean))
