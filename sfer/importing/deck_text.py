@@ -66,6 +66,8 @@ def deck_text(job: Job, file: str) -> str:
     first, *others = (data.of_step(step) for step in job.steps)
     blocks = {"parts": data.parts(), "masses": data.masses()} | first
     model = {"mesh": data.mesh(file)} | {key: entries for key, entries in blocks.items() if entries}
+    if job.steps[0].has_large_displacements:
+        model["static"] = {"geometry": "nonlinear"}
     states = {
         step.name: {"set": {f"model.{key}": entries for key, entries in changed.items() if entries != first[key]}}
         for step, changed in zip(job.steps[1:], others, strict=True)

@@ -141,6 +141,7 @@ class Step:
     held: dict[Dof, Amount] = field(default_factory=dict)
     loads: dict[Load, Amount] = field(default_factory=dict)
     equations: list[Terms] = field(default_factory=list)
+    has_large_displacements: bool = False
 
 
 def add_to(amounts: dict[Any, Amount], key: Hashable, amount: Amount, scale: float = 1.0) -> None:

@@ -8,6 +8,10 @@ from sfer.core.arrays import Array
 from sfer.importing.job import Job, RefusalError, Terms
 from sfer.importing.job_mesh import Facet
 
+RIGID_BUCKLING = (
+    "rigid links add no geometric stiffness, so the buckling load is too high if one carries a load along its length; "
+    "model such an arm with stiff elements"
+)
 _ON_SURFACE = 1e-3
 """A node lies on a facet if it misses it by less than this share of its size, as rounded coordinates do."""
 _SURELY_APART = 0.1

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from sfer.core.errors import ModelError
 from sfer.deck import load
 from sfer.importing.job import Job
 from sfer.mesh.box import AXES
@@ -39,6 +40,8 @@ def try_deck(job: Job, text: str, read_file: Callable[[str], bytes]) -> Trial:
     summary = check_case(load(text, "the deck", overrides, read_file))
     values: dict[str, list[str]] = {}
     for index, (name, label) in enumerate(responses):
-        values.setdefault(name, []).append(f"{label} = {summary['nominal'][f'{_INPUT}{index}']:.6g}")
+        if (value := summary["nominal"][f"{_INPUT}{index}"]) is None:
+            raise ModelError(f"{name} has no {label}: the structure collapses or buckles below its loads")
+        values.setdefault(name, []).append(f"{label} = {value:.6g}")
     warnings = [warning for warning in summary["warnings"] if _INPUT not in warning]
     return Trial([f"{name}: {', '.join(parts)}" for name, parts in values.items()], warnings)

@@ -1,13 +1,8 @@
 """What theory expects of the convergence of β along a ladder."""
 
-from collections.abc import Collection, Iterator
-
 import numpy as np
 
 from sfer.fem.analyses.plastic_frames.analysis import FrameCollapseAnalysis
-from sfer.fem.settings import ModelSettings
-from sfer.mesh.box import AXES
-from sfer.mesh.select.settings import At
 from sfer.multilevel.exploration import event_parts
 from sfer.multilevel.extrapolation import FIRST_ORDER, HALF_ORDER, Rates
 from sfer.multilevel.samplers.guide import Aim, Guide
@@ -35,7 +30,7 @@ def expected_rates(base: DiscreteLimitState, axis: HalvingAxis, event: Event, gu
         size = np.mean(request.definition.kernel.box_sizes(request.sites.high - request.sites.low))
         drop += _HIDDEN_DROP * np.sqrt(size * (Aim(guide, base).importance(name) if guide else 1))
     read = base.response_model.components.select(sorted(components_of(event_parts(base, event)[0]))).names
-    singularity = base.model.singularity(read) or _singular_response(base, read)
+    singularity = base.model.singularity(read)
     slowest = HALF_ORDER if names else FIRST_ORDER
     model = base.model
     return Rates(slowest, model.converges_faster, singularity, drop, model.converges_in_steps, model.is_polluted)
@@ -56,40 +51,3 @@ def _pointwise_rough_fields(base: DiscreteLimitState) -> set[str]:
         if isinstance(analysis, FrameCollapseAnalysis):
             read |= analysis.capacity_names
     return rough & read
-
-
-def _singular_response(base: DiscreteLimitState, read: Collection[str]) -> str:
-    """A response that the event or the evidence reads at a point force on a continuum, in words.
-
-    It grows so slowly that the meshes which can be afforded may not show it. Members or ties may spread the force.
-    """
-    model = base.model
-    assert model is not None
-    deck = base.problem.deck
-    if (model.mesh.cell_dimensions == 1).any() or any(
-        structure.supports.is_tied.any() for structure in model.structures
-    ):
-        return ""
-    for name, response in deck.probes.items():
-        if not response.at or model.responses[name].names.isdisjoint(read):
-            continue
-        settings = model.analyses[response.state].structure.settings
-        # A thin shell's deflection has a limit, but for a share that the ladder shows. The model judges its stresses.
-        for force, at, axes in () if settings.has_shells else _point_forces(settings):
-            is_along = response.kind in ("displacement", "peak") and response.component in [f"u{axis}" for axis in axes]
-            if at == response.at and (response.stress or is_along):
-                return (
-                    f"{name} is read at {force}, where it grows without limit as the mesh is refined; spread the "
-                    "force over an area, or read the response at a distance from it"
-                )
-    return ""
-
-
-def _point_forces(settings: ModelSettings) -> Iterator[tuple[str, At, Collection[str]]]:
-    """Each force at one point, and what gravity or rotation does to each point mass: in words, its place and axes."""
-    for number, load in enumerate(settings.loads):
-        if load.kind == "force" and not load.share:
-            yield f"the point force model.loads.{number}", load.at, load.components
-        for index, mass in enumerate(settings.masses if load.gravity or load.rotation else ()):
-            if mass.mass and not mass.share:
-                yield f"the loaded point mass model.masses.{index}", mass.at, load.components if load.gravity else AXES

@@ -136,7 +136,7 @@ def test_a_truss_in_a_plane_other_than_that_of_x_and_y():
 
 def test_all_that_is_refused_is_listed_with_its_line():
     text = JOB.replace("*STEP", "*STEP, NLGEOM").replace("*CLOAD", "*CLOAD, AMPLITUDE=A").replace("6, P4", "6, P4NU")
-    text = text.replace("*DENSITY", "*PLASTIC\n300., 0.\n*DENSITY").replace("ROOT, 1, 3", "ROOT, 11")
+    text = text.replace("*DENSITY", "*PLASTIC\n300., 1.\n*DENSITY").replace("ROOT, 1, 3", "ROOT, 11")
     message = refusal(text)
     for word, named in [("*PLASTIC",) * 2, ("NLGEOM",) * 2, ("AMPLITUDE",) * 2, ("P4NU",) * 2, ("ROOT, 11", "11")]:
         assert any(

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from jobs import solid_job, step
+from jobs import bricks, solid_job, step
 
 PULLED = solid_job("*BOUNDARY\nROOT, 1, 3\n" + step("*CLOAD\nTIP, 1, 50."), counts=(1, 1, 1)).replace("0.3", "0.")
 
@@ -47,4 +47,15 @@ def test_what_is_read_under_a_nodal_force_is_known_to_have_no_limit(sfer, respon
     sfer("import", "job.inp")
     settings = ["variables={R: {distribution: normal, mean: 1, std: 0.2}}", "performance={g: R - r / 1000}"]
     options = [f"--set={setting}" for setting in (*settings, f"responses={{r: {{{response}}}}}")]
-    assert "under the nodal force model.loads.0" in sfer("check", "job.yaml", *options).stderr
+    assert "under the point force model.loads.0" in sfer("check", "job.yaml", *options).stderr
+
+
+@pytest.mark.parametrize("counts", [(1, 2, 1), (1, 3, 2)])
+def test_only_an_open_joint_gets_a_warning(sfer, counts):
+    tie = "*SURFACE, NAME=END\nLAST, S4\n*SURFACE, NAME=START, TYPE=NODE\nROOT2\n*TIE, NAME=JOINT\nSTART, END\n"
+    other = bricks(counts, (3, 2, 1), first=101, start=6, name="2")
+    rest = "*BOUNDARY\nROOT, 1, 3\nTIP2, 1, 3\n" + step("*DLOAD\nEALL, GRAV, 1., 0., 0., 1.")
+    Path("tied.inp").write_text(other + solid_job(tie + rest))
+    assert "warning" not in sfer("import", "tied.inp").stderr
+    Path("open.inp").write_text(other + solid_job("*EQUATION\n2\n10, 1, 1., 11, 1, -1.\n" + rest))
+    assert "does not join" in sfer("import", "open.inp").stderr

@@ -170,7 +170,7 @@ def loaded_at_a_point(**more):
 def test_a_singular_response_leaves_no_lower_end_although_beta_rises():
     summary = answered(loaded_at_a_point(), "reliability.target=2")
     assert (summary["verdict"], summary["best"]["lower"]) == ("undecided", None)
-    assert "tip is read at the point force" in summary["best"]["cause"]
+    assert "at x = 4, y = 1, under the point force" in summary["best"]["cause"]
 
 
 def test_a_singular_response_outside_the_system_leaves_its_interval_closed():

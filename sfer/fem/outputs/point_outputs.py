@@ -17,7 +17,7 @@ from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.continuum import STRESS_COMPONENTS
 from sfer.fem.operators import ElementOperator
 from sfer.fem.outputs.probes import ProbeQuantity, Probes, Singularity, Stability, concatenated
-from sfer.fem.outputs.singular_forces import force_singularity, takes_nodal_forces
+from sfer.fem.outputs.singular_forces import bodies, force_singularity, point_forces
 from sfer.fem.outputs.singular_potential import gradient_singularity, potential_singularity, source_singularity
 from sfer.fem.places.spans import Spans
 from sfer.fem.resolution.domains import Domain
@@ -124,14 +124,16 @@ class PointOutputs:
         self.probes.singularities[value.name] = self.singularity(of_gradient=False)
         return value
 
-    def dof_value(self, dof: str) -> Expression:
-        return self._mind_forces(self.probe(lambda points: points.dof_value(dof)), dof)
+    def dof_value(self, dof: str, sense: int = 0) -> Expression:
+        """The `sense` is 1 if only the largest value is wanted, and −1 if only the least is."""
+        return self.mind_forces(self.probe(lambda points: points.dof_value(dof)), dof, sense)
 
-    def _mind_forces(self, value: Expression, dof: str | None) -> Expression:
-        """A displacement, or without a `dof` a stress, has no limit under a nodal force."""
+    def mind_forces(self, value: Expression, dof: str | None = None, sense: int = 0) -> Expression:
+        """A displacement, or without a `dof` a stress, has no limit under a point force."""
         structure = self.point_sets[0].analyses.structure
-        if takes_nodal_forces(structure):
-            self.probes.add_singularity(value.name, partial(force_singularity, structure, self._points, dof))
+        points = [each.points for each in self.point_sets if each.block in bodies(structure)]
+        for name in sorted(value.names) if points and point_forces(structure) else ():
+            self.probes.add_singularity(name, partial(force_singularity, structure, np.vstack(points), dof, sense))
         return value
 
     def force(self, name: str) -> Expression:
@@ -140,14 +142,16 @@ class PointOutputs:
         return force
 
     def strain(self, name: str) -> Expression:
-        return self._mind_heat(self.probe(lambda points: points.strain(name)))
+        return self._stress_probe(lambda points: points.strain(name))
 
     def _component(self, index: int) -> Expression:
         if index not in self._components:
-            component = self.probe(lambda points: points.component(index))
-            self._components[index] = self._mind_heat(self._mind_forces(component, None))
-            self.kinds[component.name] = list(STRESS_COMPONENTS)[index]
+            self._components[index] = self._stress_probe(lambda points: points.component(index))
+            self.kinds[self._components[index].name] = list(STRESS_COMPONENTS)[index]
         return self._components[index]
+
+    def _stress_probe(self, quantity_at: Callable[[PointSet], ProbeQuantity]) -> Expression:
+        return self._mind_heat(self.mind_forces(self.probe(quantity_at)))
 
     def _mind_heat(self, probe: Expression) -> Expression:
         """A stress or a strain has no limit where the temperature from another state has none."""
@@ -177,7 +181,7 @@ class PointOutputs:
                 raise InputError("principal stresses of solids and of bars need a response each")
             if self.probes.must_be_linear:
                 return apply(name, *map(self._component, range(len(STRESS_COMPONENTS))))
-            return self._mind_heat(self.probe(lambda points: _principal_stress(points, name)))
+            return self._stress_probe(lambda points: _principal_stress(points, name))
         xx, yy, zz, xy = map(self._component, range(4))
         if name == "von_mises":
             shears = map(self._component, range(3, 6 if any(are_triaxial) else 4))

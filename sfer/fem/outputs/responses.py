@@ -61,7 +61,8 @@ class OutputBuilder:
     def least(self, outputs: PointOutputs, margin: Expression) -> Expression:
         """The least value of a margin that is written in these outputs."""
         if self.traffic:
-            return self.traffic.least(outputs.probes, margin, outputs.labels, outputs.spans)
+            least = self.traffic.least(outputs.probes, margin, outputs.labels, outputs.spans)
+            return self._with_singularities(least, outputs.probes)
         return -apply("largest", -margin)
 
     def reduced(
@@ -71,8 +72,15 @@ class OutputBuilder:
         _require_one_value(reduce, len(labels))
         if not self.traffic:
             return _reduced(values, reduce, len(labels))
-        envelope = self.traffic.reduced(probes, values, reduce, labels, sections)
+        envelope = self._with_singularities(self.traffic.reduced(probes, values, reduce, labels, sections), probes)
         return lambda: envelope
+
+    def _with_singularities(self, envelope: Expression, probes: Probes) -> Expression:
+        """An envelope has no limit if one of the `probes` that it is taken of has none."""
+        for name in sorted(envelope.names & self.probes.named.keys()):
+            for singularity in probes.singularities.values():
+                self.probes.add_singularity(name, singularity)
+        return envelope
 
     @cached_property
     def stability(self) -> Stability | None:
@@ -119,7 +127,8 @@ class OutputBuilder:
 
 def _dof_value(builder: OutputBuilder, response: Response) -> DeferredExpression:
     point_sets = builder.select(response, lambda selection: selection.for_dof(response.component))
-    return builder.read(response, point_sets, PointOutputs.dof_value)
+    sense = {"max": 1, "min": -1}.get(response.reduce or "", 0)
+    return builder.read(response, point_sets, partial(PointOutputs.dof_value, sense=sense))
 
 
 def _potential(builder: OutputBuilder, response: Response) -> DeferredExpression:
@@ -209,6 +218,8 @@ def _peak(builder: OutputBuilder, response: Response) -> DeferredExpression:
         builder.probes.singularities |= dict.fromkeys(values.names, partial(peak_singularity, shells, name))
     elif transient.structure.masses:
         builder.probes.singularities |= dict.fromkeys(values.names, partial(mass_singularity, transient.structure))
+    if name in DOFS:
+        PointOutputs(builder.probes, point_sets, None).mind_forces(values, name)
     return partial(apply, "largest", values)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from sfer.autodiff import value_of
 from sfer.core.arrays import point_text
 from sfer.fem.cache import EvaluationCache
+from sfer.fem.outputs.singular_forces import bodies
 from sfer.fem.structure import Structure
 
 
@@ -18,15 +19,15 @@ def mass_singularity(structure: Structure, caches: Sequence[EvaluationCache]) ->
     """Why the frequencies and peaks have no limit, or "". Members, shells, ties and equations may spread a mass."""
     dof_map = structure.dof_map
     supports = structure.supports
-    bodies = [block for block in dof_map.continua if block.dimension > 1 and not block.element.is_surface]
+    blocks = bodies(structure)
     is_bare = np.zeros(len(dof_map.mesh.nodes), dtype=bool)
-    for block in bodies:
+    for block in blocks:
         is_bare[block.nodes] = True
     for other in (*dof_map.members, *dof_map.shells):
         is_bare[other.nodes] = False
     for mass in structure.masses.placed:
         if mass.nodes is None:
-            is_singular = np.array([mass.operator.block in bodies])
+            is_singular = np.array([mass.operator.block in blocks])
         else:
             is_singular = is_bare[mass.nodes] & ~(supports.is_fixed | supports.is_tied)[mass.element_dofs[:, 0]]
         sizes = sum(value_of(cache[mass.coefficient])[0, 0, :, 0] for cache in caches) * mass.factors

@@ -11,9 +11,12 @@ from sfer.fem.imperfection import imperfection_diagnostics
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.places.spans import bonded_members
 from sfer.fem.structure import Structure
+from sfer.mesh.geometry.quality import COINCIDENT_NODES, NONCONFORMING_MESH, connectivity_diagnostics
 from sfer.mesh.geometry.surfaces import is_curved
 from sfer.mesh.io.messages import WITHOUT_SHEAR
+from sfer.mesh.mesh import NO_SIDES
 from sfer.mesh.sites import nearest_indices
+from sfer.mesh.topology import Sides
 from sfer.random.processes import Process
 
 
@@ -62,7 +65,21 @@ def _mesh_diagnostics(model: FiniteElementModel) -> list[Diagnostic]:
     answered = [given.warning for given in (mesh.original or mesh).formulations if not is_plain[given.cells].any()]
     if any(part.shear_area for structure in model.structures for part in structure.settings.parts):
         answered += [diagnostic for diagnostic in mesh.diagnostics if WITHOUT_SHEAR in diagnostic.text]
-    return [diagnostic for diagnostic in mesh.diagnostics if diagnostic not in answered]
+    diagnostics = [diagnostic for diagnostic in mesh.diagnostics if diagnostic not in answered]
+    return [kept for diagnostic in diagnostics for kept in _unless_tied(diagnostic, model.main.structure)]
+
+
+def _unless_tied(diagnostic: Diagnostic, structure: Structure) -> list[Diagnostic]:
+    """In place of a warning that the mesh is open, that of any place which ties and equations leave open."""
+    mesh = structure.dof_map.mesh
+    if diagnostic.code not in (COINCIDENT_NODES, NONCONFORMING_MESH) or not structure.supports.is_tied.any():
+        return [diagnostic]
+    outer = NO_SIDES
+    if mesh.continuum_dimension > 1:
+        facets = Sides.of(mesh, mesh.continuum_dimension - 1)
+        outer = facets.owners[facets.is_unshared]
+    is_tied = structure.supports.is_tied.reshape(len(mesh.nodes), -1).any(axis=1)
+    return list(connectivity_diagnostics(mesh, outer, is_tied))
 
 
 def spring_rows(structure: Structure) -> Iterator[Diagnostic]:

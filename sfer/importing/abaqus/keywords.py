@@ -22,6 +22,7 @@ _HONOURED = {
         "END INSTANCE": "",
         "MATERIAL": "NAME",
         "ELASTIC": "TYPE, MODULI",
+        "PLASTIC": "HARDENING",
         "DENSITY": "",
         "EXPANSION": "TYPE, ZERO",
         # The orientation of an isotropic material only turns the printed stresses.
@@ -94,7 +95,6 @@ _HARMLESS = frozenset(
 )
 _WITHOUT_DATA = ("MATERIAL", "RIGIDBODY", "COUPLING", "ENDSTEP", "PART", "ASSEMBLY")
 _HINTS = {
-    "PLASTIC": "; without it the model is elastic, and its deck can be given a 'material' that yields",
     "DISTRIBUTING": "; a traction on the surface may do in its place",
 }
 

@@ -29,6 +29,8 @@ _SECTION_OF = {"shell": "SHELLSECTION", "frame": "BEAM"}
 _SHEAR_COEFFICIENTS = {"RECT": 0.85, "CIRC": 0.89, "PIPE": 0.53, "BOX": 0.44, "I": 0.44}
 """Those of Cowper (1966) for nu = 0.3, as Abaqus has them."""
 _DEFAULT_DIRECTION = (0.0, 0.0, -1.0)
+_STRAIGHT = 1e-4
+"""A hardening curve is straight if its stresses miss the line by less than this share, as rounded ones do."""
 _SELECTIVE = ("C3D8", "CPE4", "CAX4")
 """Abaqus takes their mean volumetric strain, and CalculiX does not."""
 
@@ -45,6 +47,7 @@ class Sections:
         self._job = context.job
         self._placings = placings
         self._materials: dict[str, Part] = {}
+        self._hardening: dict[str, str] = {}
         self._has_section: set[int] = set()
 
     def read(self) -> None:
@@ -72,6 +75,8 @@ class Sections:
             self._job.note(f"{name} becomes sfer's flat shell of three or four nodes, {ending}")
         elif element == "frame" and not self._context.is_abaqus:
             self._job.note("CalculiX expands beams to bricks, and the deck has the members of beam theory")
+        elif re.fullmatch("B[23]1H?", name):
+            self._job.note(f"{name} is linear, and sfer's member is exact in beam theory, {ending}")
         if name in _SELECTIVE and self._context.is_guessed:
             self._job.note(
                 f"{name} is fully integrated, as in CalculiX; for the element of Abaqus give --solver abaqus"
@@ -79,7 +84,7 @@ class Sections:
 
     def _read_materials(self) -> None:
         name = None
-        for _, card in self._context.named("MATERIAL", "ELASTIC", "DENSITY", "EXPANSION"):
+        for _, card in self._context.named("MATERIAL", "ELASTIC", "PLASTIC", "DENSITY", "EXPANSION"):
             with self._context.reading(card):
                 if card.keyword == "MATERIAL":
                     name = card.options.get("NAME", "")
@@ -88,8 +93,29 @@ class Sections:
                     self._materials[name.lower()] = {}
                 elif name is None:
                     raise ValueError("no *MATERIAL stands above it")
+                elif card.keyword == "PLASTIC":
+                    self._read_yielding(name, card)
                 else:
                     self._read_constants(name, card)
+
+    def _read_yielding(self, name: str, card: KeywordCard) -> None:
+        """Each line has a stress, its plastic strain and a temperature."""
+        if card.options.get("HARDENING", "ISOTROPIC").upper() != "ISOTROPIC":
+            raise RefusalError("only isotropic hardening has a counterpart")
+        rows = [numbers(row, 3) for row in data_rows(card) if row]
+        if not rows or rows[0][1]:
+            raise RefusalError("its first line must have the yield stress, at a plastic strain of 0")
+        (first, _, temperature), (last, strain, _) = rows[0], rows[-1]
+        if any(row[2] != temperature for row in rows):
+            raise RefusalError("a table over the temperature has no counterpart")
+        slope = (last - first) / strain if strain > 0 else 0.0
+        if slope < 0 or any(abs(first + slope * plastic - stress) > _STRAIGHT * stress for stress, plastic, _ in rows):
+            raise RefusalError("only a straight line that does not fall has a counterpart; keep two of its points")
+        material = self._materials[name.lower()]
+        material["material"] = {"model": "von_mises", "yield": self._named("fy", name, first, card)}
+        if slope:
+            self._hardening[name.lower()] = self._named("hardening", name, slope, card)
+            self._job.note(f"{name} goes on hardening beyond a plastic strain of {strain:g}, where the job's stops")
 
     def _read_constants(self, name: str, card: KeywordCard) -> None:
         keys = ("E", "nu") if card.keyword == "ELASTIC" else (card.keyword.lower(),)
@@ -113,6 +139,9 @@ class Sections:
             raise RefusalError(f"there is no material '{name}'")
         if "E" not in (material := self._materials[name.lower()]):
             raise RefusalError(f"the material '{name}' has no *ELASTIC")
+        if slope := self._hardening.get(name.lower()):
+            # The job's slope is over the plastic strain, and the deck's over the total strain.
+            material["material"]["tangent_modulus"] = f"{material['E']} * {slope} / ({material['E']} + {slope})"
         return material
 
     def _read_section(self, instance: str, card: KeywordCard) -> None:
@@ -155,6 +184,8 @@ class Sections:
             del part["nu"]
             return part | {"A": self._named("A", owner, size or 1.0, card)}
         if kind == "shell":
+            if "material" in part:
+                raise RefusalError("its material has *PLASTIC, and a deck's shells do not yield")
             return part | {"thickness": self._named("thickness", owner, size, card)}
         if kind.startswith("plane"):
             part["thickness"] = self._named("thickness", owner, size or 1.0, card)

@@ -26,6 +26,7 @@ _OF_THE_MODEL = (
     "SPRING",
     "MASS",
     "ELASTIC",
+    "PLASTIC",
     "ELEMENT",
     "NODE",
 )
@@ -102,8 +103,7 @@ class Steps:
         self._held_before = dict(self._held)
         self._stated = set()
         self._seen = set()
-        if card.options.get("NLGEOM", "NO").upper() != "NO":
-            raise RefusalError("the parameter NLGEOM has no counterpart: an imported deck has small displacements")
+        self._step.has_large_displacements = card.options.get("NLGEOM", "NO").upper() != "NO"
 
     def _current(self) -> Step:
         if not self._step:

@@ -7,6 +7,7 @@ from sfer.core.errors import InputError
 from sfer.importing.abaqus.constraints import Constraints
 from sfer.importing.abaqus.context import Context, data_rows
 from sfer.importing.abaqus.keywords import unhonoured
+from sfer.importing.abaqus.nonlinearity import check_nonlinearity
 from sfer.importing.abaqus.sections import POINT_TYPES, Sections, element_of
 from sfer.importing.abaqus.steps import Steps
 from sfer.importing.job import Job, Refusals
@@ -62,6 +63,7 @@ def translate_abaqus(
     constraints.read_model()
     Steps(context).read()
     constraints.read_supported()
+    check_nonlinearity(context)
     return job
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from sfer.core.errors import InputError
 from sfer.importing.job import Job, RefusalError, Refusals, Step
 from sfer.importing.job_mesh import JobMesh
+from sfer.importing.links import RIGID_BUCKLING
 from sfer.importing.nastran import constraints, loads
 from sfer.importing.nastran.case_control import HARMLESS_PARAMETERS, CaseControl, Subcase, read_control
 from sfer.importing.nastran.context import Context
@@ -113,6 +114,8 @@ def _read_subcases(context: Context, control: CaseControl) -> None:
         else:
             static[subcase.number] = step
         job.steps.append(step)
+    if control.procedure == "buckling" and context.named("RBE2", "RBE3"):
+        job.note(RIGID_BUCKLING)
     if control.procedure == "frequency":
         job.note("sfer's mass matrix is consistent, and Nastran's is lumped unless PARAM COUPMASS says otherwise")
 

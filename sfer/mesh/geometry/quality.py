@@ -13,6 +13,8 @@ from sfer.mesh.mesh import Mesh, mask_of
 from sfer.mesh.shapes import CellShape
 from sfer.mesh.topology import Sides
 
+COINCIDENT_NODES = "coincident_nodes"
+NONCONFORMING_MESH = "nonconforming_mesh"
 _FOLDED = -1e-3
 """The share of its mean below which a Jacobian is negative. It is 0 at a straight corner or beside a quarter point."""
 _STRAIGHTENING_STEPS = 200
@@ -142,15 +144,20 @@ def refuse_overlaps(mesh: Mesh, sides: Sides, is_mirrored: Array) -> None:
     refuse_elements(mesh.cell_ids[cells[is_odd] if is_odd.any() else cells], "is tangled: it overlaps its neighbour")
 
 
-def connectivity_diagnostics(mesh: Mesh, outer: Array) -> Iterator[Diagnostic]:
-    """Warns once if cells touch without being joined. `outer` [k, 2] are the facets that only one cell has."""
+def connectivity_diagnostics(mesh: Mesh, outer: Array, is_tied: Array | None = None) -> Iterator[Diagnostic]:
+    """Warns once if cells touch without being joined. `outer` [k, 2] are the facets that only one cell has.
+
+    Two nodes are joined if each `is_tied` [nodes], and two cells if each has such a node.
+    """
     from scipy.spatial import cKDTree
 
-    if len(pairs := cKDTree(mesh.nodes).query_pairs(mesh.tolerance, output_type="ndarray")):
+    is_tied = np.zeros(len(mesh.nodes), dtype=bool) if is_tied is None else is_tied
+    pairs = cKDTree(mesh.nodes).query_pairs(mesh.tolerance, output_type="ndarray")
+    if len(pairs := pairs[~is_tied[pairs].all(axis=1)]):
         first, second = min(pairs.tolist())
         others = f", and {len(pairs) - 1} more pairs coincide" if len(pairs) > 1 else ""
         yield Diagnostic(
-            "coincident_nodes",
+            COINCIDENT_NODES,
             f"nodes {mesh.node_ids[first]} and {mesh.node_ids[second]} both lie at {point_text(mesh.nodes[first])}"
             f"{others}: the mesh does not join the elements there; merge the nodes unless that is meant",
         )
@@ -161,10 +168,12 @@ def connectivity_diagnostics(mesh: Mesh, outer: Array) -> Iterator[Diagnostic]:
         values = block.shape.values(block.shape.nodes[block.shape.facets].mean(axis=1))[sides[rows]]
         centres[rows] = np.einsum("kn,knd->kd", values, mesh.nodes[block.connectivity(cells[rows])])
     hits = containing_cells(mesh, centres, mask_of(cells, mesh.size))
-    for hit in np.flatnonzero(hits.cell != cells[hits.point])[:1]:
+    has_tie = np.concatenate([is_tied[block.nodes].any(axis=1) for block in mesh.blocks])
+    is_open = (hits.cell != cells[hits.point]) & ~(has_tie[hits.cell] & has_tie[cells[hits.point]])
+    for hit in np.flatnonzero(is_open)[:1]:
         facet = hits.point[hit]
         yield Diagnostic(
-            "nonconforming_mesh",
+            NONCONFORMING_MESH,
             f"elements {mesh.cell_ids[cells[facet]]} and {mesh.cell_ids[hits.cell[hit]]} touch at "
             f"{point_text(centres[facet])}, but their sides do not match: the mesh is open there, as at a crack",
         )
