@@ -11,6 +11,7 @@ from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import OutOfCallsError
 from sfer.multilevel.allocation import DEFAULT_WORK, Allocation, Goal
 from sfer.multilevel.best import DEFAULT_HALF_WIDTH, BestEstimate
+from sfer.multilevel.dents import SAMPLED_DENTS
 from sfer.multilevel.exploration import Exploration, event_parts, system_event
 from sfer.multilevel.extrapolation import Change
 from sfer.multilevel.hierarchy import LEVEL_ERRORS, Hierarchy, reason_of, skipping_level_errors
@@ -142,17 +143,15 @@ class MultilevelEstimator:
         base = self._hierarchy.base.limit_states[0]
         parts = event_parts(base, event)
         guides = list(map(self._exploration.guide, parts))
-        if (
-            not (all(guides) or self._goal.is_asked)
-            and SPLITTING_CALLS * base.call_size > _NEEDED_ALLOWANCES * self._allowance
-        ):
+        can_split = self._goal.is_asked or SPLITTING_CALLS * base.call_size <= _NEEDED_ALLOWANCES * self._allowance
+        if not (all(guides) or can_split):
             raise NoEstimateError(
                 "there is no design point to sample around, and subset simulation would take thousands of solves; "
                 "ask for it with --within"
             )
         seed = [self._problem.deck.reliability.seed, BEST_STREAM, number]
         omitted_pf = self._exploration.omitted_pf(parts[0])
-        return TelescopingSum(self._hierarchy, event, guides, omitted_pf, form_beta, seed, self._result)
+        return TelescopingSum(self._hierarchy, event, guides, omitted_pf, form_beta, seed, self._result, can_split)
 
     def _estimate_functions(self, begun_work: float, allowance: float) -> None:
         """The likeliest functions first, while each can still afford what the system took to begin."""
@@ -185,6 +184,8 @@ class MultilevelEstimator:
         answer = self._answer
         if answer.system.cause:
             yield Diagnostic("interval_open", f"the interval of the best estimate is open: {answer.system.cause}")
+        if self._system and self._system.has_rare_dent and not self._system.misses_dents:
+            yield Diagnostic("dents_elsewhere", SAMPLED_DENTS)
         if self._system and self._system.disagreement:
             text = "the deck's method has sampled more failure than the best estimate, whose interval is widened"
             yield Diagnostic("samplers_disagree", text)

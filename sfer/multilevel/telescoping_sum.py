@@ -4,6 +4,7 @@ It states its interval at any time, and offers the actions that would narrow it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sfer.multilevel.actions import Action, further_blocks
 from sfer.multilevel.axis_sum import AxisSum
 from sfer.multilevel.best import SOURCES, BestEstimate
 from sfer.multilevel.bracket.steps import BracketSteps
+from sfer.multilevel.dents import UNSEARCHED_DENTS, has_rare_dent
 from sfer.multilevel.exploration import event_parts
 from sfer.multilevel.extrapolation import Change
 from sfer.multilevel.hierarchy import Hierarchy, interaction
@@ -39,7 +41,8 @@ _DISAGREEMENT = 2.5
 class TelescopingSum:
     """There is one of the `guides` for each of the `event_parts`. The components that they omit may add `omitted_pf`.
 
-    `form_beta` reads the event's β from FORM's result at a level. `seed` names its random numbers.
+    `form_beta` reads the event's β from FORM's result at a level. `seed` names its random numbers. If it `can_split`,
+    subset simulation is affordable or asked for.
     """
 
     def __init__(
@@ -51,10 +54,14 @@ class TelescopingSum:
         form_beta: Callable[[LevelResult], float],
         seed: Sequence[int],
         result: ReliabilityResult,
+        can_split: bool = False,
     ) -> None:
         limit_state = hierarchy.base.limit_states[0]
         self.hierarchy = hierarchy
         self.effort = Effort.of(limit_state)
+        self.has_rare_dent = has_rare_dent(limit_state, guides[0])
+        if self.has_rare_dent and can_split:
+            self.effort = replace(self.effort, splits_remote=True)
         self.other_estimate: Change | None = None
         """β of the base level from independent samples, if there are any."""
         self._samplers = samplers = [
@@ -112,7 +119,18 @@ class TelescopingSum:
         gap = self.base.value - other.value
         return gap if gap > _DISAGREEMENT * np.hypot(other.error, self.base.error) else 0.0
 
+    @property
+    def misses_dents(self) -> bool:
+        return self.has_rare_dent and not self.effort.splits_remote
+
     def estimate(self) -> BestEstimate:
+        best = self._of_samples()
+        if not self.misses_dents:
+            return best
+        cause = "; and ".join(filter(None, [best.cause, UNSEARCHED_DENTS]))
+        return replace(best, beta=np.nan, lower=-np.inf, budget={**best.budget, "components": np.inf}, cause=cause)
+
+    def _of_samples(self) -> BestEstimate:
         if not self.base.has_value:
             return self._bound()
         steps = [step for ladder in self.ladders for step in ladder.steps]

@@ -93,16 +93,16 @@ class BucklingAnalysis(ModalAnalysis):
     """(K + λ K_g) φ = 0, where K_g is the geometric stiffness of the linear static stresses.
 
     A structure that cannot buckle is refused if the factor `is_response`, but not if another analysis consults it.
-    In a response, a pressure on a shell turns with it.
+    A pressure on a shell turns with it, unless that analysis lets it keep its direction.
     """
 
     kind = "buckling"
     outputs = ("buckling",)
 
-    def __init__(self, structure: Structure, is_response: bool = True) -> None:
+    def __init__(self, structure: Structure, is_response: bool = True, pressure_turns: bool = True) -> None:
         super().__init__(structure, self._negated_geometric_stiffness, floor=NO_BUCKLING)
         self._statics = LinearStaticAnalysis(structure)
-        self._load_stiffness = pressure_stiffness(structure.dof_map.shells, structure.loading) if is_response else []
+        self._load_stiffness = pressure_stiffness(structure.dof_map.shells, structure.loading) if pressure_turns else []
         if is_response:
             self.refuse_yielding("linear buckling")
         loading = structure.loading

@@ -9,6 +9,7 @@ from sfer.autodiff import Seeds, Taped, Tensor, implicit, vjp
 from sfer.core.arrays import Array
 from sfer.core.status import Status
 from sfer.fem.analyses.base import InputScatter, PathAnalysis
+from sfer.fem.analyses.dead_pressure import check_dead_pressure
 from sfer.fem.analyses.modal import BucklingAnalysis
 from sfer.fem.analyses.newton import EquilibriumPath, NonlinearSystem
 from sfer.fem.cache import EvaluationCache
@@ -85,13 +86,14 @@ class NonlinearStaticAnalysis(PathAnalysis):
         self._slopes = side_slopes(dof_map)
         # It costs each sample an increment or more, which pays where a limit point is the usual way to fail.
         self.has_reserve = structure.settings.has_shells
-        self.buckling = BucklingAnalysis(structure, is_response=False)
+        self.buckling = BucklingAnalysis(structure, is_response=False, pressure_turns=False)
 
     @classmethod
     def applies(cls, settings: Static) -> bool:
         return settings.geometry == "nonlinear"
 
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
+        self.not_covered = check_dead_pressure(self.buckling, mean, MAX_LOAD_FACTOR)
         prepare_competing_modes(self.buckling, mean, scatter)
 
     def _unloaded_system(self, cache: EvaluationCache) -> NonlinearSystem:

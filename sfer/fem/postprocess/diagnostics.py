@@ -12,7 +12,6 @@ from sfer.fem.model import FiniteElementModel
 from sfer.fem.places.spans import bonded_members
 from sfer.fem.structure import Structure
 from sfer.mesh.geometry.quality import COINCIDENT_NODES, NONCONFORMING_MESH, connectivity_diagnostics
-from sfer.mesh.geometry.surfaces import is_curved
 from sfer.mesh.io.messages import WITHOUT_SHEAR
 from sfer.mesh.mesh import NO_SIDES
 from sfer.mesh.sites import nearest_indices
@@ -42,7 +41,6 @@ def model_diagnostics(
             for warning in imperfection_diagnostics(state.structure, [analysis.kind for analysis in state.used])
         ),
         *_aliasing(model, processes),
-        *(warning for structure in structures for warning in _dead_pressures(structure)),
         *(warning for structure in structures for warning in spring_rows(structure)),
         *(note for structure in structures for note in point_joints(structure.dof_map)),
     ]
@@ -117,17 +115,6 @@ def point_joints(dof_map: DofMap) -> Iterator[Diagnostic]:
                 "note",
             )
             return
-
-
-def _dead_pressures(structure: Structure) -> Iterator[Diagnostic]:
-    """A ring buckles in n waves under (n² − 1) EI/R³ of a fluid, but under n² EI/R³ of a load that does not turn."""
-    has_pressure = any(load.kind == "pressure" for load in structure.settings.loads)
-    if has_pressure and structure.settings.is_nonlinear and is_curved(structure.dof_map.mesh):
-        yield Diagnostic(
-            "pressure_does_not_turn",
-            "a pressure keeps its direction as the shell moves, unlike that of a fluid. The limit load of a shell that "
-            "buckles in n waves round it is then too high by up to 1/(n² − 1), which is a third for a long tube",
-        )
 
 
 def _aliasing(model: FiniteElementModel, processes: Mapping[str, Process]) -> Iterator[Diagnostic]:

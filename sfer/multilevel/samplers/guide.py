@@ -188,9 +188,13 @@ class Aim:
 
     def importance(self, name: str) -> float:
         """An input's share in the variance of the margin, as the mean over the sectors."""
+        return float(self.sectors.shares @ self.importances(name))
+
+    def importances(self, name: str) -> Array:
+        """That share in each sector."""
         columns = self._transformation.columns[name]
         products = self.sector_weights * self._transformation.expand(self.sectors.directions)
-        return float(np.clip(self.sectors.shares @ (products[:, columns].sum(axis=1) / products.sum(axis=1)), 0, 1))
+        return np.clip(products[:, columns].sum(axis=1) / products.sum(axis=1), 0, 1)
 
     def _by_design_point(self, rows: Array) -> Array:
         return np.add.reduceat(self.guide.multipliers[:, None] * rows, self.guide.first_planes)

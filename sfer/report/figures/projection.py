@@ -12,6 +12,8 @@ from sfer.report.geometry import ReportMesh, spanned_axes
 _NO_VALUE_COLOUR = "#e9ecef"
 _MAX_FACE_NODES = 8
 _MAX_OUTLINED_FACES = 5000
+_MIN_WIDTH = 1.0
+"""Of a row of panels, over its height. Below it, the numbers of the axis and of a colour bar would overlap."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,7 @@ class Projection:
         extent = np.ptp(flat, axis=0)
         extent = np.maximum(extent, 0.06 * extent.max()) + 2 * margin * extent.max() if extent.any() else np.ones(2)
         rows, columns = (count, 1) if extent[0] > 3.5 * extent[1] else (1, count)
+        extent[0] = max(extent[0], _MIN_WIDTH * extent[1] / columns)
         figure.set_figheight(
             rows * (0.65 + min((WIDTH - 1.2) / columns * extent[1] / extent[0], (3.4 if rows > 1 else 2.6) / rows))
         )

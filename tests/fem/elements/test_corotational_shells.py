@@ -3,9 +3,11 @@
 The tables are those of Sze, Liu and Lo, Popular benchmark problems for geometric nonlinear analysis of shells (2004).
 """
 
+import re
+
 import numpy as np
 import pytest
-from helpers import UNIT, rates, responses, state_of
+from helpers import UNIT, rates, refusal, responses, state_of
 from shell_models import hemisphere, mapped_mesh, shell, simple_supports, symmetry
 from structures import deck, normal
 
@@ -198,11 +200,29 @@ def test_the_margin_passes_through_zero_at_a_limit_point(factor):
     assert state.sample(np.zeros((1, 1))).item() == pytest.approx(factor - 1, abs=3e-4)
 
 
-def test_a_pressure_on_a_curved_shell_is_said_not_to_turn():
-    def codes(model):
-        given = deck(
-            model | NONLINEAR | {"loads": [{"pressure": "a"}]}, "1 + w", w={"displacement": "uz", "reduce": "mean"}
-        )
-        return {each.code for each in input_diagnostics(state_of(given))}
+def ring(waves, pressure):
+    """With D = 1 and R = 1, between planes of symmetry that are half a wave apart."""
+    angle = np.pi / waves
+    side = {"at": {"x": float(np.cos(angle))}, "angle": 180 / waves, "fix": ["uy", "rx", "rz"]}
+    model = {
+        "mesh": mapped_mesh(lambda s, t: (np.cos(angle * s), np.sin(angle * s), 0.02 * t), (24, 1), "quad"),
+        "parts": [shell(12e9, 0, 0.001)],
+        "supports": [symmetry("y"), symmetry("z"), side],
+        "loads": [{"pressure": f"{pressure} + 0.01 * a"}],
+    }
+    return deck(model | NONLINEAR, "1 + w", w={"displacement": "ux", "reduce": "mean"})
 
-    assert codes(hinged_roof(2)) - codes(square(2)) >= {"pressure_does_not_turn"}
+
+def test_a_pressure_whose_turning_matters_is_refused():
+    assert re.search(r"geometry: a pressure keeps its direction.* by 33\.\d%;", refusal(ring(2, 2)))
+
+
+def test_a_pressure_whose_turning_hardly_matters_is_warned_of():
+    """Ten waves need n² = 100 in place of n² − 1."""
+    texts = {each.code: each.text for each in input_diagnostics(state_of(ring(10, 50)))}
+    assert "by 1.0%" in texts["pressure_does_not_turn"]
+
+
+@pytest.mark.parametrize("pressure", [-2, 0.1])
+def test_a_pressure_that_is_far_from_buckling_the_shell_passes(pressure):
+    assert "pressure_does_not_turn" not in {each.code for each in input_diagnostics(state_of(ring(2, pressure)))}

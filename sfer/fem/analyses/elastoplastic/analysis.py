@@ -10,6 +10,7 @@ from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
 from sfer.core.status import Status
 from sfer.fem.analyses.base import InputScatter, PathAnalysis, PointResponse
+from sfer.fem.analyses.dead_pressure import check_dead_pressure
 from sfer.fem.analyses.elastoplastic import limit_load
 from sfer.fem.analyses.elastoplastic.discretisation import PlasticStructure
 from sfer.fem.analyses.elastoplastic.iteration import PlasticSystem
@@ -55,7 +56,7 @@ class ElastoplasticAnalysis(PathAnalysis):
         self._refuse_unsupported()
         self._plastic = PlasticStructure(structure, dof_scales(structure.dof_map))
         self._is_large = self._plastic.is_large
-        self.buckling = BucklingAnalysis(structure, is_response=False) if self._is_large else None
+        self.buckling = BucklingAnalysis(structure, is_response=False, pressure_turns=False) if self._is_large else None
         division = 2.0 ** increment_halvings(structure.dof_map.mesh, structure.dof_map.base_mesh)
         # About half of the work is the search for the limit load, which does not depend on the increments.
         self.solve_count = (300 if self._is_large else 50) * (1 + division) / 2
@@ -103,6 +104,7 @@ class ElastoplasticAnalysis(PathAnalysis):
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
         self._state_size = sum(mean[force].state_size for force in self._plastic.forces.values())
         if self.buckling:
+            self.not_covered += check_dead_pressure(self.buckling, mean, MAX_LOAD_FACTOR)
             prepare_competing_modes(self.buckling, mean, scatter)
 
     @property
