@@ -223,6 +223,11 @@ def test_a_pressure_whose_turning_hardly_matters_is_warned_of():
     assert "by 1.0%" in texts["pressure_does_not_turn"]
 
 
-@pytest.mark.parametrize("pressure", [-2, 0.1])
+def test_a_pressure_that_rounds_a_tube_is_warned_of():
+    texts = {each.code: each.text for each in input_diagnostics(state_of(ring(2, -2)))}
+    assert "stiffens this shell too little" in texts["pressure_does_not_turn"]
+
+
+@pytest.mark.parametrize("pressure", [-0.1, 0.1])
 def test_a_pressure_that_is_far_from_buckling_the_shell_passes(pressure):
     assert "pressure_does_not_turn" not in {each.code for each in input_diagnostics(state_of(ring(2, pressure)))}
