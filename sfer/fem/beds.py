@@ -16,7 +16,7 @@ from sfer.core.arrays import Array, gauss_rule, lagrange_basis
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import Faults, InputError, Key, within
 from sfer.expressions import Expression
-from sfer.fem.cache import EvaluationCache
+from sfer.fem.cache import EvaluationCache, Quantity
 from sfer.fem.coefficients import ValidRange
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.base import ElementBlock
@@ -30,13 +30,11 @@ from sfer.fem.operators import BMatrix
 from sfer.fem.places.edges import bare_edges, refuse_overlaps
 from sfer.fem.places.place import AMBIGUITY_HINT, Place
 from sfer.fem.places.spans import Spans, bonded_members
-from sfer.fem.settings import Support
+from sfer.fem.support_settings import Support
 from sfer.fem.supports import moving_dofs
 from sfer.mesh.mesh import mask_of
 from sfer.mesh.select.entities import named_nodes
 from sfer.mesh.select.load_patches import LoadPatch
-
-Quantity = Callable[[EvaluationCache], Tensor]
 
 
 @dataclass(frozen=True, eq=False)

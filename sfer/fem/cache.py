@@ -12,6 +12,9 @@ from sfer.core.status import RunOutcome, Status
 Inputs = Mapping[str, Array]
 """By name: variables as [samples, 1]; fields, `per` variables and processes as [samples, sites, members or terms]."""
 
+Quantity = Callable[["EvaluationCache"], Tensor]
+"""A function that a cache evaluates once, and that gives a tensor."""
+
 T = TypeVar("T")
 
 

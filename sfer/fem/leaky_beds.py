@@ -10,16 +10,16 @@ import numpy as np
 from sfer.autodiff import Tensor
 from sfer.core.arrays import Array
 from sfer.core.errors import Faults, Key, within
-from sfer.fem.beds import ContinuumBed, Quantity
-from sfer.fem.cache import EvaluationCache
+from sfer.fem.beds import ContinuumBed
+from sfer.fem.cache import EvaluationCache, Quantity
 from sfer.fem.coefficients import ValidRange
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.continuum import ContinuumBlock
 from sfer.fem.loads.flows import flow_patches
 from sfer.fem.loads.loading import AppliedLoad
-from sfer.fem.places.facets import Facets
+from sfer.fem.places.facets import ContinuumSides
 from sfer.fem.places.place import Place
-from sfer.fem.settings import Support
+from sfer.fem.support_settings import Support
 from sfer.mesh.mesh import mask_of
 from sfer.mesh.select.load_patches import LoadPatch
 
@@ -70,7 +70,7 @@ def without_borders(place: Place, supports: Sequence[Support], nodes: Array) -> 
     What flows in at such a node passes through that side.
     """
     mesh = place.mesh
-    facets = Facets(place.dof_map, mask_of(nodes, len(mesh.nodes)))
+    facets = ContinuumSides(place.dof_map, mask_of(nodes, len(mesh.nodes)))
     is_prescribed = facets.lie_in_one_of(support.at for support in supports if not support.bed)
     is_in_place = facets.lie_in_one_of([place.at])
     is_border = facets.nodes_of(is_prescribed) & ~facets.nodes_of(is_prescribed & is_in_place)

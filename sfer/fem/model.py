@@ -1,9 +1,8 @@
 """The finite element model of a deck on one mesh: from the random inputs to the responses, and gradients back again."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,132 +12,32 @@ from sfer.core.errors import Faults, InputError, ModelError, within
 from sfer.core.status import RunOutcome
 from sfer.expressions import Expression
 from sfer.fem.analyses.limit.analysis import LimitAnalysis, Reading
-from sfer.fem.analyses.limit.scope import is_for_limit_analysis, refuse_unsupported_in_limit_analysis
-from sfer.fem.analyses.limit.triangulation import Triangulation, first_triangles
+from sfer.fem.analyses.limit.triangulation import Triangulation
 from sfer.fem.analyses.registry import Analyses
+from sfer.fem.approximations import APPROXIMATIONS
 from sfer.fem.cache import EvaluationCache, Inputs
-from sfer.fem.coefficients import Coefficients, FieldUse
+from sfer.fem.coefficients import Coefficients
 from sfer.fem.dofs import DofMap
 from sfer.fem.imperfection import ImperfectCoordinates
 from sfer.fem.loads.histories import TimeGrid
-from sfer.fem.meshfree.dofs import MeshfreeDofMap
-from sfer.fem.meshfree.limitations import refuse_unsupported
-from sfer.fem.meshfree.structure import MeshfreeStructure
+from sfer.fem.model_definition import ModelDefinition, in_state
 from sfer.fem.outputs.checks import PlacedCheck
-from sfer.fem.outputs.envelopes.traffic import Traffic
 from sfer.fem.outputs.limit_factors import limit_factor
 from sfer.fem.outputs.probes import Probes
 from sfer.fem.outputs.responses import OutputBuilder
-from sfer.fem.outputs.settings import Check, Response
 from sfer.fem.outputs.singular_potential import is_polluted, source_singularity
 from sfer.fem.outputs.variations import structure_variations
 from sfer.fem.random_geometry import random_coordinates
 from sfer.fem.resolution.discontinuities import find_discontinuities
 from sfer.fem.resolution.variation import Variation
-from sfer.fem.settings import ModelSettings
 from sfer.fem.structure import Structure
-from sfer.mesh.generate.structured import structured_mesh
 from sfer.mesh.mesh import Mesh
-from sfer.mesh.sites import Sites
-from sfer.random.processes import Process
+
+if TYPE_CHECKING:
+    from sfer.fem.outputs.envelopes.traffic import Traffic
 
 _BATCH_FLOATS = 1 << 20
 """About how many numbers a batch of samples holds, which bounds its memory."""
-
-
-@dataclass(frozen=True)
-class Approximation:
-    """A kind of shape functions: how it numbers a state's degrees of freedom, and how it builds the equations.
-
-    `refuse_unsupported` raises for what it cannot do. If it `is_smooth`, errors may fall faster than with the square
-    of the cells' size, whatever their shape.
-    """
-
-    dof_map: Callable[..., DofMap]
-    structure: Callable[..., Structure]
-    refuse_unsupported: Callable[..., None] = lambda *_: None
-    is_smooth: bool = False
-
-
-APPROXIMATIONS = {
-    "elements": Approximation(DofMap, Structure),
-    "meshfree": Approximation(MeshfreeDofMap, MeshfreeStructure, refuse_unsupported, is_smooth=True),
-}
-
-
-@dataclass(frozen=True)
-class StateDefinition:
-    """The model in one state of the deck, without the element groups that the state has `removed`."""
-
-    settings: ModelSettings
-    removed: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class ModelDefinition:
-    """All that defines a model, whatever its mesh. The state None is the deck's model itself.
-
-    `base_mesh` is the deck's unrefined mesh, and `copies` gives each `per` variable's copy for each of its members.
-    `typical(sites, z, is_scattered)` gives inputs z standard deviations from their means, or, if they are scattered,
-    an arbitrary multiple of that.
-    """
-
-    states: Mapping[str | None, StateDefinition]
-    responses: Mapping[str, Response]
-    checks: Mapping[str, Check]
-    base_mesh: Mesh
-    typical: Callable[[Mapping[str, Sites], float, bool], Inputs]
-    fields: Mapping[str, FieldUse]
-    copies: Mapping[str, Array]
-    processes: Mapping[str, Process]
-    raised: Mapping[str, float]
-    """Each variable about a standard deviation above its median, where none vanishes."""
-
-    @cached_property
-    def limit_responses(self) -> dict[str, Response]:
-        """The responses that come from a limit analysis, which has a mesh of its own."""
-        return {
-            name: response
-            for name, response in self.responses.items()
-            if is_for_limit_analysis(response.kind, self.states[response.state].settings)
-        }
-
-    @cached_property
-    def limit_base(self) -> Mesh:
-        """The deck's mesh as the limit analyses take it. A grid gets lines on the borders of its parts."""
-        if not (grid := self.base_mesh.grid):
-            return self.base_mesh
-        borders = find_discontinuities([state.settings for state in self.states.values()], grid.box).all
-        return replace(structured_mesh(grid.aligned(borders, grid.lines)), grid=None)
-
-    @cached_property
-    def first_triangles(self) -> Mesh:
-        """The mesh of the limit analyses before it is adapted."""
-        states = dict.fromkeys(response.state for response in self.limit_responses.values())
-        for state in states:
-            with in_state(state):
-                refuse_unsupported_in_limit_analysis(self.states[state].settings)
-        if set(self.base_mesh.cell_dimensions) != {2} or self.base_mesh.dimension != 2:
-            raise InputError("a limit analysis needs a mesh of plane elements alone", "model", "mesh")
-        return first_triangles(self.limit_base, [self.states[state].settings for state in states])
-
-
-@contextmanager
-def in_state(name: str | None) -> Iterator[None]:
-    """Say in which state of the deck an error of the block arises."""
-    try:
-        yield
-    except InputError as error:
-        if name is not None:
-            error.faults = [
-                replace(fault, key=("states", name, "remove"))
-                if fault.key[:1] == ("remove",)
-                else replace(fault, message=f"{fault.message} (in the state {name})")
-                for fault in error.faults
-            ]
-        raise
-    except ModelError as error:
-        raise (error if name is None else ModelError(f"in the state {name}, {error}")) from None
 
 
 class FiniteElementModel:

@@ -6,17 +6,15 @@ from pydantic import Discriminator, Tag, model_validator
 
 from sfer.core.errors import InputError
 from sfer.expressions import Expression
-from sfer.parsing.settings import SCALAR, Settings, formula
-
-_Value = Annotated[Expression, formula("variable"), SCALAR]
+from sfer.parsing.settings import RandomScalar, Settings
 
 
 class Rotation(Settings):
     """A steady rotation, in radians per unit of time, about an `axis` that runs `through` a point."""
 
-    angular_velocity: _Value
-    axis: list[_Value] | None = None
-    through: list[_Value] | None = None
+    angular_velocity: RandomScalar
+    axis: list[RandomScalar] | None = None
+    through: list[RandomScalar] | None = None
 
     @model_validator(mode="after")
     def _has_an_axis(self) -> Self:
@@ -28,7 +26,7 @@ class Rotation(Settings):
 
 
 RotationOrVelocity = Annotated[
-    Annotated[_Value, Tag("<velocity>")] | Annotated[Rotation, Tag("<mapping>")],
+    Annotated[RandomScalar, Tag("<velocity>")] | Annotated[Rotation, Tag("<mapping>")],
     Discriminator(lambda value: "<mapping>" if isinstance(value, dict) else "<velocity>"),
 ]
 

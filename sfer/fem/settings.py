@@ -1,34 +1,29 @@
-"""The deck's `model`: parts, supports, ties and loads."""
+"""The deck's `model`: its parts, the settings of its analyses, and the checks across all its blocks."""
 
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from sfer.core.arrays import Array
-from sfer.core.errors import Faults, InputError, Key
+from sfer.core.errors import Faults, InputError
 from sfer.expressions import Expression
 from sfer.fem.elements.base import Element
 from sfer.fem.elements.registry import ELEMENTS
-from sfer.fem.elements.settings import CAPACITIES, FLOW_LOADS, LOADS, DofsOrAll, PartSettings
+from sfer.fem.elements.settings import CAPACITIES, PartSettings
 from sfer.fem.imperfection_settings import Imperfection
+from sfer.fem.load_settings import Load
 from sfer.fem.materials.shapes import SECTION_PROPERTIES
 from sfer.fem.meshfree_settings import Meshfree
-from sfer.fem.rotation_settings import RotationOrVelocity
-from sfer.fem.support_settings import Axes, Equation, PointMass, motion_directions
-from sfer.fem.temperature_settings import TemperatureOrChange, temperature_of
-from sfer.fem.vehicle_settings import Vehicle
+from sfer.fem.support_settings import Equation, PointMass, Support, Tie
+from sfer.fem.temperature_settings import temperature_of
 from sfer.fem.water_settings import Water
-from sfer.mesh.box import AXES
 from sfer.mesh.select.settings import At
 from sfer.mesh.settings import MeshSettings
-from sfer.parsing.settings import SCALAR, Choice, Counts, Numbers, Positive, Property, Settings, Trend, formula
+from sfer.parsing.settings import Choice, Counts, Numbers, Positive, Settings
 
 PROPERTIES = ("E", "nu", "G", "A", "I", "Iy", "Iz", "J", "thickness", "density")
 """The properties that a check can read by name."""
 POSITIVE_PROPERTIES = frozenset((*PROPERTIES, "shear_area", "conductivity", "yield", *CAPACITIES)) - {"nu"}
 _KEYS_OF_ALL_PARTS = ("element", "group", "at", "named_values")
-
-LoadValue = Annotated[Expression, formula("variable", "field", "coordinate", "process", "time"), SCALAR]
 
 
 class Part(PartSettings):
@@ -60,158 +55,6 @@ class Part(PartSettings):
             if self.group is not None and self.at and self.at.group is not None:
                 faults.add("give the group here or in 'at', not in both", "group")
         return self
-
-
-class Motions(Settings):
-    """A value for some of a node's displacements and rotations."""
-
-    ux: Property | None = None
-    uy: Property | None = None
-    uz: Property | None = None
-    rx: Property | None = None
-    ry: Property | None = None
-    rz: Property | None = None
-
-    @model_validator(mode="after")
-    def _has_a_motion(self) -> Self:
-        if not self.given(*(names := type(self).model_fields)):
-            raise InputError(f"needs at least one of {', '.join(names)}")
-        return self
-
-
-class BedStiffness(Motions):
-    """That of a bed in some motions, or the flow through it for each unit by which the `potential` differs."""
-
-    potential: Property | None = None
-
-
-class Support(Settings):
-    """A boundary condition on the nodes `at` a place.
-
-    It can `fix` degrees of freedom, give each node a `spring`, `move` it by a set amount, or give it a `potential`. A
-    `bed` is a spring per length or area. An `angle` or `axes` turn the directions of all these.
-    """
-
-    at: At
-    fix: DofsOrAll = ()
-    spring: Motions | None = None
-    move: Motions | None = None
-    potential: Property | None = None
-    bed: BedStiffness | None = None
-    ambient: Property | None = None
-    angle: Trend | None = None
-    axes: Axes | None = None
-
-    @property
-    def is_turned(self) -> bool:
-        return bool(self.given("angle", "axes"))
-
-    def directions(self, points: Array) -> Array:
-        """[points, 6, 6]: each of its degrees of freedom as a row of the global ones."""
-        return motion_directions(self.angle, self.axes, points)
-
-    @property
-    def continuous_values(self) -> list[tuple[Key, Expression]]:
-        """The values that are read anew on each mesh, with their keys in the support."""
-        others = [*((("bed", dof), value) for dof, value in self.bed or ()), (("ambient",), self.ambient)]
-        return [*self.prescribed.values(), *((key, value) for key, value in others if value)]
-
-    @property
-    def prescribed(self) -> dict[str, tuple[Key, Expression]]:
-        """The prescribed value of each degree of freedom, with its key in the support."""
-        values: dict[str, tuple[Key, Expression]] = {
-            dof: (("move", dof), value) for dof, value in self.move or () if value
-        }
-        if self.potential:
-            values["potential"] = ("potential",), self.potential
-        return values
-
-    @model_validator(mode="after")
-    def _holds_something(self) -> Self:
-        if not (self.fix or self.spring or self.bed or self.prescribed):
-            raise InputError("needs one of fix, spring, bed, move, potential")
-        if self.angle and self.axes:
-            raise InputError("give only one of angle, axes", "axes")
-        if bool(self.bed and self.bed.potential) != bool(self.ambient):
-            raise InputError("'bed.potential' and 'ambient', the potential beyond that bed, go together")
-        if self.ambient and (self.potential or self.fix):
-            raise InputError("has no effect where the potential is prescribed; give 'ambient' alone", "bed")
-        if self.is_turned and (self.potential or self.ambient):
-            raise InputError("a potential has no direction", self.one_of("angle", "axes"))
-        return self
-
-
-class Tie(Settings):
-    """Makes the nodes `at` a place move together in these `dofs`."""
-
-    at: At
-    dofs: DofsOrAll
-
-
-class Vector(Settings):
-    """Components along, or about, the axes."""
-
-    x: LoadValue | None = None
-    y: LoadValue | None = None
-    z: LoadValue | None = None
-
-    @model_validator(mode="after")
-    def _has_a_component(self) -> Self:
-        if not self.given(*AXES):
-            raise InputError("needs at least one of x, y, z")
-        return self
-
-
-class Load(Settings):
-    """One load `at` a place. Without one, `distributed`, `body` and `gravity` cover the whole mesh."""
-
-    force: Vector | None = None
-    moment: Vector | None = None
-    distributed: Vector | None = None
-    traction: Vector | None = None
-    pressure: LoadValue | None = None
-    body: Vector | None = None
-    gravity: Vector | None = None
-    rotation: RotationOrVelocity | None = None
-    temperature: TemperatureOrChange | None = None
-    inflow: LoadValue | None = None
-    line_source: LoadValue | None = None
-    flux: LoadValue | None = None
-    source: LoadValue | None = None
-    vehicle: Vehicle | None = None
-    at: At = Field(default_factory=At.model_construct)
-    share: Annotated[str, Choice(("each", "total"))] | None = None
-    axes: Annotated[str, Choice(("global", "local"))] = "global"
-    fixed: bool = Field(default=False, strict=True)
-
-    @model_validator(mode="after")
-    def _is_one_load(self) -> Self:
-        kind = self.kind
-        if self.share and kind not in ("force", "moment", "inflow"):
-            raise InputError("applies to a force, a moment or an inflow only", "share")
-        if self.axes == "local" and (self.share or kind not in ("force", "moment", "distributed")):
-            raise InputError("local axes are for a distributed load, or a force or moment at one point", "axes")
-        return self
-
-    @property
-    def kind(self) -> str:
-        return self.one_of(*LOADS, *FLOW_LOADS)
-
-    @property
-    def components(self) -> dict[str, Expression]:
-        """By axis, without those that are 0. A pressure has the axis "n", along the inward normal, and a flow "q"."""
-        if self.kind in FLOW_LOADS:
-            return {"q": getattr(self, self.kind)}
-        if self.temperature is not None:
-            return temperature_of(self.temperature).components
-        if self.rotation is not None:
-            return {}
-        if self.pressure is not None:
-            return {"n": self.pressure}
-        if self.vehicle:
-            return self.vehicle.components
-        values = {axis: getattr(getattr(self, self.kind), axis) for axis in AXES}
-        return {axis: value for axis, value in values.items() if value and (value.number or not value.is_constant)}
 
 
 class Static(Settings):

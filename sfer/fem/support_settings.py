@@ -1,4 +1,4 @@
-"""The deck's words for the axes of a support, for constraint equations and for point masses."""
+"""The deck's supports with their axes, and its ties, constraint equations and point masses."""
 
 from typing import Annotated, Self
 
@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from sfer.core.arrays import Array, point_text
-from sfer.core.errors import InputError
+from sfer.core.errors import InputError, Key
 from sfer.expressions import Expression, Program
-from sfer.fem.elements.settings import DOFS
+from sfer.fem.elements.settings import DOFS, DofsOrAll
 from sfer.mesh.box import AXES, coordinates
 from sfer.mesh.select.settings import At
-from sfer.parsing.settings import SCALARS, Choice, Number, Property, Settings, one_or_list, scope_of
+from sfer.parsing.settings import SCALARS, Choice, Number, Property, Settings, Trend, one_or_list, scope_of
 
 _PARALLEL = 1e-3
 """The sine of the angle below which two vectors span no plane."""
@@ -87,6 +87,92 @@ def motion_directions(angle: Expression | None, axes: Axes | None, points: Array
     directions = np.zeros((len(points), len(DOFS), len(DOFS)))
     directions[:, :3, :3] = directions[:, 3:, 3:] = turned
     return directions
+
+
+class Motions(Settings):
+    """A value for some of a node's displacements and rotations."""
+
+    ux: Property | None = None
+    uy: Property | None = None
+    uz: Property | None = None
+    rx: Property | None = None
+    ry: Property | None = None
+    rz: Property | None = None
+
+    @model_validator(mode="after")
+    def _has_a_motion(self) -> Self:
+        if not self.given(*(names := type(self).model_fields)):
+            raise InputError(f"needs at least one of {', '.join(names)}")
+        return self
+
+
+class BedStiffness(Motions):
+    """That of a bed in some motions, or the flow through it for each unit by which the `potential` differs."""
+
+    potential: Property | None = None
+
+
+class Support(Settings):
+    """A boundary condition on the nodes `at` a place.
+
+    It can `fix` degrees of freedom, give each node a `spring`, `move` it by a set amount, or give it a `potential`. A
+    `bed` is a spring per length or area. An `angle` or `axes` turn the directions of all these.
+    """
+
+    at: At
+    fix: DofsOrAll = ()
+    spring: Motions | None = None
+    move: Motions | None = None
+    potential: Property | None = None
+    bed: BedStiffness | None = None
+    ambient: Property | None = None
+    angle: Trend | None = None
+    axes: Axes | None = None
+
+    @property
+    def is_turned(self) -> bool:
+        return bool(self.given("angle", "axes"))
+
+    def directions(self, points: Array) -> Array:
+        """[points, 6, 6]: each of its degrees of freedom as a row of the global ones."""
+        return motion_directions(self.angle, self.axes, points)
+
+    @property
+    def continuous_values(self) -> list[tuple[Key, Expression]]:
+        """The values that are read anew on each mesh, with their keys in the support."""
+        others = [*((("bed", dof), value) for dof, value in self.bed or ()), (("ambient",), self.ambient)]
+        return [*self.prescribed.values(), *((key, value) for key, value in others if value)]
+
+    @property
+    def prescribed(self) -> dict[str, tuple[Key, Expression]]:
+        """The prescribed value of each degree of freedom, with its key in the support."""
+        values: dict[str, tuple[Key, Expression]] = {
+            dof: (("move", dof), value) for dof, value in self.move or () if value
+        }
+        if self.potential:
+            values["potential"] = ("potential",), self.potential
+        return values
+
+    @model_validator(mode="after")
+    def _holds_something(self) -> Self:
+        if not (self.fix or self.spring or self.bed or self.prescribed):
+            raise InputError("needs one of fix, spring, bed, move, potential")
+        if self.angle and self.axes:
+            raise InputError("give only one of angle, axes", "axes")
+        if bool(self.bed and self.bed.potential) != bool(self.ambient):
+            raise InputError("'bed.potential' and 'ambient', the potential beyond that bed, go together")
+        if self.ambient and (self.potential or self.fix):
+            raise InputError("has no effect where the potential is prescribed; give 'ambient' alone", "bed")
+        if self.is_turned and (self.potential or self.ambient):
+            raise InputError("a potential has no direction", self.one_of("angle", "axes"))
+        return self
+
+
+class Tie(Settings):
+    """Makes the nodes `at` a place move together in these `dofs`."""
+
+    at: At
+    dofs: DofsOrAll
 
 
 class Term(Settings):

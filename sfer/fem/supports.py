@@ -21,8 +21,8 @@ from sfer.fem.linear_conditions import Conditions, LinearConditions
 from sfer.fem.places.place import Place, edge_nodes
 from sfer.fem.places.single_nodes import SingleNodes
 from sfer.fem.refined_equations import follows_equations, interpolating_conditions
-from sfer.fem.settings import ModelSettings, Support, Tie
-from sfer.fem.support_settings import Equation
+from sfer.fem.settings import ModelSettings
+from sfer.fem.support_settings import Equation, Support, Tie
 from sfer.linalg.sparse import Sparse, sparse_rows
 from sfer.mesh.sites import nearest_indices
 

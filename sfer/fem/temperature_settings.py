@@ -6,16 +6,14 @@ from pydantic import Discriminator, Tag, model_validator
 
 from sfer.core.errors import InputError
 from sfer.expressions import Expression
-from sfer.parsing.settings import SCALAR, Settings, formula
-
-_Value = Annotated[Expression, formula("variable", "field", "coordinate", "process", "time"), SCALAR]
+from sfer.parsing.settings import LoadValue, Settings
 
 
 class TemperatureGradient(Settings):
     """The rise of the temperature per length along the local axes that cross a member or a shell."""
 
-    y: _Value | None = None
-    z: _Value | None = None
+    y: LoadValue | None = None
+    z: LoadValue | None = None
 
     @model_validator(mode="after")
     def _has_a_component(self) -> Self:
@@ -27,9 +25,9 @@ class TemperatureGradient(Settings):
 class Temperature(Settings):
     """A `change` of temperature, or a `state`'s potential less a `reference`; and a `gradient` through the depth."""
 
-    change: _Value | None = None
+    change: LoadValue | None = None
     state: str | None = None
-    reference: _Value | None = None
+    reference: LoadValue | None = None
     gradient: TemperatureGradient | None = None
 
     @model_validator(mode="after")
@@ -50,7 +48,7 @@ class Temperature(Settings):
 
 
 TemperatureOrChange = Annotated[
-    Annotated[_Value, Tag("<change>")] | Annotated[Temperature, Tag("<mapping>")],
+    Annotated[LoadValue, Tag("<change>")] | Annotated[Temperature, Tag("<mapping>")],
     Discriminator(lambda value: "<mapping>" if isinstance(value, dict) else "<change>"),
 ]
 

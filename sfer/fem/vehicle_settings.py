@@ -7,9 +7,8 @@ from pydantic import Field, model_validator
 from sfer.core.errors import InputError
 from sfer.expressions import Expression
 from sfer.mesh.box import AXES
-from sfer.parsing.settings import SCALAR, SCALARS, Settings, formula, one_or_list, scope_of
+from sfer.parsing.settings import SCALARS, RandomScalar, Settings, one_or_list, scope_of
 
-_Value = Annotated[Expression, formula("variable"), SCALAR]
 _Values = Annotated[
     tuple[Expression, ...], one_or_list(lambda value, info: scope_of(info).read(value, ("variable",))), SCALARS
 ]
@@ -18,9 +17,9 @@ _Values = Annotated[
 class Axle(Settings):
     """The force of one axle, along the global axes."""
 
-    x: _Value | None = None
-    y: _Value | None = None
-    z: _Value | None = None
+    x: RandomScalar | None = None
+    y: RandomScalar | None = None
+    z: RandomScalar | None = None
 
     @model_validator(mode="after")
     def _has_a_component(self) -> Self:

@@ -10,20 +10,20 @@ from typing import Any
 
 from sfer.core.arrays import Array
 from sfer.fem.elements.settings import DOFS
-from sfer.importing.job import Amount, Dof, Job, Load, Step, Terms, add_to
+from sfer.importing.job import Amount, Dof, Job, JobLoad, JobStep, Terms, add_to
 
 _ROUNDING = 1e-11
 """A sum is 0 if it is below this share of its addends."""
 
 
 @dataclass
-class Equation:
+class JobEquation:
     """The sum of the `terms` is the `value`."""
 
     terms: Terms
     value: Amount
 
-    def subtract(self, other: "Equation", scale: float) -> None:
+    def subtract(self, other: "JobEquation", scale: float) -> None:
         _subtract(self.terms, other.terms, scale)
         _subtract(self.value, other.value, scale)
 
@@ -40,11 +40,11 @@ class CondensedStep:
     """A step in the degrees of freedom that elements have."""
 
     held: dict[Dof, Amount]
-    equations: list[Equation]
-    loads: dict[Load, Amount]
+    equations: list[JobEquation]
+    loads: dict[JobLoad, Amount]
 
 
-def condense(job: Job, step: Step, is_active: Array) -> CondensedStep:
+def condense(job: Job, step: JobStep, is_active: Array) -> CondensedStep:
     """`is_active` [nodes, 6] says which degrees of freedom elements have."""
     in_plane = range(6) if job.dimension == 3 else (0, 1, 5)
     equations = []
@@ -53,7 +53,7 @@ def condense(job: Job, step: Step, is_active: Array) -> CondensedStep:
         kept = {key: value for key, value in terms.items() if abs(value) > _ROUNDING * largest}
         # The nodes of a plane model stay in its plane.
         equations.append(
-            Equation(
+            JobEquation(
                 {key: value for key, value in kept.items() if key[1] in in_plane or key[0] not in job.mesh.used}, {}
             )
         )
@@ -63,7 +63,7 @@ def condense(job: Job, step: Step, is_active: Array) -> CondensedStep:
         if any(is_active[key] for key in terms):
             held[node, dof] = amount
         else:
-            equations.append(Equation(terms, dict(amount)))
+            equations.append(JobEquation(terms, dict(amount)))
     loads = {load: dict(amount) for load, amount in step.loads.items() if any(amount.values())}
     equations = _eliminated(equations, loads, is_active)
     for load, amount in loads.items():
@@ -81,7 +81,7 @@ def condense(job: Job, step: Step, is_active: Array) -> CondensedStep:
     return CondensedStep(held, remaining, loads)
 
 
-def _eliminated(equations: list[Equation], loads: dict[Load, Amount], is_active: Array) -> list[Equation]:
+def _eliminated(equations: list[JobEquation], loads: dict[JobLoad, Amount], is_active: Array) -> list[JobEquation]:
     """The equations that remain. The `loads` are changed."""
     users: dict[Dof, set[int]] = defaultdict(set)
     for index, equation in enumerate(equations):
@@ -98,15 +98,15 @@ def _eliminated(equations: list[Equation], loads: dict[Load, Amount], is_active:
         for index in candidates:
             if index != chosen:
                 remaining[index].subtract(pivot, remaining[index].terms[key] / pivot.terms[key])
-        load = loads.pop(Load("force", *key), {})
+        load = loads.pop(JobLoad("force", *key), {})
         for other, coefficient in pivot.terms.items():
             if other in users and other != key:
                 users[other].update(candidates)
             if load and other != key:
-                add_to(loads, Load("force", *other), load, -coefficient / pivot.terms[key])
+                add_to(loads, JobLoad("force", *other), load, -coefficient / pivot.terms[key])
     return list(remaining.values())
 
 
-def _pivot_rank(equation: Equation, key: Dof) -> tuple[bool, float]:
+def _pivot_rank(equation: JobEquation, key: Dof) -> tuple[bool, float]:
     """A support comes first, since it adds no terms. Otherwise the largest coefficient keeps rounding small."""
     return len(equation.terms) > 1, -abs(equation.terms[key]) / max(map(abs, equation.terms.values()))

@@ -91,14 +91,14 @@ class Parameters(dict[str, Parameter]):
 
 
 @dataclass(frozen=True)
-class Frame:
+class LocalAxes:
     """Local axes: the rectangular `axes`, or radial, tangential and axial ones about the z of those at the `origin`."""
 
     axes: tuple[Vector, ...]
     origin: Vector | None = None
 
     @classmethod
-    def of(cls, axes: Array, origin: Array | None = None) -> "Frame":
+    def of(cls, axes: Array, origin: Array | None = None) -> "LocalAxes":
         return cls(tuple(map(tuple, axes.tolist())), None if origin is None else tuple(origin.tolist()))
 
     def at(self, point: Array) -> Array:
@@ -116,7 +116,7 @@ def unit(vector: Any, fault: str) -> Array:
     return np.asarray(vector / length)
 
 
-class Load(NamedTuple):
+class JobLoad(NamedTuple):
     """What acts on one node or element. The `kind` is the deck's, and says what the `detail` is.
 
     It is the global degree of freedom of a `force`, which may be a moment, and the side of a `pressure`, or None on
@@ -131,7 +131,7 @@ class Load(NamedTuple):
 
 
 @dataclass
-class Step:
+class JobStep:
     """The supports, equations and loads that act at the end of a step. `held` is in each node's own axes."""
 
     name: str
@@ -139,7 +139,7 @@ class Step:
     procedure: str = "static"
     """Or the response that it asks for: `frequency` or `buckling`."""
     held: dict[Dof, Amount] = field(default_factory=dict)
-    loads: dict[Load, Amount] = field(default_factory=dict)
+    loads: dict[JobLoad, Amount] = field(default_factory=dict)
     equations: list[Terms] = field(default_factory=list)
     has_large_displacements: bool = False
 
@@ -155,7 +155,7 @@ class Spring(NamedTuple):
 
     node: int
     dof: int
-    frame: Frame | None
+    frame: LocalAxes | None
     stiffness: str
 
 
@@ -172,11 +172,11 @@ class Job:
     dimension: int = 3
     parameters: Parameters = field(default_factory=Parameters)
     parts: dict[int, dict[str, Any]] = field(default_factory=dict)
-    frames: dict[int, Frame] = field(default_factory=dict)
+    frames: dict[int, LocalAxes] = field(default_factory=dict)
     equations: list[Terms] = field(default_factory=list)
     springs: list[Spring] = field(default_factory=list)
     masses: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
-    steps: list[Step] = field(default_factory=list)
+    steps: list[JobStep] = field(default_factory=list)
     notes: dict[str, None] = field(default_factory=dict)
     """Where the deck's elements are not the job's."""
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sfer.core.arrays import Array
-from sfer.importing.job import Job, Load, RefusalError, Step, add_to, unit
+from sfer.importing.job import Job, JobLoad, JobStep, RefusalError, add_to, unit
 from sfer.importing.numbers import tidy_vector
 
 _PARALLEL = 1e-3
@@ -55,13 +55,13 @@ def area(section: Mapping[str, Any]) -> str:
     return f"(2 * {width} * {section['flange']} + ({depth} - 2 * {section['flange']}) * {section['web']})"
 
 
-def add_temperatures(job: Job, step: Step, changes: Array, factor: str) -> None:
+def add_temperatures(job: Job, step: JobStep, changes: Array, factor: str) -> None:
     """`changes` [nodes] must be uniform in each element that expands, or linear in the coordinates over all."""
     mesh = job.mesh
     heated = [element for element, part in job.parts.items() if "expansion" in part]
     if all(np.ptp(changes[mesh.nodes[element]]) == 0 for element in heated):
         for element in heated:
-            add_to(step.loads, Load("temperature", element, (1, 0, 0, 0)), {factor: changes[mesh.nodes[element][0]]})
+            add_to(step.loads, JobLoad("temperature", element, (1, 0, 0, 0)), {factor: changes[mesh.nodes[element][0]]})
         return
     nodes = np.unique(np.concatenate([mesh.nodes[element] for element in heated]))
     centre = mesh.points[nodes].mean(axis=0)
@@ -76,4 +76,4 @@ def add_temperatures(job: Job, step: Step, changes: Array, factor: str) -> None:
         )
     slopes[np.abs(slopes) * np.ptp(offsets, axis=0) < _LINEAR * tolerance] = 0
     for element in heated:
-        add_to(step.loads, Load("temperature", element, (mean - centre @ slopes, *slopes.tolist())), {factor: 1.0})
+        add_to(step.loads, JobLoad("temperature", element, (mean - centre @ slopes, *slopes.tolist())), {factor: 1.0})

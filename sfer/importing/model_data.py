@@ -10,8 +10,8 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.fem.elements.settings import DOFS
-from sfer.importing.condensation import CondensedStep, Equation, condense
-from sfer.importing.job import Frame, Job, Step
+from sfer.importing.condensation import CondensedStep, JobEquation, condense
+from sfer.importing.job import Job, JobStep, LocalAxes
 from sfer.importing.numbers import components, linear_sum, tidy, tidy_vector
 from sfer.importing.places import At, Places
 from sfer.importing.tractions import uniform_tractions
@@ -64,7 +64,7 @@ class ModelData:
             for at in self._places.loaded_nodes(layer, "masses", self._groups_are_nodes)
         ]
 
-    def of_step(self, step: Step) -> dict[str, list[Entry]]:
+    def of_step(self, step: JobStep) -> dict[str, list[Entry]]:
         condensed = condense(self._job, step, self._is_active)
         return {
             "supports": [*self._supports(condensed), *self._springs()],
@@ -77,7 +77,7 @@ class ModelData:
         members = defaultdict(set)
         for (node, dof), amount in step.held.items():
             members[self._job.frames.get(node), linear_sum(amount.items()), dof].add(node)
-        supports: dict[tuple[Frame | None, frozenset[int]], Entry] = defaultdict(dict)
+        supports: dict[tuple[LocalAxes | None, frozenset[int]], Entry] = defaultdict(dict)
         for (frame, value, dof), nodes in sorted(members.items(), key=lambda item: item[0][2]):
             support = supports[frame, frozenset(nodes)]
             if value:
@@ -97,7 +97,7 @@ class ModelData:
                 for at in self._places.loaded_nodes(layer, "springs", self._groups_are_nodes):
                     yield {"at": at, "spring": {DOFS[dof]: stiffness}} | self._axes(frame)
 
-    def _axes(self, frame: Frame | None) -> Entry:
+    def _axes(self, frame: LocalAxes | None) -> Entry:
         if frame is None:
             return {}
         if frame.origin is None:
@@ -114,7 +114,7 @@ class ModelData:
             constant += slopes.pop() * self._job.mesh.points[min(self._job.mesh.used), 2]
         return linear_sum([("", constant), *zip(AXES, slopes, strict=False)])
 
-    def _equation(self, equation: Equation) -> Entry:
+    def _equation(self, equation: JobEquation) -> Entry:
         terms: dict[int, Entry] = {}
         for (node, dof), coefficient in equation.terms.items():
             terms.setdefault(node, {"at": self._places.node(node)})[DOFS[dof]] = tidy(coefficient)

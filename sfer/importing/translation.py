@@ -10,7 +10,7 @@ from sfer.core.errors import Fault, InputError, ModelError, suggestion
 from sfer.deck.loading import file_reader
 from sfer.importing.abaqus.translator import DIALECTS, translate_abaqus
 from sfer.importing.deck_text import deck_text
-from sfer.importing.job import Job, Refusals, Step
+from sfer.importing.job import Job, JobStep, Refusals
 from sfer.importing.members import hold_idle_directions
 from sfer.importing.nastran.translator import translate_nastran
 from sfer.importing.trial import try_deck
@@ -43,7 +43,7 @@ def translate(path: Path, deck: Path, solver: str | None = None, ignored: Sequen
         _check_elements(job)
     if not job.parts and not job.refusals.faults:
         job.refusals.add(file, "the job has no elements with a section; a deck takes a mere mesh as 'mesh: {file: …}'")
-    job.steps = job.steps or [Step("step_1", file)]
+    job.steps = job.steps or [JobStep("step_1", file)]
     text = ""
     if not job.refusals.faults:
         with job.refusals.at(file):

@@ -9,9 +9,6 @@ from pydantic import PlainValidator, ValidationInfo, model_validator
 from sfer.core.errors import InputError, within
 from sfer.expressions.scope import Scope, described
 from sfer.parsing.cells import NUMBER
-from sfer.parsing.column_expressions import rows_where
-from sfer.parsing.formats.layout import Layout
-from sfer.parsing.formats.reading import read_table
 from sfer.parsing.settings import SCALARS, Settings, SharedSchema, one_or_list
 from sfer.parsing.tables import Table
 
@@ -82,6 +79,10 @@ class TableSettings(Settings):
 
         `mentions` are the titles that will be read, or expressions in them. They choose among a file's sheets.
         """
+        from sfer.parsing.column_expressions import rows_where
+        from sfer.parsing.formats.layout import Layout
+        from sfer.parsing.formats.reading import read_table
+
         if self.file is None:
             raise InputError("needs a 'file'")
         texts = [mention for mention in (*mentions, self.where) if isinstance(mention, str)]

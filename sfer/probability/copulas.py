@@ -44,7 +44,7 @@ def _log_expm1(x: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Clayton:
+class ClaytonCopula:
     """C = (u^−θ + v^−θ − 1)^(−1/θ). Low values come together."""
 
     theta: float
@@ -60,7 +60,7 @@ class Clayton:
 
 
 @dataclass(frozen=True)
-class Gumbel:
+class GumbelCopula:
     """C = exp(−s), with s^θ = x^θ + y^θ, x = −log u and y = −log v. High values come together."""
 
     theta: float
@@ -83,7 +83,7 @@ class Gumbel:
 
 
 @dataclass(frozen=True)
-class Frank:
+class FrankCopula:
     """C = −log(1 + (e^−θu − 1)(e^−θv − 1) / (e^−θ − 1)) / θ. Neither tail has any dependence."""
 
     theta: float
@@ -108,7 +108,7 @@ class Frank:
 
 
 @dataclass(frozen=True)
-class Student:
+class StudentCopula:
     """That of a bivariate t distribution. Extremes come together in both tails."""
 
     rho: float
@@ -144,10 +144,10 @@ def _frank_tau(theta: Any) -> Any:
 
 
 COPULAS: dict[str, Callable[[float, float], Copula]] = {
-    "gumbel": lambda tau, _: Gumbel(1 / (1 - tau)),
-    "clayton": lambda tau, _: Clayton(2 * tau / (1 - tau)),
-    "frank": lambda tau, _: Frank(float(np.sign(tau) * bisect(_frank_tau, abs(tau), 0, 1000))),
-    "student": lambda tau, dof: Student(np.sin(np.pi * tau / 2), dof),
+    "gumbel": lambda tau, _: GumbelCopula(1 / (1 - tau)),
+    "clayton": lambda tau, _: ClaytonCopula(2 * tau / (1 - tau)),
+    "frank": lambda tau, _: FrankCopula(float(np.sign(tau) * bisect(_frank_tau, abs(tau), 0, 1000))),
+    "student": lambda tau, dof: StudentCopula(np.sin(np.pi * tau / 2), dof),
 }
 """Each model from Kendall's τ and the degrees of freedom."""
 

@@ -25,6 +25,10 @@ _MIN_VALUES = 3
 """With two, the predictive distribution of a normal variable is Cauchy's."""
 _MIN_GEV_VALUES = 10
 """Fewer say nothing of a third parameter."""
+_LEAST_SPREAD = 1e-6
+"""Values that differ by less than this share of their size count as equal, since their spread is only rounding."""
+_AT_BOUND = 1e-4
+"""The search for a shape never quite reaches its bound. Within this distance it was stopped by it."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ def reduced_values(name: str, values: Array, location: float = 0.0) -> Array:
             f"{name} has only values {side} its 'location' {location:g}, "
             f"but value number {outside[0] + 1} is {values[outside[0]]:g}"
         )
-    if np.ptp(values) <= 1e-6 * np.abs(values - location).max():
+    if np.ptp(values) <= _LEAST_SPREAD * np.abs(values - location).max():
         raise InputError("the values are all the same; write a value without any spread under 'parameters'")
     return reduction.reduced(values, location)
 
@@ -192,7 +196,7 @@ def _gev(y: Array) -> dict[str, Any]:
         return likelihood, maximise(likelihood.profile, *likelihood.excess_range)
 
     shape = maximise(lambda shape: GevLikelihood.profile(*best_at(shape)), -MAX_GEV_SHAPE, MAX_GEV_SHAPE)
-    if shape > MAX_GEV_SHAPE - 1e-4:
+    if shape > MAX_GEV_SHAPE - _AT_BOUND:
         raise InputError(
             f"these values need a gev with a shape above {MAX_GEV_SHAPE}, which has no variance; try frechet"
         )

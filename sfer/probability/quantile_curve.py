@@ -20,6 +20,8 @@ _ROUGH_KNOTS = 40
 """Of the two passes that find out where the knots belong."""
 _WORK_PER_KNOT = 20_000
 """The size that is assumed for the work on one knot, which keeps the arrays of many knots small."""
+_WIDENING = 1.3
+"""The range of the knots grows by this factor, which is small because their sinh is taken."""
 
 _Function = Callable[[Array], Array]
 
@@ -91,7 +93,7 @@ def _knots(score: _Function, reach: float) -> Array:
     ends = np.array([-1.0, 1.0])
     # sinh overflows at 710.
     while (is_short := (score(ends) * [-1, 1] < reach) & (np.abs(ends) < 500)).any():
-        ends[is_short] *= 1.3
+        ends[is_short] *= _WIDENING
     knots = np.linspace(ends[0], ends[1], _ROUGH_KNOTS)
     for count in (_ROUGH_KNOTS, round(2 * reach / _SPACING) + 1):
         scores = np.maximum.accumulate(np.clip(score(knots), -2 * reach, 2 * reach))

@@ -21,7 +21,6 @@ from sfer.core.errors import InputError, within
 from sfer.expressions import Expression, Program, constant
 from sfer.expressions.operations import COMPARISONS
 from sfer.expressions.tree import walk
-from sfer.parsing.column_expressions import operand
 from sfer.parsing.settings import SCALAR, Choice, Names, Number, Positive, Settings, SharedSchema, formula, scope_of
 from sfer.parsing.table_settings import TableSettings
 from sfer.parsing.tables import Table, abridged
@@ -248,6 +247,8 @@ class DataFile(TableSettings):
                 [f"{values[i]:g} ({table.name}:{lines[i]})" for i in outside]
             )
             if table.header:
+                from sfer.parsing.column_expressions import operand
+
                 condition = (
                     f"{operand(table.label(table.index(column)), table)} {'>' if sign > 0 else '<'} {bound:.15g}"
                 )

@@ -9,7 +9,8 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.deck import Deck
 from sfer.expressions import Expression
-from sfer.fem.model import FiniteElementModel, ModelDefinition
+from sfer.fem.model import FiniteElementModel
+from sfer.fem.model_definition import ModelDefinition
 from sfer.fem.resolution.discontinuities import (
     Discontinuities,
     find_discontinuities,

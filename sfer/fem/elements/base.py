@@ -98,6 +98,7 @@ class Element(ABC):
     physics = "structural"
     """Elements can share a model only if they agree in this."""
     axis_of_revolution = ""
+    """The axis about which its cells are rings, if they are."""
     has_potential = False
     """Whether its unknown is a potential, which another state may take as its temperature or its head."""
     rigid_modes: tuple[str, ...] = DOFS
@@ -118,6 +119,8 @@ class Element(ABC):
     stretches = True
     bends = False
     has_large_displacements = False
+    has_limit_analysis = False
+    """Whether the limit analysis of plane strain applies to it."""
     is_confined = False
     """Whether its first strain is the change of volume, so that it cannot be incompressible and may lock.
 

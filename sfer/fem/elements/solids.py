@@ -70,12 +70,14 @@ class PlaneStrain(Solid):
     optional = (*Solid.optional, "thickness")
     defaults = MappingProxyType({"thickness": constant(1)})
     section = "thickness"
+    has_limit_analysis = True
     strain_basis = PLANE_STRAIN_BASIS
 
 
 class PlaneStress(PlaneStrain):
     noun = "a plane_stress"
     is_confined = False
+    has_limit_analysis = False
     strain_basis = PLANE_STRESS_BASIS
 
     def strain_output(self, strain: Tensor, stress: Tensor, parameters: Tensor) -> Tensor:

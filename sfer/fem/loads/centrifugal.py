@@ -13,9 +13,9 @@ from sfer.expressions.tree import total
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.coefficients import Coefficient, ValidRange
 from sfer.fem.dofs import DofMap
+from sfer.fem.load_settings import Load, Vector
 from sfer.fem.loads.operators import LoadOperator
 from sfer.fem.rotation_settings import Rotation, is_zero, rotation_of
-from sfer.fem.settings import Load, Vector
 from sfer.linalg.sparse import sparse_rows
 from sfer.mesh.box import AXES
 from sfer.mesh.geometry.interpolation import interpolation_at

@@ -17,6 +17,7 @@ from sfer.fem.cache import EvaluationCache
 from sfer.fem.coefficients import Coefficient, EvaluationPoints, ValidRange
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.base import ElementBlock
+from sfer.fem.load_settings import Load
 from sfer.fem.loads.centrifugal import as_gravity, centrifugal_values
 from sfer.fem.loads.histories import TimeGrid, separate_variables
 from sfer.fem.loads.operators import LoadOperator
@@ -25,7 +26,6 @@ from sfer.fem.loads.point_masses import PointMasses
 from sfer.fem.loads.temperature import HeatedPieces, Heating, StatePotential, ThermalLoad, heated_pieces
 from sfer.fem.loads.vehicles import MovingLoad
 from sfer.fem.places.spans import Spans
-from sfer.fem.settings import Load
 from sfer.fem.temperature_settings import Temperature, temperature_of
 from sfer.linalg.sparse import Sparse
 from sfer.mesh.box import AXES

@@ -9,13 +9,13 @@ from sfer.core.arrays import Array
 from sfer.core.errors import InputError, within
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.settings import DOFS, FLOW_LOADS
+from sfer.fem.load_settings import Load
 from sfer.fem.loads.flows import flow_operators
 from sfer.fem.loads.operators import LoadOperator, continuum_operator, member_operator, nodal_operator
 from sfer.fem.places.edges import bare_edges, refuse_overlaps
 from sfer.fem.places.material_points import material_points
 from sfer.fem.places.place import Place
 from sfer.fem.places.spans import Spans, end_nodes, sections_after
-from sfer.fem.settings import Load
 from sfer.mesh.geometry.point_location import Hits
 from sfer.mesh.select.load_patches import LoadPatch
 

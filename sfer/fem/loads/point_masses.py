@@ -16,12 +16,12 @@ from sfer.fem.dofs import DofMap
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.merge_parts import syntax_key
 from sfer.fem.elements.settings import DOFS
+from sfer.fem.load_settings import Load, Vector
 from sfer.fem.loads.operators import LoadOperator
 from sfer.fem.loads.placement import load_operators
 from sfer.fem.operators import BilinearForm, BMatrix, ElementOperator
 from sfer.fem.places.place import Place
 from sfer.fem.places.single_nodes import SingleNodes
-from sfer.fem.settings import Load, Vector
 from sfer.fem.support_settings import PointMass
 from sfer.fem.supports import grouped
 from sfer.mesh.select.entities import named_cells

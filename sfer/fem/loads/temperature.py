@@ -4,7 +4,7 @@ The block subtracts it from the strain that its material sees. Linear analyses t
 would undo it, and nonlinear ones raise it together with the loads.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from sfer.autodiff import Tensor, sparse_map, split_last
 from sfer.core.arrays import Array, gauss_rule, lagrange_basis
 from sfer.core.errors import InputError, Key, within
 from sfer.expressions import Expression
-from sfer.fem.cache import EvaluationCache
+from sfer.fem.cache import EvaluationCache, Quantity
 from sfer.fem.coefficients import Coefficient, EvaluationPoints
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.base import ElementBlock
@@ -27,8 +27,6 @@ from sfer.fem.places.spans import Spans
 from sfer.linalg.sparse import Sparse, sparse_rows
 from sfer.mesh.geometry.interpolation import interpolation_at
 from sfer.mesh.select.settings import At
-
-Quantity = Callable[[EvaluationCache], Tensor]
 
 
 @dataclass(frozen=True, eq=False)

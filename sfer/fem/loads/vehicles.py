@@ -19,12 +19,12 @@ from sfer.fem.dofs import DofMap
 from sfer.fem.elements.deformation_modes import DeformationMode
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.elements.merge_parts import syntax_key
+from sfer.fem.load_settings import Load
 from sfer.fem.loads.operators import member_operator
 from sfer.fem.operators import ElementOperator
 from sfer.fem.places.path import Path
 from sfer.fem.places.place import Place
 from sfer.fem.places.spans import Spans
-from sfer.fem.settings import Load
 from sfer.mesh.box import AXES
 
 TERMS = 4

@@ -18,7 +18,7 @@ from sfer.fem.outputs.continuum_points import ContinuumPoints
 from sfer.fem.outputs.point_outputs import PointOutputs
 from sfer.fem.outputs.probes import ProbeQuantity, concatenated
 from sfer.fem.outputs.selection import PointSelection
-from sfer.fem.places.facets import Facets, lies_on_facets, outward_normals
+from sfer.fem.places.facets import ContinuumSides, lies_on_facets, outward_normals
 from sfer.fem.places.material_points import nodes_at
 from sfer.mesh.geometry.point_location import Hits, locate_points
 from sfer.mesh.mesh import NO_INDICES, mask_of
@@ -153,7 +153,7 @@ class _DrainingFacets:
 def _draining_facets(selection: PointSelection, hits: Hits) -> _DrainingFacets:
     dof_map = selection.dof_map
     mesh = dof_map.mesh
-    facets = Facets(dof_map, mask_of(mesh.nodes_of(hits.cell), len(mesh.nodes)))
+    facets = ContinuumSides(dof_map, mask_of(mesh.nodes_of(hits.cell), len(mesh.nodes)))
     structure = selection.analyses.structure
     is_draining = facets.is_boundary & facets.lie_in_one_of(support.at for support in structure.settings.supports)
     is_in_place = facets.lie_in_one_of([selection.place.at])

@@ -6,11 +6,11 @@ import numpy as np
 
 from sfer.autodiff import Tensor, sparse_map
 from sfer.core.arrays import Array, gauss_rule, lagrange_basis
-from sfer.fem.cache import EvaluationCache
+from sfer.fem.cache import EvaluationCache, Quantity
 from sfer.fem.elements.deformation_modes import DeformationMode
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.loads.influence import integrated_lines
-from sfer.fem.loads.temperature import HeatedPieces, Quantity, ThermalLoad
+from sfer.fem.loads.temperature import HeatedPieces, ThermalLoad
 from sfer.linalg.sparse import Sparse, sparse_rows
 
 

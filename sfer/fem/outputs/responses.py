@@ -15,7 +15,6 @@ from sfer.fem.elements.settings import DOFS
 from sfer.fem.elements.shells import RESULTANTS
 from sfer.fem.outputs.collapse import collapse_factor
 from sfer.fem.outputs.eigenvalues import eigenvalue, stability_of
-from sfer.fem.outputs.envelopes.traffic import Traffic
 from sfer.fem.outputs.exit_gradient import exit_gradient, exit_points
 from sfer.fem.outputs.member_sections import MemberSections
 from sfer.fem.outputs.peaks import peaks
@@ -49,7 +48,11 @@ class OutputBuilder:
     def __init__(self, analyses: Analyses, probes: Probes) -> None:
         self.analyses = analyses
         self.probes = probes
-        self.traffic = Traffic(analyses, probes) if analyses.structure.loading.vehicles else None
+        self.traffic = None
+        if analyses.structure.loading.vehicles:
+            from sfer.fem.outputs.envelopes.traffic import Traffic
+
+            self.traffic = Traffic(analyses, probes)
 
     def static_probes(self) -> Probes:
         """Where the outputs of statics go. With vehicles, only their envelopes are probes of the model."""

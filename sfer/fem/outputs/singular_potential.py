@@ -17,7 +17,7 @@ from sfer.fem.cache import EvaluationCache
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.continuum import ContinuumBlock
 from sfer.fem.elements.isoparametric import MappedPoints
-from sfer.fem.places.facets import Facets, outward_normals
+from sfer.fem.places.facets import ContinuumSides, outward_normals
 from sfer.fem.places.place import Place
 from sfer.fem.resolution.discontinuities import find_discontinuities
 from sfer.fem.structure import Structure
@@ -90,7 +90,7 @@ def is_polluted(structure: Structure, caches: Sequence[EvaluationCache]) -> bool
     dof_map = structure.dof_map
     if dof_map.mesh.dimension == 1:
         return False
-    facets = Facets(dof_map, dof_map.is_connected)
+    facets = ContinuumSides(dof_map, dof_map.is_connected)
     is_near = facets.nodes_of(facets.is_boundary) | structure.supports.is_fixed | _lies_between_zones(dof_map)
     wedges = _Wedges(structure, is_near)
     return any(
@@ -214,7 +214,7 @@ class _Sectors:
         return value_of(self.block.material.update(np.eye(self.block.dimension), None, parameters).stress)
 
 
-def _sectors(block: ContinuumBlock, facets: Facets, is_near: Array) -> Iterator[_Sectors]:
+def _sectors(block: ContinuumBlock, facets: ContinuumSides, is_near: Array) -> Iterator[_Sectors]:
     shape = block.shape
     nodes = block.context.mesh.nodes[None, None]
     for sides in combinations(range(len(shape.facets)), 2):
@@ -238,7 +238,7 @@ class _Wedges:
 
     def __init__(self, structure: Structure, is_near: Array) -> None:
         dof_map = structure.dof_map
-        facets = Facets(dof_map, is_near)
+        facets = ContinuumSides(dof_map, is_near)
         self._sectors = [sectors for block in dof_map.continua for sectors in _sectors(block, facets, is_near)]
         self._ridges = np.vstack([sectors.ridges for sectors in self._sectors])
         self._normals = np.vstack([sectors.normals for sectors in self._sectors])

@@ -43,7 +43,7 @@ def outward_normals(block: ContinuumBlock, nodes: Tensor, rows: Array, local: Ar
     return normals / norm(normals)[..., None]
 
 
-class Facets:
+class ContinuumSides:
     """The facets of the active continuum cells that have a node which `is_near` [nodes].
 
     For each block, `rows` are those cells and `labels` [rows, sides] tell their facets apart. Whether a facet

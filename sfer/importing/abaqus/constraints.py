@@ -5,17 +5,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from sfer.importing.abaqus.context import Context, data_rows, dof_number, numbers
+from sfer.importing.abaqus.context import AbaqusContext, data_rows, dof_number, numbers
 from sfer.importing.abaqus.sections import POINT_TYPES
-from sfer.importing.job import Frame, RefusalError, Spring, unit
+from sfer.importing.job import LocalAxes, RefusalError, Spring, unit
 from sfer.importing.links import rigid_link, tied_nodes
 from sfer.mesh.io.abaqus.cards import KeywordCard
 
 _TRANSLATIONS = range(3)
 
 
-class Constraints:
-    def __init__(self, context: Context) -> None:
+class ConstraintCards:
+    def __init__(self, context: AbaqusContext) -> None:
         self._context = context
         self._job = context.job
         self._is_active = context.job.active_dofs()
@@ -69,10 +69,10 @@ class Constraints:
         first, second = np.reshape(numbers(data_rows(card)[0], 6), (2, 3))
         fault = "its two points define no axes"
         if card.type == "C":
-            frame = Frame.of(np.array([np.zeros(3), np.zeros(3), unit(second - first, fault)]), first)
+            frame = LocalAxes.of(np.array([np.zeros(3), np.zeros(3), unit(second - first, fault)]), first)
         else:
             normal = unit(np.cross(first, second), fault)
-            frame = Frame.of(np.array([unit(first, fault), np.cross(normal, unit(first, fault)), normal]))
+            frame = LocalAxes.of(np.array([unit(first, fault), np.cross(normal, unit(first, fault)), normal]))
         self._job.frames |= dict.fromkeys(self._context.find("node", "", card.options.get("NSET", ""), card), frame)
 
     def _equation(self, instance: str, card: KeywordCard) -> None:
@@ -225,7 +225,9 @@ class Constraints:
                 axis = unit(job.mesh.points[nodes[1]] - job.mesh.points[nodes[0]], "a SPRINGA has no length")
                 across = unit(np.cross(np.eye(3)[np.abs(axis).argmin()], axis), "")
                 frame = (
-                    Frame.of(np.array([axis, across, np.cross(axis, across)])) if np.count_nonzero(axis) > 1 else None
+                    LocalAxes.of(np.array([axis, across, np.cross(axis, across)]))
+                    if np.count_nonzero(axis) > 1
+                    else None
                 )
                 dof = 0 if frame else int(np.abs(axis).argmax())
                 grounded = range(3) if nodes[1 - end] in job.frames else np.flatnonzero(axis).tolist()

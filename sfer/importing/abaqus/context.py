@@ -34,7 +34,7 @@ def data_rows(card: KeywordCard) -> list[list[str]]:
 
 
 @dataclass
-class Context:
+class AbaqusContext:
     """`cards` are in the order of the file, each with the instance that it belongs to."""
 
     job: Job

@@ -5,7 +5,7 @@ A deck raises all loads together from zero, keeps their directions, and has line
 
 from collections.abc import Iterator
 
-from sfer.importing.abaqus.context import Context
+from sfer.importing.abaqus.context import AbaqusContext
 from sfer.importing.job import Job
 from sfer.importing.links import RIGID_BUCKLING
 
@@ -14,7 +14,7 @@ _TURNING = ("bar", "frame", "shell")
 _RIGID_LINKS = ("MPC", "RIGIDBODY", "COUPLING", "KINEMATICCOUPLING")
 
 
-def check_nonlinearity(context: Context) -> None:
+def check_nonlinearity(context: AbaqusContext) -> None:
     """To be asked once the steps and the constraints are known."""
     job = context.job
     is_one_path = [step.procedure for step in job.steps] == ["static"]
@@ -37,7 +37,7 @@ def _has_mean_strain(job: Job, element: int) -> bool:
     return part["element"] in ("plane_strain", "axisymmetric", "solid") and "formulation" not in part
 
 
-def _linearised(context: Context) -> Iterator[str]:
+def _linearised(context: AbaqusContext) -> Iterator[str]:
     """What turns with the structure in the solver, and not in a deck."""
     job = context.job
     if any(part["element"] not in _TURNING for part in job.parts.values()):

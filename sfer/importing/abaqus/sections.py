@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sfer.core.arrays import Array
-from sfer.importing.abaqus.context import Context, data_rows, numbers
+from sfer.importing.abaqus.context import AbaqusContext, data_rows, numbers
 from sfer.importing.job import RefusalError
 from sfer.importing.members import area, orientation
 from sfer.mesh.io.abaqus.cards import KeywordCard
@@ -40,8 +40,8 @@ def element_of(name: str) -> str:
     return next((element for element, pattern in _ELEMENTS.items() if re.fullmatch(pattern, name)), "")
 
 
-class Sections:
-    def __init__(self, context: Context, placings: dict[str, KeywordCard | None]) -> None:
+class SectionCards:
+    def __init__(self, context: AbaqusContext, placings: dict[str, KeywordCard | None]) -> None:
         """`placings` has the card of each instance."""
         self._context = context
         self._job = context.job

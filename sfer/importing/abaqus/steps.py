@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sfer.importing.abaqus.context import Context, data_rows, dof_number, numbers
-from sfer.importing.job import Amount, Dof, Load, RefusalError, Step, add_to, unit
+from sfer.importing.abaqus.context import AbaqusContext, data_rows, dof_number, numbers
+from sfer.importing.job import Amount, Dof, JobLoad, JobStep, RefusalError, add_to, unit
 from sfer.importing.members import add_temperatures
 from sfer.mesh.io.abaqus.cards import KeywordCard
 
@@ -46,19 +46,19 @@ _AXES = {"X": (1.0, 0.0, 0.0), "Y": (0.0, 1.0, 0.0), "Z": (0.0, 0.0, 1.0)}
 class Steps:
     """Follows the cards in their order, and holds what acts at that moment."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: AbaqusContext) -> None:
         self._context = context
         self._job = context.job
-        self._step: Step | None = None
+        self._step: JobStep | None = None
         self._opening = KeywordCard("", "", {})
         self._held: dict[Dof, Amount] = {}
         self._held_before: dict[Dof, Amount] = {}
-        self._loads: dict[str, dict[Load, Amount]] = {keyword: {} for keyword in _LOADS}
+        self._loads: dict[str, dict[JobLoad, Amount]] = {keyword: {} for keyword in _LOADS}
         """By keyword. Concentrated loads are in the axes of their nodes."""
-        self._stated: set[tuple[str, Load]] = set()
+        self._stated: set[tuple[str, JobLoad]] = set()
         self._seen: set[str] = set()
         """The loads and the keywords that the present step has stated."""
-        self._body_loads: dict[tuple[str, int], tuple[str, Load]] = {}
+        self._body_loads: dict[tuple[str, int], tuple[str, JobLoad]] = {}
         """For gravity or rotation on an element: the set by which it was last stated, and the load."""
         self._initial = np.zeros(len(self._job.mesh.points))
         self._temperatures = np.full(len(self._initial), np.nan)
@@ -92,20 +92,20 @@ class Steps:
         if self._step:
             self._job.refusals.add(self._step.location, "this *STEP has no *END STEP; is the file cut short?")
         elif not self._job.steps:
-            self._job.steps.append(Step("step_1", "", held=self._held))
+            self._job.steps.append(JobStep("step_1", "", held=self._held))
             self._job.note("the job has no step, and so the deck has no loads")
 
     def _open(self, card: KeywordCard) -> None:
         if self._step:
             raise RefusalError("the step above has no *END STEP")
-        self._step = Step(f"step_{len(self._job.steps) + 1}", card.location, procedure="")
+        self._step = JobStep(f"step_{len(self._job.steps) + 1}", card.location, procedure="")
         self._opening = card
         self._held_before = dict(self._held)
         self._stated = set()
         self._seen = set()
         self._step.has_large_displacements = card.options.get("NLGEOM", "NO").upper() != "NO"
 
-    def _current(self) -> Step:
+    def _current(self) -> JobStep:
         if not self._step:
             raise RefusalError("it stands outside a step")
         return self._step
@@ -130,7 +130,7 @@ class Steps:
             for load, amount in loads.items():
                 shares = job.direction(load.target, load.detail) if keyword == "CLOAD" else {load[1:]: 1.0}
                 for key, share in shares.items():
-                    add_to(step.loads, Load(load.kind, *key), amount, share)
+                    add_to(step.loads, JobLoad(load.kind, *key), amount, share)
         with job.refusals.at(self._heating_location):
             if (changes := np.nan_to_num(self._temperatures - self._initial)).any():
                 add_temperatures(job, step, changes, self._heating)
@@ -139,7 +139,7 @@ class Steps:
         if self._context.is_abaqus and step.procedure != "static":
             self._held = self._held_before
 
-    def _history_fault(self, step: Step, earlier: list[Step]) -> str:
+    def _history_fault(self, step: JobStep, earlier: list[JobStep]) -> str:
         """The states of a deck are independent, so a step may not build on the stresses of another."""
         general = [other for other in earlier if other.name not in self._perturbations]
         is_loaded = [bool(other.loads) or any(other.held.values()) for other in general]
@@ -228,7 +228,7 @@ class Steps:
                 name = "moment" if load.kind == "force" and load.detail > 2 else name
                 add_to(loads, load, {self._factor(name, row[0], card): value})
 
-    def _check_body_load(self, load: Load, word: str, loads: dict[Load, Amount]) -> None:
+    def _check_body_load(self, load: JobLoad, word: str, loads: dict[JobLoad, Amount]) -> None:
         earlier_word, earlier = self._body_loads.get((load.kind, load.target), (word, load))
         self._body_loads[load.kind, load.target] = word, load
         is_stated = ("DLOAD", earlier) in self._stated
@@ -239,25 +239,25 @@ class Steps:
                 "give OP=NEW, and state it once"
             )
 
-    def _concentrated(self, row: list[str], card: KeywordCard) -> Iterator[tuple[Load, float]]:
+    def _concentrated(self, row: list[str], card: KeywordCard) -> Iterator[tuple[JobLoad, float]]:
         [value] = numbers(row[2:], 1)
         for node in self._context.find("node", "", row[0], card):
-            yield Load("force", node, dof_number(row[1])), value
+            yield JobLoad("force", node, dof_number(row[1])), value
 
-    def _on_surface(self, row: list[str], _: KeywordCard) -> Iterator[tuple[Load, float]]:
+    def _on_surface(self, row: list[str], _: KeywordCard) -> Iterator[tuple[JobLoad, float]]:
         sides = self._context.surface("", row[0])[0]
         if row[1].upper() != "P" or not sides:
             raise RefusalError(f"the load {row[1][:20]} has no counterpart; only P on a surface of elements has")
         [value] = numbers(row[2:], 1)
         for element, side in sides:
             if side < 0:
-                yield Load("pressure", element, None), value if side == -1 else -value
+                yield JobLoad("pressure", element, None), value if side == -1 else -value
             elif self._context.types[element].startswith("S"):
                 raise RefusalError("a pressure on the edge of a shell has no counterpart")
             else:
-                yield Load("pressure", element, side), value
+                yield JobLoad("pressure", element, side), value
 
-    def _distributed(self, row: list[str], card: KeywordCard) -> Iterator[tuple[Load, float]]:
+    def _distributed(self, row: list[str], card: KeywordCard) -> Iterator[tuple[JobLoad, float]]:
         context = self._context
         label = row[1].upper()
         if label == "P" and not context.is_abaqus and not self._names_elements(row[0], card):
@@ -280,7 +280,7 @@ class Steps:
         except ValueError:
             return False
 
-    def _inertial(self, label: str, fields: list[str], elements: list[int]) -> Iterator[tuple[Load, float]]:
+    def _inertial(self, label: str, fields: list[str], elements: list[int]) -> Iterator[tuple[JobLoad, float]]:
         value, *given = numbers(fields, 4 if label == "GRAV" else 7)
         direction = tuple(unit(np.array(given[-3:]), f"{label} has no direction").tolist())
         if label == "CENTRIF" and value < 0:
@@ -288,19 +288,19 @@ class Steps:
         kind, detail = ("gravity", direction) if label == "GRAV" else ("rotation", (direction, tuple(given[:3])))
         masses = {-1 - self._context.mass_nodes[element] for element in elements if element in self._context.mass_nodes}
         for target in (*(element for element in elements if element in self._job.mesh.shapes), *masses):
-            yield Load(kind, target, detail), value
+            yield JobLoad(kind, target, detail), value
 
-    def _on_element(self, label: str, element: int, value: float) -> tuple[Load, float]:
+    def _on_element(self, label: str, element: int, value: float) -> tuple[JobLoad, float]:
         kind = self._job.parts[element]["element"]
         is_abaqus = self._context.is_abaqus
         if kind == "shell" and label == "P":
             # It acts along the normal, and a deck's pressure against it.
-            return Load("pressure", element, None), -value
+            return JobLoad("pressure", element, None), -value
         if kind not in ("shell", "frame", "bar") and re.fullmatch("P[1-6]", label):
             if (side := int(label[1]) - 1) < len(self._job.mesh.shapes[element].facets):
-                return Load("pressure", element, side), value
+                return JobLoad("pressure", element, side), value
         elif kind != "frame" and re.fullmatch("B[XYZ]", label) and is_abaqus and kind != "axisymmetric":
-            return Load("body", element, _AXES[label[1]]), value
+            return JobLoad("body", element, _AXES[label[1]]), value
         elif kind == "frame" and re.fullmatch("P[XYZ]", label) and is_abaqus:
-            return Load("distributed", element, _AXES[label[1]]), value
+            return JobLoad("distributed", element, _AXES[label[1]]), value
         raise RefusalError(f"the load {label[:20]} on a {self._context.types[element]} has no counterpart in a deck")

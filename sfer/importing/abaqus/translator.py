@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 
 from sfer.core.errors import InputError
-from sfer.importing.abaqus.constraints import Constraints
-from sfer.importing.abaqus.context import Context, data_rows
+from sfer.importing.abaqus.constraints import ConstraintCards
+from sfer.importing.abaqus.context import AbaqusContext, data_rows
 from sfer.importing.abaqus.keywords import unhonoured
 from sfer.importing.abaqus.nonlinearity import check_nonlinearity
-from sfer.importing.abaqus.sections import POINT_TYPES, Sections, element_of
+from sfer.importing.abaqus.sections import POINT_TYPES, SectionCards, element_of
 from sfer.importing.abaqus.steps import Steps
 from sfer.importing.job import Job, Refusals
 from sfer.importing.job_mesh import JobMesh
@@ -56,10 +56,10 @@ def translate_abaqus(
     job.title = next((card.lines[0][2] for card in cards if card.keyword == "HEADING" and card.lines), "")
     instances = split_instances(cards)
     kept = [(name, card) for name, _, body in instances for card in body if card.keyword not in left_out]
-    context = Context(job, sets, kept, is_guessed=not dialect)
+    context = AbaqusContext(job, sets, kept, is_guessed=not dialect)
     _read_elements(context)
-    Sections(context, {name: placing for name, placing, _ in instances}).read()
-    constraints = Constraints(context)
+    SectionCards(context, {name: placing for name, placing, _ in instances}).read()
+    constraints = ConstraintCards(context)
     constraints.read_model()
     Steps(context).read()
     constraints.read_supported()
@@ -75,7 +75,7 @@ def _evident_dialect(cards: list[KeywordCard], types: list[str]) -> str:
     return "calculix" if is_calculix else ""
 
 
-def _read_elements(context: Context) -> None:
+def _read_elements(context: AbaqusContext) -> None:
     job = context.job
     families: dict[str, KeywordCard] = {}
     for card, positions, block in context.sets.element_cards:

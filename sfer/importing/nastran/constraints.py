@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
-from sfer.importing.job import Frame, RefusalError, Spring, Step
+from sfer.importing.job import JobStep, LocalAxes, RefusalError, Spring
 from sfer.importing.links import fitted_motion, rigid_link
-from sfer.importing.nastran.context import Context, dofs_of, require_blank
+from sfer.importing.nastran.context import NastranContext, dofs_of, require_blank
 from sfer.mesh.box import AXES
 from sfer.mesh.io.nastran.bulk_data import BulkCard
 
 CARDS = ("SPC", "SPC1", "SPCADD", "MPC", "MPCADD", "RBE2", "RBE3", "CELAS1", "CELAS2", "PELAS", "CONM2")
 
 
-def read_frames(context: Context) -> None:
-    frames: dict[int, Frame | None] = {0: None}
+def read_frames(context: NastranContext) -> None:
+    frames: dict[int, LocalAxes | None] = {0: None}
     for card in context.named("GRID"):
         with context.reading(card):
             require_blank(card, superelement=7)
@@ -22,7 +22,7 @@ def read_frames(context: Context) -> None:
                 context.job.frames[context.node(card.integer(0))] = frame
 
 
-def read_links(context: Context) -> None:
+def read_links(context: NastranContext) -> None:
     """What holds in every subcase. The springs need the subcases' supports."""
     readers = {"RBE2": _rigid, "RBE3": _interpolation, "CONM2": _mass}
     for card in context.named(*readers):
@@ -30,7 +30,7 @@ def read_links(context: Context) -> None:
             readers[card.name](context, card)
 
 
-def _rigid(context: Context, card: BulkCard) -> None:
+def _rigid(context: NastranContext, card: BulkCard) -> None:
     job = context.job
     ids = [index for index in range(3, len(card.fields)) if card.text(index) and "." not in card.text(index)]
     require_blank(card, thermal_expansion=slice(max(ids, default=2) + 1, None))
@@ -39,7 +39,7 @@ def _rigid(context: Context, card: BulkCard) -> None:
         job.equations += rigid_link(job, node, dofs_of(card, 2), context.node(card.integer(1)))
 
 
-def _interpolation(context: Context, card: BulkCard) -> None:
+def _interpolation(context: NastranContext, card: BulkCard) -> None:
     weighted = []
     weight = 0.0
     dofs: list[int] = []
@@ -57,7 +57,7 @@ def _interpolation(context: Context, card: BulkCard) -> None:
     context.job.equations += fitted_motion(context.job, context.node(card.integer(2)), dofs_of(card, 3), weighted)
 
 
-def _mass(context: Context, card: BulkCard) -> None:
+def _mass(context: NastranContext, card: BulkCard) -> None:
     require_blank(card, coordinate_system=2, offset=slice(4, 7), I21=9, I31=11, I32=12)
     if (node := context.node(card.integer(1))) not in context.job.mesh.used:
         raise RefusalError("a mass on a node that no element uses has no counterpart")
@@ -70,7 +70,7 @@ def _mass(context: Context, card: BulkCard) -> None:
     context.job.masses.append((node, {"mass": named("mass", 3)} | ({"inertia": inertia} if inertia else {})))
 
 
-def read_springs(context: Context) -> None:
+def read_springs(context: NastranContext) -> None:
     job = context.job
     stiffnesses: dict[int, float] = {}
     for card in context.named("PELAS"):
@@ -92,7 +92,7 @@ def read_springs(context: Context) -> None:
                 job.springs.append(Spring(node, dof, job.frames.get(node), name))
 
 
-def _selected(context: Context, number: int, union: str, *names: str) -> list[BulkCard]:
+def _selected(context: NastranContext, number: int, union: str, *names: str) -> list[BulkCard]:
     """The cards of a set, which may be a `union` of others."""
     listed = [card.listed(1, ()) for card in context.named(union) if card.integer(0) == number]
     cards = []
@@ -103,14 +103,14 @@ def _selected(context: Context, number: int, union: str, *names: str) -> list[Bu
     return cards
 
 
-def add_permanent_supports(context: Context, step: Step) -> None:
+def add_permanent_supports(context: NastranContext, step: JobStep) -> None:
     for card in context.named("GRID"):
         if card.text(6) not in ("", "0"):
             with context.reading(card):
                 step.held |= {(context.node(card.integer(0)), dof): {} for dof in dofs_of(card, 6)}
 
 
-def prescribed_values(context: Context, card: BulkCard) -> Iterator[tuple[tuple[int, int], float]]:
+def prescribed_values(context: NastranContext, card: BulkCard) -> Iterator[tuple[tuple[int, int], float]]:
     """Of an SPC or an SPCD."""
     for first in (1, 4):
         if card.text(first):
@@ -118,7 +118,7 @@ def prescribed_values(context: Context, card: BulkCard) -> Iterator[tuple[tuple[
                 yield (context.node(card.integer(first)), dof), card.real(first + 2)
 
 
-def add_supports(context: Context, step: Step, number: int) -> None:
+def add_supports(context: NastranContext, step: JobStep, number: int) -> None:
     for card in _selected(context, number, "SPCADD", "SPC", "SPC1"):
         with context.reading(card):
             if card.name == "SPC1":
@@ -132,7 +132,7 @@ def add_supports(context: Context, step: Step, number: int) -> None:
                 step.held.setdefault(key, {})
 
 
-def add_equations(context: Context, step: Step, number: int) -> None:
+def add_equations(context: NastranContext, step: JobStep, number: int) -> None:
     for card in _selected(context, number, "MPCADD", "MPC"):
         with context.reading(card):
             starts = [line + at for line in range(0, len(card.fields), 8) for at in (1, 4) if card.text(line + at)]

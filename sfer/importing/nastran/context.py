@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from sfer.core.arrays import Array
-from sfer.importing.job import Frame, Job, RefusalError
+from sfer.importing.job import Job, LocalAxes, RefusalError
 from sfer.mesh.io.nastran import card_tables
 from sfer.mesh.io.nastran.bulk_data import BulkCard
 from sfer.mesh.io.nastran.grid_points import SYSTEMS, system_axes
@@ -29,7 +29,7 @@ def require_blank(card: BulkCard, **fields: int | slice) -> None:
             raise RefusalError(f"its {name.replace('_', ' ')} has no counterpart in a deck")
 
 
-class Context:
+class NastranContext:
     def __init__(self, job: Job, cards: list[BulkCard]) -> None:
         self.job = job
         self._by_name: dict[str, list[BulkCard]] = defaultdict(list)
@@ -65,16 +65,16 @@ class Context:
             raise RefusalError(f"there is no element {number}")
         return self.positions[number]
 
-    def frame(self, number: int) -> Frame | None:
+    def frame(self, number: int) -> LocalAxes | None:
         """None for the basic system."""
         if not number:
             return None
         if number not in self._systems or self._systems[number].name == "CORD2S":
             raise RefusalError(f"its coordinate system {number} is no CORD2R or CORD2C")
         origin, axes = system_axes(self._systems[number], self._systems)
-        return Frame.of(axes, origin if self._systems[number].name == "CORD2C" else None)
+        return LocalAxes.of(axes, origin if self._systems[number].name == "CORD2C" else None)
 
-    def in_basic_system(self, vector: tuple[float, ...], frame: Frame | None, node: int | None) -> Array:
+    def in_basic_system(self, vector: tuple[float, ...], frame: LocalAxes | None, node: int | None) -> Array:
         """A vector that is given in a frame at a node, or for the whole model."""
         if frame is None:
             return np.array(vector)

@@ -4,56 +4,56 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sfer.importing.job import Amount, Dof, Load, RefusalError, Step, add_to, unit
+from sfer.importing.job import Amount, Dof, JobLoad, JobStep, RefusalError, add_to, unit
 from sfer.importing.members import add_temperatures
 from sfer.importing.nastran.constraints import prescribed_values
-from sfer.importing.nastran.context import Context, require_blank
+from sfer.importing.nastran.context import NastranContext, require_blank
 from sfer.mesh.io.nastran.bulk_data import BulkCard
 
-Loads = Iterator[tuple[Load, float]]
+Loads = Iterator[tuple[JobLoad, float]]
 
 
-def _concentrated(context: Context, card: BulkCard) -> Loads:
+def _concentrated(context: NastranContext, card: BulkCard) -> Loads:
     node = context.node(card.integer(1))
     vector = card.real(3) * context.in_basic_system(card.vector(4), context.frame(card.integer(2, 0)), node)
     for axis, value in enumerate(vector.tolist()):
-        yield Load("force", node, axis + 3 * (card.name == "MOMENT")), value
+        yield JobLoad("force", node, axis + 3 * (card.name == "MOMENT")), value
 
 
-def _everything(context: Context) -> list[int]:
+def _everything(context: NastranContext) -> list[int]:
     return [*context.job.mesh.shapes, *{-1 - node for node, _ in context.job.masses}]
 
 
-def _gravity(context: Context, card: BulkCard) -> Loads:
+def _gravity(context: NastranContext, card: BulkCard) -> Loads:
     vector = context.in_basic_system(card.vector(3), context.frame(card.integer(1, 0)), None)
     for target in _everything(context):
-        yield Load("gravity", target, tuple(vector.tolist())), card.real(2)
+        yield JobLoad("gravity", target, tuple(vector.tolist())), card.real(2)
 
 
-def _rotation(context: Context, card: BulkCard) -> Loads:
+def _rotation(context: NastranContext, card: BulkCard) -> Loads:
     """The angular velocity is in revolutions per unit of time."""
     require_blank(card, angular_acceleration=8, IDRF=10)
     vector = 2 * np.pi * card.real(3) * context.in_basic_system(card.vector(4), context.frame(card.integer(2, 0)), None)
     through = context.job.mesh.points[context.node(card.integer(1))] if card.integer(1, 0) else np.zeros(3)
     detail = tuple(unit(vector, "it has no axis or no speed").tolist()), tuple(through.tolist())
     for target in _everything(context):
-        yield Load("rotation", target, detail), float(vector @ vector)
+        yield JobLoad("rotation", target, detail), float(vector @ vector)
 
 
-def _on_shell(context: Context, element: int, value: float) -> Loads:
+def _on_shell(context: NastranContext, element: int, value: float) -> Loads:
     """It acts along the normal, and a deck's pressure against it."""
     if part := context.job.parts.get(element):
         if part["element"] != "shell":
             raise RefusalError(f"it does not apply to element {context.job.mesh.element_ids[element]}")
-        yield Load("pressure", element, None), -value
+        yield JobLoad("pressure", element, None), -value
 
 
-def _plate_pressure(context: Context, card: BulkCard) -> Loads:
+def _plate_pressure(context: NastranContext, card: BulkCard) -> Loads:
     for number in card.listed(2, context.positions):
         yield from _on_shell(context, context.element(number), card.real(1))
 
 
-def _face_pressure(context: Context, card: BulkCard) -> Loads:
+def _face_pressure(context: NastranContext, card: BulkCard) -> Loads:
     mesh = context.job.mesh
     value = card.real(2)
     if any(card.text(index) and card.real(index) != value for index in (3, 4, 5)):
@@ -69,10 +69,10 @@ def _face_pressure(context: Context, card: BulkCard) -> Loads:
     elif mesh.shapes[element].dimension < 3:
         yield from _on_shell(context, element, value)
     else:
-        yield Load("pressure", element, _face(context, element, card)), value
+        yield JobLoad("pressure", element, _face(context, element, card)), value
 
 
-def _face(context: Context, element: int, card: BulkCard) -> int:
+def _face(context: NastranContext, element: int, card: BulkCard) -> int:
     """That with G1 and the opposite corner G3. A tetrahedron's G4 is off the face, and a wedge's triangle has no G3."""
     mesh = context.job.mesh
     first = context.node(card.integer(6))
@@ -90,7 +90,7 @@ def _face(context: Context, element: int, card: BulkCard) -> int:
     return sides[0]
 
 
-def _line_load(context: Context, card: BulkCard) -> Loads:
+def _line_load(context: NastranContext, card: BulkCard) -> Loads:
     element = context.element(card.integer(1))
     kind = card.text(2)
     length = {"FR": 1.0, "LE": float(np.linalg.norm(context.job.mesh.tangent(element)))}.get(card.text(3), np.nan)
@@ -98,7 +98,7 @@ def _line_load(context: Context, card: BulkCard) -> Loads:
     if kind not in ("FX", "FY", "FZ", "FXE", "FYE", "FZE") or not is_uniform:
         raise RefusalError("only a uniform force along a whole member has a counterpart")
     direction = tuple(np.eye(3)["XYZ".index(kind[1])].tolist())
-    yield Load("local" if kind.endswith("E") else "distributed", element, direction), card.real(5)
+    yield JobLoad("local" if kind.endswith("E") else "distributed", element, direction), card.real(5)
 
 
 _READERS = {
@@ -114,7 +114,7 @@ _READERS = {
 CARDS = (*_READERS, "LOAD", "SPCD", "TEMP", "TEMPD")
 
 
-def add_loads(context: Context, step: Step, number: int) -> None:
+def add_loads(context: NastranContext, step: JobStep, number: int) -> None:
     """A set has one factor for each kind of load, in all subcases and combinations that use it."""
     job = context.job
     scales = [(number, 1.0)]
@@ -146,7 +146,7 @@ def add_loads(context: Context, step: Step, number: int) -> None:
     step.held |= moved
 
 
-def _temperatures(context: Context, number: int) -> np.ndarray:
+def _temperatures(context: NastranContext, number: int) -> np.ndarray:
     values = np.full(len(context.rows), np.nan)
     for card in context.named("TEMPD"):
         for first in range(0, 8, 2):
@@ -160,7 +160,7 @@ def _temperatures(context: Context, number: int) -> np.ndarray:
     return np.nan_to_num(values)
 
 
-def add_heating(context: Context, step: Step, number: int, initial: int | None, location: str) -> None:
+def add_heating(context: NastranContext, step: JobStep, number: int, initial: int | None, location: str) -> None:
     """The change is from the `initial` set, or else from the materials' TREF."""
     job = context.job
     references = {

@@ -7,9 +7,10 @@ import numpy as np
 from sfer.fem.elements.settings import DOFS
 from sfer.importing.job import RefusalError
 from sfer.importing.members import area, orientation
-from sfer.importing.nastran.context import Context, dofs_of, require_blank
+from sfer.importing.nastran.context import NastranContext, dofs_of, require_blank
 from sfer.mesh.io.conversion import flat_axes
 from sfer.mesh.io.nastran.bulk_data import BulkCard
+from sfer.mesh.io.nastran.reader import OFFSET_FIELDS
 
 Part = dict[str, Any]
 
@@ -23,7 +24,6 @@ PROPERTIES_OF = {
     **dict.fromkeys(("CTETRA", "CPENTA", "CHEXA"), ("PSOLID",)),
 }
 PROPERTIES = tuple(dict.fromkeys(name for names in PROPERTIES_OF.values() for name in names))
-_OFFSET_FIELDS = {"CTRIA3": 6, "CTRIAR": 6, "CQUAD4": 7, "CQUADR": 7, "CTRIA6": 9, "CQUAD8": 15}
 _SHEAR_COEFFICIENTS = {"BAR": 5 / 6, "ROD": 0.9, "TUBE": 0.5}
 _CONSISTENT = 0.01
 """Nastran itself warns if E, G and NU disagree by more."""
@@ -31,7 +31,7 @@ _MINDLIN = 5 / 6
 
 
 class Properties:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: NastranContext) -> None:
         self._context = context
         self._job = context.job
         self._properties = self._by_id(PROPERTIES)
@@ -92,7 +92,7 @@ class Properties:
         if part["element"] == "frame":
             part = part | self._member_keys(element, card)
         if shape.dimension == 2:
-            require_blank(card, offset=_OFFSET_FIELDS[card.name], thickness_at_the_corners=slice(10, 14))
+            require_blank(card, offset=OFFSET_FIELDS[card.name], thickness_at_the_corners=slice(10, 14))
         if part["element"] != "shell" and shape.name in ("quad", "hexahedron"):
             part = part | {"formulation": "from_mesh"}
         if shape.dimension > 1 and not (shape.is_simplex and part["element"] != "shell"):

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from sfer.core.errors import InputError
-from sfer.importing.job import Job, RefusalError, Refusals, Step
+from sfer.importing.job import Job, JobStep, RefusalError, Refusals
 from sfer.importing.job_mesh import JobMesh
 from sfer.importing.links import RIGID_BUCKLING
 from sfer.importing.nastran import constraints, loads
 from sfer.importing.nastran.case_control import HARMLESS_PARAMETERS, CaseControl, Subcase, read_control
-from sfer.importing.nastran.context import Context
+from sfer.importing.nastran.context import NastranContext
 from sfer.importing.nastran.properties import PROPERTIES, PROPERTIES_OF, Properties
 from sfer.mesh.io.includes import expand_includes
 from sfer.mesh.io.messages import INCOMPLETE, keyword_key
@@ -56,7 +56,7 @@ def translate_nastran(file: str, read_file: Callable[[str], bytes], refusals: Re
     ):
         refusals.add("", fault)
     job = Job(JobMesh(raw_mesh), "Nastran", refusals, control.title, skipped)
-    context = Context(job, cards)
+    context = NastranContext(job, cards)
     _read_parameters(context, left_out)
     constraints.read_frames(context)
     Properties(context).read()
@@ -84,7 +84,7 @@ def _skipped(cards: list[BulkCard]) -> list[str]:
     return skipped + [name for name, is_given in fields.items() if is_given]
 
 
-def _read_parameters(context: Context, ignored: set[str]) -> None:
+def _read_parameters(context: NastranContext, ignored: set[str]) -> None:
     for card in context.named("PARAM"):
         with context.reading(card):
             name = card.text(0)
@@ -96,9 +96,9 @@ def _read_parameters(context: Context, ignored: set[str]) -> None:
                 raise RefusalError(f"{name[:20]} has no counterpart in an imported deck")
 
 
-def _read_subcases(context: Context, control: CaseControl) -> None:
+def _read_subcases(context: NastranContext, control: CaseControl) -> None:
     job = context.job
-    static: dict[int, Step] = {}
+    static: dict[int, JobStep] = {}
     for subcase in control.subcases:
         step = _step(context, subcase)
         if control.procedure == "buckling" and "METHOD" in subcase.sets and static:
@@ -120,8 +120,8 @@ def _read_subcases(context: Context, control: CaseControl) -> None:
         job.note("sfer's mass matrix is consistent, and Nastran's is lumped unless PARAM COUPMASS says otherwise")
 
 
-def _step(context: Context, subcase: Subcase) -> Step:
-    step = Step(f"subcase_{subcase.number}", subcase.location)
+def _step(context: NastranContext, subcase: Subcase) -> JobStep:
+    step = JobStep(f"subcase_{subcase.number}", subcase.location)
     constraints.add_permanent_supports(context, step)
     for key, add in (("SPC", constraints.add_supports), ("MPC", constraints.add_equations), ("LOAD", loads.add_loads)):
         if key in subcase.sets:

@@ -10,7 +10,8 @@ from sfer.core.errors import Faults, InputError, within
 from sfer.deck import Deck
 from sfer.fem.cache import Inputs
 from sfer.fem.coefficients import FieldUse
-from sfer.fem.model import FiniteElementModel, ModelDefinition, StateDefinition
+from sfer.fem.model import FiniteElementModel
+from sfer.fem.model_definition import ModelDefinition, StateDefinition
 from sfer.mesh.box import Box
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.select.entities import bounding_box, cells_at

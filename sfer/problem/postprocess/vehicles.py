@@ -1,18 +1,20 @@
 """The governing positions of vehicles, for the summary and for pictures. docs/results.md lists the keys."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sfer.core.arrays import Array, pad_to_3d
 from sfer.fem.outputs.envelopes.load_cases import LoadCases
-from sfer.fem.outputs.envelopes.traffic import Governing
 from sfer.fem.postprocess.drawing import DrawnState, deformed_shape
 from sfer.fem.postprocess.shell_resultants import cell_resultants
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.problem.models.response_model import ModelRun
 from sfer.reliability.result import DesignPoint
+
+if TYPE_CHECKING:
+    from sfer.fem.outputs.envelopes.traffic import Governing
 
 
 def _weights(run: ModelRun, components: Sequence[int]) -> dict[str, Array]:
@@ -57,7 +59,7 @@ def positions_at_design_point(limit_state: DiscreteLimitState, design: DesignPoi
     return {"vehicles": _entries(run, _weights(run, [plane.component for plane in design.planes]))}
 
 
-def _drawn(run: ModelRun, components: Sequence[int], drawn: DrawnState) -> Governing | None:
+def _drawn(run: ModelRun, components: Sequence[int], drawn: DrawnState) -> "Governing | None":
     if not (run.solution and (traffic := run.solution.model.traffic.get(drawn.state))):
         return None
     return next(traffic.governing(run.solution.cache, _weights(run, components)), None)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,11 +17,12 @@ from sfer.random.fields.covariance.function import Covariance, auto_covariance, 
 from sfer.random.fields.covariance.products import Product, covariance_product
 from sfer.random.fields.definition import FieldDefinition
 from sfer.random.fields.kernels import CORRELATION_MODELS, Kernel
-from sfer.random.fields.kriging.checks import check_accuracy, check_few, check_many
 from sfer.random.fields.kriging.explained import Explained
 from sfer.random.fields.kriging.few import FewReadings
-from sfer.random.fields.kriging.many import ManyReadings
-from sfer.random.fields.kriging.space import Space
+
+if TYPE_CHECKING:
+    from sfer.random.fields.kriging.many import ManyReadings
+
 
 FieldPoints = Mapping[str, Array]
 FieldCorrelation = tuple[int, str, str, float]
@@ -71,11 +73,15 @@ class FieldGroup:
             if like is None:
                 self.diagnostics += self._checks(self._kriging, observations)
 
-    def _krige(self, observations: Observations, like: "FieldGroup | None") -> FewReadings | ManyReadings:
+    def _krige(self, observations: Observations, like: "FieldGroup | None") -> "FewReadings | ManyReadings":
         labels, points, gaussians, noise_variances = observations
         measured = self.measured_points
         if len(labels) <= MAX_FEW_READINGS:
             return FewReadings(self._prior(measured, measured), noise_variances, partial(self._prior, columns=measured))
+
+        from sfer.random.fields.kriging.many import ManyReadings
+        from sfer.random.fields.kriging.space import Space
+
         fields = self._fields.values()
         space = Space(self.priors, {field.name: field.region for field in fields}, measured)
         if like and isinstance(like._kriging, ManyReadings) and like._kriging.is_at(points):
@@ -84,7 +90,9 @@ class FieldGroup:
         may_be_indefinite = bool(self.correlations) or any(map(_may_be_indefinite, fields))
         return ManyReadings.of(space, gaussians, noise_variances, may_be_indefinite)
 
-    def _checks(self, kriging: FewReadings | ManyReadings, observations: Observations) -> list[Diagnostic]:
+    def _checks(self, kriging: "FewReadings | ManyReadings", observations: Observations) -> list[Diagnostic]:
+        from sfer.random.fields.kriging.checks import check_accuracy, check_few, check_many
+
         labels, _, gaussians, noise_variances = observations
         name = next(iter(self.measured_points))
         if isinstance(kriging, FewReadings):
@@ -93,7 +101,7 @@ class FieldGroup:
 
     @property
     def has_many_readings(self) -> bool:
-        return isinstance(self._kriging, ManyReadings)
+        return self._kriging is not None and not isinstance(self._kriging, FewReadings)
 
     @property
     def resolved_variance(self) -> float:

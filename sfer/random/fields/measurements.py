@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Discriminator, PrivateAttr, Tag, ValidationInfo, model_validator
 
@@ -10,11 +10,13 @@ from sfer.core.errors import InputError, normalise_name, within
 from sfer.expressions import NAME
 from sfer.expressions.scope import Scope
 from sfer.mesh.box import AXES
-from sfer.parsing.column_expressions import ColumnExpression, operand
 from sfer.parsing.formats.ags import LOCATION
 from sfer.parsing.settings import Number, Settings, scope_of
 from sfer.parsing.table_settings import TableSettings
 from sfer.parsing.tables import Table, Title
+
+if TYPE_CHECKING:
+    from sfer.parsing.column_expressions import ColumnExpression
 
 _KEYS = (*AXES, "value", "std", "cov")
 
@@ -82,6 +84,8 @@ class MeasurementFile(TableSettings):
 
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
+        from sfer.parsing.column_expressions import operand
+
         scope = scope_of(info)
         titles = self.columns.values() if isinstance(self.columns, dict) else self.columns
         table = self.read(scope, *titles, *(getattr(self, key) or key for key in _KEYS))
@@ -106,7 +110,9 @@ class MeasurementFile(TableSettings):
     def _place(self, key: str) -> str:
         return key if getattr(self, key) is not None and key in self.model_fields_set else "file"
 
-    def _sources(self, table: Table, scope: Scope) -> dict[str, ColumnExpression]:
+    def _sources(self, table: Table, scope: Scope) -> dict[str, "ColumnExpression"]:
+        from sfer.parsing.column_expressions import ColumnExpression
+
         stated_error = self.given("std", "cov") and self.one_of("std", "cov")
         sources = {}
         for key in _KEYS:

@@ -6,7 +6,8 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.fem.analyses.collapse import FACTORS
-from sfer.fem.model import FiniteElementModel, ModelSolution, in_state
+from sfer.fem.model import FiniteElementModel, ModelSolution
+from sfer.fem.model_definition import in_state
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.sites import nearest_indices
 from sfer.problem import DiscreteLimitState, Level, Problem

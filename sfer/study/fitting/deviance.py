@@ -26,6 +26,8 @@ _ROOT_TOLERANCE = 0.02
 _MAX_TRIALS = 20
 _HEADROOM = 5
 """In a profile the other parameters may pass their upper bounds by so much, lest a bound close an interval."""
+_SECANT_SHARES = (0.1, 0.9)
+"""A trial stays within these shares of its bracket, so that the bracket shrinks even where the profile is curved."""
 
 
 def minimum(deviance: Deviance, start: Array, bounds: Array) -> tuple[Array, float]:
@@ -73,7 +75,7 @@ def covariance_of(deviance: Deviance, point: Array, steps: Array) -> Array | Non
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class LeastDeviance:
     """The `point` of least `deviance` within the `bounds`. Its parameters are logarithms, or of a like size.
 
     A deviance that `has_ripples` is more curved at its minimum than its profile bears out.
@@ -160,6 +162,6 @@ class Optimum:
                 slope = max((root - previous[1]) / (distance - previous[0]), 1e-9)
                 distance = min(distance + (Z_95 - root) / slope, 2.5 * distance + 0.5, room)
             else:
-                share = np.clip((Z_95 - inner[1]) / (outer[1] - inner[1]), 0.1, 0.9)
+                share = np.clip((Z_95 - inner[1]) / (outer[1] - inner[1]), *_SECANT_SHARES)
                 distance = inner[0] + share * (outer[0] - inner[0])
         return float(self.point[index] + side * outer[0]) if outer else None

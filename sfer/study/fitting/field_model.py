@@ -9,7 +9,7 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.random.fields.kernels import CORRELATION_MODELS, Kernel
-from sfer.study.fitting.deviance import Optimum, minimum
+from sfer.study.fitting.deviance import LeastDeviance, minimum
 from sfer.study.fitting.likelihood import NUGGET, Blocks, Regression
 from sfer.study.fitting.survey import Survey
 
@@ -166,11 +166,11 @@ class FieldModel:
         point, deviance = minimum(self._concentrated, self._best_of(starts), self._bounds)
         return FieldFit(self, np.exp(point[:-1]), self.noise_variance(point[-1]), deviance)
 
-    def optimum(self, scales: Array, variance: float, noise_ratio: float) -> Optimum:
+    def optimum(self, scales: Array, variance: float, noise_ratio: float) -> LeastDeviance:
         point = np.array([*np.log(scales), np.log(variance) / 2, self._searched(noise_ratio * variance)])
         bounds = np.insert(self._bounds, -1, [-_MAX_LOG_STD, _MAX_LOG_STD], axis=0)
         # The likelihood bends each time that a finite range passes the distance between two readings.
-        return Optimum(self._deviance, point, bounds, has_ripples=self.candidate.model == "spherical")
+        return LeastDeviance(self._deviance, point, bounds, has_ripples=self.candidate.model == "spherical")
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +205,7 @@ class FieldFit:
         return self.std * self.noise_ratio**0.5
 
     @cached_property
-    def optimum(self) -> Optimum:
+    def optimum(self) -> LeastDeviance:
         return self.model.optimum(self.scales, self.regression.variance, self.noise_ratio)
 
     @property

@@ -6,7 +6,7 @@ import sites
 from scipy import linalg, optimize, stats
 
 from sfer.random.fields.kernels import Kernel
-from sfer.study.fitting.deviance import Optimum, minimum
+from sfer.study.fitting.deviance import LeastDeviance, minimum
 from sfer.study.fitting.field_choice import FieldOptions, choose_field
 from sfer.study.fitting.likelihood import Blocks, Regression
 from sfer.study.fitting.survey import Survey
@@ -70,7 +70,7 @@ def test_blocks_give_the_exact_estimates(places, scales, model):
             return Regression(*blocks.whitened(kernel, np.exp(at[1]), columns)).deviance()
 
         bounds = np.array([[-4.0, 4], [-6, 2]])
-        return Optimum(deviance, minimum(deviance, np.array([0, -2.4]), bounds)[0], bounds)
+        return LeastDeviance(deviance, minimum(deviance, np.array([0, -2.4]), bounds)[0], bounds)
 
     blocks = Blocks(points, np.array(scales))
     assert sorted(blocks.order) == list(range(len(points)))
@@ -94,6 +94,6 @@ def test_a_profile_that_levels_off_has_an_open_end():
     def deviance(at):
         return 3 * np.expm1(-at[0]) ** 2 + (at[1] - at[0]) ** 2
 
-    optimum = Optimum(deviance, np.zeros(2), np.array([[-5.0, 5], [-9, 9]]))
+    optimum = LeastDeviance(deviance, np.zeros(2), np.array([[-5.0, 5], [-9, 9]]))
     assert optimum.standard_error(0) == pytest.approx(3**-0.5, rel=1e-3)
     assert optimum.interval(0) == (pytest.approx(-np.log1p(1.96 / 3**0.5), abs=0.01), None)

@@ -12,7 +12,7 @@ def is_for_limit_analysis(kind: str, settings: ModelSettings) -> bool:
 def refuse_unsupported_in_limit_analysis(settings: ModelSettings) -> None:
     with Faults() as faults:
         for index, part in enumerate(settings.parts):
-            if part.element != "plane_strain":
+            if not part.declaration.has_limit_analysis:
                 faults.add(
                     f"collapse is for a model of plane_strain elements or of members alone, and this is "
                     f"{part.declaration.noun}{' among other elements' if part.declaration.is_member else ''}",

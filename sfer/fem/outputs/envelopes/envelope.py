@@ -15,11 +15,11 @@ from sfer.core.arrays import Array, row_slices
 from sfer.expressions import Expression, Program
 from sfer.expressions.branches import has_kinks, is_linear
 from sfer.fem.cache import EvaluationCache
-from sfer.fem.outputs.envelopes.influence_lines import Sections
+from sfer.fem.outputs.envelopes.influence_lines import PathSections
 from sfer.fem.outputs.envelopes.load_cases import load_cases
 from sfer.fem.outputs.envelopes.margins import LinearMargins, Margins, NonlinearMargins
 from sfer.fem.outputs.envelopes.parking import Parking, park, parked_loads
-from sfer.fem.outputs.envelopes.readings import Readings, multiples
+from sfer.fem.outputs.envelopes.readings import MarginValues, multiples
 from sfer.fem.outputs.envelopes.search import ANYWHERE, Crossing, Queries, Worst, least_of_groups
 from sfer.fem.outputs.envelopes.several import search_together
 
@@ -53,7 +53,7 @@ class Cases:
 class Envelope:
     """The least of some `branches`, which are expressions in the `readings`."""
 
-    def __init__(self, readings: Readings, branches: Sequence[Expression]) -> None:
+    def __init__(self, readings: MarginValues, branches: Sequence[Expression]) -> None:
         self.readings = readings
         self._programs = [Program([branch]) for branch in branches]
         self.is_linear = np.array([is_linear(branch, readings.outputs) for branch in branches])
@@ -217,7 +217,9 @@ class Envelope:
         """The vehicles at these worst positions of one sample, and what is given in their load cases."""
         unit_cases = self.readings.unit_cases
         parkings = park(unit_cases, cache, worst, cases.windows)
-        sections = [Sections(each.segments[cases.points], each.along[cases.points]) for each in self.readings.sections]
+        sections = [
+            PathSections(each.segments[cases.points], each.along[cases.points]) for each in self.readings.sections
+        ]
         return parkings, parked_loads(unit_cases, cache, parkings, sections)
 
     def _backward(self, cache: EvaluationCache, cases: Cases, worst: Worst, gradient: Array) -> Seeds:

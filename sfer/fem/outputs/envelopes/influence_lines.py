@@ -17,7 +17,7 @@ from sfer.fem.outputs.envelopes import cubics
 
 
 @dataclass(frozen=True)
-class Sections:
+class PathSections:
     """For each point, the segment of one path that it lies in, or -1, and its position `along` that element."""
 
     segments: Array
@@ -36,7 +36,7 @@ class InfluenceLines:
         self,
         cache: EvaluationCache,
         vehicle: MovingLoad,
-        sections: Sections,
+        sections: PathSections,
         of_dofs: tuple[Array, Array],
         of_clamped_forces: Array,
     ) -> None:

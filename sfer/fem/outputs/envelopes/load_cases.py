@@ -21,6 +21,8 @@ _FLOATS_PER_DOF = 30
 """About how many numbers the recovery of stresses holds for each degree of freedom and load case."""
 _CASE_FLOATS = 1 << 24
 """Outputs are read in so few load cases at a time that they hold about so many numbers."""
+_AFFINE_TOLERANCE = 1e-6
+"""An output is affine if superposition holds within this share of its size, which is well above rounding."""
 
 
 class LoadCases(EvaluationCache):
@@ -140,7 +142,8 @@ class UnitCases:
         outputs = {name: each - each[-1] for name, each in values.items() if len(each) > 1}
         combinations = np.array([[1, 0, 1, 0, 0, 0], [0, 1, 0, 1, 0, 0], [1, 1, 0, 0, -1, 0]])
         is_affine = all(
-            np.abs(combinations @ each).max() <= 1e-6 * np.abs(values[name]).max() for name, each in outputs.items()
+            np.abs(combinations @ each).max() <= _AFFINE_TOLERANCE * np.abs(values[name]).max()
+            for name, each in outputs.items()
         )
         return list(outputs), is_affine
 

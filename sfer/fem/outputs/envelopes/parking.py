@@ -14,7 +14,7 @@ from sfer.autodiff import Tensor, join_last, stack, value_of
 from sfer.core.arrays import Array
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.loads.vehicles import TERMS, MovingLoad, VehicleLayout
-from sfer.fem.outputs.envelopes.influence_lines import Sections
+from sfer.fem.outputs.envelopes.influence_lines import PathSections
 from sfer.fem.outputs.envelopes.load_cases import UnitCases
 from sfer.fem.outputs.envelopes.search import Worst
 
@@ -60,7 +60,7 @@ class Parking:
         rates = path.signs[self._segments] / layout.lengths[..., self._segments]
         return path.origins[self._segments] + rates * (distances - layout.distances[..., self._segments])
 
-    def _moving_positions(self, sections: Sections) -> Tensor:
+    def _moving_positions(self, sections: PathSections) -> Tensor:
         """The positions as [1, 1, positions], held to the section, the node or the window's end that they are at."""
         layout = self._layout
         path = self.vehicle.path
@@ -87,7 +87,7 @@ class Parking:
         anchors = anchors + layout.distances[..., -1:] * (is_free * reached[rows, axles] / self._distances[-1])
         return anchors - layout.shifts[:, :, self._directions, axles]
 
-    def loads(self, cache: EvaluationCache, sections: Sections) -> tuple[Tensor, Tensor]:
+    def loads(self, cache: EvaluationCache, sections: PathSections) -> tuple[Tensor, Tensor]:
         """The nodal forces [1, positions, dofs], and the clamped forces for one section at each position."""
         layout = self._layout
         count, axles = self._segments.shape
@@ -122,7 +122,7 @@ def park(unit_cases: UnitCases, cache: EvaluationCache, worst: Worst, windows: A
 
 
 def parked_loads(
-    unit_cases: UnitCases, cache: EvaluationCache, parkings: Sequence[Parking], sections: Sequence[Sections]
+    unit_cases: UnitCases, cache: EvaluationCache, parkings: Sequence[Parking], sections: Sequence[PathSections]
 ) -> dict[Callable[..., Any], Any]:
     """What is given in the load cases that have the static loads, and all vehicles at one of their positions."""
     given = unit_cases.given_stiffness(cache, cache.is_taped)

@@ -13,7 +13,7 @@ from sfer.autodiff import value_of
 from sfer.core.arrays import Array
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.loads.vehicles import TERMS
-from sfer.fem.outputs.envelopes.influence_lines import InfluenceLines, Sections
+from sfer.fem.outputs.envelopes.influence_lines import InfluenceLines, PathSections
 from sfer.fem.outputs.envelopes.load_cases import UnitCases
 from sfer.fem.outputs.envelopes.search import Crossing
 from sfer.fem.outputs.probes import ProbeQuantity
@@ -31,7 +31,7 @@ def multiples(values: Array, reference: Array) -> Array | None:
     return factors if is_multiple.all() and (factors > 0).all() else None
 
 
-class Readings:
+class MarginValues:
     """Some `quantities` at `count` points by their names. The `outputs` among them are affine in the loads.
 
     `sections` says for each vehicle where the points lie on its path.
@@ -42,7 +42,7 @@ class Readings:
         unit_cases: UnitCases,
         quantities: Mapping[str, ProbeQuantity],
         outputs: Sequence[str],
-        sections: Sequence[Sections],
+        sections: Sequence[PathSections],
     ) -> None:
         self.unit_cases = unit_cases
         self.quantities = quantities

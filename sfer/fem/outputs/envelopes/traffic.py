@@ -15,10 +15,10 @@ from sfer.expressions.branches import series_branches
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.outputs.envelopes.envelope import Cases, Envelope
-from sfer.fem.outputs.envelopes.influence_lines import Sections
+from sfer.fem.outputs.envelopes.influence_lines import PathSections
 from sfer.fem.outputs.envelopes.load_cases import UnitCases
 from sfer.fem.outputs.envelopes.parking import ParkedVehicle
-from sfer.fem.outputs.envelopes.readings import Readings
+from sfer.fem.outputs.envelopes.readings import MarginValues
 from sfer.fem.outputs.envelopes.search import Worst
 from sfer.fem.outputs.envelopes.windows import divide
 from sfer.fem.outputs.probes import ProbeQuantity, Probes
@@ -83,7 +83,7 @@ class Traffic:
         self._probes = probes
         self._envelopes: list[Callable[[], Envelope]] = []
         self._requests: list[_Request] = []
-        self._readings: dict[str, Readings] = {}
+        self._readings: dict[str, MarginValues] = {}
 
     @cached_property
     def unit_cases(self) -> UnitCases:
@@ -164,7 +164,9 @@ class Traffic:
                 raise InputError("is not linear in the loads, so it has no influence line for a vehicle", *key)
             for name in (name for name in names if name not in quantities):
                 quantities[name] = self._outer(responses.get(name, symbol(name)), name, key)
-            self._readings[request.name] = Readings(self.unit_cases, quantities, outputs, list(self._sections(request)))
+            self._readings[request.name] = MarginValues(
+                self.unit_cases, quantities, outputs, list(self._sections(request))
+            )
 
     def _outer(self, value: Expression, name: str, key: Key) -> ProbeQuantity:
         """A variable or a response that a check reads."""
@@ -181,13 +183,13 @@ class Traffic:
 
         return evaluate
 
-    def _sections(self, request: _Request) -> Iterator[Sections]:
+    def _sections(self, request: _Request) -> Iterator[PathSections]:
         """A sum has one point, but a section of its own on each path."""
         sections = request.sections
         for vehicle in self.unit_cases.vehicles:
             is_crossed = np.isin(sections.cells, vehicle.bending_cells)
             points = np.flatnonzero(is_crossed) % len(request.labels)
-            on_path = Sections(np.full(len(request.labels), -1), np.zeros(len(request.labels)))
+            on_path = PathSections(np.full(len(request.labels), -1), np.zeros(len(request.labels)))
             on_path.segments[points] = vehicle.path.segment_of[sections.cells[is_crossed]]
             on_path.along[points] = sections.start[is_crossed]
             yield on_path
@@ -201,7 +203,7 @@ class Traffic:
             inputs[name] = levels[np.append(np.arange(3), rng.integers(3, size=_MIXED_TRIALS))]
         return EvaluationCache(inputs, 3 + _MIXED_TRIALS)
 
-    def _sign(self, readings: Readings, responses: frozenset[str], factor: Expression) -> int:
+    def _sign(self, readings: MarginValues, responses: frozenset[str], factor: Expression) -> int:
         if not factor.names.isdisjoint({*readings.outputs, *responses}):
             return 0
         cache = self._mixed_trials(_EXTREME) if factor.names else EvaluationCache({})

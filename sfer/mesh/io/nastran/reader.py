@@ -41,7 +41,7 @@ _TO_VTK = {
     "hexahedron20": [*range(12), *range(16, 20), *range(12, 16)],
     "wedge15": [*range(9), *range(12, 15), *range(9, 12)],
 }
-_SHELL_OPTIONS = {"CTRIA3": 6, "CTRIAR": 6, "CQUAD4": 7, "CQUADR": 7, "CTRIA6": 9, "CQUAD8": 15}
+OFFSET_FIELDS = {"CTRIA3": 6, "CTRIAR": 6, "CQUAD4": 7, "CQUADR": 7, "CTRIA6": 9, "CQUAD8": 15}
 """The field in which each shell has its offset."""
 _FIELDS = ("PS", "CD", "ORIENTATION", "PIN FLAGS", "OFFSETS")
 """What `mesh.ignore` may name beside cards."""
@@ -263,12 +263,12 @@ def _check_options(
                 "CSHEAR becomes a plane element, which carries normal stress as well as shear",
                 OTHER_FORMULATION,
             )
-        elif name in _SHELL_OPTIONS and card.real(_SHELL_OPTIONS[name]):
+        elif name in OFFSET_FIELDS and card.real(OFFSET_FIELDS[name]):
             warnings.add_about("OFFSETS", card.location, f"the offset of {name} is ignored")
         # Without its property an element is only a shape, as meshers write it.
         if element.group not in properties:
             continue
-        if has_solids and name in _SHELL_OPTIONS:
+        if has_solids and name in OFFSET_FIELDS:
             warnings.add(card.location, f"{name} only marks the face of a solid; its own stiffness is ignored")
         elif element.kind in ("quad", "hexahedron") and name != "CSHEAR":
             warnings.add_formulation(card.location, name, "incompatible_modes", element.kind, [position])

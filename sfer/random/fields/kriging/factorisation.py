@@ -26,7 +26,7 @@ class _Elimination(NamedTuple):
     gain: Array
 
 
-class Factorisation:
+class SkeletonFactors:
     """W, with WᵀW the inverse of the readings' covariance. Raises `LinAlgError` unless that is positive definite."""
 
     def __init__(self, space: Space, tree: Cluster, noise_variances: Array) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.random.fields.kriging.explained import Explained
-from sfer.random.fields.kriging.factorisation import Factorisation
+from sfer.random.fields.kriging.factorisation import SkeletonFactors
 from sfer.random.fields.kriging.skeletons import Cluster, skeletonise
 from sfer.random.fields.kriging.space import Space
 
@@ -32,7 +32,7 @@ _DOUBLINGS = 48
 class ManyReadings:
     """Each reading has at least the variance `least_noise`. `error` is that of the mean, as found at the probes."""
 
-    factorisation: Factorisation
+    factorisation: SkeletonFactors
     noise_variances: Array
     least_noise: float
     tolerance: float
@@ -49,7 +49,7 @@ class ManyReadings:
                 continue
             least = MIN_NOISE if factorisation else _least_noise(space, tree, noise_variances)
             raised = np.maximum(noise_variances, least)
-            kriging = cls(factorisation or Factorisation(space, tree, raised), raised, least, tolerance, gaussians)
+            kriging = cls(factorisation or SkeletonFactors(space, tree, raised), raised, least, tolerance, gaussians)
             if is_last or kriging.error < MAX_ERROR / 3:
                 break
         return kriging
@@ -57,7 +57,7 @@ class ManyReadings:
     def perturbed(self, space: Space, gaussians: Array, noise_variances: Array) -> "ManyReadings":
         """For slightly other distributions. The skeletons stay, so that differences are smooth and cost little."""
         raised = np.maximum(noise_variances, self.least_noise)
-        factorisation = Factorisation(space, self.factorisation.tree, raised)
+        factorisation = SkeletonFactors(space, self.factorisation.tree, raised)
         return ManyReadings(factorisation, raised, self.least_noise, self.tolerance, gaussians)
 
     def is_at(self, positions: Array) -> bool:
@@ -91,9 +91,9 @@ class ManyReadings:
         return float(np.abs(exact - expected).max())
 
 
-def _factorised(space: Space, tree: Cluster, noise_variances: Array, least: float) -> Factorisation | None:
+def _factorised(space: Space, tree: Cluster, noise_variances: Array, least: float) -> SkeletonFactors | None:
     with suppress(np.linalg.LinAlgError):
-        return Factorisation(space, tree, np.maximum(noise_variances, least))
+        return SkeletonFactors(space, tree, np.maximum(noise_variances, least))
     return None
 
 
