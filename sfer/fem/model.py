@@ -69,6 +69,8 @@ class FiniteElementModel:
             water.state for state in collapsing if (water := definition.states[state].settings.water) and water.state
         }
         asked |= {check.state for check in definition.checks.values()}
+        # A name that is no state is reported where the pore pressure is read.
+        asked &= definition.states.keys()
         conducting = {name for state in asked for name in definition.states[state].settings.temperature_states}
         asked |= conducting
         self.analyses: dict[str | None, Analyses] = {}
