@@ -22,7 +22,7 @@ from sfer.execution.programs import run_program
 from sfer.execution.signals import killing_signal
 from sfer.external.reading import AmbiguousError, Extraction, UnreadableError, number_of, pick
 from sfer.external.sources import module_file, with_local_imports
-from sfer.parsing.tables import decode
+from sfer.parsing.encodings import decode
 
 _LOG_LINES = 12
 _PROBE_BYTES = 1 << 16

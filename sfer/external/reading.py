@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sfer.core.errors import suggestion
-from sfer.parsing.tables import decode
+from sfer.parsing.encodings import decode
 
 # Fortran writes D for E, drops the letter before a three-digit exponent, and lets a minus sign touch the last number.
 _NUMBER = re.compile(

@@ -22,8 +22,8 @@ from sfer.external.sources import script_digests
 from sfer.external.templates import Template
 from sfer.mesh.generate.listed import listed_mesh
 from sfer.mesh.io.reading import read_raw_mesh
+from sfer.parsing.encodings import UTF_16, decode
 from sfer.parsing.settings import SCALAR, Choice, Count, Counts, Numbers, Positive, Positives, Settings, Whole, scope_of
-from sfer.parsing.tables import UTF_16, decode
 
 ROW_ID = "element number"
 

@@ -1,6 +1,5 @@
-"""A table's rows of cells, whatever file they came from, and its columns as numbers. Also the decoding of text."""
+"""A table's rows of cells, whatever file they came from, and its columns as numbers."""
 
-import codecs
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -14,8 +13,6 @@ from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, normalise_name, suggestion
 from sfer.parsing.cells import AMBIGUOUS_SEPARATOR, GROUP_MARKS, NUMBER, Rows, decimal_mark, has_number
-
-UTF_16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 _TOTAL = re.compile(r"((grand |sub)?total|sum(me)?|mean|average|mittelwert):?", re.IGNORECASE)
 _MAX_QUOTED_ROWS = 5
@@ -31,22 +28,6 @@ def abridged(labels: Array | Sequence[str]) -> str:
     """The first few of many rows' labels, so that thousands of readings do not flood a message."""
     more = len(labels) - _MAX_NAMED
     return ", ".join(labels[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")
-
-
-def decode(content: bytes) -> str:
-    """Text whose encoding is of no consequence, such as a solver's log."""
-    return decode_file("", content)[0]
-
-
-def decode_file(name: str, content: bytes) -> tuple[str, tuple[Diagnostic, ...]]:
-    """Text in UTF-8 or in UTF-16 with its byte-order mark; or else in Windows-1252, with a note of that guess."""
-    if content.startswith(UTF_16):
-        return content.decode("utf-16", errors="replace"), ()
-    try:
-        return content.decode("utf-8-sig"), ()
-    except UnicodeDecodeError:
-        note = f"{name} is not UTF-8, so its encoding was guessed to be Windows-1252 (cp1252); save it as UTF-8"
-        return content.decode("cp1252", errors="replace"), (Diagnostic("guessed_encoding", note, "note"),)
 
 
 def _spelling(title: str) -> str:

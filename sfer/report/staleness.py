@@ -13,7 +13,7 @@ from sfer.deck.document import Document, parse_yaml
 from sfer.deck.loading import normalise
 from sfer.deck.paths import find_file, read_bytes
 from sfer.external.sources import digest_of
-from sfer.parsing.tables import decode
+from sfer.parsing.encodings import decode
 from sfer.report.deck_differences import deck_differences
 from sfer.report.wording import Summary, is_converged, shortened
 from sfer.results.companions import partial_path, pending_path

@@ -11,7 +11,7 @@ from sfer.deck import CheckedCase
 from sfer.deck.document import MAX_CHARACTERS
 from sfer.deck.loading import file_reader, load
 from sfer.deck.paths import read_bytes
-from sfer.parsing.tables import decode_file
+from sfer.parsing.encodings import decode_file
 from sfer.results.diagnostics import stored_diagnostics
 
 # More than any deck within the limit can take, so that what is cut off here is refused for its size.

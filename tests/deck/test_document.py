@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sfer.core.errors import InputError
 from sfer.deck.document import MAX_CHARACTERS, MAX_VALUES, parse_yaml
-from sfer.parsing.tables import decode
+from sfer.parsing.encodings import decode
 
 NUMBERS = st.floats(-1e9, 1e9).map(lambda value: round(value, 4))
 

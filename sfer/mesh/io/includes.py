@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
-from sfer.parsing.tables import decode_file
+from sfer.parsing.encodings import decode_file
 
 _MAX_DEPTH = 20
 

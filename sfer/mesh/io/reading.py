@@ -20,7 +20,7 @@ from sfer.mesh.io.nastran.bulk_data import NASTRAN_INCLUDE
 from sfer.mesh.io.nastran.reader import read_nastran
 from sfer.mesh.io.raw_mesh import RawMesh
 from sfer.mesh.mesh import Mesh
-from sfer.parsing.tables import UTF_16, decode
+from sfer.parsing.encodings import UTF_16, decode
 
 _NASTRAN = (".bdf", ".nas", ".fem", ".blk", ".bulk")
 # Tecplot's files end in .dat too.

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from sfer.core.errors import InputError, canonical_spelling, normalise_name, suggestion
-from sfer.parsing.cells import FAILED_VALUE, NUMBER, Rows, are_units, has_number, numeric_columns
+from sfer.parsing.cells import FAILED_VALUE, NUMBER, Rows, has_number, numeric_columns
+from sfer.parsing.formats.units import are_units
 from sfer.parsing.tables import Table
 
 _USUAL_TITLES = frozenset(("x", "value", "cdf", "omega"))

@@ -1,9 +1,10 @@
 """The choice of a table's reader, by the file's first bytes or by the ending of its name."""
 
+from sfer.parsing.encodings import decode_file
 from sfer.parsing.formats import ags, gef, workbook
 from sfer.parsing.formats.delimited import read_delimited
 from sfer.parsing.formats.layout import Layout
-from sfer.parsing.tables import Table, decode_file
+from sfer.parsing.tables import Table
 
 
 def read_table(name: str, content: bytes, layout: Layout | None = None) -> Table:

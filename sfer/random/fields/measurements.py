@@ -10,7 +10,6 @@ from sfer.core.errors import InputError, normalise_name, within
 from sfer.expressions import NAME
 from sfer.expressions.scope import Scope
 from sfer.mesh.box import AXES
-from sfer.parsing.formats.ags import LOCATION
 from sfer.parsing.settings import Number, Settings, scope_of
 from sfer.parsing.table_settings import TableSettings
 from sfer.parsing.tables import Table, Title
@@ -160,6 +159,8 @@ class MeasurementFile(TableSettings):
 
 
 def _warn_of_merged_soundings(table: Table, coordinates: list[list[float]]) -> None:
+    from sfer.parsing.formats.ags import LOCATION
+
     if table.format != "ags" or not table.has(LOCATION) or not coordinates:
         return
     owners: dict[tuple[float, ...], str] = {}
