@@ -17,7 +17,13 @@ from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.continuum import STRESS_COMPONENTS
 from sfer.fem.operators import ElementOperator
 from sfer.fem.outputs.probes import ProbeQuantity, Probes, Singularity, Stability, concatenated
-from sfer.fem.outputs.singular_forces import bodies, force_singularity, point_forces
+from sfer.fem.outputs.singular_forces import (
+    bodies,
+    force_singularity,
+    point_forces,
+    point_supports,
+    reaction_singularity,
+)
 from sfer.fem.outputs.singular_potential import gradient_singularity, potential_singularity, source_singularity
 from sfer.fem.places.spans import Spans
 from sfer.fem.resolution.domains import Domain
@@ -129,11 +135,14 @@ class PointOutputs:
         return self.mind_forces(self.probe(lambda points: points.dof_value(dof)), dof, sense)
 
     def mind_forces(self, value: Expression, dof: str | None = None, sense: int = 0) -> Expression:
-        """A displacement, or without a `dof` a stress, has no limit under a point force."""
-        structure = self.point_sets[0].analyses.structure
+        """A displacement, or without a `dof` a stress, has no limit under a point force, nor a stress at a support."""
+        analyses = self.point_sets[0].analyses
+        structure = analyses.structure
         points = [each.points for each in self.point_sets if each.block in bodies(structure)]
         for name in sorted(value.names) if points and point_forces(structure) else ():
             self.probes.add_singularity(name, partial(force_singularity, structure, np.vstack(points), dof, sense))
+        for name in sorted(value.names) if points and not dof and len(point_supports(structure)) else ():
+            self.probes.add_singularity(name, partial(reaction_singularity, analyses, np.vstack(points)))
         return value
 
     def force(self, name: str) -> Expression:

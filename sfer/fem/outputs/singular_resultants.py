@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import coo_array
 
-from sfer.autodiff import value_of
 from sfer.core.arrays import Array, pad_to_3d, point_text, scatter
 from sfer.expressions import Expression, Program
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.shells import RESULTANTS
 from sfer.fem.outputs.point_outputs import PointOutputs, PointSet
 from sfer.fem.outputs.shell_zones import held_motions, joined_neighbours, line_restraints
+from sfer.fem.outputs.singular_forces import has_reaction
 from sfer.fem.places.spans import bonded_members, end_nodes
 from sfer.mesh.geometry.surfaces import FOLD_ANGLE, cell_normals
 from sfer.mesh.mesh import mask_of
@@ -37,7 +37,7 @@ _IN_STRESS = {"xx": ("Nx", "Mx"), "yy": ("Ny", "My"), "xy": ("Nxy", "Mxy")}
 _OBLIQUE = np.sin(np.radians(FOLD_ANGLE / 2))
 """A smaller component of a direction may be the error of a facet's normal."""
 _NEGLIGIBLE = 1e-6
-"""A reaction below this share of the largest is rounding, and so is such a change of a margin."""
+"""A change of a margin by less than this share of it is rounding."""
 _GROWTH = 1e3
 _HUGE = 1e30
 """A margin is tried with an output at this multiple of its value, or at this size with each sign."""
@@ -184,13 +184,8 @@ class _SingularPoints:
         is_bare = self._is_bare_dof.ravel()
         is_acting = is_bare & self._structure.supports.is_restrained[: len(is_bare)]
         if caches and is_acting.any():
-            is_acting &= np.any([self._has_reaction(cache)[: len(is_bare)] for cache in caches], axis=0)
+            is_acting &= np.any([has_reaction(self._analyses, cache)[: len(is_bare)] for cache in caches], axis=0)
         return (self._at_dof(dof, "a point support") for dof in np.flatnonzero(is_acting).tolist())
-
-    def _has_reaction(self, cache: EvaluationCache) -> Array:
-        forces = value_of(cache[self._analyses.statics.internal_forces])[0, 0]
-        loads = value_of(cache[self._structure.loading.forces])[0, 0]
-        return np.abs(forces - loads) > _NEGLIGIBLE * np.abs(forces).max()
 
     def _joints(self) -> Iterator[_SingularPoint]:
         is_loose = self.dof_map.is_member & self.dof_map.is_active & ~bonded_members(self._mesh)

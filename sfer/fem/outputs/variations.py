@@ -47,7 +47,7 @@ def structure_variations(structure: Structure, is_transient: bool) -> Iterator[V
         pattern = values.ranges[0].expression
         if pattern.names & spatial_names:
             domain = _load_domain(pieces, dof_map.mesh)
-            if "t" not in pattern.names:
+            if not (structure.settings.transient and "t" in pattern.names):
                 yield from over(domain, key, pattern)
             elif time_grid:
                 yield from over(domain.in_time(time_grid.intervals), key, pattern)

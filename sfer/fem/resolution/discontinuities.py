@@ -43,6 +43,7 @@ def find_discontinuities(
     of_others = {axis: list[float]() for axis in axes}
     random = list[str]()
     threshold = list[str]()
+    has_time = any(model.transient for model in models)
     expressions = [("", other) for other in others]
     for model in models:
         expressions += model_expressions(model)
@@ -58,7 +59,7 @@ def find_discontinuities(
         for condition in comparisons(expression):
             if len(condition.names) == 1 and (axis := min(condition.names)) in axes:
                 jumps[axis] += _switch_points(condition, axis, box.low[axes.index(axis)], box.high[axes.index(axis)])
-            elif key and "t" not in condition.names and condition.names - set(axes):
+            elif key and not (has_time and "t" in condition.names) and condition.names - set(axes):
                 (threshold if condition.names.isdisjoint(axes) else random).append(key)
 
     def inside(lines: Iterable[list[float]]) -> list[Array]:

@@ -38,7 +38,7 @@ class Domain:
     ) -> Iterator[Variation]:
         """The parts of an expression that vary here."""
         if len(self.patches) and self.patches.order:
-            for part, has_random_shape in varying_parts(value, coefficients.typical):
+            for part, has_random_shape in varying_parts(value, coefficients.typical, frozenset(self.patches.axes)):
                 yield Variation(key, part, self.patches, self.sizes, is_load, has_random_shape, self.members)
 
     def trend_variations(self, value: Expression, coefficients: Coefficients) -> Iterator[Variation]:

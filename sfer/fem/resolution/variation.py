@@ -26,6 +26,7 @@ from sfer.mesh.box import AXES
 from sfer.mesh.mesh import NO_INDICES
 
 COORDINATES = frozenset((*AXES, "t"))
+"""The names that may be coordinates. A deck may give those that its model lacks to inputs, as `t` to a thickness."""
 JUMP_OFFSET = 1e-6
 """The share of an element or a step at which the two sides of a jump are read."""
 _INSET = 1e-5
@@ -210,32 +211,35 @@ def box_patches(low: Array, high: Array, axes: tuple[str, ...]) -> Patches:
     return Patches(np.where(bits, high[:, None], low[:, None]), axes)
 
 
-def varying_parts(expression: Expression, typical: Mapping[str, float]) -> list[tuple[Expression, bool]]:
-    """The largest subexpressions that vary in space or time and read no field, process or response.
+def varying_parts(
+    expression: Expression, typical: Mapping[str, float], axes: frozenset[str]
+) -> list[tuple[Expression, bool]]:
+    """The largest subexpressions that vary along these `axes` of space or time and read no field, process or response.
 
     The variables take their `typical` values. Each part comes with whether a random variable changes its shape,
     and does not merely scale it.
     """
-    if COORDINATES.isdisjoint(expression.names):
+    if axes.isdisjoint(expression.names):
         return []
-    known = COORDINATES | typical.keys()
+    known = axes | typical.keys()
     nodes = walk([expression])
     candidates = [expression, *(argument for node in nodes if not node.names <= known for argument in node.arguments)]
     parts = []
     for part in dict.fromkeys(candidates):
-        if part.names <= known and not COORDINATES.isdisjoint(part.names):
-            fixed = part.replace({name: constant(typical[name]) for name in part.names - COORDINATES})
+        if part.names <= known and not axes.isdisjoint(part.names):
+            fixed = part.replace({name: constant(typical[name]) for name in part.names - axes})
             if fixed.names:
-                parts.append((fixed, any(map(_has_random_shape, walk([part])))))
+                parts.append((fixed, any(_has_random_shape(node, axes) for node in walk([part]))))
     return parts
 
 
 def moves_sharply(expression: Expression, typical: Mapping[str, float], lines: Patches) -> Array:
     """[lines]: whether the expression changes sharply there, at a position that random variables move."""
     is_sharp = np.zeros(len(lines), dtype=bool)
+    axes = frozenset(lines.axes)
     for node in walk([expression]):
-        if len(lines) and node.names <= {*lines.axes, *typical} and _has_random_shape(node):
-            fixed = node.replace({name: constant(typical[name]) for name in node.names - COORDINATES})
+        if len(lines) and node.names <= {*axes, *typical} and _has_random_shape(node, axes):
+            fixed = node.replace({name: constant(typical[name]) for name in node.names - axes})
             bounds = lines.bounds(Program([fixed]))[0]
             sizes = np.abs([bounds.low, bounds.high])
             with np.errstate(invalid="ignore"):
@@ -243,11 +247,11 @@ def moves_sharply(expression: Expression, typical: Mapping[str, float], lines: P
     return is_sharp
 
 
-def _has_random_shape(node: Expression) -> bool:
+def _has_random_shape(node: Expression, axes: frozenset[str]) -> bool:
     if node.operator in ("+", "-", "*", "negate", "where", "name"):
         return False
     names = node.arguments[1].names if node.operator == "/" else node.names
-    return bool(names & COORDINATES and names - COORDINATES)
+    return bool(names & axes and names - axes)
 
 
 def breakpoints(expression: Expression, lines: Patches) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sfer.core.arrays import Array, distinct_points
 from sfer.report.figures import supports
-from sfer.report.figures.canvas import BLUE, GREEN, GREY, INK, MAX_VECTOR_SHAPES, ORANGE, RED, legend
+from sfer.report.figures.canvas import BLUE, COLOURS, GREEN, GREY, INK, MAX_VECTOR_SHAPES, ORANGE, RED, legend
 from sfer.report.figures.flow import flow_markers
 from sfer.report.figures.projection import Projection, colour_bar, colour_scale, projection_for
 from sfer.report.geometry import ReportMesh, spanned_axes
@@ -101,7 +101,7 @@ def draw_supports(axes: Any, projection: Projection, mesh: ReportMesh) -> list[A
     supported = np.flatnonzero(restraints.any(axis=1))
     patterns, which = np.unique(restraints[supported], axis=0, return_inverse=True)
     size = 8 if len(supported) < 25 else 4.5 if len(supported) < 150 else 2.5
-    colours = cycle([GREEN, ORANGE, BLUE])
+    colours = cycle(dict.fromkeys([GREEN, ORANGE, *COLOURS, GREY, "white"]))
     for index in np.argsort(-np.count_nonzero(patterns, axis=1), kind="stable"):
         names = [" ".join(np.array(mesh.dofs)[patterns[index] == restraint]) for restraint in (_FIXED, _ELASTIC)]
         text = ", ".join(f"{how} {dofs}" for how, dofs in zip(("held in", "spring in"), names, strict=True) if dofs)
