@@ -21,6 +21,8 @@ _MIN_SHARE_ON_A_LINE = 0.2
 on a bed, where the forces vary in waves that may be much shorter than the member."""
 _MOST_SHARES_UNDER_VEHICLES = 8
 """Under vehicles those shares of a line add up to no more, since the work grows as sections times elements."""
+_LEAST_SPANS_UNDER_VEHICLES = 3
+"""Fewer spans share the sections of so many, which cost little. An envelope's peak is seldom at a simple fraction."""
 _MOST_SPANS = 40
 """Up to so many spans of one member count as a member each. More, as of a rail on sleepers, share their sections."""
 _MIN_SHARE_OF_A_SPAN = 2 / _SECTIONS_PER_MEMBER
@@ -29,6 +31,16 @@ _MIN_SHARE_OF_A_SPAN = 2 / _SECTIONS_PER_MEMBER
 
 def sections_per_element(structure: Structure, block: MemberBlock) -> Array:
     """[rows of the block], not yet rounded."""
+    shares = _shares(structure, block)
+    blocks = structure.dof_map.members
+    if structure.loading.vehicles and len(blocks) < _LEAST_SPANS_UNDER_VEHICLES:
+        spans = sum(_shares(structure, each).sum() for each in blocks)
+        shares = shares * max(1, _LEAST_SPANS_UNDER_VEHICLES / spans)
+    return _SECTIONS_PER_MEMBER * shares
+
+
+def _shares(structure: Structure, block: MemberBlock) -> Array:
+    """Each element's share of the sections of one span."""
     mesh = block.context.mesh
     shares = np.diff(block.shares)[:, 0]
     if mesh.grid:
@@ -41,7 +53,7 @@ def sections_per_element(structure: Structure, block: MemberBlock) -> Array:
         shares[bed.rows] = np.maximum(shares[bed.rows], _MIN_SHARE_ON_A_LINE)
     if block.element.bends and (mesh.grid or (shares < 1).any()):
         shares = np.maximum(shares, _shares_of_spans(structure, block))
-    return _SECTIONS_PER_MEMBER * shares
+    return shares
 
 
 def _shares_of_spans(structure: Structure, block: MemberBlock) -> Array:
