@@ -17,8 +17,9 @@ from typing import Self
 
 import numpy as np
 
-from sfer.autodiff import Tensor, concatenate, cross, join_last, norm, primitive, split_last, stack, value_of
+from sfer.autodiff import Tensor, concatenate, cross, join_last, primitive, split_last, stack, value_of
 from sfer.core.arrays import Array, row_slices, scatter
+from sfer.fem.elements.facets import unit_vectors
 from sfer.fem.elements.finite_rotations import IDENTITY, Rotations, cross_matrix, inverse, outer, trace
 from sfer.fem.elements.internal_force import InternalForce
 from sfer.fem.operators import BMatrix
@@ -32,16 +33,12 @@ def _times(matrices: Tensor, vectors: Tensor) -> Tensor:
     return (matrices @ vectors[..., None])[..., 0]
 
 
-def _unit(vectors: Tensor) -> Tensor:
-    return vectors / norm(vectors)[..., None]
-
-
 def _polar_axes(images: Tensor) -> Tensor:
     """Return as rows the orthonormal axes nearest to the images […, 2, 3] of two such axes, and their normal."""
     first = images[..., 0, :]
     second = images[..., 1, :]
-    normal = _unit(cross(first, second))
-    along = _unit(first + cross(second, normal))
+    normal = unit_vectors(cross(first, second))
+    along = unit_vectors(first + cross(second, normal))
     return stack([along, cross(normal, along), normal]).swapaxes(-1, -2)
 
 

@@ -24,8 +24,7 @@ SHEAR = slice(6, 8)
 """γxz and γyz."""
 PLANE_BENDING = slice(8, 11)
 """What the strains of the mid-surface differ from their mean by: εxx, εyy and γxy/√2."""
-DRILLING = slice(11, 12)
-"""What the rotation about the normal differs from that of the membrane by. Only a quadrilateral has it."""
+# A quadrilateral has one more: what its rotation about the normal differs from that of the membrane by.
 
 _U, _V, _W, _RX, _RY, _RZ = np.eye(6)
 _IN_PLANE = np.array([_U, _V])
@@ -50,7 +49,7 @@ def quadrature(shape: CellShape) -> tuple[Array, Array]:
     return SHAPES["triangle6" if shape.is_simplex else "quad"].quadrature("stiffness")
 
 
-def _unit(vectors: Tensor) -> Tensor:
+def unit_vectors(vectors: Tensor) -> Tensor:
     return vectors / norm(vectors)[..., None]
 
 
@@ -79,8 +78,8 @@ class Facets:
     def axes(self) -> Tensor:
         """The cells' own axes as rows, […, cells, 3, 3]."""
         tangents = self.shape.gradients(self.shape.centre).T @ self._arms
-        normal = _unit(cross(tangents[..., 0, :], tangents[..., 1, :]))
-        across = _unit(cross(normal, self.reference))
+        normal = unit_vectors(cross(tangents[..., 0, :], tangents[..., 1, :]))
+        across = unit_vectors(cross(normal, self.reference))
         return stack([cross(across, normal), across, normal]).swapaxes(-1, -2)
 
     @cached_property
@@ -145,7 +144,7 @@ class Facets:
 
     def _plane_bending(self) -> Tensor:
         """The strain along each of the cell's two directions, projected on the linear function across it."""
-        directions = _unit(self._centre.jacobian.swapaxes(-1, -2))
+        directions = unit_vectors(self._centre.jacobian.swapaxes(-1, -2))
         stretches = directions @ self.points.shape_gradients.swapaxes(-1, -2)
         stretches = join_last(stretches[..., None] * (directions @ _IN_PLANE)[..., None, :])
         areas = self.areas[..., None]
