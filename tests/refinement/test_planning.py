@@ -45,19 +45,22 @@ def test_elements_longer_than_the_correlation_length_never_converge():
 
 
 @pytest.mark.parametrize(
-    "changes",
+    ("changes", "cause"),
     [
-        ("responses.tip={stress: xx, at: {x: 0, y: 0}}", "limit=60"),
-        ("model.loads=[{force: {x: -1}, at: {x: 4, y: 0.5}}]", "responses.tip.displacement=ux", "limit=0.009"),
+        (("responses.tip={stress: xx, at: {x: 0, y: 0}}", "limit=60"), "does not converge"),
+        (
+            ("model.loads=[{force: {x: -1}, at: {x: 4, y: 0.5}}]", "responses.tip.displacement=ux", "limit=0.009"),
+            "under the point force model.loads.0, where it grows without limit",
+        ),
     ],
     ids=["corner", "point load"],
 )
-def test_a_response_without_a_limit_says_so(changes):
+def test_a_response_without_a_limit_says_so(changes, cause):
     load = "variables.P={distribution: lognormal, mean: 1, cov: 0.2}"
     common = ("n=4", load, "model.parts.0.E=1000", "performance.deflection=limit + P * tip")
     summary = refined("plate_cantilever", 5, *common, *changes)
     assert summary["status"] == "not_converged"
-    assert "does not converge" in summary["cause"]
+    assert cause in summary["cause"]
     assert summary["eta_beta"]["total"] is None
 
 
