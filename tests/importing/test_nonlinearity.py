@@ -64,3 +64,11 @@ def test_bricks_that_yield():
 )
 def test_what_a_deck_would_not_follow_is_refused(text, words):
     assert words in refusal(text)
+
+
+def test_a_torque_is_refused_and_a_bending_moment_is_not():
+    def in_space(dof):
+        return cantilever(step(f"*CLOAD\n11, {dof}, 1.", ", NLGEOM")).replace("B23", "B33").replace("B21", "B31")
+
+    assert "Wagner" in refusal(in_space(4))
+    assert "geometry: nonlinear" in imported(in_space(6))

@@ -38,7 +38,7 @@ def _has_mean_strain(job: Job, element: int) -> bool:
 
 
 def _linearised(context: AbaqusContext) -> Iterator[str]:
-    """What turns with the structure in the solver, and not in a deck."""
+    """What the solver follows as the structure moves, and a deck does not."""
     job = context.job
     if any(part["element"] not in _TURNING for part in job.parts.values()):
         yield "has a counterpart only for trusses, beams and shells"
@@ -46,3 +46,15 @@ def _linearised(context: AbaqusContext) -> Iterator[str]:
         yield "makes a pressure or a centrifugal load follow the structure, and a deck's loads keep their direction"
     if context.named(*_RIGID_LINKS) or "SPRINGA" in context.types.values():
         yield "makes rigid links and SPRINGA turn, and those of a deck keep their direction"
+    if _is_twisted(job):
+        yield "shortens a beam under a torque (Wagner's effect), and a deck's members keep their length as they twist"
+
+
+def _is_twisted(job: Job) -> bool:
+    """Whether a moment is applied about an axis that is not normal to a beam at its node."""
+    moments = {(load.target, load.detail) for step in job.steps for load in step.loads if load.kind == "force"}
+    for nodes in (job.mesh.nodes[element] for element, part in job.parts.items() if part["element"] == "frame"):
+        start, end = job.mesh.points[nodes[:2]]
+        if any((node, 3 + axis) in moments for node in nodes for axis in range(3) if start[axis] != end[axis]):
+            return True
+    return False
