@@ -9,7 +9,7 @@ from .fields import LineField, any_field, middles, rough_field, smooth_field
 from .marginals import Marginal, draw_load
 from .problem import SLOW_WITHIN, Array, Deck, Draw, Problem, Reference, rounded
 from .quadrature import by_quadrature
-from .sampling import by_fields
+from .sampling import by_fields, weak_sections
 
 MODULUS = 3e7
 SECTION = 1e-3
@@ -221,11 +221,7 @@ def _weakest_section(draw: Draw, kernel: str, length: float) -> Problem:
         return np.exp(logs.max(axis=1))
 
     moments = member.forces(field.x / member.span, member.is_distributed)[1::3]
-    shares = special.ndtr(np.log(moments / moments.max()) / marginal.log_std / 2 - 2)
-    kept = shares > 0.01 * shares.max()
-    rows = field.root[1::3][kept]
-    directions = -rows / np.linalg.norm(rows, axis=1, keepdims=True)
-    reference = by_fields(draw, load, [field], demand, (directions, shares[kept] / shares[kept].sum()))
+    reference = by_fields(draw, load, [field], demand, weak_sections(field, moments, marginal.log_std))
     deck = {
         "parameters": {"limit": reference.limit},
         "variables": {"P": load.entry},

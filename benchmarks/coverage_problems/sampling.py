@@ -47,6 +47,14 @@ def steepest(demand: Callable[[Array], Array], size: int) -> Array:
     return direction[None]
 
 
+def weak_sections(field: LineField, moments: Array, log_std: float) -> tuple[Array, Array]:
+    """The directions that weaken each section, and their shares of the samples. `moments` are at every third point."""
+    shares = special.ndtr(np.log(moments / moments.max()) / log_std / 2 - 2)
+    kept = shares > 0.01 * shares.max()
+    rows = field.root[1::3][kept]
+    return -rows / np.linalg.norm(rows, axis=1, keepdims=True), shares[kept] / shares[kept].sum()
+
+
 def sampled_beta(load: Marginal, limit: float, weights: Array, demands: Array) -> tuple[float, float]:
     """β and its standard error from independent batches, one a row."""
     pfs = (weights * load.above(limit / demands)).mean(axis=1)

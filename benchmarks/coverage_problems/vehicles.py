@@ -3,13 +3,12 @@
 from functools import cache
 
 import numpy as np
-from scipy import special
 
 from .fields import LineField, any_field, middles
 from .marginals import Marginal, draw_load, draw_strength
 from .problem import Array, Deck, Draw, Problem, rounded
 from .quadrature import by_quadrature
-from .sampling import by_fields
+from .sampling import by_fields, weak_sections
 
 _SECTIONS_PER_SPAN = 200
 _POSITIONS = 3000
@@ -149,11 +148,7 @@ def weak_section(draw: Draw) -> Problem:
         return (moments(strengths.shape[1]) / strengths).max(axis=1)
 
     coarse = moments(len(field.x) // 3)
-    shares = special.ndtr(np.log(coarse / coarse.max()) / marginal.log_std / 2 - 2)
-    kept = shares > 0.01 * shares.max()
-    rows = field.root[1::3][kept]
-    directions = -rows / np.linalg.norm(rows, axis=1, keepdims=True)
-    reference = by_fields(draw, load, [field], demand, (directions, shares[kept] / shares[kept].sum()))
+    reference = by_fields(draw, load, [field], demand, weak_sections(field, coarse, marginal.log_std))
     deck = {
         "parameters": {"limit": reference.limit},
         "variables": {"Q": load.entry},
