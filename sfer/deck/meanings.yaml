@@ -5,6 +5,7 @@ Deck:
   format: The version of the deck format.
   title: The name of the case in summaries and reports.
   parameters: Named numbers. Any value in the deck may use them, and `--set` and `--vary` can change them.
+  service: A service life. Failure then means failure at any time of it, and expressions may use `age`.
   variables: Random variables.
   fields: Random fields, which vary with position.
   processes: Random processes, which vary with time. The loads of a transient analysis can use them.
@@ -19,6 +20,16 @@ Deck:
   given: Expressions that were observed to be positive. All probabilities are conditional on these observations.
   reliability: The reliability method and its options.
   refine: Makes `sfer run` refine the discretisation until its error is within a tolerance.
+
+ServiceSettings:
+  about: The service life. Its times, `renews` and `age` share one unit, usually the year.
+  life: The length of the life.
+  step: The length of a step. `age` is taken at the end of each, and each gets its own β.
+Given:
+  about: An entry of `given` is an expression, or a mapping that says when it was observed.
+  g: The expression that was observed to be positive, or an inequality that held.
+  of: Another name for `g`.
+  age: The age in the service life at which it was observed.
 
 Variable:
   about: A random variable. Give its `distribution`, with its moments, its native parameters or `data`. A parameter may name other variables.
@@ -52,6 +63,7 @@ Variable:
       where: A condition on the columns, such as `name == 'CPT 2' and qc > 0`. Only the rows that meet it are read.
     file: For `table`, a file that has the columns `value` and `cdf`, or that holds samples.
     column: The title of the column in `file` that holds the samples.
+    renews: In a service life, the input is drawn anew after each period of this length. Its distribution is that of its largest value in one period.
     truncated: The bounds `[lower, upper]` at which the distribution is cut off, with `null` for an open end. The other keys describe it before that.
   data: Test results, as a list or as a column of a file, in place of the distribution's parameters.
   statistical_uncertainty: Whether the variable is widened for the uncertainty of the parameters that are estimated from `data`.

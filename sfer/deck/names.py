@@ -7,7 +7,7 @@ from typing import Any
 
 from sfer.core.errors import Faults, InputError
 from sfer.expressions import NAME, Expression, constant
-from sfer.expressions.scope import Scope, expression_of
+from sfer.expressions.scope import AGE, Scope, expression_of
 from sfer.fem.elements.shells import RESULTANTS
 from sfer.fem.outputs.settings import local_names, local_outputs
 from sfer.fem.settings import POSITIVE_PROPERTIES
@@ -22,6 +22,11 @@ _SECTIONS = {
     "definitions": "definition",
 }
 
+_RESERVED = {
+    "coordinate": "a coordinate of the mesh",
+    "time": "the time of the transient",
+    AGE: "the age in the service life",
+}
 _NAME_RULE = "a name is letters, digits and underscores, does not start with a digit and is not pi"
 
 LOCAL = "local value"
@@ -50,13 +55,14 @@ def _has_time(data: dict[str, Any]) -> bool:
 def build_scope(data: dict[str, Any], read_file: Callable[[str], bytes], faults: Faults, axes: Sequence[str]) -> Scope:
     scope = Scope(read_file=read_file, functions=list(_block(data, "performance")))
     scope.kinds |= dict.fromkeys(axes, "coordinate") | ({"t": "time"} if _has_time(data) else {})
+    if "service" in data:
+        scope.kinds[AGE] = AGE
     for section, kind in _SECTIONS.items():
         for name in _block(data, section):
             if not NAME.fullmatch(name) or name == "pi":
                 faults.add(_NAME_RULE, section, name)
             elif name in scope.kinds:
-                reserved = {"coordinate": "a coordinate of the mesh", "time": "the time of the transient"}
-                taken = reserved.get(scope.kinds[name], f"already a {scope.kinds[name]}")
+                taken = _RESERVED.get(scope.kinds[name], f"already a {scope.kinds[name]}")
                 faults.add(f"'{name}' is {taken}; choose another name", section, name)
             else:
                 scope.kinds[name] = kind
@@ -67,7 +73,7 @@ def build_scope(data: dict[str, Any], read_file: Callable[[str], bytes], faults:
         scope.local_names = tuple(name for name in names if name != "exit_gradient" or name not in scope.kinds)
         scope.kinds |= {name: LOCAL for name in scope.local_names if name not in scope.kinds}
     _bind(scope, data, "parameters", (), faults)
-    _bind(scope, data, "definitions", ("variable", "field", "process", "response", "coordinate", "time", LOCAL), faults)
+    _bind(scope, data, "definitions", ("variable", "field", "process", "response", *_RESERVED, LOCAL), faults)
     return scope
 
 
@@ -86,6 +92,8 @@ def _refuse_taken_properties(data: dict[str, Any], scope: Scope, faults: Faults)
                 faults.add(_NAME_RULE, *key)
             elif name in (*outputs_of(scope), *POSITIVE_PROPERTIES, "nu"):
                 faults.add(f"'{name}' already has a meaning in a check; choose another name", *key)
+            elif scope.kinds.get(name) == AGE:
+                faults.add(f"'{name}' is {_RESERVED[AGE]}; choose another name", *key)
             elif scope.kinds.get(name) in ("coordinate", "time", "response", "process"):
                 faults.add(f"'{name}' is already a {scope.kinds[name]}; choose another name", *key)
 
@@ -99,7 +107,8 @@ def declare_returned_responses(data: dict[str, Any]) -> None:
     used: set[str] = set()
     for text in texts:
         with suppress(InputError):
-            used |= expression_of(text.get("g") if isinstance(text, dict) else text).names
+            used |= expression_of(text.get("g", text.get("of")) if isinstance(text, dict) else text).names
+    used -= {AGE} if "service" in data else set()
     data["responses"] = {name: {} for name in sorted(used.difference(*(_block(data, key) for key in _SECTIONS)))}
 
 

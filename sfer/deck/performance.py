@@ -1,6 +1,6 @@
 """The deck's performance functions, its system of them, and the observations under `given`."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationError, ValidationInfo, WithJsonSchema
@@ -12,7 +12,7 @@ from sfer.expressions import Expression
 from sfer.expressions.scope import described
 from sfer.fem.outputs.settings import Check
 from sfer.mesh.select.settings import At
-from sfer.parsing.settings import SCALAR, SCALAR_SCHEMA, count, positive, require_choice, scope_of
+from sfer.parsing.settings import SCALAR_SCHEMA, count, number, positive, require_choice, scope_of
 from sfer.probability.systems import Event, Gate
 
 _TIE_BREAK = 1e-300
@@ -30,7 +30,7 @@ def _performance(value: object, info: ValidationInfo) -> Expression | Check:
         raise InputError("goes with 'over' and 'exit_gradient'; a response has a 'depth' of its own", "depth")
     if "state" in given:
         raise InputError("goes with 'over'; otherwise each response names its own state", "state")
-    return _require_margin(scope_of(info).read(given.get("g"), ("variable", "response")))
+    return _require_margin(scope_of(info).read(given.get("g"), ("variable", "response", "age")))
 
 
 def _require_margin(tree: Expression) -> Expression:
@@ -41,7 +41,7 @@ def _require_margin(tree: Expression) -> Expression:
 
 def _check(given: dict[str, Any], info: ValidationInfo) -> Check:
     scope = scope_of(info)
-    spatial_kinds = ("variable", "field", "coordinate")
+    spatial_kinds = ("variable", "field", "coordinate", "age")
     with within("g"):
         g = _require_margin(scope.read(given.get("g"), (*spatial_kinds, "response", LOCAL), kept=scope.local_names))
         local = frozenset(g.names.intersection(scope.names(LOCAL)))
@@ -66,9 +66,33 @@ def _check(given: dict[str, Any], info: ValidationInfo) -> Check:
     return Check(g, at, None if given.get("state") is None else str(given["state"]), local, meanings, depth)
 
 
+@dataclass(frozen=True)
+class Evidence:
+    """An entry of `given`. Its `margin` is not negative where it holds."""
+
+    margin: Expression
+    age: float | None = None
+
+
+def _evidence(value: object, info: ValidationInfo) -> Evidence:
+    if not isinstance(value, dict):
+        return Evidence(_observation(value, info))
+    for key in value:
+        with within(key):
+            require_choice(key, ("g", "of", "age"))
+    if len(keys := value.keys() - {"age"}) != 1:
+        raise InputError("expected an expression, or {g: EXPRESSION, age: AGE}")
+    with within("age"):
+        age = number(value["age"], info) if "age" in value else None
+        if age is not None and age < 0:
+            raise InputError(f"cannot be negative, as {age:g} is")
+    with within(key := keys.pop()):
+        return Evidence(_observation(value[key], info), age)
+
+
 def _observation(value: object, info: ValidationInfo) -> Expression:
     """An expression that is not negative where the observation holds. An inequality is converted to one."""
-    tree = scope_of(info).read(value, ("variable", "response"))
+    tree = scope_of(info).read(value, ("variable", "response", "age"))
     if tree.operator in ("==", "!="):
         raise InputError("an equality has no probability; state a range, or give a field its measurements")
     if tree.operator in ("<", "<=", ">", ">="):
@@ -126,7 +150,12 @@ _PERFORMANCE_SCHEMA = {
     "required": ["g"],
     "additionalProperties": False,
 }
+_EVIDENCE_SCHEMA = {
+    "type": ["number", "string", "object"],
+    "properties": {"g": SCALAR_SCHEMA, "of": SCALAR_SCHEMA, "age": SCALAR_SCHEMA},
+    "additionalProperties": False,
+}
 
 Performance = Annotated[Expression | Check, PlainValidator(_performance), WithJsonSchema(_PERFORMANCE_SCHEMA)]
 System = Annotated[Any, PlainValidator(_system), WithJsonSchema(_SYSTEM_SCHEMA)]
-Observation = Annotated[Expression, PlainValidator(_observation), SCALAR]
+Observation = Annotated[Evidence, PlainValidator(_evidence), WithJsonSchema(_EVIDENCE_SCHEMA)]

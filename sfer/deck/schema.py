@@ -23,6 +23,7 @@ from sfer.core.errors import Faults, InputError, Key, normalise_name, suggestion
 from sfer.deck.dependence import check_measurements, check_pairs, link_parents
 from sfer.deck.performance import Observation, Performance, System
 from sfer.deck.refinement import RefineSettings
+from sfer.deck.service import METHODS_OF_ONE_STEP, ServiceSettings, check_age, check_renewals
 from sfer.deck.states import StateSettings
 from sfer.expressions import Expression
 from sfer.expressions.scope import described
@@ -31,7 +32,7 @@ from sfer.fem.outputs.settings import Check, Response
 from sfer.fem.settings import ModelSettings
 from sfer.parsing.settings import SCALAR, SCALAR_SCHEMA, Settings, number, scope_of
 from sfer.probability.copula_settings import CopulaSettings
-from sfer.probability.settings import Distribution, Variable
+from sfer.probability.settings import Variable
 from sfer.random.fields.settings import FieldSettings
 from sfer.random.processes import Process
 from sfer.reliability.settings import ReliabilitySettings
@@ -113,6 +114,7 @@ class Deck(Settings):
     format: Annotated[int, PlainValidator(_format), WithJsonSchema({"const": FORMAT})] = FORMAT
     title: Annotated[str, PlainValidator(_title), SCALAR] = ""
     parameters: dict[str, Annotated[Any, SCALAR]] = Field(default_factory=dict)
+    service: ServiceSettings | None = None
     variables: dict[str, Variable] = Field(default_factory=dict)
     fields: dict[str, FieldSettings] = Field(default_factory=dict)
     processes: dict[str, Process] = Field(default_factory=dict)
@@ -126,7 +128,7 @@ class Deck(Settings):
     definitions: dict[str, Annotated[Any, SCALAR]] = Field(default_factory=dict)
     performance: dict[str, Performance] = Field(min_length=1)
     system: System = None
-    observations: list[Observation] = Field(default_factory=list, alias="given")
+    evidence: list[Observation] = Field(default_factory=list, alias="given")
     reliability: ReliabilitySettings = Field(default_factory=ReliabilitySettings.model_construct)
     refine: RefineSettings | None = None
 
@@ -138,12 +140,21 @@ class Deck(Settings):
         return self._models
 
     @property
+    def observations(self) -> list[Expression]:
+        """For each entry of `given`, an expression that is not negative where it holds."""
+        return [entry.margin for entry in self.evidence]
+
+    @property
+    def given_ages(self) -> list[float | None]:
+        return [entry.age for entry in self.evidence]
+
+    @property
     def all_models(self) -> list[ModelSettings]:
         """The deck's own structure, if it has one, and then that of each state."""
         return [self.structure, *self._models.values()] if self.structure else []
 
     @property
-    def distributions(self) -> dict[str, Distribution]:
+    def distributions(self) -> dict[str, Variable | FieldSettings]:
         """Those of the variables and of the fields."""
         return {**self.variables, **self.fields}
 
@@ -228,6 +239,17 @@ class Deck(Settings):
                     f"{min(per_member)} has 'per', and its copies are correlated by 'rho' only", "correlations", index
                 )
 
+    def _check_service(self, faults: Faults) -> None:
+        pairs = {
+            "correlations": [(correlation.first, correlation.second) for correlation in self.correlations],
+            "copulas": [(copula.of[0], copula.of[1]) for copula in self.copulas],
+        }
+        check_renewals(self.service, self.variables, self.fields, pairs, faults)
+        for index, age in enumerate(self.given_ages):
+            check_age(self.service, age, faults, "given", index, "age")
+        if self.service and (method := self.reliability.method) in METHODS_OF_ONE_STEP:
+            faults.add(f"{method} cannot span a service life; use form, sorm, line or auto", "reliability", "method")
+
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         with Faults() as faults:
@@ -244,6 +266,7 @@ class Deck(Settings):
             check_measurements(self.fields, faults)
             correlated = [(correlation.first, correlation.second) for correlation in self.correlations]
             check_pairs(self.variables, correlated, self.copulas, faults)
+            self._check_service(faults)
             pairs = list(map(frozenset, correlated))
             for index, pair in enumerate(pairs):
                 if pairs.index(pair) != index:
@@ -268,6 +291,7 @@ def json_schema() -> dict[str, Any]:
     meanings = yaml.safe_load(Path(__file__).with_name("meanings.yaml").read_text(encoding="utf-8"))
     top = schema["properties"]
     inline = {"Performance": top["performance"]["additionalProperties"], "System": top["system"]}
+    inline["Given"] = top["given"]["items"]
     for name, block in {"Deck": schema, **schema["$defs"], **inline}.items():
         for key in block["properties"].keys() & meanings.get(name, {}).keys():
             block["properties"][key] = block["properties"][key] | {"description": meanings[name][key]}

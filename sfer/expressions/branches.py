@@ -45,12 +45,13 @@ class HiddenBranchesError(Exception):
     """The largest of several values enters g in a way that does not show which of them can bring failure about."""
 
 
-def split_branches(g: Expression, sign_of: Callable[[Expression], int]) -> EventTree:
+def split_branches(g: Expression, sign_of: Callable[[Expression], int], known: Collection[str] = ()) -> EventTree:
     """The event g ≤ 0 in terms of expressions without kinks.
 
     Where g is a·max(p, q) + b and `sign_of` knows the sign of a, it is the larger or the smaller of its two
     branches. Otherwise each branch counts only where it is the one in force, which adds that condition as a part.
-    One `largest` of several values becomes a family; any other stays a kink.
+    One `largest` of several values becomes a family; any other stays a kink. So does a kink that the `known`
+    names decide, which are not random.
     """
     budget = MAX_BRANCHES
 
@@ -66,7 +67,8 @@ def split_branches(g: Expression, sign_of: Callable[[Expression], int]) -> Event
     def visit(tree: Expression, in_family: bool = False) -> EventTree:
         nonlocal budget
         order = walk([tree], closed=("largest", "total"))
-        kink = next((node for node in reversed(order) if node.operator in (*_KINKS, *_INEQUALITIES)), None)
+        kinks = (node for node in reversed(order) if node.operator in (*_KINKS, *_INEQUALITIES))
+        kink = next((node for node in kinks if not (known and _deciding_names(node).issubset(known))), None)
         if kink is None:
             return tree if in_family else family(tree, order)
         cases = _cases(kink)
@@ -144,6 +146,10 @@ def decided_parts(g: Expression, known: Collection[str], free: Collection[str]) 
     return [part for part in parts if is_decided[part] and has_kink[part] and part not in conditions]
 
 
+def _deciding_names(kink: Expression) -> frozenset[str]:
+    return (kink.arguments[0] if kink.operator == "where" else kink).names
+
+
 def _cases(kink: Expression) -> list[tuple[Expression, Expression]] | None:
     """Each value that the kink can take, with an expression that is not positive where it does."""
     if kink.operator == "abs":
@@ -188,6 +194,8 @@ def _linear_coefficient(order: list[Expression], kink: Expression) -> Expression
             coefficients[node] = apply(node.operator, first, node.arguments[1])
         elif node.operator == "*" and second and not first:
             coefficients[node] = node.arguments[0] * second
+        elif node.operator == "where" and not first:
+            coefficients[node] = apply("where", node.arguments[0], *(each or constant(0) for each in inner[1:]))
         else:
             return None
     return coefficients[order[-1]]

@@ -11,6 +11,9 @@ from sfer.core.errors import InputError, suggestion
 from sfer.expressions.parser import parse
 from sfer.expressions.tree import Expression, constant
 
+AGE = "age"
+"""The name, and the kind, of the age in a service life. It is reserved only in a deck that has one."""
+
 
 class Source(Protocol):
     """What was made of a file, with what its user should know about that."""
@@ -54,11 +57,16 @@ class Scope:
         tree = expression_of(source).replace(bindings)
         self.used |= tree.names
         for name in sorted(tree.names.difference(kept)):
+            if name == AGE and name not in self.kinds and AGE in allowed:
+                raise InputError("'age' needs a service life, such as service: {life: 50, step: 1}")
             if name not in self.kinds:
                 choices = [*self.names("parameter", "definition", *allowed), "pi"]
                 raise InputError(f"unknown name '{name}'; {suggestion(name, choices)}")
+            if self.kinds[name] == AGE and AGE not in allowed:
+                raise InputError("this cannot change with 'age'; only properties, loads, definitions and g can")
             if self.kinds[name] not in allowed:
-                usable = ", ".join(kind + ("es" if kind.endswith("s") else "s") for kind in ("parameter", *allowed))
+                kinds = [kind for kind in ("parameter", *allowed) if kind != AGE]
+                usable = ", ".join(kind + ("es" if kind.endswith("s") else "s") for kind in kinds)
                 raise InputError(f"'{name}' is a {self.kinds[name]}, and only {usable} can be used here")
         if tree.is_constant and not math.isfinite(tree.number):
             raise InputError(f"'{source}' is not a finite number")

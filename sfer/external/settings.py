@@ -27,6 +27,9 @@ from sfer.parsing.settings import SCALAR, Choice, Count, Counts, Numbers, Positi
 
 ROW_ID = "element number"
 
+_SCALARS = ("variable", "age")
+"""The kinds of names that have one value in a call."""
+
 
 def _relative_path(name: str) -> str:
     if not name or any(kind(name).anchor or ".." in kind(name).parts for kind in (PurePosixPath, PureWindowsPath)):
@@ -37,7 +40,7 @@ def _relative_path(name: str) -> str:
 def _word(value: object, info: ValidationInfo) -> Template:
     if isinstance(value, list | dict) or value is None or "\0" in str(value):
         raise InputError(f"expected text, not {described(value)}; a word with {{{{…}}}} in it needs quotes")
-    return Template.parse(str(value).lower() if isinstance(value, bool) else str(value), scope_of(info), ("variable",))
+    return Template.parse(str(value).lower() if isinstance(value, bool) else str(value), scope_of(info), _SCALARS)
 
 
 def _template(value: object, info: ValidationInfo) -> Template:
@@ -46,7 +49,7 @@ def _template(value: object, info: ValidationInfo) -> Template:
     # Bytes of other encodings pass through unchanged, but no solver reads UTF-16.
     content = scope_of(info).read_file(value)
     text = decode(content) if content.startswith(UTF_16) else content.decode("utf-8-sig", errors="surrogateescape")
-    return Template.parse(text, scope_of(info), ("variable",), value)
+    return Template.parse(text, scope_of(info), _SCALARS, value)
 
 
 def _row(value: object, info: ValidationInfo) -> Template:
@@ -55,7 +58,7 @@ def _row(value: object, info: ValidationInfo) -> Template:
     scope = scope_of(info)
     scope = replace(scope, kinds=scope.kinds | {"id": ROW_ID})
     return Template.parse(
-        value if value.endswith("\n") else value + "\n", scope, ("variable", "field", "coordinate", ROW_ID)
+        value if value.endswith("\n") else value + "\n", scope, (*_SCALARS, "field", "coordinate", ROW_ID)
     )
 
 

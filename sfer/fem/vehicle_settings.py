@@ -10,7 +10,7 @@ from sfer.mesh.box import AXES
 from sfer.parsing.settings import SCALARS, RandomScalar, Settings, one_or_list, scope_of
 
 _Values = Annotated[
-    tuple[Expression, ...], one_or_list(lambda value, info: scope_of(info).read(value, ("variable",))), SCALARS
+    tuple[Expression, ...], one_or_list(lambda value, info: scope_of(info).read(value, ("variable", "age"))), SCALARS
 ]
 
 

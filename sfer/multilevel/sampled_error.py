@@ -43,6 +43,10 @@ def sampled_estimate(estimator: ErrorEstimator, analysis: LevelAnalysis, until: 
         return blank
     form_analysis = run_form(limit_state, analysis.warm_starts)
     form_estimate = estimator(form_analysis)
+    if limit_state.problem.life:
+        shift = None if form_estimate.extrapolated is None else form_estimate.extrapolated - form_estimate.beta
+        extrapolated = None if shift is None else blank.beta + shift
+        return replace(form_estimate, beta=blank.beta, extrapolated=extrapolated, form_analysis=form_analysis)
     estimate = replace(
         form_estimate, beta=blank.beta, errors=blank.errors, extrapolated=None, form_analysis=form_analysis
     )

@@ -51,8 +51,17 @@ def sample(normals: Array, betas: Array, points: int) -> tuple[Array, Array]:
     separation = _separate(normals, betas)
     rank, space = separation.basis.shape
     uniforms = sobol(rank + space, points)
-    weights, coordinates = _condition(separation, betas, uniforms[:, :rank])
-    free = ndtri(uniforms[:, rank:])
+    return _moved_inside(separation, betas, uniforms[:, :rank], ndtri(uniforms[:, rank:]))
+
+
+def move_inside(normals: Array, betas: Array, uniforms: Array, free: Array) -> tuple[Array, Array]:
+    """As `sample`, from given `uniforms` [points, planes] and standard normal points `free` [points, space]."""
+    separation = _separate(normals, betas)
+    return _moved_inside(separation, betas, uniforms[:, : len(separation.basis)], free)
+
+
+def _moved_inside(separation: _Separation, betas: Array, uniforms: Array, free: Array) -> tuple[Array, Array]:
+    weights, coordinates = _condition(separation, betas, uniforms)
     return weights, free + (coordinates - free @ separation.basis.T) @ separation.basis
 
 

@@ -273,6 +273,7 @@ class Variable(Distribution):
     data: _Data | None = None
     statistical_uncertainty: StrictBool = True
     maximum_of: Positive = 1
+    renews: Positive | None = None
     characteristic: Characteristic | None = None
     per: Names | None = None
     rho: Annotated[Number, Field(ge=-1, le=1)] | None = None

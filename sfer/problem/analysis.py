@@ -8,6 +8,8 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.problem.coupling import Coupling
+from sfer.problem.life.analysis import analyse_life
+from sfer.problem.life.modes import LifeModes
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.problem.transformation import WarmStart, WarmStarts
 from sfer.random.fields.resolution import FieldResolution
@@ -29,11 +31,16 @@ class _CarriedWarmStarts(dict[ComponentNames, Sequence[WarmStart]]):
 
 @dataclass(frozen=True)
 class LevelAnalysis:
-    """The `result` of a reliability method on a limit state, and the model `calls` that the method made."""
+    """The `result` of a reliability method on a limit state, and the model `calls` that the method made.
+
+    In a service life the result is that of the whole life, while its design points and the limit state are of one
+    step. The limit state then has the age of the likeliest design point.
+    """
 
     limit_state: DiscreteLimitState
     result: ReliabilityResult
     calls: int
+    life_modes: LifeModes | None = None
 
     @property
     def beta(self) -> float:
@@ -64,13 +71,18 @@ class LevelAnalysis:
         return run_form(self.limit_state.with_fields(resolutions), self.warm_starts)
 
 
-def run_form(limit_state: DiscreteLimitState, warm_starts: WarmStarts, thorough: bool = True) -> LevelAnalysis:
-    """Run FORM, whatever the deck's method, from the design points of another level. Its calls are not limited."""
+def run_form(
+    limit_state: DiscreteLimitState, warm_starts: WarmStarts, thorough: bool = True, one_step: bool = False
+) -> LevelAnalysis:
+    """Run FORM, whatever the deck's method, from the design points of another level. Its calls are not limited.
+
+    With `one_step`, it is of the limit state at its own age, and not of a whole service life.
+    """
     settings = limit_state.problem.deck.reliability.model_copy(update={"method": "form"})
     context = JobContext(start_points(limit_state, warm_starts), thorough)
     if isinstance(warm_starts, _CarriedWarmStarts):
         context = replace(context, common_random_numbers=warm_starts.common_random_numbers)
-    return _analyse(limit_state, settings, context, np.inf)
+    return _analyse(limit_state, settings, context, np.inf, one_step)
 
 
 def run_deck_method(
@@ -105,13 +117,22 @@ def run_deck_method(
 
 
 def _analyse(
-    limit_state: DiscreteLimitState, settings: ReliabilitySettings, context: JobContext, calls: float
+    limit_state: DiscreteLimitState,
+    settings: ReliabilitySettings,
+    context: JobContext,
+    calls: float,
+    one_step: bool = False,
 ) -> LevelAnalysis:
     calls_before = limit_state.budget.calls
+    life_modes = None
     with limit_state.budget.limited_to(calls):
-        result = analyse(limit_state, settings, context)
+        if limit_state.problem.life and not one_step:
+            life = analyse_life(limit_state, settings, context)
+            limit_state, result, life_modes = limit_state.at_age(life.age), life.result, life.modes
+        else:
+            result = analyse(limit_state, settings, context)
     limit_state.release()
-    return LevelAnalysis(limit_state, result, limit_state.budget.calls - calls_before)
+    return LevelAnalysis(limit_state, result, limit_state.budget.calls - calls_before, life_modes)
 
 
 def start_points(limit_state: DiscreteLimitState, warm_starts: WarmStarts) -> StartingPoints:

@@ -22,6 +22,7 @@ from sfer.expressions.branches import (
     TooManyBranchesError,
     split_branches,
 )
+from sfer.expressions.scope import AGE
 from sfer.expressions.tree import walk
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.outputs.probes import Probes, Stability
@@ -97,6 +98,7 @@ class Components:
 
     def __init__(self, deck: Deck, model: FiniteElementModel | None) -> None:
         self._deck = deck
+        self._known = {AGE} if deck.service else set()
         self._probes = model.probes if model else Probes()
         self._mechanism_names = {
             probe: name
@@ -160,7 +162,7 @@ class Components:
     def _split_into_branches(self, g: Expression, index: int, is_observation: bool) -> Event:
         name = self.names[index]
         try:
-            tree = split_branches(self._probes.expanded(g), self._sign)
+            tree = split_branches(self._probes.expanded(g), self._sign, self._known)
             if self._deck.processes and not self.gradient_obstacle and _needs_all_times(tree):
                 self.gradient_obstacle = (
                     f"{name} needs a peak to stay low at all times, which no design point describes"
@@ -228,7 +230,7 @@ class Components:
             raise TooManyBranchesError
         largest = [apply("max", *subset) if rank > 1 else subset[0] for subset in combinations(branches, rank)]
         ranked = apply("min", *largest) if len(largest) > 1 else largest[0]
-        return self._split_eigenvalues(split_branches(tree.replace({name: ranked}), self._sign))
+        return self._split_eigenvalues(split_branches(tree.replace({name: ranked}), self._sign, self._known))
 
     def _add(self, expression: Expression, names: list[str]) -> range:
         """Number one component for each of the expression's values."""
@@ -266,6 +268,9 @@ class Components:
     def _sign(self, factor: Expression) -> int:
         """The sign of a factor made of inputs and properties, if it has only one out to six standard deviations."""
         values = self._trial_values(factor)
+        if factor.names & self._known:
+            # At an age at which the factor is 0, all branches are the same.
+            values = values[values != 0]
         return int(np.all(values > 0)) - int(np.all(values < 0))
 
     def _trial_values(self, factor: Expression) -> Array:
@@ -280,6 +285,8 @@ class Components:
             settings = deck.variables.get(input_name) or deck.fields.get(input_name)
             if name in eigenvalues or (name != input_name and input_name in POSITIVE_PROPERTIES):
                 inputs[name] = np.exp(5 * z)
+            elif deck.service and name == AGE:
+                inputs[name] = np.linspace(0, deck.service.life, len(z))
             elif settings and not settings.varying:
                 inputs[name] = scattered_values(settings, z, deck.variables, rng)
             else:

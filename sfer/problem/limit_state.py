@@ -9,6 +9,7 @@ import numpy as np
 from sfer.core.arrays import Array, row_slices
 from sfer.core.status import RunOutcome
 from sfer.deck.dependence import ancestors
+from sfer.expressions.scope import AGE
 from sfer.fem.imperfection import imperfection_inputs
 from sfer.fem.model import FiniteElementModel
 from sfer.probability.gaussian_map import GaussianMap
@@ -33,6 +34,8 @@ class DiscreteLimitState:
 
     Unless it is made `for_sampling`, a field in full has no independent coordinates, which only FORM can do without.
     `roots` supplies such coordinates for some groups of fields, as the square root of their covariance.
+
+    In a service life it is the limit state of one step, at the end of the life unless another `age` is asked for.
     """
 
     def __init__(
@@ -51,7 +54,8 @@ class DiscreteLimitState:
             discretise(group, level.fields, response_model.sites, for_sampling, (roots or {}).get(group))
             for group in problem.groups
         ]
-        self.transformation = transformation = Transformation(problem.variables, problem.vectors, groups)
+        age = problem.life.length if problem.life else None
+        self.transformation = transformation = Transformation(problem.variables, problem.vectors, groups, age)
         self.engine = problem.resources.engine
         self.model = response_model.model
         self.fields = transformation.fields
@@ -108,6 +112,20 @@ class DiscreteLimitState:
         """A new limit state with the same response model, in which these fields are discretised differently."""
         return type(self)(self.problem, self.level.with_fields(resolutions), self.response_model, for_sampling)
 
+    @property
+    def age(self) -> float | None:
+        return self.transformation.age
+
+    def at_age(self, age: float | None) -> Self:
+        """The same limit state at another age, with the same budget. It is itself for the age None."""
+        if age is None or age == self.age:
+            return self
+        twin = copy.copy(self)
+        twin.release()
+        twin.transformation = copy.copy(self.transformation)
+        twin.transformation.age = age
+        return twin
+
     def fork(self, component: int) -> Self:
         twin = copy.copy(self)
         twin.release()
@@ -117,13 +135,16 @@ class DiscreteLimitState:
     def model_failure(self) -> Exception | None:
         return self.response_model.failure(self._last_error)
 
-    def sample(self, points: Array) -> Array:
-        return self.sample_components(points, range(len(self.branches)))
+    def sample(self, points: Array, ages: Array | None = None) -> Array:
+        return self.sample_components(points, range(len(self.branches)), ages)
 
-    def sample_components(self, points: Array, components: Sequence[int]) -> Array:
+    def sample_components(self, points: Array, components: Sequence[int], ages: Array | None = None) -> Array:
+        """Each point may have its own age."""
         self.engine.check_time()
         with self.budget.spending(len(points)):
             inputs = self.transformation.inputs_at(points)
+            if ages is not None:
+                inputs[AGE] = np.asarray(ages, dtype=float)[:, None]
             values = self.response_model.sample(inputs, len(points), components)
         if len(undefined := np.flatnonzero(np.isnan(values).any(axis=1))):
             undefined_inputs = {name: samples[undefined] for name, samples in inputs.items()}

@@ -1,11 +1,14 @@
 """The reliability problem that a deck states, before it is discretised."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError
 from sfer.deck import Deck
+from sfer.deck.dependence import ancestors
 from sfer.execution.journal import Journal
+from sfer.expressions.scope import AGE
 from sfer.external.inputs import CallBuilder
 from sfer.external.solver import ExternalSolver
 from sfer.fem.model import FiniteElementModel
@@ -18,6 +21,7 @@ from sfer.problem.models.external import ExternalResponse
 from sfer.problem.models.parallel import ParallelResponse
 from sfer.problem.models.response_model import ResponseModel
 from sfer.problem.resources import Resources
+from sfer.problem.timeline import Life
 from sfer.problem.variables import ScalarVariables, vector_variables
 from sfer.random.fields.definition import FieldDefinition
 from sfer.random.fields.group import independent_groups
@@ -30,6 +34,7 @@ class Problem:
 
     The inputs are scalar `variables`, `vectors` (`per` variables and processes) and `groups` of correlated fields.
     `start` is the level that the deck itself gives, and `budget` counts the model calls at all levels.
+    A deck with `service` has a `life`.
     """
 
     def __init__(self, deck: Deck, resources: Resources | None = None) -> None:
@@ -61,6 +66,7 @@ class Problem:
         self.start = level.with_fields({definition.name: starting_resolution(definition) for definition in read})
         if not (read or deck.variables or deck.processes):
             raise InputError("nothing is random: no property or load uses any of these", "fields")
+        self.life = _life(deck, self.response_model(level)) if deck.service else None
 
     @property
     def base_mesh(self) -> BaseMesh:
@@ -102,8 +108,22 @@ class Problem:
         if deck.structure:
             return ParallelResponse(deck, self.model(level), level, self.resources)
         if deck.external:
-            calls = CallBuilder(deck.external, deck.outputs, self._regions, self.variables.names)
+            scalars = [*self.variables.names, *([AGE] if deck.service else [])]
+            calls = CallBuilder(deck.external, deck.outputs, self._regions, scalars)
             return ExternalResponse(
                 deck, ExternalSolver(calls, self.resources.engine, self.resources.journal or Journal())
             )
         return ResponseModel(deck)
+
+
+def _life(deck: Deck, response_model: ResponseModel) -> Life:
+    def inputs_of(components: Sequence[int]) -> set[str]:
+        """What reads any result of the model is taken to depend on all that the model reads."""
+        names = set(response_model.components.select(components).names)
+        if names - {AGE, *deck.variables}:
+            names |= response_model.inputs_read
+        return names | ancestors(names, deck.distributions)
+
+    count = len(deck.performance)
+    given = [inputs_of([count + index]) for index in range(len(deck.observations))]
+    return Life(deck, inputs_of(range(count)), given)

@@ -11,6 +11,7 @@ from itertools import accumulate
 import numpy as np
 
 from sfer.core.arrays import Array
+from sfer.expressions.scope import AGE
 from sfer.mesh.sites import transfer_weights
 from sfer.probability.gaussian_map import GaussianMap
 from sfer.probability.marginal import Marginal
@@ -37,7 +38,8 @@ class Transformation:
     """A point has `size` numbers, of which the first `scalar_count` belong to the scalar variables.
 
     It stands for `dimension` independent variables, which are fewer only if a field is kept in full. The underlying
-    Gaussians are `width` numbers, and `columns` says which belong to each input.
+    Gaussians are `width` numbers, and `columns` says which belong to each input. In a service life, the inputs
+    include the `age`.
     """
 
     def __init__(
@@ -45,10 +47,12 @@ class Transformation:
         variables: ScalarVariables,
         vectors: Mapping[str, VectorVariable],
         groups: Sequence[tuple[Mapping[str, DiscreteField], GaussianMap]],
+        age: float | None = None,
     ) -> None:
         """`groups` has the discretised fields of each independent group, with the map to their Gaussians."""
         self.fields = {name: field for fields, _ in groups for name, field in fields.items()}
         self.scalar_count = len(variables.names)
+        self.age = age
         self.marginals = variables.marginals | {name: vector.marginal for name, vector in vectors.items()}
         self.marginals |= {name: field.marginal for name, field in self.fields.items()}
         self.variables = variables
@@ -60,6 +64,7 @@ class Transformation:
         """The inputs whose parameters are uncertain. Their `marginals` are at typical parameters."""
         self._maps = [variables.gaussian_map, *(vector.gaussian_map for vector in vectors.values())]
         self._maps += [gaussian_map for _, gaussian_map in groups]
+        self._map_inputs = [*vectors, *(next(iter(fields)) for fields, _ in groups)]
         vector_sizes = [vector.size for vector in vectors.values()]
         counts = [1] * self.scalar_count + vector_sizes + [len(field.points) for field in self.fields.values()]
         group_widths = [sum(len(field.points) for field in fields.values()) for fields, _ in groups]
@@ -93,6 +98,11 @@ class Transformation:
     def random_direction(self, rng: np.random.Generator) -> Array:
         return np.concatenate([gaussian_map.direction(rng) for gaussian_map in self._maps])
 
+    def coordinate_inputs(self) -> list[str]:
+        """For each coordinate of a point, one of the inputs whose underlying Gaussians it moves."""
+        others = zip(self._map_inputs, self._maps[1:], strict=True)
+        return [*self.variables.coordinate_names, *(name for name, linear in others for _ in range(linear.size))]
+
     def count(self, name: str) -> int:
         """How many values an input has."""
         return self.columns[name].stop - self.columns[name].start
@@ -113,7 +123,10 @@ class Transformation:
             if name in scalars
             else self.marginal(name, scalars).from_gaussian(self.gaussian(name, gaussians))
             for name in self.marginals
-        }
+        } | self._ages(len(gaussians))
+
+    def _ages(self, count: int) -> dict[str, Array]:
+        return {} if self.age is None else {AGE: np.full((count, 1), self.age)}
 
     def marginal(self, name: str, scalars: Mapping[str, Array]) -> Marginal:
         """An input's marginal, given the values of the scalar variables."""
@@ -157,7 +170,7 @@ class Transformation:
         for name, marginal in self.marginals.items():
             field = self.fields.get(name)
             means[name] = (field.mean() if field else np.full(self.count(name), marginal.typical()))[None]
-        return means
+        return means | self._ages(1)
 
     def warm_start(self, design: DesignPoint) -> WarmStart:
         weights = np.zeros(self.width)

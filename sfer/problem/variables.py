@@ -33,8 +33,8 @@ class ScalarVariables:
         self.conditionals = {
             name: conditional for name, variable in deck.variables.items() if (conditional := variable.conditional({}))
         }
-        for name, variable in deck.per_member_variables.items():
-            if variable.data_fit and variable.statistical_uncertainty:
+        for name, variable in deck.variables.items():
+            if (variable.per or variable.renews) and variable.data_fit and variable.statistical_uncertainty:
                 marginals, conditionals = variable.data_fit.with_shared_parameters(name)
                 self.marginals |= marginals
                 self.conditionals |= conditionals
@@ -49,6 +49,8 @@ class ScalarVariables:
         self.series: dict[str, Array] = {}
         """The Hermite coefficients of the variables that are correlated with any other."""
         self.gaussian_map = GaussianMap(len(self.names), lambda u: u, lambda s: s)
+        self.coordinate_names = self.names
+        """For each coordinate of a point, a variable that it reaches. Any other that it reaches renews with that."""
         if not self.pairs:
             return
         self.correlation = self._underlying_correlation()
@@ -65,9 +67,14 @@ class ScalarVariables:
                 "correlations",
             )
         is_definite = eigenvalues[0] > 1e-10
-        self.gaussian_map = GaussianMap.of_matrix(
-            np.linalg.cholesky(self.correlation) if is_definite else square_root(self.correlation)
-        )
+        root = np.linalg.cholesky(self.correlation) if is_definite else self._singular_root(self.correlation)
+        self.gaussian_map = GaussianMap.of_matrix(root)
+        self.coordinate_names = [self.names[row] for row in np.abs(root).argmax(axis=0)]
+
+    def _singular_root(self, correlation: Array) -> Array:
+        """A square root in which variables that renew differently share no coordinate."""
+        periods = np.array([name in self._variables and (self._variables[name].renews or 0) for name in self.names])
+        return np.hstack([square_root(correlation * np.outer(*[periods == each] * 2)) for each in np.unique(periods)])
 
     def _underlying_correlation(self) -> Array:
         """Each marginal is expanded once, and all pairs are solved together."""

@@ -32,11 +32,16 @@ def refuse_unsuitable(limit_state: LimitState, settings: MethodSettings) -> None
         )
 
 
+def with_default_design_points(settings: MethodSettings) -> MethodSettings:
+    if "design_points" in settings.model_fields_set:
+        return settings
+    return settings.model_copy(update={"design_points": METHODS[settings.method].design_points})
+
+
 def analyse(limit_state: LimitState, settings: MethodSettings, context: JobContext) -> ReliabilityResult:
     """Apply the method that the settings name. If it does not converge, the result has a `cause`."""
     refuse_unsuitable(limit_state, settings)
-    if "design_points" not in settings.model_fields_set:
-        settings = settings.model_copy(update={"design_points": METHODS[settings.method].design_points})
+    settings = with_default_design_points(settings)
     if limit_state.evidence is not None and (settings.target_cov or not settings.samples):
         # The errors of both probabilities go into their ratio.
         settings = settings.model_copy(update={"target_cov": settings.cov_goal / 2**0.5})
@@ -59,7 +64,7 @@ def analyse(limit_state: LimitState, settings: MethodSettings, context: JobConte
     if rows := result.system.history:
         result.extras["sampling_history"] = [{"samples": count, "pf": pf, "pf_cov": cov} for count, pf, cov in rows]
     warn_of_limit_points(limit_state, result)
-    if not result.cause and limit_state.evidence is None and not system_only:
+    if not result.cause and limit_state.evidence is None and not system_only and not context.first_order:
         result.extras |= _bounds(limit_state, result.system) | _mode_correlations(limit_state, result)
     return result
 

@@ -33,6 +33,8 @@ class JobContext:
     """Receives the samples drawn so far, and the number expected in all."""
     common_random_numbers: CommonRandomNumbers | None = None
     """Given if the result only serves to compare levels. A long series then gets no outcome of its own."""
+    first_order: Callable[[Event], Outcome] | None = None
+    """What takes the place of FORM, for a limit state that is not searched as a whole."""
 
 
 @dataclass
@@ -58,6 +60,8 @@ class ReliabilityJob:
 
     def form(self, event: Event) -> Outcome:
         """The first-order outcome of an event. It is worked out once."""
+        if self.context.first_order:
+            return self.context.first_order(event)
         try:
             outcome = self._first_order.outcome(event)
         except TooIntricateError as error:
@@ -73,7 +77,12 @@ class ReliabilityJob:
 
     def search_in_parallel(self, events: Iterable[Event]) -> None:
         """Make the first search of each event at once, if there are workers for it and no limit on the calls."""
-        if self.limit_state.parallel_searches > 1 and self.limit_state.budget.remaining == np.inf:
+        limit_state = self.limit_state
+        if (
+            limit_state.parallel_searches > 1
+            and limit_state.budget.remaining == np.inf
+            and not self.context.first_order
+        ):
             with suppress(TooIntricateError):
                 self._first_order.search_in_parallel(events)
 

@@ -41,7 +41,10 @@ class Cause:
 
 @dataclass(frozen=True, eq=False)
 class TangentPlane:
-    """A component linearised at `point`. It fails where α·u ≥ β. `detail` is that of its `Linearisation`."""
+    """A component linearised at `point`. It fails where α·u ≥ β. `detail` is that of its `Linearisation`.
+
+    In a service life it has the `age` at which it was taken.
+    """
 
     component: int
     point: Array
@@ -49,6 +52,7 @@ class TangentPlane:
     beta: float
     gradient_norm: float
     detail: Any
+    age: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +63,8 @@ class DesignPoint:
     beta: float
     planes: tuple[TangentPlane, ...]
     multipliers: tuple[float, ...]
+    age: float | None = None
+    """In a service life, the age at which it fails."""
 
     @property
     def unit_multipliers(self) -> Array:
@@ -169,6 +175,8 @@ class CommonRandomNumbers:
     """The integrals over many modes, by their event."""
     representatives: dict[tuple[int, int], frozenset[str]] = field(default_factory=dict)
     """The few components that stand for a series whose searches are hard, by its function and its length."""
+    anchors: dict[Event, tuple[int, ...]] = field(default_factory=dict)
+    """The stages of a service life at which the design points of each event were searched for."""
 
 
 @dataclass

@@ -143,6 +143,10 @@ def _estimate_and_verify(
     # With a goal, all the run's solves count against max_calls.
     max_calls = (settings.max_calls if goal.is_asked else None) or inf
     with problem.budget.limited_to(max_calls - stored_calls - problem.budget.calls):
+        if problem.life:
+            best = BestEstimate(analysis.beta, cause="a service life has no best estimate")
+            conclusion.answer = Answer(best) if options.best and not cause else None
+            return conclusion
         if options.best and problem.deck.external and not goal.is_asked:
             conclusion.answer = None if cause else _without_calls(analysis)
         elif options.best and (goal.is_asked or not (cause and cause.kind == "no_failure_found")):

@@ -12,7 +12,7 @@ from sfer.fem.postprocess.drawing import mesh_arrays
 from sfer.probability import normal
 from sfer.problem import DiscreteLimitState
 from sfer.problem.analysis import LevelAnalysis
-from sfer.problem.postprocess.design_points import component_name, describe_design_point
+from sfer.problem.postprocess.design_points import describe_design_point, mode_name
 from sfer.problem.postprocess.parameter_sensitivities import ParameterSensitivities
 from sfer.problem.postprocess.vehicles import positions_at_design_point
 from sfer.refinement.estimate import ErrorEstimate
@@ -95,7 +95,7 @@ def _components(limit_state: DiscreteLimitState, outcome: Outcome) -> Summary:
     modes = sorted((mode for mode in outcome.modes if mode.planes), key=lambda mode: -mode.marginal_pf)
     rows = [
         {
-            "name": component_name(limit_state, mode.planes),
+            "name": mode_name(limit_state, mode),
             "beta": normal.reliability_index(mode.marginal_pf),
             "pf": mode.marginal_pf,
         }

@@ -51,7 +51,7 @@ Dofs = Annotated[tuple[str, ...], *_names(*DOFS)]
 DofsOrAll = Annotated[tuple[str, ...], *_names("all", *DOFS)]
 PropertyByAxis = Annotated[
     tuple[Expression, ...],
-    one_or_list(lambda value, info: scope_of(info).read(value, ("variable", "field", "coordinate"))),
+    one_or_list(lambda value, info: scope_of(info).read(value, ("variable", "field", "coordinate", "age"))),
     SCALARS,
 ]
 

@@ -8,6 +8,7 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.core.errors import Faults, InputError, within
 from sfer.deck import Deck
+from sfer.expressions.scope import AGE
 from sfer.fem.cache import Inputs
 from sfer.fem.coefficients import FieldUse
 from sfer.fem.model import FiniteElementModel
@@ -79,6 +80,8 @@ class ModelBuilder:
             name: marginal.from_gaussian(z).item()
             for (name, marginal), z in zip(self._marginals.items(), offsets, strict=True)
         }
+        self._age = {AGE: deck.service.life} if deck.service else {}
+        raised |= self._age
         self.definition = ModelDefinition(
             states, deck.probes, checks, self._mesh, self._typical_inputs, uses, self.copies, deck.processes, raised
         )
@@ -121,4 +124,5 @@ class ModelBuilder:
             counts[name] = len(field_sites)
         inputs = {name: _typical_value(marginal, z * draw(counts.get(name, 1))) for name, marginal in marginals.items()}
         inputs |= {name: z * draw(2 * process.terms) for name, process in deck.processes.items()}
+        inputs |= {name: np.array([age]) for name, age in self._age.items()}
         return {name: values[None] for name, values in inputs.items()}

@@ -12,6 +12,7 @@ from sfer.core.errors import ModelError
 from sfer.core.status import RunOutcome, Status
 from sfer.deck import Deck
 from sfer.expressions import symbol
+from sfer.expressions.scope import AGE
 from sfer.external.finite_differences import DifferenceScheme, FiniteDifferences
 from sfer.external.inputs import Sample
 from sfer.external.reading import number_of
@@ -41,6 +42,7 @@ class ExternalResponse(ResponseModel):
         self.inputs_read = set(solver.builder.names)
         self.responses = {name: symbol(name) for name in solver.responses}
         self._solver = solver
+        self._random_names = tuple(name for name in solver.builder.names if not (deck.service and name == AGE))
         self._scheme: DifferenceScheme | None = None
         self._idle_inputs: list[str] = []
         """The inputs that reach the solver but changed none of its responses at the first gradient."""
@@ -78,7 +80,7 @@ class ExternalResponse(ResponseModel):
         weights = np.hstack(
             [np.zeros((rows, 0)), *(gradients.get(name, np.zeros((rows, 1))) for name in self.responses)]
         )
-        directions, to_sensitivities = _directions(transformation, tuple(self._solver.builder.names))
+        directions, to_sensitivities = _directions(transformation, self._random_names)
         if not (weights.any() and len(directions)):
             return direct
 
@@ -104,9 +106,7 @@ class ExternalResponse(ResponseModel):
         self._scheme, derivatives = differences.choose_scheme(self._solver.settings.gradient, rounding, is_used)
         self.gradient_noise = self._scheme.noise
         effects = np.abs(np.nan_to_num(derivatives, nan=1.0)).T @ np.abs(directions)
-        self._idle_inputs = [
-            name for name in self._solver.builder.names if not effects[:, transformation.columns[name]].any()
-        ]
+        self._idle_inputs = [name for name in self._random_names if not effects[:, transformation.columns[name]].any()]
         return derivatives
 
     def _input_rounding(self, transformation: Transformation) -> float:

@@ -8,11 +8,16 @@ import numpy as np
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.problem.postprocess.parameter_sensitivities import MOMENTS, ParameterSensitivities
 from sfer.reliability.limit_state import norm
-from sfer.reliability.result import DesignPoint, TangentPlane
+from sfer.reliability.result import DesignPoint, FailureMode, TangentPlane
 
 
 def component_name(limit_state: DiscreteLimitState, planes: Sequence[TangentPlane]) -> str:
     return " and ".join(dict.fromkeys(limit_state.names[plane.component] for plane in planes))
+
+
+def mode_name(limit_state: DiscreteLimitState, mode: FailureMode) -> str:
+    age = mode.design_points[0].age
+    return component_name(limit_state, mode.planes) + ("" if age is None else f" at the age {age:g}")
 
 
 def describe_design_point(sensitivities: ParameterSensitivities, design: DesignPoint) -> dict[str, Any]:
@@ -49,6 +54,7 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
     return {
         "component": component_name(limit_state, design.planes),
         "beta": design.beta,
+        **({} if design.age is None else {"age": design.age}),
         "value": values,
         "alpha": {name: effect / total + 0.0 for name, effect in effects.items()},
         "importance": {name: (effect / total) ** 2 for name, effect in effects.items()},

@@ -59,3 +59,4 @@ class FieldSettings(Distribution):
     correlation: CorrelationSettings
     discretisation: DiscretisationSettings = Field(default_factory=DiscretisationSettings.model_construct)
     measurements: Measurements | None = None
+    renews: Positive | None = None

@@ -25,6 +25,7 @@ MAX_PLANES = 3
 @contextmanager
 def adjoint_solution(limit_state: DiscreteLimitState, plane: TangentPlane) -> Iterator[ModelSolution | None]:
     """The solution at a design point, just differentiated. The limit state lets go of it afterwards."""
+    limit_state = limit_state.at_age(plane.age)
     limit_state.linearise(plane.point, [plane.component])
     yield limit_state.evaluate(plane.point).run.solution
     limit_state.release()
