@@ -14,7 +14,7 @@ from sfer.autodiff.operations import (
     split_last,
     stack,
 )
-from sfer.autodiff.tape import Seeds, Taped, Tensor, implicit, primitive, value_of, vjp
+from sfer.autodiff.tape import Seeds, Taped, Tensor, implicit, joined, primitive, value_of, vjp
 
 __all__ = [
     "Seeds",
@@ -25,6 +25,7 @@ __all__ = [
     "evaluate_program",
     "implicit",
     "join_last",
+    "joined",
     "norm",
     "primitive",
     "sparse_map",

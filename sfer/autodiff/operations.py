@@ -1,13 +1,21 @@
 """Differentiable array operations, which take plain and taped arrays alike."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from itertools import accumulate
+from math import prod
 from typing import Any
+from weakref import finalize
 
 import numpy as np
 
 from sfer.autodiff.tape import Seeds, Taped, Tensor, primitive, value_of
 from sfer.core.arrays import Array
 from sfer.expressions import Program
+
+_broadcast_shapes = lru_cache(maxsize=1024)(np.broadcast_shapes)
+_transposes: dict[int, Any] = {}
+"""By the identity of a sparse matrix, while it lives. Transposing a small one takes longer than a product with it."""
 
 
 def split_last(tensor: Tensor, *shape: int) -> Tensor:
@@ -17,16 +25,19 @@ def split_last(tensor: Tensor, *shape: int) -> Tensor:
 
 def join_last(tensor: Tensor, axes: int = 2) -> Tensor:
     """Flatten so many of the last axes into one."""
-    return tensor.reshape(*tensor.shape[:-axes], int(np.prod(tensor.shape[-axes:])))
+    return tensor.reshape(*tensor.shape[:-axes], prod(tensor.shape[-axes:]))
 
 
 def concatenate(tensors: Sequence[Tensor]) -> Tensor:
     """Concatenate along the last axis. The other axes broadcast."""
     if len(tensors) == 1:
         return tensors[0]
-    shape = np.broadcast_shapes(*(tensor.shape[:-1] for tensor in tensors))
-    ends = np.cumsum([tensor.shape[-1] for tensor in tensors])
-    parts = [np.broadcast_to(value_of(tensor), (*shape, tensor.shape[-1])) for tensor in tensors]
+    shape = _broadcast_shapes(*{tensor.shape[:-1] for tensor in tensors})
+    ends = accumulate(tensor.shape[-1] for tensor in tensors)
+    parts = [
+        value if value.shape[:-1] == shape else np.broadcast_to(value, (*shape, value.shape[-1]))
+        for value in map(value_of, tensors)
+    ]
 
     def part(end: int, width: int) -> Callable[[Array], Array]:
         return lambda g: g[..., end - width : end]
@@ -49,12 +60,20 @@ def norm(vectors: Tensor) -> Tensor:
 
 def sparse_map(matrix: Any, tensor: Tensor) -> Tensor:
     """Apply a constant sparse matrix to the last axis."""
+    return primitive(_times(matrix, value_of(tensor)), (tensor, lambda g: _times(_transposed(matrix), g)))
 
-    def times(operator: Any, x: Array) -> Array:
-        columns = x.reshape(int(np.prod(x.shape[:-1])), x.shape[-1]).T
-        return (operator @ columns).T.reshape(*x.shape[:-1], operator.shape[0])
 
-    return primitive(times(matrix, value_of(tensor)), (tensor, lambda g: times(matrix.T, g)))
+def _times(matrix: Any, x: Array) -> Array:
+    count = prod(x.shape[:-1])
+    product = matrix @ x.ravel() if count == 1 else (matrix @ x.reshape(count, x.shape[-1]).T).T
+    return product.reshape(*x.shape[:-1], product.shape[-1])
+
+
+def _transposed(matrix: Any) -> Any:
+    if (key := id(matrix)) not in _transposes:
+        _transposes[key] = matrix.T
+        finalize(matrix, _transposes.pop, key, None)
+    return _transposes[key]
 
 
 def evaluate_program(program: Program, inputs: Mapping[str, Tensor], shape: tuple[int, ...] = ()) -> Tensor:
@@ -62,7 +81,7 @@ def evaluate_program(program: Program, inputs: Mapping[str, Tensor], shape: tupl
     inputs = {name: inputs[name] for name in program.names}
     trace = program.trace({name: value_of(tensor) for name, tensor in inputs.items()})
     results = program.results(trace)
-    shape = np.broadcast_shapes(shape, *{result.shape for result in results})
+    shape = _broadcast_shapes(shape, *{result.shape for result in results})
     if len(results) == 1 and results[0].shape == shape:
         value = results[0][..., None]
     else:

@@ -3,7 +3,7 @@
 Griewank and Walther, Evaluating Derivatives (2008). A seed is a tensor together with the derivatives by it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any
@@ -109,6 +109,11 @@ def implicit(value: Array, adjoint: Callable[[Array], Seeds]) -> Taped:
     return Taped(value, adjoint, is_implicit=True)
 
 
+def joined(seeds: Sequence[tuple[Tensor, Array]]) -> tuple[Tensor, Array]:
+    """Several seeds as one, so that an adjoint's residuals share their sweep to the inputs."""
+    return Taped(np.zeros(1), lambda _: seeds), np.zeros(1)
+
+
 def vjp(seeds: Seeds) -> dict[Taped, Array]:
     """The vector-Jacobian product Σ seed · ∂tensor/∂input for each input. It has the first axis of the seeds."""
     pending: dict[Taped, Array] = {}
@@ -118,13 +123,13 @@ def vjp(seeds: Seeds) -> dict[Taped, Array]:
         for tensor, seed in contributions:
             if not isinstance(tensor, Taped):
                 continue
-            broadcast = tuple(axis for axis in range(1, seed.ndim) if tensor.shape[axis] == 1 < seed.shape[axis])
-            seed = seed.sum(broadcast, keepdims=True) if broadcast else seed
             if seed.shape[1:] != tensor.shape[1:]:
-                seed = np.broadcast_to(seed, (len(seed), *tensor.shape[1:]))
-            if tensor not in pending and tensor.backward:
+                seed = _fitted(seed, tensor.shape)
+            if tensor in pending:
+                seed = pending[tensor] + seed
+            elif tensor.backward:
                 heappush(queue, (tensor.priority, tensor))
-            pending[tensor] = pending[tensor] + seed if tensor in pending else seed
+            pending[tensor] = seed
 
     add(seeds)
     while queue:
@@ -137,6 +142,13 @@ def vjp(seeds: Seeds) -> dict[Taped, Array]:
         else:
             add(sources)
     return pending
+
+
+def _fitted(seed: Array, shape: tuple[int, ...]) -> Array:
+    """The seed, summed over the axes along which a tensor of this shape was broadcast, and spread along the others."""
+    if broadcast := tuple(axis for axis in range(1, seed.ndim) if shape[axis] == 1 < seed.shape[axis]):
+        seed = seed.sum(broadcast, keepdims=True)
+    return seed if seed.shape[1:] == shape[1:] else np.broadcast_to(seed, (len(seed), *shape[1:]))
 
 
 def _matmul(a: Tensor, b: Tensor) -> Tensor:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+CACHED_FLOATS = 1 << 17
+"""Arrays of so many numbers stay in a processor's cache from one operation to the next."""
 _LAST_PLACES = 32
 """Units in the last place. A node made by refining is a sum of up to 27 terms."""
 

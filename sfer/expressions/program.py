@@ -22,16 +22,20 @@ class Program:
         self.arguments = [[position[argument] for argument in node.arguments] for node in self.nodes]
         self.outputs = [position[output] for output in outputs]
         self.names = frozenset(node.name for node in self.nodes if node.operator == "name")
+        self._constants = [np.float64(node.number) if node.is_constant else None for node in self.nodes]
+        self._inputs = [(index, node.name) for index, node in enumerate(self.nodes) if node.operator == "name"]
+        self._steps = [(index, node.operator) for index, node in enumerate(self.nodes) if node.arguments]
 
     def trace(self, inputs: Mapping[str, Any]) -> list[Any]:
         """The value of every node. An undefined value is NaN and raises no warning."""
-        values: list[Any] = []
-        with np.errstate(all="ignore"):
-            for node, arguments in zip(self.nodes, self.arguments, strict=True):
-                if arguments:
-                    values.append(OPERATIONS[node.operator].value(*(values[index] for index in arguments)))
-                else:
-                    values.append(np.float64(node.number) if node.is_constant else np.asarray(inputs[node.name], float))
+        values: list[Any] = self._constants.copy()
+        for index, name in self._inputs:
+            values[index] = np.asarray(inputs[name], float)
+        if self._steps:
+            read = values.__getitem__
+            with np.errstate(all="ignore"):
+                for index, operator in self._steps:
+                    values[index] = OPERATIONS[operator].value(*map(read, self.arguments[index]))
         return values
 
     def results(self, trace: list[Any]) -> list[Any]:
@@ -58,9 +62,9 @@ class Program:
                 if node.operator == "name":
                     gradients[node.name] = gradients.get(node.name, 0.0) + adjoint
                 elif arguments:
-                    partials = OPERATIONS[node.operator].partials(trace[index], *(trace[at] for at in arguments))
+                    partials = OPERATIONS[node.operator].partials(trace[index], *map(trace.__getitem__, arguments))
                     for argument, partial in zip(arguments, partials, strict=True):
-                        if self.nodes[argument].is_constant:
+                        if self._constants[argument] is not None:
                             continue
                         contribution = np.multiply(adjoint, partial)
                         if not self.is_smooth and not (type(partial) is float and partial):

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sfer.autodiff import value_of
-from sfer.core.arrays import Array
+from sfer.core.arrays import CACHED_FLOATS, Array, row_slices
 from sfer.fem.constraints import Constraints
 from sfer.fem.dependent_entries import DependentEntries
 from sfer.fem.operators import BilinearForm, BMatrix, apply_form, untaped_form
@@ -67,16 +67,29 @@ class Equations:
         rows = value_of(b_matrix.values)[:, 0]
         count = moduli.shape[-1]
         if not b_matrix.is_deterministic or count > _FEW_MODULI:
-            matrices = rows.swapaxes(-1, -2) @ (b_matrix.row_moduli(moduli)[..., None] * rows)
-            return self.assemble(b_matrix.block_number, matrices)
+            return self.assemble(b_matrix.block_number, _element_matrices(rows, b_matrix.row_moduli(moduli)))
         if b_matrix not in self._by_moduli:
-            parts = (rows[0] if count == 1 else rows[0][:, b_matrix.modulus_index == index] for index in range(count))
-            units = np.stack([part.swapaxes(1, 2) @ part for part in parts], axis=1)
+            units = np.empty((rows.shape[1], count, rows.shape[3], rows.shape[3]))
+            for elements in row_slices(len(units), rows[0, :1].size, CACHED_FLOATS):
+                for index in range(count):
+                    part = rows[0, elements] if count == 1 else rows[0, elements][:, b_matrix.modulus_index == index]
+                    units[elements, index] = part.swapaxes(1, 2) @ part
             self._by_moduli[b_matrix] = self.assembler(b_matrix.block_number, units)
         return self._by_moduli[b_matrix](moduli)
 
     def factorise(self, form: BilinearForm, direct: bool = False) -> "FactorisedStiffness":
         return FactorisedStiffness(self, untaped_form(form), self.pattern.factorise(self.values(form), direct))
+
+
+def _element_matrices(rows: Array, moduli: Array) -> Array:
+    """Return Bᵀ diag(moduli) B for [samples or 1, elements or 1, rows, n] and [samples or 1, elements, rows or 1]."""
+    samples, elements = np.broadcast_shapes(rows.shape[:2], moduli.shape[:2])
+    rows = np.broadcast_to(rows, (len(rows), elements, *rows.shape[2:]))
+    moduli = np.broadcast_to(moduli, (len(moduli), elements, moduli.shape[2]))
+    matrices = np.empty((samples, elements, rows.shape[3], rows.shape[3]))
+    for some in row_slices(elements, samples * rows[:1, :1].size, CACHED_FLOATS):
+        np.matmul(rows[:, some].swapaxes(2, 3), moduli[:, some, :, None] * rows[:, some], out=matrices[:, some])
+    return matrices
 
 
 def substitute(factor: Factorisation, right: Array) -> Array:
@@ -97,8 +110,8 @@ class FactorisedStiffness:
     form: BilinearForm
     factor: Factorisation
 
-    def _substitute(self, forces: Array) -> Array:
-        return self.equations.expand(substitute(self.factor, self.equations.reduce(forces)))
+    def _substitute(self, factor: Factorisation, forces: Array) -> Array:
+        return self.equations.expand(substitute(factor, self.equations.reduce(forces)))
 
     def solve(self, forces: Array) -> Array:
         """Return the solution […, dofs], with iterative refinement; NaN where rounding leaves nothing of it.
@@ -107,11 +120,11 @@ class FactorisedStiffness:
         strains loses only n². The first solve on a mesh shows whether such corrections are needed.
         """
         equations = self.equations
-        result = self._substitute(forces)
+        result = self._substitute(self.factor, forces)
         if equations.needs_correction is False or not np.nan_to_num(result).any():
             return result
         for attempt in range(_MOST_CORRECTIONS):
-            correction = self._substitute(forces - apply_form(self.form, result))
+            correction = self._substitute(self.factor.for_corrections(), forces - apply_form(self.form, result))
             result += correction
             changes = np.nan_to_num(np.abs(correction).max(axis=-1) / np.maximum(np.abs(result).max(axis=-1), 1e-300))
             if equations.needs_correction is None:

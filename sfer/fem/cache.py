@@ -16,6 +16,7 @@ Quantity = Callable[["EvaluationCache"], Tensor]
 """A function that a cache evaluates once, and that gives a tensor."""
 
 T = TypeVar("T")
+_MISSING: Any = object()
 
 
 class EvaluationCache:
@@ -26,6 +27,7 @@ class EvaluationCache:
 
     has_load_cases = False
     """Whether the second axis of the static solution runs over several loads."""
+    _is_evaluating = False
 
     def __init__(self, inputs: Inputs, samples: int = 1, is_taped: bool = False) -> None:
         self.samples = samples
@@ -39,10 +41,18 @@ class EvaluationCache:
         self._values: dict[Callable[[EvaluationCache], Any], Any] = {}
 
     def __getitem__(self, quantity: Callable[["EvaluationCache"], T]) -> T:
-        if quantity not in self._values:
+        if (value := self._values.get(quantity, _MISSING)) is _MISSING:
+            value = self._values[quantity] = quantity(self) if self._is_evaluating else self._evaluate(quantity)
+        return value
+
+    def _evaluate(self, quantity: Callable[["EvaluationCache"], T]) -> T:
+        """Evaluate without NumPy's warnings. The quantities that this one asks for need not switch them off again."""
+        self._is_evaluating = True
+        try:
             with np.errstate(all="ignore"):
-                self._values[quantity] = quantity(self)
-        return self._values[quantity]
+                return quantity(self)
+        finally:
+            self._is_evaluating = False
 
     def __contains__(self, quantity: Callable[["EvaluationCache"], Any]) -> bool:
         return quantity in self._values
@@ -54,7 +64,7 @@ class EvaluationCache:
         return self.inputs.setdefault(name, Taped(np.zeros(shape))) if self.is_taped else 0.0
 
     def fail(self, where: Array | bool, status: Status, reason: str) -> None:
-        if np.any(where) and self.outcome.status is Status.SOLVED:
+        if np.count_nonzero(where) and self.outcome.status is Status.SOLVED:
             self.outcome = RunOutcome(status, reason)
 
     def clear(self) -> None:

@@ -64,7 +64,7 @@ class ElementOperator:
         if len(values) == 1:
             result = vectors[:, self.element_dofs].reshape(-1, values.shape[2]) @ values[0].T
         else:
-            result = np.moveaxis(values @ vectors.T[self.element_dofs], -1, 0)
+            result = (values @ vectors.T[self.element_dofs]).transpose(2, 0, 1)
         return result.reshape(*x.shape[:-1], len(self.element_dofs), values.shape[1])
 
     def _apply_transposed(self, y: Array) -> Array:
@@ -72,7 +72,7 @@ class ElementOperator:
         if len(values) == 1:
             parts = (y.reshape(-1, y.shape[-1]) @ values[0]).reshape(-1, self.element_dofs.size).T
         else:
-            parts = values.swapaxes(1, 2) @ np.moveaxis(y.reshape(-1, *y.shape[-2:]), 0, -1)
+            parts = values.swapaxes(1, 2) @ y.reshape(-1, *y.shape[-2:]).transpose(1, 2, 0)
         return (self._scatter @ parts.reshape(self.element_dofs.size, -1)).T.reshape(*y.shape[:-2], self.dof_count)
 
 

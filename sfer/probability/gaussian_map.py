@@ -47,7 +47,7 @@ class ImplicitGaussianMap(GaussianMap):
         return self.size // 2
 
     def dual(self, u: Array) -> Array:
-        return np.roll(u, self.dimension, axis=-1) / 2
+        return np.concatenate([u[..., self.dimension :], u[..., : self.dimension]], axis=-1) / 2
 
     def direction(self, rng: np.random.Generator) -> Array:
         return self.contract(rng.standard_normal((1, self.dimension)))[0] / np.sqrt(self.dimension)

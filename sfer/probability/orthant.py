@@ -14,6 +14,8 @@ _RANK_TOLERANCE = 1e-6
 """A unit normal that lies this close to the span of the earlier ones depends on them."""
 _MAX_MULTIPLIER = 1e5
 """Larger Lagrange multipliers mark an empty polyhedron or a sliver, and would spoil the weights by rounding."""
+_MAX_PLAIN_LIMIT = 30
+"""Up to here a tail's probability is far from underflow, and is found four times as fast without logarithms."""
 
 
 @dataclass(frozen=True)
@@ -115,13 +117,21 @@ def _condition(separation: _Separation, betas: Array, uniforms: Array) -> tuple[
         later = separation.last > stage
         shift = multipliers[later] @ separation.factors[later, stage]
         diagonal = separation.factors[rows, stage]
-        limits = (betas[rows] - coordinates[:, :stage] @ separation.factors[rows, :stage].T) / diagonal - shift
-        low = limits[:, diagonal > 0].max(axis=1)
-        high = limits[:, diagonal < 0].min(axis=1, initial=np.inf)
-        drawn = normal.truncated_quantile(low, high, np.log(uniform), np.log1p(-uniform))
+        limits = (betas[rows, None] - separation.factors[rows, :stage] @ coordinates.T[:stage]) / diagonal[:, None]
+        low = limits[diagonal > 0].max(axis=0) - shift
+        high = limits[diagonal < 0].min(axis=0, initial=np.inf) - shift
+        drawn, log_mass = _draw_between(low, high, uniform)
         coordinates[:, stage] = shift + np.where(np.isfinite(drawn), drawn, 0.0)
-        log_weights += normal.log_mass(low, high) + shift * (shift / 2 - coordinates[:, stage])
+        log_weights += log_mass + shift * (shift / 2 - coordinates[:, stage])
     return np.exp(log_weights), coordinates
+
+
+def _draw_between(low: Array, high: Array, uniform: Array) -> tuple[Array, Array]:
+    """These quantiles of the standard normal distribution on intervals, and the logarithms of their probabilities."""
+    if low.max() < _MAX_PLAIN_LIMIT and high.min() == np.inf:
+        mass = ndtr(-low)
+        return -ndtri((1 - uniform) * mass), np.log(mass)
+    return normal.truncated_quantile(low, high, np.log(uniform), np.log1p(-uniform)), normal.log_mass(low, high)
 
 
 @lru_cache(maxsize=4)

@@ -113,15 +113,15 @@ def subset_unions(normals: Array, betas: Array, subsets: Sequence[slice]) -> tup
         points = _sample_beyond(normals, betas, probabilities, orthant.sobol(2 + normals.shape[1], rays, repeat))
         points[:, :common] /= np.linalg.norm(points[:, :common], axis=1, keepdims=True)
         for rows in row_slices(rays, len(betas), 1 << 16):
-            cosines = points[rows, :common] @ normals[:, :common].T
-            distances = betas - points[rows, common:] @ normals[:, common:].T
+            cosines = normals[:, :common] @ points[rows, :common].T
+            distances = betas[:, None] - normals[:, common:] @ points[rows, common:].T
             ahead, behind = _ray_probabilities(cosines, distances, common)
             by_plane = ahead + behind
-            sums = np.maximum(by_plane.sum(axis=1), 1e-300)
+            sums = np.maximum(by_plane.sum(axis=0), 1e-300)
             for column, subset in enumerate(subsets):
-                union = np.minimum(ahead[:, subset].max(axis=1) + behind[:, subset].max(axis=1), 1) / sums
+                union = np.minimum(ahead[subset].max(axis=0) + behind[subset].max(axis=0), 1) / sums
                 estimates[repeat, column] += union.sum()
-            shares += np.minimum(ahead.max(axis=1) + behind.max(axis=1), 1) / sums / sums @ by_plane
+            shares += by_plane @ (np.minimum(ahead.max(axis=0) + behind.max(axis=0), 1) / sums / sums)
     return estimates * total / rays, shares * total / rays / _REPEATS
 
 

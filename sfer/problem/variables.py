@@ -184,7 +184,9 @@ class VectorVariable:
         common = np.sqrt(max(1 + (self.size - 1) * self.rho, 0))
 
         def root(u: Array) -> Array:
-            return individual * u + (common - individual) * u.mean(axis=1, keepdims=True) if self.rho else u
+            return (
+                individual * u + (common - individual) * (u.sum(axis=1, keepdims=True) / self.size) if self.rho else u
+            )
 
         return GaussianMap(self.size, root, root)
 

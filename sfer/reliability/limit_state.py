@@ -127,4 +127,4 @@ class CoarseModel(Protocol):
 
 def norm(limit_state: LimitState, vectors: Array) -> Any:
     """The lengths of vectors in standard normal space."""
-    return np.sqrt(np.maximum(np.sum(limit_state.dual(vectors) * vectors, axis=-1), 0))
+    return np.sqrt(np.maximum(np.vecdot(limit_state.dual(vectors), vectors), 0))

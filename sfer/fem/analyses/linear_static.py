@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sfer.autodiff import Seeds, Tensor, implicit, primitive, value_of
+from sfer.autodiff import Seeds, Taped, Tensor, implicit, joined, primitive, value_of
 from sfer.core.arrays import Array
 from sfer.core.status import Status
 from sfer.fem.analyses.base import SINGULAR, InputScatter, StaticAnalysis
@@ -68,7 +68,13 @@ class LinearStaticAnalysis(StaticAnalysis):
         weights = cache[self._reaction_weights]
         adjoints = multipliers - weights.pop() if weights else multipliers
         cache.adjoints.append((structure.dof_map, stiffness.form, value_of(u), adjoints))
-        yield cache[structure.loading.equivalent_forces] - apply_form(cache[structure.stiffness], u), multipliers
+        seeds = [(cache[structure.loading.equivalent_forces], multipliers)]
+        for b_matrix, moduli in cache[structure.stiffness]:
+            if not b_matrix.is_constant:
+                seeds.append((apply_form([(b_matrix, moduli)], u), -multipliers))
+            elif isinstance(moduli, Taped) or isinstance(u, Taped):
+                seeds.append((b_matrix.row_moduli(moduli) * b_matrix(u), b_matrix(-multipliers)))
+        yield joined(seeds)
 
     def displacements(self, cache: EvaluationCache) -> Tensor:
         free = cache[self.solve]

@@ -225,7 +225,7 @@ def _matrix_seeds(form: BilinearForm, multipliers: Array, u: Array) -> Seeds:
     for b_matrix, moduli in form:
         if isinstance(moduli, np.ndarray) and b_matrix.is_deterministic:
             continue
-        left, right = (np.moveaxis(x[..., b_matrix.element_dofs], 1, -1) for x in (multipliers, u))
+        left, right = (x[..., b_matrix.element_dofs].transpose(0, 2, 3, 1) for x in (multipliers, u))
         outer = (left @ right.swapaxes(-1, -2))[:, None]
         values = value_of(b_matrix.values)
         row_moduli = b_matrix.row_moduli(moduli)

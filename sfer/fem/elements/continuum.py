@@ -3,11 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
 from sfer.autodiff import Tensor, join_last, split_last
-from sfer.core.arrays import Array
+from sfer.core.arrays import CACHED_FLOATS, Array, row_slices
 from sfer.core.diagnostics import Diagnostic
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.base import Element, ElementBlock
@@ -157,10 +158,24 @@ class ContinuumBlock(ElementBlock):
         return self._b_matrix(values.reshape(*values.shape[:3], -1, values.shape[-1]), modulus_index)
 
     def _strain_operator(self, nodes: Tensor) -> tuple[BMatrix, Tensor]:
-        points, volumes = self._integration_points(nodes, self._distinct, self._quadrature)
-        strains = self._strains(nodes, self._distinct, points)
+        count = len(self._quadrature[1])
         index = self.material.modulus_index if isinstance(self.material, DiagonalMaterial) else np.zeros(0, int)
-        return self._weighted(strains, volumes, np.tile(index, volumes.shape[-1])), volumes[..., None] ** 0.5
+
+        def of_cells(rows: slice) -> tuple[Tensor, Tensor]:
+            points, volumes = self._integration_points(nodes, rows, self._quadrature)
+            roots = volumes[..., None] ** 0.5
+            return self._strains(nodes, rows, points) * roots[..., None], roots
+
+        shape = (len(self.cells), count, self._strain_count, self.element_dofs.shape[1])
+        if self._distinct != _ALL or self.context.random_coordinates:
+            values, roots = of_cells(self._distinct)
+        else:
+            # In pieces, the intermediate arrays stay in the processor's cache.
+            values = np.empty((1, 1, *shape))
+            roots = np.empty((1, 1, *shape[:2], 1))
+            for rows in row_slices(shape[0], prod(shape[1:]), CACHED_FLOATS):
+                values[:, :, rows], roots[:, :, rows] = of_cells(rows)
+        return self._b_matrix(values.reshape(*values.shape[:3], -1, shape[-1]), np.tile(index, count)), roots
 
     def integrate_stresses(self, cache: EvaluationCache, stress: Tensor) -> Tensor:
         return super().integrate_stresses(cache, stress * self._at_points(cache[self._thickness]))

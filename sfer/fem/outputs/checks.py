@@ -1,6 +1,6 @@
 """Checks: a margin g that is taken at every section or stress point of a place, of which the least governs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 from functools import partial
 
@@ -56,7 +56,7 @@ class PlacedCheck:
         read = inputs.union(*(value.names for value in properties if value))
         with within("over"):
             selection = PointSelection(builder.analyses, Place(dof_map, check.at), "max")
-            self.point_sets = self._select(selection, bool(read & random_in_space), bool(read & axes))
+            self.point_sets = self._select(selection, read, bool(read & axes))
             outputs = builder.outputs(self.point_sets)
         with within("g"):
             wanted = (name for name in results if name in check.local_names)
@@ -70,9 +70,11 @@ class PlacedCheck:
         watch_singular_points(outputs, margin)
         self.expression = builder.least(outputs, margin)
 
-    def _select(self, selection: PointSelection, reads_fields: bool, reads_coordinates: bool) -> list[PointSet]:
+    def _select(self, selection: PointSelection, read: Set[str], reads_coordinates: bool) -> list[PointSet]:
         """Members that only touch a place in continuum elements count if g reads a section force."""
-        by_element = reads_fields and not selection.dof_map.blocks[0].reads_at_points
+        reads_fields = not read.isdisjoint(self._coefficients.fields)
+        reads_copies = not read.isdisjoint(self._coefficients.copies)
+        by_element = (reads_fields or reads_copies) and not selection.dof_map.blocks[0].reads_at_points
         if "exit_gradient" in self._check.local_names and selection.dof_map.has_potential:
             points: Sequence[PointSet] = exit_points(selection, self._check.depth, by_element)
         else:

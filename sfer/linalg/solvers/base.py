@@ -34,6 +34,10 @@ class Factorisation(ABC):
         """Solve with the transposed matrices, as an adjoint does. The default serves symmetric ones."""
         return self.solve(rhs)
 
+    def for_corrections(self) -> "Factorisation":
+        """The same, for the residuals of iterative refinement, whose solutions need only a few digits."""
+        return self
+
 
 class SeparateFactorisations(Factorisation):
     """Matrices that were factorised one by one, with None for those that failed."""
@@ -105,9 +109,8 @@ class LinearSolver(ABC):
     def factorise(self, values: Array, kind: MatrixKind = MatrixKind.DEFINITE) -> Factorisation:
         """Factorise the matrices `values` [samples, entries]."""
         # LAPACK would take a pivot that is not a number for a positive one.
-        return self.factorisations(
-            [self.factorise_one(row, kind) if np.isfinite(row).all() else None for row in values]
-        )
+        rows = zip(values, np.ravel(np.isfinite(values).all(axis=1)), strict=True)
+        return self.factorisations([self.factorise_one(row, kind) if is_finite else None for row, is_finite in rows])
 
     @abstractmethod
     def factorise_one(self, values: Array, kind: MatrixKind) -> Substitution | None:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.linalg.memory import fits_in_memory, require_memory
-from sfer.linalg.solvers.base import LinearSolver, NearNullSpace, Substitution
+from sfer.linalg.solvers.base import Factorisation, LinearSolver, NearNullSpace, SeparateFactorisations, Substitution
 from sfer.linalg.solvers.multigrid import Preconditioner, SplitMatrix, coarsen
 from sfer.linalg.solvers.sparse_lu import SparseLU
 from sfer.linalg.solvers.supernodal import SupernodalLDL, has_rslab
@@ -16,6 +16,8 @@ from sfer.linalg.sparsity import MatrixKind, Sparsity
 
 TOLERANCE = 1e-10
 """The relative error of a solution, in the energy norm."""
+_CORRECTION_TOLERANCE = 1e-3
+"""The same for a correction. One that ends the refinement is at most a millionth of its solution."""
 _RECYCLED_SOLUTIONS = 8
 """So many earlier solutions span the space in which the next solve starts."""
 _USUAL_ITERATIONS = 30
@@ -25,7 +27,12 @@ _MAX_ITERATIONS = 3000
 
 
 def conjugate_gradients(
-    matrix: SplitMatrix, rhs: Array, x: Array, precondition: Preconditioner, max_iterations: int
+    matrix: SplitMatrix,
+    rhs: Array,
+    x: Array,
+    precondition: Preconditioner,
+    max_iterations: int,
+    tolerance: float = TOLERANCE,
 ) -> Array | None:
     """Iterate from `x`, with r·M⁻¹r standing for the energy of the error. The result is None unless it converges."""
     residual = rhs - matrix @ x
@@ -34,7 +41,7 @@ def conjugate_gradients(
     for _ in range(max_iterations):
         preconditioned = precondition(residual)
         energy = residual @ preconditioned
-        if 0 <= energy <= TOLERANCE**2 * (rhs @ x):
+        if 0 <= energy <= tolerance**2 * (rhs @ x):
             return x
         direction = preconditioned + energy / previous_energy * direction
         product = matrix @ direction
@@ -50,6 +57,11 @@ def _undefined(rhs: Array) -> Array:
     return np.full(rhs.shape, np.nan)
 
 
+class _Iterations(SeparateFactorisations):
+    def for_corrections(self) -> Factorisation:
+        return SeparateFactorisations([each and partial(each, is_correction=True) for each in self._substitutions])
+
+
 class MultigridCG(LinearSolver):
     """Each solve takes the first of these that converges: the kept preconditioner, a new multigrid, a factorisation.
 
@@ -59,6 +71,7 @@ class MultigridCG(LinearSolver):
 
     is_direct = False
     cost_margin = 2
+    factorisations = _Iterations
 
     def __init__(self, sparsity: Sparsity, near_null_space: NearNullSpace = None) -> None:
         super().__init__(sparsity, near_null_space)
@@ -86,13 +99,13 @@ class MultigridCG(LinearSolver):
         fallback = self._fallback
         exact: Substitution | None = None
 
-        def substitute(rhs: Array) -> Array:
+        def substitute(rhs: Array, is_correction: bool = False) -> Array:
             nonlocal exact
             if not exact and len(rhs) * self.cost > 2 * fallback.cost and fits_in_memory(fallback.memory_size):
                 exact = fallback.factorise_one(values, kind) or _undefined
             solutions: list[Array] = []
             for row in rhs:
-                if exact or (x := self._iterate(matrix, row)) is None:
+                if exact or (x := self._iterate(matrix, row, is_correction)) is None:
                     exact = exact or self._fall_back(values)
                     return np.vstack([*solutions, exact(rhs[len(solutions) :])])
                 solutions.append(x)
@@ -112,26 +125,28 @@ class MultigridCG(LinearSolver):
         self._kept = lambda _: lambda residual: exact(residual[None])[0]
         return exact
 
-    def _iterate(self, matrix: SplitMatrix, rhs: Array) -> Array | None:
+    def _iterate(self, matrix: SplitMatrix, rhs: Array, is_correction: bool) -> Array | None:
         if not 0 < (scale := np.abs(rhs).max()) < np.inf:
             return rhs if scale == 0 else _undefined(rhs)
         rhs = rhs / scale
-        start = self._initial_guess(matrix, rhs)
+        start = np.zeros(len(rhs)) if is_correction else self._initial_guess(matrix, rhs)
+        tolerance = _CORRECTION_TOLERANCE if is_correction else TOLERANCE
         limit = _MAX_ITERATIONS
         if fits_in_memory(self._fallback.memory_size):
             # A factorisation serves a solve and its adjoint, so an attempt to avoid it may cost half as much.
             iteration_cost = self.cost / _USUAL_ITERATIONS + (0 if self._multigrid_helps else 2 * self.fill)
             limit = int(max(self._fallback.cost / iteration_cost / 2, 2 * _USUAL_ITERATIONS))
-        x = conjugate_gradients(matrix, rhs, start, self._kept(matrix), limit) if self._kept else None
+        x = conjugate_gradients(matrix, rhs, start, self._kept(matrix), limit, tolerance) if self._kept else None
         if x is None and self._multigrid_helps:
             # An indefinite matrix may have no coarse level.
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 multigrid = self._multigrid(matrix)
-                if (x := conjugate_gradients(matrix, rhs, start, multigrid(matrix), limit)) is not None:
+                if (x := conjugate_gradients(matrix, rhs, start, multigrid(matrix), limit, tolerance)) is not None:
                     self._kept = multigrid
         if x is None:
             return None
-        self._solutions = [*self._solutions[1 - _RECYCLED_SOLUTIONS :], x / np.linalg.norm(x)]
+        if not is_correction:
+            self._solutions = [*self._solutions[1 - _RECYCLED_SOLUTIONS :], x / np.linalg.norm(x)]
         return scale * x
 
     def _multigrid(self, matrix: SplitMatrix) -> Callable[[SplitMatrix], Preconditioner]:

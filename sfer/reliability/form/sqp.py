@@ -170,7 +170,9 @@ class _Subproblem:
     def tangential(self, vectors: Array, active: Array) -> Array:
         normals = self.normals[active]
         duals = self.limit_state.dual(normals)
-        return vectors - vectors @ duals.T @ np.linalg.pinv(duals @ normals.T) @ normals
+        gram = duals @ normals.T
+        inverse = 1 / gram if gram.size == 1 and gram.item() > 0 else np.linalg.pinv(gram)
+        return vectors - vectors @ duals.T @ inverse @ normals
 
     def line_search(self, surface: LimitSurface, step: Array | None, multipliers: Array) -> tuple[Array | None, bool]:
         """A point along the step at which the merit, ½‖u‖² plus a penalty on the gaps, has decreased."""
@@ -267,11 +269,15 @@ class _InverseHessian:
 
     def times(self, vectors: Array) -> Array:
         """The two-loop recursion."""
-        dual = self.limit_state.dual
+        if not self.updates:
+            return vectors
+        pairs: Array = np.array(self.updates)
+        duals = self.limit_state.dual(pairs)
+        duals = duals / np.vecdot(duals[:, 0], pairs[:, 1])[:, None, None]
         factors = []
-        for s, y in reversed(self.updates):
-            factors.append(vectors @ dual(s) / (dual(s) @ y))
-            vectors = vectors - np.outer(factors[-1], y)
-        for (s, y), factor in zip(self.updates, reversed(factors), strict=True):
-            vectors = vectors + np.outer(factor - vectors @ dual(y) / (dual(s) @ y), s)
+        for (_, y), (dual_s, _) in zip(self.updates[::-1], duals[::-1], strict=True):
+            factors.append(vectors @ dual_s)
+            vectors = vectors - factors[-1][:, None] * y
+        for (s, _), (_, dual_y), factor in zip(self.updates, duals, reversed(factors), strict=True):
+            vectors = vectors + (factor - vectors @ dual_y)[:, None] * s
         return vectors

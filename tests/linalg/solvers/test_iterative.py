@@ -36,9 +36,9 @@ def steps(monkeypatch):
     """The steps of sample attempt at an iteration, negative if it failed."""
     counts, original = [], iterative.conjugate_gradients
 
-    def counted(matrix, right, start, inverse, most):
+    def counted(matrix, right, start, inverse, *limits):
         calls = []
-        solution = original(matrix, right, start, lambda residual: calls.append(1) or inverse(residual), most)
+        solution = original(matrix, right, start, lambda residual: calls.append(1) or inverse(residual), *limits)
         counts.append(len(calls) if solution is not None else -len(calls))
         return solution
 

@@ -189,10 +189,14 @@ def _exponentials(powers: Array, points: Array, rows: int, columns: int) -> Prod
 
 def kronecker_product(factors: list[Array], values: Array) -> Array:
     """Multiplies `values` [k, n₁·n₂·…] by one matrix [mᵢ, nᵢ] along each axis of its grid."""
-    values = values.reshape(len(values), *(factor.shape[1] for factor in factors))
-    for factor in factors:
-        values = np.tensordot(values, factor, axes=(1, 1))
-    return values.reshape(len(values), -1)
+    count = len(values)
+    *first, last = factors
+    values = values.reshape(-1, last.shape[1]) @ last.T
+    done = len(last)
+    for factor in reversed(first):
+        values = factor @ values.reshape(-1, factor.shape[1], done)
+        done *= len(factor)
+    return values.reshape(count, done)
 
 
 def circular_convolution(spectrum: Array, period: tuple[int, ...], values: Array) -> Array:
