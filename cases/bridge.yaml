@@ -1,8 +1,9 @@
 # yaml-language-server: $schema=../schemas/deck.schema.json
-# One steel girder of a road bridge over three spans, crossed by a heavy lorry. Units: kN and m.
+# One steel girder of a road bridge over three spans, crossed by a heavy lorry.
 # The data are invented. The lorry's loads are this girder's share, with their dynamic amplification.
 format: 1
 title: A lorry crosses a continuous girder of three spans
+units: {force: kN, length: m, of: {fy: kN/m²}}
 
 variables:
   dead: {distribution: normal, mean: 32, cov: 0.07, characteristic: {value: 32}}

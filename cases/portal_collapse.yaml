@@ -1,8 +1,9 @@
 # yaml-language-server: $schema=../schemas/deck.schema.json
-# A steel portal frame with a pitched roof, judged by its plastic collapse. Units: kN and m.
+# A steel portal frame with a pitched roof, judged by its plastic collapse.
 # The data are invented.
 format: 1
 title: Plastic collapse of a pitched portal frame under snow and wind
+units: {force: kN, length: m, of: {fy: kN/m²}}
 
 variables:
   fy: {distribution: lognormal, mean: 3.0e5, cov: 0.07, per: all, rho: 0.5, characteristic: {fractile: 0.05}}

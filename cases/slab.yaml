@@ -1,8 +1,9 @@
 # yaml-language-server: $schema=../schemas/deck.schema.json
-# A concrete slab over two bays of 6 m and 5 m, on walls all round and on one between the bays. Units: kN and m.
+# A concrete slab over two bays of 6 m and 5 m, on walls all round and on one between the bays.
 # The top bars are checked along the inner wall, and the deflection in the wider bay.
 format: 1
 title: A floor slab with a random modulus and a random thickness
+units: {force: kN, length: m, mass: t, time: s, of: {fy: kN/m²}}
 
 parameters:
   depth: 0.2

@@ -1,8 +1,9 @@
 # yaml-language-server: $schema=../schemas/deck.schema.json
-# A cutting of two to one, 5 m high, in clay that lies on rock 5 m below its toe. Units: kN and m.
+# A cutting of two to one, 5 m high, in clay that lies on rock 5 m below its toe.
 # The clay varies much faster with depth than along the ground. Try `sfer run --within 0.08`.
 format: 1
 title: Undrained stability of a cutting in random clay
+units: {force: kN, length: m, stress: kPa}
 
 fields:
   cu:

@@ -1,8 +1,9 @@
 # yaml-language-server: $schema=../schemas/deck.schema.json
-# A steel frame of two bays and three storeys, checked at every section of every member. Units: kN and m.
+# A steel frame of two bays and three storeys, checked at every section of every member.
 # The data are invented.
 format: 1
 title: Three-storey frame under gravity and wind, checked in every member
+units: {force: kN, length: m, mass: t, time: s}
 
 parameters:
   Wc: 1.05e-3   # the section moduli of the columns and the girders

@@ -106,7 +106,8 @@ def _overrides_of_unused_parameters(deck: Deck, document: Document) -> Iterator[
     places = {name: document.places.get(("parameters", name), written) for name in deck.parameters}
     overridden = [name for name, place in places.items() if not place.startswith(written)]
     if overridden and not deck.external:
-        rest = [block for key, block in document.data.items() if key not in ("title", "parameters", "definitions")]
+        apart = ("title", "units", "parameters", "definitions")
+        rest = [block for key, block in document.data.items() if key not in apart]
         used = names_used(rest, document.data)
         for name in (name for name in overridden if name not in used):
             yield _warning("has no effect, as nothing in the deck uses this parameter", "parameters", name)

@@ -49,7 +49,8 @@ class CheckedCase:
     @property
     def fingerprint(self) -> str:
         """A digest that is equal for two cases if one can continue from the refinement steps of the other."""
-        data = {key: value for key, value in self.document.data.items() if key not in ("format", "title", "refine")}
+        apart = ("format", "title", "units", "refine")
+        data = {key: value for key, value in self.document.data.items() if key not in apart}
         limits = ("verify", "max_calls", "max_iterations", "within", "target")
         data["reliability"] = {key: value for key, value in data.get("reliability", {}).items() if key not in limits}
         # The order of the inputs and of the performance functions is part of the problem; that of other keys is not.

@@ -4,6 +4,7 @@ Deck:
   about: A reliability problem. Failure is where a performance function is zero or negative.
   format: The version of the deck format.
   title: The name of the case in summaries and reports.
+  units: The labels of the deck's units, for the report. Nothing is converted.
   parameters: Named numbers. Any value in the deck may use them, and `--set` and `--vary` can change them.
   service: A service life. Failure then means failure at any time of it, and expressions may use `age`.
   variables: Random variables.
@@ -30,6 +31,18 @@ Given:
   g: The expression that was observed to be positive, or an inequality that held.
   of: Another name for `g`.
   age: The age in the service life at which it was observed.
+
+UnitSettings:
+  about: The labels of the units in which the deck is written. The report derives those of moments, stresses, line loads and so on.
+  force: The unit of force, such as `kN`.
+  length: The unit of length, such as `m`.
+  time: The unit of time of frequencies, accelerations and transients, such as `s`.
+  mass: The unit of mass, such as `t`.
+  temperature: The unit of a change of temperature, such as `K`.
+  age: The unit of the ages of a service life, such as `years`.
+  stress: A name for the unit of force per area, such as `kPa` for kN/m².
+  moment: A name for the unit of force times length, such as `kNm`.
+  of: The unit of single inputs, parameters, definitions or responses, by their names.
 
 Variable:
   about: A random variable. Give its `distribution`, with its moments, its native parameters or `data`. A parameter may name other variables.

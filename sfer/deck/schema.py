@@ -25,6 +25,7 @@ from sfer.deck.performance import Observation, Performance, System
 from sfer.deck.refinement import RefineSettings
 from sfer.deck.service import METHODS_OF_ONE_STEP, ServiceSettings, check_age, check_renewals
 from sfer.deck.states import StateSettings
+from sfer.deck.units import UnitSettings
 from sfer.expressions import Expression
 from sfer.expressions.scope import described
 from sfer.external.settings import ExternalModelSettings, Output
@@ -113,6 +114,7 @@ class Deck(Settings):
 
     format: Annotated[int, PlainValidator(_format), WithJsonSchema({"const": FORMAT})] = FORMAT
     title: Annotated[str, PlainValidator(_title), SCALAR] = ""
+    units: UnitSettings | None = None
     parameters: dict[str, Annotated[Any, SCALAR]] = Field(default_factory=dict)
     service: ServiceSettings | None = None
     variables: dict[str, Variable] = Field(default_factory=dict)

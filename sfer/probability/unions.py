@@ -98,7 +98,7 @@ def systematic_sample(shares: Array, count: int) -> list[int]:
     )
 
 
-def subset_unions(normals: Array, betas: Array, subsets: Sequence[slice]) -> tuple[Array, Array]:
+def subset_unions(normals: Array, betas: Array, subsets: Sequence[slice], rays: int = 0) -> tuple[Array, Array]:
     """Independent estimates [repeats, subsets] of the unions of some of the planes, and each plane's share in all."""
     probabilities = ndtr(-betas)
     total = probabilities.sum()
@@ -106,7 +106,8 @@ def subset_unions(normals: Array, betas: Array, subsets: Sequence[slice]) -> tup
     variances, axes = np.linalg.eigh(normals.T @ (probabilities[:, None] * normals))
     normals = normals @ axes[:, ::-1]
     common = round(1 / (variances**2).sum())
-    rays = 1 << int(np.clip(np.log2(_RAY_PLANE_PAIRS / _REPEATS / len(betas) / (1 + normals.shape[1] / 300)), 9, 12))
+    affordable = _RAY_PLANE_PAIRS / _REPEATS / len(betas) / (1 + normals.shape[1] / 300)
+    rays = rays or 1 << int(np.clip(np.log2(affordable), 9, 12))
     estimates = np.zeros((_REPEATS, len(subsets)))
     shares = np.zeros(len(betas))
     for repeat in range(_REPEATS):

@@ -1,23 +1,27 @@
 """The blocks of a report, independent of its format. Their text has no markup: each writer escapes it."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 
 @dataclass(frozen=True)
 class ReportTable:
-    """A table. The columns at the positions `text_columns` hold text, and the others hold numbers."""
+    """A table. The columns at the positions `text_columns` hold text, and the others hold numbers.
+
+    Tables that are `is_prose` share the widths of their columns: a number, a place, and sentences.
+    """
 
     titles: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: Sequence[int] = (0,)
+    is_prose: bool = False
 
     def truncated(self, limit: int) -> "ReportTable":
         if len(self.rows) <= limit:
             return self
         rest = [f"{len(self.rows) - limit} more", *[""] * (len(self.titles) - 1)]
-        return ReportTable(self.titles, [*self.rows[:limit], rest], self.text_columns)
+        return replace(self, rows=[*self.rows[:limit], rest])
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,10 @@ class CodeListing:
 
 class Signatures:
     """Room for those who prepare and check the result to sign."""
+
+    table = ReportTable(
+        ("", "name", "signature", "date"), [("Prepared", "", "", ""), ("Checked", "", "", "")], range(4)
+    )
 
 
 ReportBlock = str | ReportTable | Facts | Headlines | Notice | Figure | CodeListing | Signatures

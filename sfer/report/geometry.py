@@ -37,13 +37,14 @@ class ReportMesh:
     nodes: Array
     cells: Mapping[str, Array]
     data: Mapping[str, Array]
+    length_unit: str = ""
 
     @classmethod
-    def of(cls, step: StepRecord) -> "ReportMesh | None":
+    def of(cls, step: StepRecord, length_unit: str = "") -> "ReportMesh | None":
         """The mesh of a step, if its model has one. Early files have no `structure`, but only their grid."""
         if data := step.structure:
             cells = {key.removeprefix("cells/"): data[key] for key in sorted(data) if key.startswith("cells/")}
-            return cls(data["nodes"], cells, data)
+            return cls(data["nodes"], cells, data, length_unit)
         return cls.of_boxes(*grid.bounds) if (grid := step.level.grid) else None
 
     @classmethod
@@ -80,6 +81,12 @@ class ReportMesh:
     @property
     def is_wireframe(self) -> bool:
         return set(self.cells) == {"line"}
+
+    @property
+    def member_ids(self) -> Array:
+        """The id of each line cell."""
+        is_line = np.repeat([kind == "line" for kind in self.cells], [len(cells) for cells in self.cells.values()])
+        return self.data["cell_ids"][is_line]
 
     def cell_means(self, nodal_values: Array) -> Array:
         return np.concatenate([nodal_values[cells].mean(axis=1) for cells in self.cells.values()])

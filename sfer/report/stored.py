@@ -7,11 +7,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.report.answer import has_no_value
 from sfer.report.deck_differences import deck_differences
 from sfer.report.geometry import ReportMesh
 from sfer.report.staleness import override_warnings, staleness_warnings
+from sfer.report.units import Units, with_unit
 from sfer.report.wording import MIXED_SWEEPS, missing_points, stamp_of
 from sfer.results.diagnostics import with_diagnostics
 from sfer.results.hdf5 import read_header, read_record
@@ -51,7 +53,11 @@ class StoredResult:
 
     @property
     def model(self) -> dict[str, Any]:
-        return self.deck.get("model") or {}
+        return self.block("model")
+
+    def block(self, key: str) -> dict[str, Any]:
+        """A top-level mapping of the deck, which is empty if the deck has none."""
+        return self.deck.get(key) or {}
 
     @property
     def can_be_signed(self) -> bool:
@@ -62,10 +68,18 @@ class StoredResult:
     def made_by(self) -> str:
         return ", ".join(f"{name} {version}" for name, version in self.record.versions.items())
 
+    def at_age(self, age: float | Array | None) -> str:
+        """The words ` at the age of 50 years`, or none outside a service life."""
+        return "" if age is None else f" at the age of {with_unit(f'{float(age):g}', self.units.age)}"
+
+    @cached_property
+    def units(self) -> Units:
+        return Units(self.deck)
+
     @cached_property
     def mesh(self) -> ReportMesh | None:
         """The mesh of the last step."""
-        return ReportMesh.of(self.steps[-1]) if self.steps else None
+        return ReportMesh.of(self.steps[-1], self.units.length) if self.steps else None
 
     @cached_property
     def steps(self) -> list[StepRecord]:

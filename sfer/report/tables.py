@@ -1,6 +1,7 @@
 """The tables that the text, Markdown and HTML reports share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from sfer.report import answer
 from sfer.report.blocks import Facts, ReportTable
@@ -22,13 +23,13 @@ _OUTCOME_TITLES = ("status", "β", "pf", "η_β %", "warnings")
 _BEST_TITLES = ("best", "best_lower", "best_upper", "verdict")
 
 
-def inputs(entries: Summary) -> ReportTable:
+def inputs(entries: Summary, number: Callable[[Any], str] = format_number) -> ReportTable:
     keys = ("mean", "std", "fractile_5", "fractile_95")
     rows = [
         (
             name,
             "process" if "spectrum" in entry else entry["distribution"],
-            *(format_number(entry.get(key)) for key in keys),
+            *(number(entry.get(key)) for key in keys),
         )
         for name, entry in entries.items()
     ]
@@ -123,7 +124,7 @@ def ranked_inputs(point: Summary) -> list[str]:
     return sorted(point["importance"], key=lambda key: -point["importance"][key])
 
 
-def design_point(name: str, point: Summary, limit: int, derivatives: bool = False) -> ReportTable:
+def design_point(name: str, point: Summary, limit: int) -> ReportTable:
     """The most important inputs, up to `limit`, and any that has a partial factor."""
     # An input that plays no part here lies at its median, which makes no partial factor.
     factors = {key: factor for key, factor in point["partial_factor"].items() if point["importance"][key] > 1e-12}
@@ -132,8 +133,6 @@ def design_point(name: str, point: Summary, limit: int, derivatives: bool = Fals
     columns = [("value", point["value"], ".5g"), ("α", point["alpha"], "+.3f"), ("importance %", percentages, ".1f")]
     if factors:
         columns.append(("partial factor", factors, ".3f"))
-    if derivatives:
-        columns += [("∂β/∂mean", point["dbeta_dmean"], ".3g"), ("∂β/∂std", point["dbeta_dstd"], ".3g")]
     shown = [key for rank, key in enumerate(ranked_inputs(point)) if rank < limit or key in factors]
     rows = [[key, *(format_number(values.get(key), style) for _, values, style in columns)] for key in shown]
     titles = [f"design point of {point.get('component') or name}", *(title for title, _, _ in columns)]

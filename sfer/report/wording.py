@@ -35,6 +35,14 @@ def format_number(value: Any, style: str = ".5g") -> str:
     return "–" if value is None else format(value, style)
 
 
+def format_quantity(value: Any, digits: int = 5) -> str:
+    """As `format_number`, but with no exponent below ten million: 266760 for 2.6676e+05."""
+    if isinstance(value, list):
+        return " to ".join(format_quantity(item, digits) for item in value)
+    text = format_number(value and value + 0.0, f".{digits}g")
+    return f"{float(text):.0f}" if "e+" in text and abs(float(text)) < 1e7 else text
+
+
 def format_percent(value: float | None) -> str:
     return "–" if value is None else "0" if value < 5e-7 else f"{value:.2g}" if value < 1 else f"{value:.2f}"
 

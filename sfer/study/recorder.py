@@ -17,6 +17,7 @@ from sfer.problem.postprocess.diagnostics import (
     speed_notes,
     unresolved_discontinuities,
 )
+from sfer.problem.postprocess.governing_members import governing_members
 from sfer.problem.postprocess.input_summary import input_summary
 from sfer.problem.postprocess.nominal import NominalSolution, solve_nominal
 from sfer.problem.postprocess.pictures import picture_arrays
@@ -75,6 +76,7 @@ class Recorder:
         """Solve once at the means, so that a faulty model shows before the long work."""
         refuse_unsuitable(limit_state, self.case.deck.reliability)
         self._nominal_key = limit_state.level.model_key
+        self._nominal_age = limit_state.age
         self._nominal = NominalSolution()
         with suppress(OutOfTimeError):
             self._nominal = solve_nominal(limit_state)
@@ -106,11 +108,13 @@ class Recorder:
     def finish(self, cause: str, conclusion: Conclusion) -> Record:
         analysis = self._analysis
         if self._nominal_key != analysis.limit_state.level.model_key:
-            self._nominal = solve_nominal(analysis.limit_state)
+            self._nominal = solve_nominal(analysis.limit_state.at_age(self._nominal_age))
         if conclusion.replaces_method:
             self.rows[-1].update(dict.fromkeys(("beta", "pf", "pf_cov", "beta_extrapolated")))
         entries = conclusion.added_to(result_entries(analysis) | {"nominal": self._nominal.responses})
         entries |= self._nominal.entries
+        if members := governing_members(self._estimate.form_analysis or analysis):
+            entries["members"] = members
         self.record.steps[-1].structure = picture_arrays(self._estimate.form_analysis or analysis, self._nominal.shape)
 
         diagnostics = [

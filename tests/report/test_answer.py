@@ -85,7 +85,7 @@ def test_every_format_leads_with_the_line_and_gives_the_method_later(stored, sfe
     assert text.index("β") == text.index(LINE)
     assert [text.index(words) for words in in_order] == sorted(text.index(words) for words in in_order)
     markdown = sfer("report", "--format", "markdown").stdout
-    assert markdown.index("β") == markdown.index(LINE)
+    assert markdown.index("β") == markdown.index("β ≥ 3.7") < markdown.index("**met**") < markdown.index(LINE)
     for shown in (page(), page(style="markdown")):
         assert [words for words in in_order if words not in shown.text] == []
     assert " target" in page().figure("and the target")
@@ -151,7 +151,7 @@ def test_an_estimate_without_an_interval_is_not_an_answer(estimate, stored, sfer
     assert re.search("NO INTERVAL +the stress grows without bound", text)
     shown = page()
     assert "NO INTERVAL" in shown.texts["strong"][0]
-    assert 'class="card' not in shown.source
+    assert "Reliability index" not in shown.text
     assert ("Prepared" in shown.text) == (estimate["beta"] is not None)
     assert table()[0]["best"] == ""
 

@@ -11,7 +11,7 @@ LINEAR = formula("r - a", 1, parameters={"r": 3})
 def test_a_results_file_of_format_1(page, table):
     old = ROOT / "tests" / "fixtures" / "format_1.h5"
     assert "only as the deck states them" in page(old).text
-    assert page(old, style="markdown").row("support 1") == ["{at: {x: span}, fix: all}"]
+    assert ["1", "x = span", "Fixed against every displacement and rotation."] in page(old, style="markdown").rows
     first, last = table(old)
     assert (first["status"], float(first["beta"])) == ("intermediate", pytest.approx(2.0126, abs=1e-4))
     assert last["status"] == "converged"

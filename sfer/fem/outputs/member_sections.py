@@ -30,7 +30,7 @@ from sfer.fem.places.spans import Spans, span_positions
 from sfer.fem.resolution.domains import Domain, line_domain
 from sfer.fem.resolution.variation import subintervals
 
-_SECTION_FORCES = {
+SECTION_FORCES = {
     "N": (AXIAL, 1),
     "T": (TORSION, 1),
     "M": (BENDING_Z, 2),
@@ -120,7 +120,7 @@ class MemberSections(PointSet):
     def _force_definition(self, name: str) -> tuple[DeformationMode, int]:
         if name in ("V", "M") and "rx" in self.block.dof_names:
             raise InputError(f"in space, '{name}' could be about either axis; write {name}y or {name}z")
-        return _SECTION_FORCES[name]
+        return SECTION_FORCES[name]
 
     def has_force(self, name: str) -> bool:
         return self._force_definition(name)[0] in self.block.stiff_modes

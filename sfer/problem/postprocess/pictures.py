@@ -8,6 +8,7 @@ from sfer.fem.loads.histories import OVER_TIME
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.postprocess.drawing import deformed_shape, drawn_state, model_arrays
 from sfer.fem.postprocess.fluxes import cell_fluxes, has_fluxes
+from sfer.fem.postprocess.member_forces import has_member_forces, member_forces, member_geometry
 from sfer.fem.postprocess.shell_resultants import cell_resultants, shell_axes
 from sfer.fem.postprocess.temperatures import cell_temperatures
 from sfer.problem.analysis import LevelAnalysis
@@ -47,6 +48,8 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
     if nominal is not None and has_fluxes(subject.analyses):
         fluxes["flux_nominal"] = cell_fluxes(subject.analyses, EvaluationCache(means))
     arrays = {**model_arrays(model, means, subject), "nominal": nominal, "design": design_shape, "hinges": hinges}
+    if analysis.limit_state.age is not None:
+        arrays["age"] = np.array(analysis.limit_state.age)
     arrays |= fluxes | shell_axes(subject.analyses.dof_map)
     for suffix, shape, cache in (
         ("nominal", nominal, EvaluationCache(means)),
@@ -55,6 +58,9 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
         if shape is not None and cache:
             arrays |= cell_temperatures(subject, cache, suffix)
             arrays[f"resultants_{suffix}"] = cell_resultants(subject, cache)
+            if has_member_forces(subject.analyses):
+                arrays |= member_geometry(subject.analyses, EvaluationCache(means))
+                arrays[f"member_forces_{suffix}"] = member_forces(subject.analyses, cache)
     if imperfection := model.imperfections.get(subject.state):
         arrays["imperfection_nominal"] = imperfection.drawn_offsets(EvaluationCache(means))
         arrays["imperfection_design"] = imperfection.drawn_offsets(at_design_point) if at_design_point else None

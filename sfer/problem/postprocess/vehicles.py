@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sfer.core.arrays import Array, pad_to_3d
-from sfer.fem.outputs.envelopes.load_cases import LoadCases
+from sfer.fem.cache import EvaluationCache
+from sfer.fem.outputs.envelopes.load_cases import LoadCases, load_cases
 from sfer.fem.postprocess.drawing import DrawnState, deformed_shape
+from sfer.fem.postprocess.member_forces import has_member_forces, member_forces
 from sfer.fem.postprocess.shell_resultants import cell_resultants
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.problem.models.response_model import ModelRun
@@ -65,6 +67,16 @@ def _drawn(run: ModelRun, components: Sequence[int], drawn: DrawnState) -> "Gove
     return next(traffic.governing(run.solution.cache, _weights(run, components)), None)
 
 
+def _member_forces(solved: EvaluationCache, governing: "Governing", drawn: DrawnState) -> Array | None:
+    """The clamped forces of the governing load case hold for one section only, so the axles take their place."""
+    if not has_member_forces(drawn.analyses):
+        return None
+    clamped = {vehicle.clamped_forces for vehicle in drawn.analyses.structure.loading.vehicles}
+    nodal = {quantity: value for quantity, value in governing.loads.items() if quantity not in clamped}
+    with load_cases(solved, nodal, is_taped=True) as cache:
+        return member_forces(drawn.analyses, cache, governing.vehicles)
+
+
 def vehicle_arrays(runs: Mapping[str, ModelRun], components: Sequence[int], drawn: DrawnState) -> dict[str, Array]:
     """The paths, and the solution in each of the runs with the vehicles where they are worst for the components.
 
@@ -81,6 +93,8 @@ def vehicle_arrays(runs: Mapping[str, ModelRun], components: Sequence[int], draw
             if (resultants := cell_resultants(drawn, cache)) is not None:
                 arrays[f"resultants_{key}"] = resultants
         cache.clear()
+        if (forces := _member_forces(run.solution.cache, governing, drawn)) is not None:
+            arrays[f"member_forces_{key}"] = forces
         axles = [np.hstack([pad_to_3d(each.points), each.forces])[each.on_path] for each in governing.vehicles]
         arrays["axles"] = np.vstack(axles)
         arrays["axles_for"] = np.array(f"{governing.name} ({governing.point})".encode())

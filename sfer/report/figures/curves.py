@@ -1,5 +1,6 @@
 """Plots of the numbers in summaries."""
 
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 from typing import Any
@@ -14,6 +15,8 @@ from sfer.study.assessment import sampling_error
 
 # Smaller errors are rounding, and would only stretch the axis.
 _LEAST_ERROR = 1e-6
+_LABEL_WIDTH = 52
+"""The letters in a line of a bar's label, which then takes about half of the figure."""
 _TARGET_STYLE = {"color": RED, "ls": "--", "lw": 1}
 
 
@@ -54,10 +57,11 @@ def convergence(summary: Summary, figure: Any) -> None:
 
 def bars(values: Mapping[str, float], title: str, figure: Any, colours: Any = BLUE, style: str = "%.3f") -> Any:
     """A horizontal bar chart, from the top down."""
-    figure.set_figheight(0.6 + 0.2 * len(values))
+    names = [textwrap.wrap(label(name, 400), _LABEL_WIDTH, max_lines=3, placeholder="…") for name in values]
+    figure.set_figheight(0.6 + (0.08 + 0.12 * max(map(len, names))) * len(values))
     axes = figure.subplots()
     axes.bar_label(axes.barh(range(len(values)), list(values.values()), 0.65, color=colours), fmt=style, padding=3)
-    axes.set_yticks(range(len(values)), [label(name, 60) for name in values])
+    axes.set_yticks(range(len(values)), ["\n".join(lines) for lines in names])
     axes.set(xlabel=title, ylim=(len(values) - 0.4, -0.6), xmargin=0.1)
     axes.grid(axis="x")
     return axes
@@ -75,7 +79,7 @@ def importance(point: Summary, names: Sequence[str], figure: Any) -> None:
 def components(betas: Mapping[str, float], system: float | None, figure: Any) -> None:
     axes = bars(betas, "β", figure)
     if system is not None:
-        legend(figure, [axes.axvline(system, color=RED, ls="--", lw=1, label="the system")])
+        legend(figure, [axes.axvline(system, color=RED, ls="--", lw=1, label="the system, by the method")])
 
 
 def sampling(summary: Summary, figure: Any) -> None:

@@ -1,13 +1,14 @@
 """Drawing a mesh: flat, or in an orthographic projection by the painter's algorithm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sfer.core.arrays import Array
-from sfer.report.figures.canvas import GREY, INK, MAX_VECTOR_SHAPES, WIDTH
+from sfer.report.figures.canvas import GREY, INK, MAX_VECTOR_SHAPES, WIDTH, label
 from sfer.report.geometry import ReportMesh, spanned_axes
+from sfer.report.units import titled
 
 _NO_VALUE_COLOUR = "#e9ecef"
 _MAX_FACE_NODES = 8
@@ -22,6 +23,7 @@ class Projection:
 
     basis: Array
     axes: tuple[int, int] | None
+    length_unit: str = ""
 
     @classmethod
     def of(cls, points: Array, *vectors: Array, up: int = 2) -> "Projection":
@@ -58,12 +60,13 @@ class Projection:
             xlim, ylim = np.transpose([middle - extent / 2, middle + extent / 2])
             axes.set(xlim=xlim, ylim=ylim, aspect="equal", autoscale_on=False)
             if self.axes is None:
-                self._triad(axes)
+                self.triad(axes)
             else:
-                axes.set(xlabel="xyz"[self.axes[0]], ylabel="xyz"[self.axes[1]])
+                xlabel, ylabel = (label(titled("xyz"[axis], self.length_unit)) for axis in self.axes)
+                axes.set(xlabel=xlabel, ylabel=ylabel)
         return panels
 
-    def _triad(self, axes: Any) -> None:
+    def triad(self, axes: Any) -> None:
         axes.set_axis_off()
         origin = {"xy": (0, 0), "xycoords": "axes fraction", "textcoords": "offset points", "annotation_clip": False}
         for name, tip in zip("xyz", 24 * self.basis[:2].T, strict=True):
@@ -140,7 +143,8 @@ class Projection:
 def projection_for(mesh: ReportMesh, *vectors: Array) -> Projection:
     """The projection for a mesh. Up is z, unless the loads act more along y."""
     load = np.abs(mesh.forces[:, :3].sum(axis=0))
-    return Projection.of(mesh.nodes, *vectors, up=1 if load[1] > load[2] and mesh.is_solid else 2)
+    projection = Projection.of(mesh.nodes, *vectors, up=1 if load[1] > load[2] and mesh.is_solid else 2)
+    return replace(projection, length_unit=mesh.length_unit)
 
 
 def colour_scale(values: Array, colours: str = "viridis", least: float | None = None) -> Any:
@@ -162,4 +166,4 @@ def colour_bar(figure: Any, scale: Any, panels: list[Any], title: str) -> None:
 
     figure.set_figheight(figure.get_figheight() + 0.55)
     style = {"location": "bottom", "aspect": 45, "fraction": 0.2, "shrink": 0.8, "pad": 0.04}
-    figure.colorbar(scale, ax=panels, label=title, ticks=MaxNLocator(4), **style)
+    figure.colorbar(scale, ax=panels, label=label(title, 60), ticks=MaxNLocator(4), **style)

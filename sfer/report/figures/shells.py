@@ -26,7 +26,7 @@ def _columns(resultants: Array, names: tuple[str, ...]) -> Array:
     return resultants[:, [RESULTANTS.index(name) for name in names]]
 
 
-def side_by_side(mesh: ReportMesh, resultants: Array, names: tuple[str, ...], figure: Any) -> None:
+def side_by_side(mesh: ReportMesh, resultants: Array, names: tuple[str, ...], unit: str, figure: Any) -> None:
     """One plot for each of the `names`, on one scale whose middle is zero."""
     values = _columns(resultants, names)
     greatest = np.nanmax(np.abs(values))
@@ -36,4 +36,4 @@ def side_by_side(mesh: ReportMesh, resultants: Array, names: tuple[str, ...], fi
     for panel, name, column in zip(panels, names, values.T, strict=True):
         projection.draw(panel, mesh, scale.to_rgba(column))
         panel.set_title(name)
-    colour_bar(figure, scale, panels, "per length")
+    colour_bar(figure, scale, panels, unit)

@@ -6,8 +6,10 @@ from typing import Any
 
 from sfer.core.arrays import Array
 from sfer.report.blocks import Figure, ReportBlock
+from sfer.report.dimensions import LENGTH, TEMPERATURE
 from sfer.report.figures.projection import colour_bar, colour_scale, projection_for
 from sfer.report.geometry import ReportMesh
+from sfer.report.units import Units, titled, with_unit
 
 TITLES = {
     "temperature": "change of temperature",
@@ -17,7 +19,7 @@ TITLES = {
 """By the name of the stored array, which ends in `_design` or `_nominal`."""
 
 
-def temperature_figures(mesh: ReportMesh) -> Iterator[ReportBlock]:
+def temperature_figures(mesh: ReportMesh, units: Units) -> Iterator[ReportBlock]:
     """A value that is the same everywhere gets a sentence in place of its figure."""
     for name, title in TITLES.items():
         key, where = ("design", "the design point") if f"{name}_design" in mesh.data else ("nominal", "the means")
@@ -25,12 +27,13 @@ def temperature_figures(mesh: ReportMesh) -> Iterator[ReportBlock]:
             continue
         if mesh.text("analysis") == "transient":
             where += ", when it is largest"
+        unit = units(TEMPERATURE / LENGTH if "gradient" in name else TEMPERATURE)
         low, high = f"{values.min():.4g}", f"{values.max():.4g}"
         if low == high:
-            yield f"The {title} at {where}: {low} in every element."
+            yield f"The {title} at {where}: {with_unit(low, unit)} in every element."
         else:
-            caption = f"The {title} at {where}, from {low} to {high} in the elements' means."
-            yield Figure(caption, partial(_coloured_cells, mesh, values, title.partition(" along")[0]))
+            caption = f"The {title} at {where}, from {low} to {with_unit(high, unit)} in the elements' means."
+            yield Figure(caption, partial(_coloured_cells, mesh, values, titled(title.partition(" along")[0], unit)))
 
 
 def _coloured_cells(mesh: ReportMesh, values: Array, title: str, figure: Any) -> None:

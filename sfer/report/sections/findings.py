@@ -4,21 +4,18 @@ from collections.abc import Iterator
 from functools import partial
 
 from sfer.report import tables
-from sfer.report.blocks import Facts, Figure, ReportBlock, ReportTable
+from sfer.report.blocks import Figure, ReportBlock, ReportTable
 from sfer.report.figures import curves
 from sfer.report.stored import StoredResult
 from sfer.report.wording import (
     Summary,
-    combinations_left_out,
     format_number,
     format_percent,
-    format_value,
     is_converged,
     reported_design_points,
-    shortened,
 )
 
-_MAX_BARS = 15
+_MAX_BARS = 12
 _MAX_ROWS = 40
 
 
@@ -35,22 +32,33 @@ def convergence(summary: Summary) -> Iterator[ReportBlock]:
     yield tables.steps(steps)
 
 
-def importance(summary: Summary) -> Iterator[ReportBlock]:
+def importance(stored: StoredResult) -> Iterator[ReportBlock]:
+    summary = stored.summary
     if "distribution" in summary or not (points := reported_design_points(summary)):
         return
     name, point = points[0]
+    age = stored.at_age(point.get("age"))
     text = (
-        f"At the nearest design point of {name}, where β = {point['beta']:.3f}. An input's importance, α², is its "
-        "share in the uncertainty that leads to failure. A field counts as a whole, and its value is a mean weighted "
-        "by sensitivity."
+        f"At the nearest design point of {name}{age}, where β = {point['beta']:.3f}{' in that step' * bool(age)}. "
+        "An input's importance, α², is its "
+        "share in the uncertainty that leads to failure. A field counts as a whole. The derivatives say how β changes "
+        "with one unit more of an input's mean or standard deviation."
     )
     if len(summary["performance"]) > 1:
         text += " These are the figures of that function alone, and not of the system."
     yield text
     if names := [key for key in tables.ranked_inputs(point)[:_MAX_BARS] if point["importance"][key] > 0]:
         yield Figure("The inputs that matter most.", partial(curves.importance, point, names))
-    yield from (tables.design_point(*named_point, _MAX_ROWS, derivatives=True) for named_point in points)
-    yield from combinations_left_out(summary)
+    rows = [
+        (
+            key,
+            format_number(100 * point["importance"][key], ".1f"),
+            *(format_number(point[derivative].get(key), ".3g") for derivative in ("dbeta_dmean", "dbeta_dstd")),
+        )
+        for key in tables.ranked_inputs(point)
+    ]
+    table = ReportTable(("input", "importance %", "∂β/∂mean", "∂β/∂std"), rows)
+    yield stored.units.added_to(table).truncated(_MAX_ROWS)
 
 
 def components(stored: StoredResult) -> Iterator[ReportBlock]:
@@ -61,10 +69,10 @@ def components(stored: StoredResult) -> Iterator[ReportBlock]:
     named = [function | {"name": name} for name, function in functions.items()]
     parts = [part for function in named for part in function.get("components") or [function]]
     has_components = any("components" in function for function in named)
-    if system := stored.deck.get("system"):
-        yield Facts([("System", shortened(format_value(system), 2000))])
-    else:
-        yield "The structure fails if any of these does."
+    yield (
+        "A component is one way to fail: a limit state, or one of its sections, mechanisms or branches. A branch is "
+        "one choice of the signs in each abs, and of the terms in each min or max."
+    )
     if has_components:
         yield (
             "Only the components that add to pf were analysed. One that is not listed is either far safer, or fails "

@@ -1,4 +1,4 @@
-"""The opening of a report: the answer and how far to trust it, in plain words."""
+"""The opening of a report: the requirement, the verdict, the answer and how far to trust it."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,6 +8,7 @@ from sfer.report import answer
 from sfer.report.blocks import Facts, Figure, Headline, Headlines, Notice, ReportBlock
 from sfer.report.figures import curves
 from sfer.report.result_lines import reached_lines, supplements
+from sfer.report.sections import requirement
 from sfer.report.stored import StoredResult
 from sfer.report.wording import (
     NOT_CONVERGED,
@@ -46,12 +47,13 @@ def opening(stored: StoredResult) -> Iterator[ReportBlock]:
     best = answer.best_of(summary)
     if not is_converged(summary):
         yield _not_converged(summary)
-    elif best:
+    elif "distribution" not in summary:
+        yield Headlines(requirement.headlines(stored))
+    if is_converged(summary) and best:
         yield from _best_estimate(summary, best)
-    else:
-        yield Headlines([*_answer(summary), *_verdict(summary), _discretisation(stored), _sampling_check(summary)])
-    if best:
-        yield Facts(answer.interval_details(summary))
+    elif is_converged(summary):
+        yield Headlines([*_answer(summary), _discretisation(stored), _sampling_check(summary)])
+    yield Facts([*requirement.basis(stored), *(answer.interval_details(summary) if best else ())])
     if count := len(summary["warnings"]):
         yield Notice(f"{count} warnings" if count > 1 else "1 warning", summary["warnings"])
     elif is_converged(summary):
@@ -96,16 +98,10 @@ def _best_estimate(summary: Summary, best: Summary) -> Iterator[ReportBlock]:
     else:
         lines = [f"The cause: {best['cause']}.", *(f"{label}: {text}." for label, text in reached_lines(summary))]
         yield Notice(f"{answer.NO_INTERVAL}: the error of β is unknown", lines, is_grave=answer.has_no_value(summary))
-    if headlines := [*headlines, *_verdict(summary)]:
+    if headlines:
         yield Headlines(headlines)
     if answer.verdict_of(summary) and answer.has_interval(best):
         yield Figure("The 95% interval of β, and the target.", partial(curves.against_target, best, summary["target"]))
-
-
-def _verdict(summary: Summary) -> Iterator[Headline]:
-    if verdict := answer.verdict_of(summary):
-        reason = answer.verdict_reason(summary)
-        yield Headline("Verdict", answer.VERDICT_TITLES[verdict], f"{reason[0].upper()}{reason[1:]}.", verdict != "met")
 
 
 def _design(summary: Summary) -> Iterator[Headline]:

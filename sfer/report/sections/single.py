@@ -5,14 +5,13 @@ from collections.abc import Iterator
 
 import yaml
 
-from sfer.report import tables
-from sfer.report.blocks import CodeListing, Facts, Report, ReportBlock, ReportTable, Signatures
-from sfer.report.sections import findings, model
+from sfer.report.blocks import CodeListing, Facts, Report, ReportBlock, Signatures
+from sfer.report.sections import findings, members, model, problem
+from sfer.report.sections.design_values import design_values
 from sfer.report.sections.opening import METHOD_TITLES, how_it_was_reached, opening
 from sfer.report.stored import StoredResult
-from sfer.report.wording import format_value, shortened, stamp_of
+from sfer.report.wording import shortened, stamp_of
 
-_MAX_ROWS = 200
 _MAX_LINES = 300
 _MAX_FLOW_LENGTH = 85
 
@@ -21,44 +20,25 @@ def single_report(stored: StoredResult) -> Report:
     summary = stored.summary
 
     sections = {
-        "How it was reached": how_it_was_reached(stored),
-        "The inputs, as they were understood": (block.truncated(_MAX_ROWS) for block in _inputs(stored)),
-        "The structure": model.structure(stored),
-        "The discretisation error": findings.convergence(summary),
-        "The field meshes and where they matter": model.field_meshes(stored.steps, stored.mesh),
-        "The design point": model.design_point(stored),
-        "The importance of the inputs": findings.importance(summary),
-        "The components of the system": findings.components(stored),
+        "The structure": problem.structure(stored),
+        "The inputs, as they were understood": problem.inputs(stored),
+        "The limit states": problem.limit_states(stored),
         "The search for the design": findings.design(summary),
         "The distribution": findings.distribution(summary),
+        "The governing members": members.governing(stored),
+        "The forces in the members": members.forces(stored),
+        "The design point": model.design_point(stored),
+        "Design values and partial factors": design_values(stored),
+        "The importance of the inputs": findings.importance(stored),
+        "The components of the system": findings.components(stored),
+        "How it was reached": how_it_was_reached(stored),
+        "The discretisation error": findings.convergence(summary),
+        "The field meshes and where they matter": model.field_meshes(stored.steps, stored.mesh),
         "The sampling": findings.sampling(summary),
         "Versions and seed": _provenance(stored),
         "The deck": deck_listing(stored),
     }
     return Report(summary["case"], opening(stored), sections, stamp_of([summary]))
-
-
-def _inputs(stored: StoredResult) -> Iterator[ReportTable | Facts]:
-    deck = stored.deck
-    summary = stored.summary
-    yield tables.inputs(summary["inputs"])
-    yield tables.details(summary["inputs"])
-    for title in ("parameter", "definition", "state"):
-        rows = [(name, shortened(format_value(value), 400)) for name, value in (deck.get(f"{title}s") or {}).items()]
-        yield ReportTable((title, "is"), rows, (0, 1))
-    nominal = {
-        name: f"{value} (between {ends[0]} and {ends[1]})" if any(ends) else value
-        for name, value, *ends in tables.responses(summary).rows
-    }
-    responses = [
-        (name, format_value(response), nominal.get(name, "–"))
-        for name, response in (deck.get("responses") or {}).items()
-    ]
-    yield ReportTable(("response", "is", "with every input at its mean"), responses, (0, 1))
-    if "distribution" not in summary:
-        rows = [(name, format_value(g)) for name, g in deck["performance"].items()]
-        yield ReportTable(("performance function", "fails where this is zero or less"), rows, (0, 1))
-    yield Facts([("Observed to hold", format_value(observation)) for observation in deck.get("given") or ()])
 
 
 def _provenance(stored: StoredResult) -> Iterator[ReportBlock]:

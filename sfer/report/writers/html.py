@@ -10,9 +10,6 @@ from sfer.report.figures.canvas import svg
 from sfer.report.wording import printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_SIGNATURES = ReportTable(
-    ("", "name", "signature", "date"), [("Prepared", "", "", ""), ("Checked", "", "", "")], range(4)
-)
 
 
 def render(report: Report) -> str:
@@ -55,9 +52,10 @@ def _css_escaped(text: str) -> str:
 def _block(block: ReportBlock, stamp: str) -> str:
     match block:
         case str():
-            return _tag("p", block)
+            return _tag("p", block, "lead" if block.endswith(":") else "")
         case ReportTable():
-            return _table(block, "short" if len(block.rows) < 16 else "")
+            kinds = {"short": len(block.rows) < 16, "prose": block.is_prose, "wide": len(block.titles) > 8}
+            return _table(block, " ".join(kind for kind, applies in kinds.items() if applies))
         case Facts():
             return f"<dl>{''.join(_tag('dt', label) + _tag('dd', text) for label, text in block.rows)}</dl>"
         case Headlines():
@@ -72,7 +70,7 @@ def _block(block: ReportBlock, stamp: str) -> str:
             return f"<figure>{picture}{_tag('figcaption', block.caption)}</figure>"
         case CodeListing():
             return _tag("pre", block.text)
-    return _table(_SIGNATURES, "short signatures")
+    return _table(block.table, "short signatures")
 
 
 def _card(headline: Headline) -> str:
@@ -84,7 +82,7 @@ def _card(headline: Headline) -> str:
 def _table(table: ReportTable, kind: str) -> str:
     def cell(name: str, column: int, text: str) -> str:
         kinds = [] if column in table.text_columns else ["n"]
-        if len(text) > 16:
+        if len(text) > (16 if column in table.text_columns else 26):
             kinds.append("long")
         return _tag(name, text, " ".join(kinds))
 

@@ -55,7 +55,7 @@ def _block(block: ReportBlock) -> str:
         case Figure():
             return f"*In the HTML report, a figure:* {_text(block.caption)}"
         case Signatures():
-            return ""
+            return _block(block.table)
 
 
 def _row(cells: Sequence[str]) -> str:

@@ -36,7 +36,13 @@ def test_each_load_combination_has_its_partial_factors(solve, page):
     variables = {"snow": typical, "wind": typical, "tide": typical | {"maximum_of": 50}}
     solve({"variables": variables, "performance": {"winter": "5 - snow", "storm": "6 - wind"}}, "run", "--no-estimate")
     shown = page()
-    factors = [row[4] for row in shown.rows if row[0] in ("snow", "wind") and len(row) == 7]
-    assert factors == ["2.500", "–", "3.000", "–"]
+    factors = [row[4:] for row in shown.rows if row[0] in ("snow", "wind") and len(row) == 8]
+    assert [row[:2] for row in factors] == [["2", "the 50% fractile"]] * 4
+    assert [row[2:] for row in factors] == [
+        ["2.500", "Xd / Xk"],
+        ["–", "plays no part"],
+        ["3.000", "Xd / Xk"],
+        ["–", "plays no part"],
+    ]
     median = stats.norm(2).ppf(0.5 ** (1 / 50))
     assert f"the largest of 50 repeats; characteristic value {median:.5g}" in shown.texts["dd"]

@@ -18,14 +18,15 @@ def test_the_page_of_a_refined_beam(solve, page):
     assert float(pf.split()[2]) == pytest.approx(reported["best"]["pf"], rel=0.05)
     assert "About 1 in 4" in lead
     assert "η_β" not in lead
-    method, error, check = Page(shown.source.split("<section>")[1]).texts["dd"]
+    method, error, check = Page(shown.source.partition("How it was reached")[2].partition("</section>")[0]).texts["dd"]
     assert method.startswith(f"β = {reported['beta']:.5f}, pf = 0.0222")
     assert error.startswith(f"η_β = {reported['eta_beta']['total']:.2g}%")
     assert "The tolerance of 0.05% is met" in error
     assert check.startswith(f"pf = {reported['verification']['pf']:.3g}")
-    order = ["reached", "inputs", "structure", "discretisation", "field", "design point", "importance", "seed", "deck"]
+    order = ["structure", "inputs", "limit states", "forces", "design point", "partial factors", "importance"]
+    order += ["reached", "discretisation", "field", "seed", "deck"]
     assert [word in heading for word, heading in zip(order, shown.texts["h2"], strict=True)] == [True] * len(order)
-    assert shown.row("EI")[:3] == ["lognormal", "1.125e+06", "2.25e+05"]
+    assert shown.row("EI")[:3] == ["lognormal", "1125000", "225000"]
     assert {"field mesh", "terms", "displacement mesh", "tolerance"} <= {*shown.figure("η_β by axis")}
     assert "GIM in percent" in shown.figure("The mesh of EI")
     assert "signature" in shown.texts["th"]
@@ -53,7 +54,7 @@ def test_titles_and_names_stay_text(style, solve, page):
     solve(formula({name: "3 - a", "other": "3 - b"}, title=HOSTILE), "run", "--no-estimate")
     shown = page(style=style)
     assert shown.texts["h1"] == [HOSTILE]
-    assert shown.row(name) == ["3 - a"]
+    assert shown.row(name) == ["Exceeded if 3 - a ≤ 0.", "3.00 by form"]
     assert not {tag for tag, _ in shown.tags} & {"script", "b", "i", "a"}
     assert style == "markdown" or name in shown.figure("each component")
 

@@ -26,7 +26,8 @@ _AT_A_BREAK = 1e-9
 class ParkedVehicle:
     """Where the vehicle of the deck's load of this `number` stands, on the mean geometry.
 
-    `points` [axles, dimension] and `forces` [axles, 3] are those of its axles, of which some are `on_path`.
+    `points` [axles, dimension] and `forces` [axles, 3] are those of its axles, of which some are `on_path`. Those
+    stand in the `cells`, at the positions `along` them.
     """
 
     number: int
@@ -34,6 +35,8 @@ class ParkedVehicle:
     forces: Array
     on_path: Array
     is_forwards: bool
+    cells: Array
+    along: Array
 
 
 class Parking:
@@ -111,7 +114,9 @@ class Parking:
         forces[:, ["xyz".index(axis) for axis in vehicle.axes]] = value_of(self._layout.loads)[0, 0]
         points = vehicle.path.points(distances)
         is_forwards = not self._directions[0]
-        return ParkedVehicle(vehicle.number, points, forces, self._is_on[0], is_forwards)
+        cells = vehicle.path.spans.cells[self._segments[0]]
+        along = value_of(self._along(self._positions[:, None] + self._shifts, self._layout))[0, 0, 0]
+        return ParkedVehicle(vehicle.number, points, forces, self._is_on[0], is_forwards, cells, along)
 
 
 def park(unit_cases: UnitCases, cache: EvaluationCache, worst: Worst, windows: Array) -> list[Parking]:

@@ -1,0 +1,127 @@
+"""Diagrams of members and their own β, against closed forms."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import run
+from scipy import stats
+
+from sfer.report.diagrams import Diagrams
+from sfer.report.stored import StoredResult
+
+LOAD = {"distribution": "normal", "mean": 10, "std": 2}
+FRAME = {"element": "frame", "E": 2e8, "A": 0.01, "I": 1e-4}
+PINNED = [{"at": {"node": 1}, "fix": ["ux", "uy"]}, {"at": {"node": 2}, "fix": "uy"}]
+
+
+def member(end, supports, loads, g, part=FRAME, divisions=1, **more):
+    mesh = {"nodes": {1: [0] * len(end), 2: end}, "elements": {"span": [[1, 2]]}, "divisions": divisions}
+    model = {"mesh": mesh, "parts": [part], "supports": supports, "loads": loads}
+    return {"variables": {"q": LOAD}, "model": model, "performance": {"g": {"g": g, "over": "span"}}} | more
+
+
+@pytest.fixture
+def diagrams(solve):
+    def invoke(deck):
+        solve(deck, "run", "--no-estimate")
+        mesh = StoredResult.read(Path("case.h5")).mesh
+        return Diagrams.of(mesh, "nominal"), Diagrams.of(mesh, "design")
+
+    return invoke
+
+
+@pytest.mark.parametrize("divisions", [1, 3])
+def test_a_propped_cantilever_has_its_peak_inside_an_element(divisions, diagrams, page):
+    supports = [{"at": {"node": 1}, "fix": "all"}, PINNED[1]]
+    loads = [{"distributed": {"x": 2, "y": "-q"}}]
+    units = {"force": "kN", "length": "m"}
+    deck = member([7, 0], supports, loads, "122.5 - abs(M)", divisions=divisions, units=units)
+    for q, case in zip((10, 20), diagrams(deck), strict=True):
+        x = case.points[:, 0]
+        assert case.values("Mz") == pytest.approx(q * (5 * 7 * x - 49 - 4 * x**2) / 8, abs=1e-2)
+        assert case.values("Vy") == pytest.approx(q * (5 * 7 / 8 - x), abs=1e-2)
+        assert case.values("N") == pytest.approx(2 * (7 - x), abs=1e-9)
+        assert case.values("Mz").max() == pytest.approx(9 * q * 49 / 128, rel=1e-5)
+        # A sagging moment is drawn below the beam.
+        assert case.directions("Mz")[0] == pytest.approx([0, -1, 0])
+    for style in ("markdown", "html"):
+        shown = page(style=style)
+        assert shown.row("largest M (kN·m)") == ["34.45", "1 at (4.375, 0)", "68.91", "1 at (4.375, 0)"]
+        assert shown.row("least V (kN)") == ["-26.25", "1 at (7, 0)", "-52.5", "1 at (7, 0)"]
+        assert "V = dM/dx" in shown.text
+    assert {"M (kN·m) at the design point", "-122.5", "68.91", "-61.25"} <= {*shown.figure("bending moment")}
+
+
+def test_a_triangular_load_and_a_point_load(diagrams):
+    case = diagrams(member([6, 0], PINNED, [{"distributed": {"y": "-q * x / 6"}}], "40 - M"))[0]
+    assert case.values("Mz").max() == pytest.approx(10 * 36 / (9 * 3**0.5), rel=1e-5)
+    case = diagrams(member([6, 0], PINNED, [{"force": {"y": "-q"}, "at": {"x": 2}}], "20 - M"))[0]
+    assert case.points[:, 0] == pytest.approx([0, 2, 2, 6], abs=1e-4)
+    assert case.values("Vy") == pytest.approx([20 / 3, 20 / 3, -10 / 3, -10 / 3])
+    assert case.values("Mz") == pytest.approx([0, 40 / 3, 40 / 3, 0], abs=1e-4)
+
+
+def test_a_skew_cantilever_in_space(diagrams, page):
+    part = {"element": "frame", "E": 2e8, "nu": 0.3, "A": 0.01, "Iy": 1e-4, "Iz": 2e-4, "J": 1e-4}
+    loads = [
+        {"distributed": {"z": "-q"}},
+        {"force": {"x": -4, "y": 3}, "at": {"node": 2}},
+        {"moment": {"x": 6, "y": 8}, "at": {"node": 2}},
+    ]
+    case = diagrams(member([3, 4, 0], [{"at": {"node": 1}, "fix": "all"}], loads, "200 - abs(My)", part))[0]
+    arm = 5 - np.linalg.norm(case.points, axis=1)
+    expected = {"N": 0 * arm, "Vy": -5 + 0 * arm, "Vz": 10 * arm, "T": 10 + 0 * arm, "My": -5 * arm**2, "Mz": 5 * arm}
+    for name, values in expected.items():
+        assert case.values(name) == pytest.approx(values, abs=1e-8), name
+    # The weight stretches the top at the root.
+    assert case.values("My")[0] * case.directions("My")[0] == pytest.approx([0, 0, 125])
+    assert page(style="markdown").row("least My")[:2] == ["-125", "1 at (0, 0, 0)"]
+
+
+@pytest.mark.parametrize("divisions", [1, 4])
+def test_axles_stand_inside_elements(divisions, diagrams):
+    """The largest moment of two equal axles is P (L − a/2)² / 2L, and the largest shear is P (2 − a/L)."""
+    loads = [{"vehicle": {"axles": [{"y": "-q"}] * 2, "spacing": 2}, "at": {"group": "span"}}]
+    case = diagrams(member([10, 0], PINNED, loads, "70 - M", divisions=divisions))[0]
+    assert case.values("Mz").max() == pytest.approx(10 * 81 / 20, rel=1e-4)
+    assert np.unique(case.values("Vy").round(1)) in (pytest.approx([-11, -1, 9]), pytest.approx([-9, 1, 11]))
+    nominal, design = diagrams(member([10, 0], PINNED, loads, "30 - abs(V)", divisions=divisions))
+    assert np.abs(nominal.values("Vy")).max() == pytest.approx(18, rel=1e-4)
+    assert np.abs(design.values("Vy")).max() == pytest.approx(30, rel=1e-4)
+
+
+def cantilevers(lengths, **more):
+    """Side by side and not connected, each under the load q."""
+    nodes = {2 * k + end + 1: [end * length, k] for k, length in enumerate(lengths) for end in (0, 1)}
+    model = {
+        "mesh": {"nodes": nodes, "elements": {"span": [[2 * k + 1, 2 * k + 2] for k in range(len(lengths))]}},
+        "parts": [FRAME],
+        "supports": [{"at": {"x": 0}, "fix": "all"}],
+        "loads": [{"distributed": {"y": "-q"}}],
+    }
+    variables = {"q": LOAD, "R": {"distribution": "normal", "mean": 140, "std": 10}}
+    return {"variables": variables, "model": model, "performance": {"g": {"g": "R - abs(M)", "over": "span"}}} | more
+
+
+def test_a_member_that_fails_only_with_a_weaker_one_still_has_its_beta(solve, page):
+    lengths = np.array([3.9, 4, 3.99, 3.8])
+    summary = solve(cantilevers(lengths.tolist()), "run", "--no-estimate")
+    exact = (140 - 10 * lengths**2 / 2) / np.hypot(10, lengths**2)
+    assert [member["element"] for member in summary["members"]] == [2, 3, 1, 4]
+    assert [member["beta"] for member in summary["members"]] == pytest.approx(np.sort(exact), abs=3e-3)
+    assert page(style="markdown").row("4")[:2] == ["g", f"{exact[3]:.2f}"]
+    assert f"(1) {exact[0]:.2f}" in page().figure("governing members")
+
+
+def test_a_member_fails_at_either_end():
+    """Two independent end moments. The member's pf is that of their union, and not that of its weakest section."""
+    loads = [{"moment": {"z": "q"}, "at": {"node": 1}}, {"moment": {"z": "p"}, "at": {"node": 2}}]
+    (row,) = run(member([6, 0], PINNED, loads, "15 - abs(M)", variables={"q": LOAD, "p": LOAD}))["members"]
+    assert row["component_beta"] == pytest.approx(2.5, abs=1e-4)
+    assert row["beta"] == pytest.approx(stats.norm.ppf(stats.norm.cdf(2.5) ** 2), abs=3e-3)
+
+
+def test_members_have_no_beta_under_evidence(solve, page):
+    assert "members" not in solve(cantilevers([4, 3.9], given=["R > 130"]), "run", "--no-estimate")
+    assert "no β of their own under evidence" in page(style="markdown").text
