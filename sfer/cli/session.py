@@ -116,7 +116,6 @@ def open_session(path: Path | None, common: CommonOptions, results_too: bool = F
             engine = stack.enter_context(launching.local_engine(workers))
         from sfer.study.options import RunOptions
 
-        options = RunOptions(
-            estimate=not common.no_estimate, fresh=common.fresh, engine=replace(engine, deadline=deadline)
-        )
+        engine = replace(engine, deadline=deadline, note=progress.log)
+        options = RunOptions(estimate=not common.no_estimate, fresh=common.fresh, engine=engine)
         yield Session(case, common.output or results, options, progress, common.as_json)

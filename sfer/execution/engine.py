@@ -18,12 +18,16 @@ def _keep_waiting() -> None:
     pass
 
 
+def _say_nothing(_: str) -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Engine:
     """`max_in_flight` is how many tasks may be submitted at once. `deadline` is in seconds of the epoch.
 
     `local_workers` share this machine's memory. `watch` is called while no answer comes, and raises if none is to be
-    expected.
+    expected. `note` tells the user of a wait.
     """
 
     executor: Executor | None = None
@@ -31,6 +35,7 @@ class Engine:
     deadline: float | None = None
     local_workers: int = 0
     watch: Callable[[], None] = _keep_waiting
+    note: Callable[[str], None] = _say_nothing
 
     @property
     def is_late(self) -> bool:

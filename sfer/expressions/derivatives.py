@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from sfer.expressions.tree import Expression, apply, constant, walk
 
 _ONE = constant(1)
-_PARTIALS: dict[str, Callable[..., Sequence[Expression]]] = {
+_PARTIALS: dict[str, Callable[..., Sequence[Expression | None]]] = {
     "+": lambda y, a, b: (_ONE, _ONE),
     "-": lambda y, a, b: (_ONE, -_ONE),
+    "rewritten": lambda y, a, b: (None, _ONE),
     "negate": lambda y, a: (-_ONE,),
     "*": lambda y, a, b: (b, a),
     "/": lambda y, a, b: (1 / b, -y / b),
@@ -28,11 +29,11 @@ def symbolic_gradient(value: Expression, names: Sequence[str]) -> list[Expressio
             depends.add(node)
     adjoints: dict[Expression | str, Expression] = {value: _ONE}
     for node in reversed(order):
-        if node not in depends:
+        if node not in depends or node not in adjoints:
             continue
         partials = _PARTIALS[node.operator](node, *node.arguments) if node.arguments else (_ONE,)
         for key, partial in zip(node.arguments or (node.name,), partials, strict=True):
-            if isinstance(key, str) or key in depends:
+            if partial is not None and (isinstance(key, str) or key in depends):
                 contribution = adjoints[node] if partial is _ONE else adjoints[node] * partial
                 adjoints[key] = adjoints[key] + contribution if key in adjoints else contribution
     return [adjoints.get(name, constant(0)) for name in names]

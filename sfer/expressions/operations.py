@@ -113,6 +113,7 @@ OPERATIONS = {
     "/": Operation(2, np.divide, lambda y, a, b: (1 / b, -y / b)),
     "**": Operation(2, lambda a, b: a**b, _power_partials),
     "negate": _function(np.negative, lambda y, x: -1.0),
+    "rewritten": Operation(2, lambda a, b: a, lambda y, a, b: (1.0, 0.0)),
     "largest": Operation(1, lambda x: np.atleast_1d(x).max(axis=-1, keepdims=True), _largest_partials),
     "total": Operation(1, lambda x: np.atleast_1d(x).sum(axis=-1, keepdims=True), lambda y, x: (np.ones_like(x),)),
     **PRINCIPAL_VALUES,
@@ -120,4 +121,5 @@ OPERATIONS = {
     **FUNCTIONS,
 }
 """The principal values, `largest` and `total` are not for decks. The last two reduce the last axis, on which a response
-has its several values."""
+has its several values. Nor is `rewritten`, which is one value in two forms: the first keeps its digits, and the second
+has the shorter symbolic derivatives."""

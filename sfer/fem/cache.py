@@ -28,6 +28,8 @@ class EvaluationCache:
     has_load_cases = False
     """Whether the second axis of the static solution runs over several loads."""
     _is_evaluating = False
+    is_compiled = False
+    """Whether analyses use their compiled kernels, which give the same results to rounding."""
 
     def __init__(self, inputs: Inputs, samples: int = 1, is_taped: bool = False) -> None:
         self.samples = samples
@@ -56,6 +58,13 @@ class EvaluationCache:
 
     def __contains__(self, quantity: Callable[["EvaluationCache"], Any]) -> bool:
         return quantity in self._values
+
+    def for_samples(self, rows: Array) -> "EvaluationCache":
+        """A cache of only these samples, which are distinct and in order."""
+        if len(rows) == self.samples:
+            return self
+        inputs = {name: value[:, 0] if len(value) == 1 else value[rows, 0] for name, value in self.inputs.items()}
+        return EvaluationCache(inputs, len(rows))
 
     def marker(self, name: str, shape: tuple[int, ...]) -> Tensor:
         """Return zeros that count as one more input, so that a reverse sweep gives the derivatives with respect to

@@ -232,6 +232,11 @@ class FiniteElementModel:
         return [analyses.structure for _, analyses in self.states]
 
     @property
+    def kernels(self) -> list[str]:
+        """The modules of compiled kernels that its samples can use."""
+        return [name for _, analyses in self.states for analysis in analyses.used for name in analysis.kernels]
+
+    @property
     def corrections(self) -> tuple[bool | None, ...]:
         """Whether each state's solves need iterative refinement, or None before its first solve."""
         return tuple(structure.equations.needs_correction for structure in self.structures)
@@ -327,7 +332,12 @@ class FiniteElementModel:
         return max(1, _BATCH_FLOATS // floats)
 
     def sample(
-        self, inputs: Inputs, samples: int, names: Sequence[str], wanted: Mapping[str, Array] | None = None
+        self,
+        inputs: Inputs,
+        samples: int,
+        names: Sequence[str],
+        wanted: Mapping[str, Array] | None = None,
+        is_compiled: bool = False,
     ) -> Array:
         """Return these probes side by side, as [samples, values], with NaN where a sample has no solution.
 
@@ -339,6 +349,7 @@ class FiniteElementModel:
             cache = EvaluationCache(batch, rows.stop - rows.start)
             if not (valid := self.coefficients.valid(cache)).all():
                 cache = EvaluationCache({name: value[valid] for name, value in batch.items()}, int(valid.sum()))
+            cache.is_compiled = is_compiled
             if cache.samples and names:
                 values = [self.probes.named[name].values(cache, (wanted or {}).get(name)) for name in names]
                 result[rows][valid] = np.hstack(

@@ -36,7 +36,7 @@ def assert_encloses(expression, rng):
 
 
 def test_every_operation_of_a_deck_has_an_enclosure():
-    assert set(ENCLOSURES) == set(OPERATIONS) - {"largest", "total", *PRINCIPAL_VALUES}
+    assert set(ENCLOSURES) == set(OPERATIONS) - {"largest", "total", "rewritten", *PRINCIPAL_VALUES}
 
 
 @pytest.mark.parametrize("operator", ENCLOSURES)

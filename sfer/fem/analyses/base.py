@@ -82,6 +82,8 @@ class Analysis(ABC):
     """Of the analyses of a state, pictures show the one with the highest."""
     solve_count: float = 1
     """About how many linear static solutions it is worth."""
+    kernels: tuple[str, ...] = ()
+    """The modules of compiled kernels that it uses for a cache that `is_compiled`. `prepare` may set them."""
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure

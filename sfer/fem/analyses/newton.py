@@ -21,20 +21,23 @@ from sfer.fem.elements.internal_force import InternalForce, mapped
 from sfer.fem.operators import BilinearForm, apply_form, quadratic_form
 from sfer.linalg.pattern import Factorisation
 
-_MAX_ITERATIONS = 12
+MAX_ITERATIONS = 12
 """Newton's method converges within a few iterations, or a shorter increment is the better remedy."""
 _MAX_INCREMENTS = 1500
-_TOLERANCE = 1e-6
+TOLERANCE = 1e-6
 """The last correction as a share of the displacements. Convergence is quadratic, so the error is about its square."""
-_INCREMENT_TOLERANCE = 1e-3
+INCREMENT_TOLERANCE = 1e-3
 """The last correction as a share of the increment, which governs the tiny increments near a limit point."""
-_PREDICTOR_ERROR = 0.3
+PREDICTOR_ERROR = 0.3
 """The tangents at both ends of an increment must predict it to this share, or it could have jumped a snap-through."""
-_HARMLESS_SLOPE = 3e-3
+HARMLESS_SLOPE = 3e-3
 """So must they predict the turning of each side of an element, or large movements elsewhere would hide a local
 snap-through. An error below this angle is harmless: the dent of a shell with R/t = 2000 is ten times as steep."""
-_APPROACH = 0.85
+APPROACH = 0.85
 """The share of the estimated distance to a limit point that one increment may cover."""
+NEGLIGIBLE_CORRECTION = 1e-11
+NEGLIGIBLE_ERROR = 1e-13
+"""A correction, and an error of the predictor, below these shares of the displacements are rounding."""
 
 
 @dataclass(frozen=True)
@@ -211,18 +214,34 @@ class NonlinearSystem:
         return self.starting_from(end[..., size:]), end[..., :size]
 
 
+@dataclass(frozen=True)
+class SideSlopes:
+    """For each side of an element, the relative movement of its ends over its length.
+
+    `dofs` [2, sides, axes] are the translations of the ends.
+    """
+
+    dofs: Array
+    lengths: Array
+
+    def __call__(self, u: Array) -> Array:
+        """[samples, sides]"""
+        start, end = self.dofs
+        return np.linalg.norm(u[:, 0, end] - u[:, 0, start], axis=-1) / self.lengths
+
+
 class EquilibriumPath:
     """For each sample, the load `factor` that has been reached in stable equilibrium, and the displacements `u` there.
 
     `stable` is the last of Newton's iterates before `u`. Its tangent is known to be positive definite, which at the
     very end of a path that of `u` may not be. A path `has_ended` if no increment is possible, as opposed to having
-    used up its increments. `scales` turn the degrees of freedom into lengths, and `slopes` give from them how much each
-    side of an element has turned and stretched, as [samples, sides].
+    used up its increments. `scales` turn the degrees of freedom into lengths.
     """
 
-    def __init__(
-        self, system: NonlinearSystem, samples: int, scales: Array, slopes: Callable[[Array], Array] | None = None
-    ) -> None:
+    _shared: tuple[str, ...] = ("system", "_slopes")
+    """What a copy has in common with its original."""
+
+    def __init__(self, system: NonlinearSystem, samples: int, scales: Array, slopes: SideSlopes) -> None:
         self.system = system
         self._slopes = slopes
         self._scales = scales
@@ -230,13 +249,16 @@ class EquilibriumPath:
         self.u = np.zeros((samples, 1, len(scales)))
         self.stable = self.u.copy()
         self.has_ended = np.zeros(samples, bool)
-        self._rate = system.rate(system.tangent(self.u)) + self.u
         self._step = np.ones(samples)
         self._growth = np.full(samples, 2.0)
         self._distance_to_limit = np.full(samples, np.inf)
+        self._rate = self._initial_rate()
+
+    def _initial_rate(self) -> Array:
+        return self.system.rate(self.system.tangent(self.u)) + self.u
 
     def copy(self) -> Self:
-        return copy.deepcopy(self, {id(self.system): self.system})
+        return copy.deepcopy(self, {id(vars(self)[name]): vars(self)[name] for name in self._shared})
 
     def _norm(self, u: Array) -> Array:
         return np.abs(u * self._scales).max(axis=(1, 2))
@@ -262,11 +284,10 @@ class EquilibriumPath:
         u, stable, rate = self._correct(system, target, self.u[rows] + predicted, self._norm(predicted))
         change = u - self.u[rows]
         errors = change - predicted, change - effective_step * rate_ratio * rate
-        allowed = _PREDICTOR_ERROR * self._norm(change) + 1e-13 * self._norm(u)
+        allowed = PREDICTOR_ERROR * self._norm(change) + NEGLIGIBLE_ERROR * self._norm(u)
         is_accepted = np.maximum(*map(self._norm, errors)) <= allowed
-        if slopes := self._slopes:
-            allowed = _PREDICTOR_ERROR * slopes(change) + _HARMLESS_SLOPE
-            is_accepted &= (np.maximum(*map(slopes, errors)) <= allowed).all(axis=1)
+        allowed = PREDICTOR_ERROR * self._slopes(change) + HARMLESS_SLOPE
+        is_accepted &= (np.maximum(*map(self._slopes, errors)) <= allowed).all(axis=1)
 
         accepted = rows[is_accepted]
         softening = (self._norm(rate[is_accepted]) / self._norm(self._rate[accepted])) ** 2
@@ -276,7 +297,7 @@ class EquilibriumPath:
 
         # After a rejected increment the next may not grow, so that a bifurcation is located by bisection.
         next_step = np.where(is_accepted, self._step[rows] * self._growth[rows], step / 2)
-        self._step[rows] = np.minimum(next_step, _APPROACH * self._distance_to_limit[rows])
+        self._step[rows] = np.minimum(next_step, APPROACH * self._distance_to_limit[rows])
         self._growth[rows] = np.where(is_accepted, np.minimum(2 * self._growth[rows], 2), 0.5)
 
     def _correct(self, system: NonlinearSystem, factors: Array, u: Array, expected: Array) -> Array:
@@ -286,14 +307,16 @@ class EquilibriumPath:
         """
         results = np.full((3, *u.shape), np.nan)
         rows = np.arange(len(u))
-        for _ in range(_MAX_ITERATIONS):
+        for _ in range(MAX_ITERATIONS):
             tangent = system.tangent(u)
             correction = system.solve(tangent, factors[rows, None, None] * system.loads - tangent.internal_forces)
             previous = u
             u = previous + correction
             size = self._norm(correction)
             total = self._norm(u)
-            done = size <= np.minimum(_TOLERANCE * total, _INCREMENT_TOLERANCE * expected[rows] + 1e-11 * total)
+            done = size <= np.minimum(
+                TOLERANCE * total, INCREMENT_TOLERANCE * expected[rows] + NEGLIGIBLE_CORRECTION * total
+            )
             if done.any():
                 results[:, rows[done]] = u[done], previous[done], system.rate(tangent)[done]
             if not len(active := np.flatnonzero(~done & (size < 2 * expected[rows]))):

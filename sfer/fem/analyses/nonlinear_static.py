@@ -1,6 +1,5 @@
 """Statics of elastic members and shells under large displacements, and the load factor at which they lose stability."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from sfer.core.status import Status
 from sfer.fem.analyses.base import InputScatter, PathAnalysis
 from sfer.fem.analyses.dead_pressure import check_dead_pressure
 from sfer.fem.analyses.modal import BucklingAnalysis
-from sfer.fem.analyses.newton import EquilibriumPath, NonlinearSystem
+from sfer.fem.analyses.newton import EquilibriumPath, NonlinearSystem, SideSlopes
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.members import MemberBlock
@@ -34,20 +33,21 @@ _SINGULAR_STIFFNESS = 0.02
 """If a path ends where the tangent keeps more than this share of the initial stiffness, the iterations have failed."""
 _INVERSE_ITERATIONS = 4
 """A nearly singular tangent separates its softest mode from the others in very few iterations."""
+_MOST_COMPILED_BAND = 2e6
+"""The equations times the square of the bandwidth, beyond which the kernel's factors leave the processor's cache."""
 
 
 def dof_scales(dof_map: DofMap) -> Array:
     """Factors that turn the nodes' degrees of freedom into lengths, and leave out those of released ends."""
     is_rotation = np.tile([dof[0] == "r" for dof in dof_map.dof_names], len(dof_map.mesh.nodes))
     cell_size = np.mean(np.linalg.norm(np.subtract(*dof_map.base_mesh.bounds), axis=1))
-    scales = np.pad(np.where(is_rotation, cell_size, 1), (0, dof_map.size - len(is_rotation)))
+    scales = np.pad(np.where(is_rotation, cell_size, 1.0), (0, dof_map.size - len(is_rotation)))
     for block in dof_map.blocks:
         scales[block.initial_dofs] = 1
     return scales
 
 
-def side_slopes(dof_map: DofMap) -> Callable[[Array], Array]:
-    """Return what gives, for each side of an element, the relative movement of its ends over its length."""
+def side_slopes(dof_map: DofMap) -> SideSlopes:
     pairs = []
     for block in dof_map.blocks:
         width = len(block.dof_names)
@@ -57,7 +57,7 @@ def side_slopes(dof_map: DofMap) -> Callable[[Array], Array]:
     ends = np.unique(np.sort(np.vstack(pairs)), axis=0).T
     lengths = np.linalg.norm(np.subtract(*dof_map.mesh.nodes[ends]), axis=1)
     start, end = dof_map.context.node_dofs(ends[..., None], tuple(dof for dof in dof_map.dof_names if dof[0] == "u"))
-    return lambda u: np.linalg.norm(u[:, 0, end] - u[:, 0, start], axis=-1) / lengths
+    return SideSlopes(np.array([start, end], np.int64, order="C"), lengths)
 
 
 def prepare_competing_modes(buckling: BucklingAnalysis, mean: EvaluationCache, scatter: InputScatter) -> None:
@@ -95,6 +95,11 @@ class NonlinearStaticAnalysis(PathAnalysis):
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
         self.not_covered = check_dead_pressure(self.buckling, mean, MAX_LOAD_FACTOR)
         prepare_competing_modes(self.buckling, mean, scatter)
+        dof_map = self.structure.dof_map
+        equations = self.structure.equations
+        if len(dof_map.members) == len(dof_map.blocks) and equations.size and equations.constraints.projection is None:
+            is_narrow = equations.size * equations.pattern.sparsity.band[0] ** 2 <= _MOST_COMPILED_BAND
+            self.kernels = ("sfer.fem.kernels.newton_loops",) if is_narrow else ()
 
     def _unloaded_system(self, cache: EvaluationCache) -> NonlinearSystem:
         structure = self.structure
@@ -111,7 +116,12 @@ class NonlinearStaticAnalysis(PathAnalysis):
 
     def solve(self, cache: EvaluationCache) -> EquilibriumPath:
         """The path up to the full load, or as far as it goes."""
-        path = EquilibriumPath(cache[self._unloaded_system].untaped(), cache.samples, self._scales, self._slopes)
+        kind = EquilibriumPath
+        if cache.is_compiled and self.kernels:
+            from sfer.fem.analyses.compiled_path import CompiledPath
+
+            kind = CompiledPath
+        path = kind(cache[self._unloaded_system].untaped(), cache.samples, self._scales, self._slopes)
         path.follow(1, _PRECISION)
         return path
 
@@ -120,10 +130,7 @@ class NonlinearStaticAnalysis(PathAnalysis):
         singular in it."""
         system = path.system.for_samples(rows)
         tangent = system.tangent(path.stable[rows])
-        initial = [
-            (b_matrix.for_samples(rows), moduli if len(moduli) == 1 else moduli[rows])
-            for b_matrix, moduli in untaped_form(cache[self.structure.stiffness])
-        ]
+        initial = untaped_form(cache.for_samples(rows)[self.structure.stiffness])
         mode = system.solve(tangent, np.random.default_rng(0).standard_normal((1, 1, len(self._scales))))
         for _ in range(_INVERSE_ITERATIONS):
             mode = system.solve(tangent, apply_form(initial, mode / np.sqrt(quadratic_form(initial, mode))[..., None]))

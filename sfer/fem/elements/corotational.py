@@ -18,7 +18,7 @@ from sfer.core.arrays import Array
 from sfer.expressions import Expression, Program, apply, constant, symbol
 from sfer.expressions.derivatives import symbolic_gradient
 from sfer.fem.elements.deformation_modes import AXIAL, BENDING_Z, TORSION, DeformationMode
-from sfer.fem.elements.internal_force import InternalForce, mapped
+from sfer.fem.elements.internal_force import InternalForce, StrainEnergy, mapped
 from sfer.fem.operators import ElementOperator
 
 Expressions = list[Expression]
@@ -40,6 +40,16 @@ class CorotationalEnergy:
     @cached_property
     def names(self) -> list[str]:
         return [f"w{index}" for index in self.used]
+
+    @cached_property
+    def translations(self) -> list[int]:
+        """The axes along which the ends move."""
+        return [index for index in self.used if index < 3]
+
+    @cached_property
+    def relative(self) -> Expression:
+        """The energy where the translations of the second end are measured from the first, as only those count."""
+        return self.energy.replace({f"w{axis}": _ZERO for axis in self.translations})
 
     @cached_property
     def deformations(self) -> Program:
@@ -96,6 +106,15 @@ class CorotationalForce(InternalForce):
         hessian = np.moveaxis(np.stack(entries, -1), 0, -2)
         return self.ends.transposed(end_forces), (self.ends.values.swapaxes(-1, -2) @ hessian @ self.ends.values)[:, 0]
 
+    def strain_energy(self) -> StrainEnergy:
+        energy = self.energy
+        count = len(energy.translations)
+        second = energy.used.index(6) - count
+        values = self.ends.values[..., count:, :].copy(order="K")
+        values[..., second : second + count, :] -= self.ends.values[..., :count, :]
+        operator = replace(self.ends, values=values)
+        return StrainEnergy(energy.relative, tuple(energy.names[count:]), operator, self.parameters)
+
     def curvature(self, u: Tensor, mode: Array, material_state: Tensor) -> Tensor:
         return evaluate_program(self.energy.curvature, self.inputs(u) | self.inputs(mode, "p"))[..., 0].sum(-1)
 
@@ -116,7 +135,8 @@ def corotational_energy(
     current_length = apply("sqrt", dot(chord, chord))
     deformed = [_ZERO] * 12
     # This is l − l₀, without the loss of digits.
-    deformed[6] = (2 * length * change[0] + dot(change, change)) / (current_length + length)
+    elongation = (2 * length * change[0] + dot(change, change)) / (current_length + length)
+    deformed[6] = apply("rewritten", elongation, current_length - length)
     used_dofs = list(range(dimension))
     if TORSION in modes:
         used_dofs += [3, 4, 5]

@@ -1,17 +1,47 @@
 """What a nonlinear analysis asks of a block of elements: its internal forces and their tangent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self, TypeVar
 
 import numpy as np
 
 from sfer.autodiff import Tensor
 from sfer.core.arrays import Array
-from sfer.fem.operators import ElementOperator
+from sfer.expressions import Expression, symbol
+from sfer.expressions.tree import total
+from sfer.fem.operators import BMatrix, ElementOperator
 
 Operator = TypeVar("Operator", bound=ElementOperator)
+
+
+@dataclass(frozen=True)
+class StrainEnergy:
+    """The energy of each element of a block, from which a compiled kernel derives the forces and the tangent.
+
+    The `expression` is smooth in the `variables`, which the `operator` gives, and reads the `parameters`
+    [samples or 1, 1, elements or 1].
+    """
+
+    expression: Expression
+    variables: tuple[str, ...]
+    operator: ElementOperator
+    parameters: Mapping[str, Array]
+
+    @classmethod
+    def quadratic(cls, b_matrix: BMatrix, moduli: Array) -> Self:
+        """That of a term of a bilinear form."""
+        count = len(b_matrix.modulus_index)
+        moduli = np.broadcast_to(b_matrix.row_moduli(moduli), (*moduli.shape[:-1], count))
+        parameters = {f"m{row}": moduli[..., row] for row in range(count)}
+        return cls(_quadratic_energy(count), tuple(f"w{row}" for row in range(count)), b_matrix, parameters)
+
+
+@cache
+def _quadratic_energy(count: int) -> Expression:
+    return 0.5 * total([symbol(f"m{row}") * symbol(f"w{row}") * symbol(f"w{row}") for row in range(count)])
 
 
 class InternalForce(ABC):
@@ -54,6 +84,10 @@ class InternalForce(ABC):
     @abstractmethod
     def linearise(self, u: Array, material_state: Array) -> tuple[Array, Array]:
         """The nodal forces and the symmetric consistent tangents [samples, cells, n, n], on plain arrays."""
+
+    def strain_energy(self) -> StrainEnergy:
+        """The energy of an untaped block. Elastic members give it, and so can use the compiled path."""
+        raise NotImplementedError
 
     def in_pattern(self, tangents: Array) -> Array:
         """The part of the tangents for the block's own dofs, if `element_dofs` has prescribed ones beyond those."""

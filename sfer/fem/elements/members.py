@@ -7,12 +7,13 @@ element is exact and cannot lock, and they do not depend on the rigidities, whic
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from sfer.autodiff import Tensor, concatenate, cross, join_last, norm, stack
+from sfer.autodiff import Tensor, concatenate, cross, join_last, norm, sparse_map, split_last
 from sfer.core.arrays import Array, gauss_rule, pad_to_3d
 from sfer.core.errors import InputError
 from sfer.fem.cache import EvaluationCache
@@ -23,6 +24,7 @@ from sfer.fem.elements.settings import CAPACITIES, DOFS, PartSettings
 from sfer.fem.materials.base import Material
 from sfer.fem.materials.sections import elastic_section, shear_areas
 from sfer.fem.operators import BilinearForm, BMatrix, ElementOperator
+from sfer.linalg.sparse import Sparse
 
 LENGTH_POWERS = np.tile([0.0, 0, 0, 0, 1, 1], 2)
 """The power of the length in each end value."""
@@ -43,7 +45,13 @@ class LocalFrames:
 
     length: Tensor
     axes: Tensor
-    ends: ElementOperator
+    end_values: Callable[[list[int]], Tensor]
+    """Gives the rows […, cells, rows, element dofs] of only some end values."""
+    operator: Callable[[Tensor], ElementOperator]
+
+    @cached_property
+    def ends(self) -> ElementOperator:
+        return self.operator(self.end_values(list(range(12))))
 
 
 class _Rows(NamedTuple):
@@ -78,6 +86,8 @@ class MemberBlock(ElementBlock):
         self.modes = self.stiff_modes if self.element.bends else [AXIAL, SWAY_Y, SWAY_Z][: mesh.dimension]
         self._orient(mesh.nodes[self.nodes[:, 1]] - mesh.nodes[self.nodes[:, 0]])
         self._connect()
+        self._from_axes: dict[tuple[object, ...], Sparse] = {}
+        """What `_turning` has given, if the geometry is random and so asks for it again."""
         self.frames = self.context.geometric_quantity(self.frames_at)
         self._strains = self._derivatives(self.stiff_modes, None, self._shear_strains)
         self._chord_rotations = self._derivatives([mode for mode in self.modes if mode not in (AXIAL, TORSION)], 1)
@@ -172,20 +182,44 @@ class MemberBlock(ElementBlock):
             return at_end[:, end]
         return ~np.isin(self.nodes[:, end], self.nodes[:, 1 - end])
 
-    def frames_at(self, nodes: Tensor) -> LocalFrames:
-        """Return the members' frames with the mesh's nodes at `nodes` [samples, 1, nodes, dimension]."""
-        chord = nodes[:, :, self.nodes[:, 1]] - nodes[:, :, self.nodes[:, 0]]
-        chord = concatenate([chord, np.zeros(3 - chord.shape[-1])])
+    def frames_at(self, nodes: Tensor, cells: Array | None = None) -> LocalFrames:
+        """Return the frames of all or some members, with the mesh's nodes at `nodes` [samples, 1, nodes, dimension]."""
+        cells = np.arange(len(self.cells)) if cells is None else cells
+        chord = nodes[:, :, self.nodes[cells, 1]] - nodes[:, :, self.nodes[cells, 0]]
         size = norm(chord)
-        count = len(self.cells)
         along = chord / size[..., None]
-        across = cross(self._reference, along)
-        across = across / norm(across)[..., None]
-        axes = stack([along, across, cross(along, across)]).swapaxes(-1, -2)
-        turned = axes[:, :, :, None] @ self._from_nodes.reshape(count, 4, 3, -1)
-        ends = turned.reshape(*turned.shape[:3], 12, turned.shape[-1]) * self.is_attached.reshape(count, 12, 1)
-        ends = (ends + self._from_internal.reshape(count, 12, -1)) * (size[..., None] ** LENGTH_POWERS)[..., None]
-        return LocalFrames(size, axes, self.operator(ends + self.shear_rotations if self.sheared_modes else ends))
+        if chord.shape[-1] == 3:
+            across = cross(self._reference[cells], along)
+            across = across / norm(across)[..., None]
+            axes = split_last(concatenate([along, across, cross(along, across)]), 3, 3)
+        else:
+            # In the plane, the local z axis is the global one.
+            sine = along[..., 1:] if chord.shape[-1] == 2 else np.zeros(1)
+            cosine = along[..., :1]
+            axes = split_last(concatenate([cosine, sine, np.zeros(1), -sine, cosine, np.array([0.0, 0, 0, 1])]), 3, 3)
+        return LocalFrames(size, axes, partial(self._end_values, cells, size, axes), partial(self.operator, rows=cells))
+
+    def _end_values(self, cells: Array, length: Tensor, axes: Tensor, rows: list[int]) -> Tensor:
+        key = (cells.tobytes(), *rows)
+        from_axes = self._from_axes[key] if key in self._from_axes else self._turning(cells, np.array(rows))
+        if self.context.random_coordinates:
+            self._from_axes[key] = from_axes
+        values = split_last(sparse_map(from_axes, join_last(axes, 3)), len(cells), len(rows), -1)
+        if (internal := self._from_internal[cells].reshape(len(cells), 12, -1)[:, rows]).any():
+            values = values + internal
+        if (powers := LENGTH_POWERS[rows]).any():
+            values = values * (length[..., None] * powers + (1 - powers))[..., None]
+        return values + self.shear_rotations[rows] if self.sheared_modes else values
+
+    def _turning(self, cells: Array, rows: Array) -> Sparse:
+        """The map [cells × rows × dofs, cells × 9] from the members' axes to the nodes' share in these end values."""
+        count = len(cells)
+        weights = self._from_nodes[cells].reshape(count, 4, 3, -1)[:, rows // 3]
+        weights = weights * self.is_attached[cells].reshape(count, 12, 1, 1)[:, rows]
+        cell, row, component, dof = entries = np.nonzero(weights)
+        width = weights.shape[-1]
+        places = (cell * len(rows) + row) * width + dof, 9 * cell + 3 * (rows[row] % 3) + component
+        return csr_array((weights[entries], places), (count * len(rows) * width, 9 * count))
 
     def _derivatives(
         self, modes: list[DeformationMode], order: int | None, further: Sequence[_Rows] = ()
@@ -275,7 +309,7 @@ class MemberBlock(ElementBlock):
     def corotational_inputs(self, frames: LocalFrames, energy: CorotationalEnergy) -> Tensor:
         """Return […, cells, inputs, element dofs]: those of the sections' end values and `offsets` that it uses."""
         if not self.offsets:
-            return frames.ends.values[..., energy.used, :]
+            return frames.end_values(energy.used)
         on_dofs = np.vstack([-self.shear_rotations, (self.shear_rotations + self.initial_rows)[list(self.offsets)]])
         return _Rows(np.eye(len(on_dofs), 12)[energy.used], on_dofs[energy.used]).values(frames)
 

@@ -208,15 +208,15 @@ class MemberSections(PointSet):
         axis = DOFS.index(dof) % 3
 
         def operator(nodes: Tensor) -> ElementOperator:
-            frames = self.block.frames_at(nodes)
+            frames = self.block.frames_at(nodes, self.rows)
             total = np.zeros(1)
             shear = np.zeros(1)
             for mode, k, sign, local_axis in contributions:
-                factor = (sign * frames.axes[..., local_axis, axis] * frames.length ** -float(k))[..., self.rows]
+                factor = sign * frames.axes[..., local_axis, axis] * frames.length ** -float(k)
                 total = total + factor[..., None] * mode.derivative(self.along, k)
                 if k and mode in self.block.sheared_modes:
                     shear = shear + factor[..., None] * sign * self.block.shear_rotations[mode.local_dofs[k]]
-            values = total[..., None, :] @ frames.ends.values[:, :, self.rows] - shear[..., None, :]
+            values = total[..., None, :] @ frames.ends.values - shear[..., None, :]
             return self.block.operator(values, self.rows)
 
         return self.block.context.geometric_quantity(operator)

@@ -80,7 +80,7 @@ class FiniteElementResponse(ResponseModel):
             return {}
         return {name: selection.entries[name] for name in self._partial_probes & selection.entries.keys()}
 
-    def sample(self, inputs: Inputs, count: int, components: Sequence[int]) -> Array:
+    def sample(self, inputs: Inputs, count: int, components: Sequence[int], is_compiled: bool = False) -> Array:
         selection = self.components.select(components)
         if not (probes := self.probes(selection.names)):
             return selection.values(inputs, count)
@@ -88,7 +88,7 @@ class FiniteElementResponse(ResponseModel):
         widths = self.model.widths(probes)
         for rows in row_slices(count, sum(widths), _MAX_PROBE_VALUES):
             block = {name: values[rows] for name, values in inputs.items()}
-            values = self.model.sample(block, len(result[rows]), probes, self.wanted(selection))
+            values = self.model.sample(block, len(result[rows]), probes, self.wanted(selection), is_compiled)
             outputs = np.hsplit(values, np.cumsum(widths)[:-1])
             result[rows] = selection.values(block | dict(zip(probes, outputs, strict=True)), len(result[rows]))
         return result

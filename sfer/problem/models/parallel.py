@@ -10,6 +10,7 @@ import sfer
 from sfer.core.arrays import Array, row_slices
 from sfer.core.status import RunOutcome
 from sfer.deck import Deck, load
+from sfer.execution.compilation import load_kernels
 from sfer.execution.journal import key_of
 from sfer.fem.analyses.limit.triangulation import Triangulation
 from sfer.fem.cache import Inputs
@@ -25,6 +26,10 @@ _MIN_CHUNK_SIZE = 7e5
 """The least sum of call sizes that is worth sending to a worker, or writing to the journal."""
 _MIN_NONLINEAR_CHUNK_SIZE = 1.7e7
 """The same for each nonlinear state, whose path takes many small steps however few the samples are."""
+_COMPILED_SIZE = 2.5e7
+"""Samples whose call sizes add up to this take about as long without the kernels as it takes to load those."""
+_LEAST_BATCH = 32
+"""Towards that sum, a batch counts for at least so many samples, since fewer take hardly less time."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class _ModelSource:
     corrections: tuple[bool | None, ...]
 
 
-_SampleTask = tuple[_ModelSource, Inputs, int, Sequence[int]]
+_SampleTask = tuple[_ModelSource, Inputs, int, Sequence[int], bool]
 
 
 @lru_cache(maxsize=2)
@@ -75,18 +80,29 @@ class ParallelResponse(FiniteElementResponse):
         self._resources = resources
         nonlinear_states = sum(analyses.structure.settings.is_nonlinear for analyses in model.analyses.values())
         self._min_chunk = max(_MIN_CHUNK_SIZE, nonlinear_states * _MIN_NONLINEAR_CHUNK_SIZE) / self.call_size
+        self._requested_size = 0.0
+
+    def _takes_kernels(self, count: int) -> bool:
+        """Whether a batch is the one that makes the kernels pay, or comes after it.
+
+        That depends only on the samples that have been asked for, wherever they were solved or looked up.
+        """
+        self._requested_size += max(count, _LEAST_BATCH) * self.call_size
+        return self._requested_size >= _COMPILED_SIZE
 
     @property
     def _source(self) -> _ModelSource:
         resources = self._resources
         return _ModelSource(resources.text, tuple(resources.files.items()), *self._model_key, self.model.corrections)
 
-    def sample(self, inputs: Inputs, count: int, components: Sequence[int]) -> Array:
+    def sample(self, inputs: Inputs, count: int, components: Sequence[int], is_compiled: bool = False) -> Array:
         """The chunks depend on the model alone, so any engine, and a run that is started again, gives the same."""
         sample_here = super().sample
-        if count < 2 * self._min_chunk:
-            return sample_here(inputs, count, components)
         engine = self._resources.engine
+        if is_compiled := self._takes_kernels(count) or is_compiled:
+            load_kernels(self.model.kernels, engine.note)
+        if count < 2 * self._min_chunk:
+            return sample_here(inputs, count, components, is_compiled)
         source = self._source
         # Screening asks for thousands of components, which would swell the journal.
         journal = self._resources.journal if len(components) <= len(self.components.branches) else None
@@ -109,7 +125,7 @@ class ParallelResponse(FiniteElementResponse):
                     continue
                 engine.check_time()
                 sent.append((rows, key))
-                yield source, chunk, rows.stop - rows.start, components
+                yield source, chunk, rows.stop - rows.start, components, is_compiled
 
         for position, values in engine.map(
             _sample if engine.executor else lambda task: sample_here(*task[1:]), tasks()
