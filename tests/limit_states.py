@@ -19,6 +19,7 @@ class Series:
 
     gradient_noise = 0.0
     gradient_obstacle = ""
+    is_weighted = False
     parallel_searches = 1
     evidence = None
     system = 0
@@ -68,6 +69,9 @@ class Series:
         self.rows += len(components)
         gradients = self.at(point + 1e-20j * np.eye(self.size), components).imag.T * 1e20
         return Linearisation(point, self.values(point, components), gradients, list(gradients))
+
+    def weights(self, points):
+        return np.ones(len(points))
 
     def dual(self, vectors):
         return vectors

@@ -6,7 +6,7 @@ from sfer.deck.dependence import ancestors
 from sfer.deck.schema import Deck
 from sfer.deck.states import names_used
 
-_READERS = ("model", "states", "responses", "performance", "given")
+_READERS = ("model", "states", "responses", "performance", "given", "observed")
 """The blocks of a deck through which an input reaches g."""
 
 

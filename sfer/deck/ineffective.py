@@ -146,3 +146,6 @@ def _readers(state: str, deck: Deck, data: dict[str, Any]) -> Iterator[tuple[Key
     for index, written in enumerate(data.get("given", ())):
         if responses & names_used(written, data):
             yield ("given", index), written
+    for index, written in enumerate(data.get("observed", ())):
+        if responses & names_used(written["of"], data):
+            yield ("observed", index), written["of"]

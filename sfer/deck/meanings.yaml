@@ -19,6 +19,7 @@ Deck:
   performance: The performance (limit-state) functions, such as `R - S`. Failure is where one is zero or negative.
   system: How the performance functions combine into failure of the system. By default they are in series.
   given: Expressions that were observed to be positive. All probabilities are conditional on these observations.
+  observed: Readings of responses or of other expressions, each with its error. All probabilities are conditional on them.
   reliability: The reliability method and its options.
   refine: Makes `sfer run` refine the discretisation until its error is within a tolerance.
 
@@ -43,6 +44,14 @@ UnitSettings:
   stress: A name for the unit of force per area, such as `kPa` for kN/m².
   moment: A name for the unit of force times length, such as `kNm`.
   of: The unit of single inputs, parameters, definitions or responses, by their names.
+
+Reading:
+  about: A reading. It is the value of an expression plus a normal error, which is independent of everything else.
+  of: The expression that was read. It may use variables, responses of any state and definitions.
+  value: The value that was read.
+  std: The standard deviation of the reading's error.
+  cov: That standard deviation as a share of the size of `value`, in place of `std`.
+  age: The age in the service life at which it was read.
 
 Variable:
   about: A random variable. Give its `distribution`, with its moments, its native parameters or `data`. A parameter may name other variables.

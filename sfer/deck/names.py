@@ -104,6 +104,7 @@ def declare_returned_responses(data: dict[str, Any]) -> None:
         return
     texts = [*_block(data, "performance").values(), *_block(data, "definitions").values()]
     texts += data["given"] if isinstance(data.get("given"), list) else []
+    texts += data["observed"] if isinstance(data.get("observed"), list) else []
     used: set[str] = set()
     for text in texts:
         with suppress(InputError):

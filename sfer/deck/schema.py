@@ -22,6 +22,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from sfer.core.errors import Faults, InputError, Key, normalise_name, suggestion
 from sfer.deck.dependence import check_measurements, check_pairs, link_parents
 from sfer.deck.performance import Observation, Performance, System
+from sfer.deck.readings import Reading
 from sfer.deck.refinement import RefineSettings
 from sfer.deck.service import METHODS_OF_ONE_STEP, ServiceSettings, check_age, check_renewals
 from sfer.deck.states import StateSettings
@@ -131,6 +132,7 @@ class Deck(Settings):
     performance: dict[str, Performance] = Field(min_length=1)
     system: System = None
     evidence: list[Observation] = Field(default_factory=list, alias="given")
+    observed: list[Reading] = Field(default_factory=list)
     reliability: ReliabilitySettings = Field(default_factory=ReliabilitySettings.model_construct)
     refine: RefineSettings | None = None
 
@@ -235,6 +237,9 @@ class Deck(Settings):
                     faults.add(
                         f"{min(names)} has a value for each member; use it in {{g: …, over: GROUP}}", section, name
                     )
+        for index, reading in enumerate(self.observed):
+            if names := reading.of.names & self.per_member_variables.keys():
+                faults.add(f"{min(names)} has a value for each member; read a response instead", "observed", index)
         for index, correlation in enumerate(self.correlations):
             if per_member := {correlation.first, correlation.second} & self.per_member_variables.keys():
                 faults.add(
@@ -266,6 +271,8 @@ class Deck(Settings):
             with faults.at():
                 link_parents(self.variables, self.fields)
             check_measurements(self.fields, faults)
+            for index, reading in enumerate(self.observed):
+                check_age(self.service, reading.age, faults, "observed", index, "age")
             correlated = [(correlation.first, correlation.second) for correlation in self.correlations]
             check_pairs(self.variables, correlated, self.copulas, faults)
             self._check_service(faults)

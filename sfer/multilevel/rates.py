@@ -29,7 +29,7 @@ def expected_rates(base: DiscreteLimitState, axis: HalvingAxis, event: Event, gu
         request = base.fields[name].request
         size = np.mean(request.definition.kernel.box_sizes(request.sites.high - request.sites.low))
         drop += _HIDDEN_DROP * np.sqrt(size * (Aim(guide, base).importance(name) if guide else 1))
-    read = base.response_model.components.select(sorted(components_of(event_parts(base, event)[0]))).names
+    read = base.names_read_by(event_parts(base, event)[:1])
     singularity = base.model.singularity(read)
     slowest = HALF_ORDER if names else FIRST_ORDER
     model = base.model

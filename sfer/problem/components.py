@@ -12,7 +12,7 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.deck import Deck
 from sfer.deck.dependence import scattered_values
-from sfer.expressions import Expression, Program, apply, symbol
+from sfer.expressions import Expression, Program, apply, constant, symbol
 from sfer.expressions.branches import (
     MAX_BRANCHES,
     BranchFamily,
@@ -129,13 +129,16 @@ class Components:
         self._expression_numbers = list(range(len(written)))
         self._entries = [0] * len(written)
         self.branches = [self._split_into_branches(g, index, index in observed) for index, g in enumerate(written)]
+        predictions = [reading.of.replace(model.responses if model else {}) for reading in deck.observed]
+        self.readings = [self._add(self._while_stable(h), [f"observed.{i}"])[0] for i, h in enumerate(predictions)]
+        """The components that predict the readings. They belong to no function."""
         self._table = np.array([self._expression_numbers, self._entries])
         self._selections: dict[tuple[int, ...], ComponentSelection] = {}
 
     @property
     def names_read(self) -> frozenset[str]:
-        """The inputs and the probes that the deck's functions read."""
-        return self.select(range(len(self.branches))).names
+        """The inputs and the probes that the deck's functions and readings read."""
+        return self.select([*range(len(self.branches)), *self.readings]).names
 
     def select(self, components: Sequence[int]) -> ComponentSelection:
         if len(components) > _MAX_CACHED_SELECTION:
@@ -158,6 +161,12 @@ class Components:
             collapsed = 1 - stability.reached if is_observation else stability.reached - 1
             g = apply("where", apply("<", stability.reached, 1), collapsed, g)
         return g
+
+    def _while_stable(self, prediction: Expression) -> Expression:
+        """A structure that does not carry its loads gives no reading."""
+        for stability in self._stabilities(prediction):
+            prediction = apply("where", apply("<", stability.reached, 1), constant(np.nan), prediction)
+        return prediction
 
     def _split_into_branches(self, g: Expression, index: int, is_observation: bool) -> Event:
         name = self.names[index]

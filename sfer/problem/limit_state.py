@@ -13,10 +13,12 @@ from sfer.expressions.scope import AGE
 from sfer.fem.imperfection import imperfection_inputs
 from sfer.fem.model import FiniteElementModel
 from sfer.probability.gaussian_map import GaussianMap
-from sfer.probability.systems import Event
+from sfer.probability.systems import Event, Gate, components_of
 from sfer.problem.level import Level
 from sfer.problem.memory_check import check_memory
 from sfer.problem.models.response_model import PointEvaluation, ResponseModel
+from sfer.problem.observed.posterior import Posterior
+from sfer.problem.observed.residuals import Residuals
 from sfer.problem.problem import Problem
 from sfer.problem.transformation import Transformation
 from sfer.random.fields.discrete import discretise
@@ -36,6 +38,9 @@ class DiscreteLimitState:
     `roots` supplies such coordinates for some groups of fields, as the square root of their covariance.
 
     In a service life it is the limit state of one step, at the end of the life unless another `age` is asked for.
+
+    With readings under `observed` it has a `posterior`, which projects each point on to them before the model is run.
+    Where that cannot be done, the readings are one more function and a part of the `evidence`.
     """
 
     def __init__(
@@ -70,19 +75,72 @@ class DiscreteLimitState:
         self.call_size = transformation.size + transformation.width + response_model.call_size
         self.budget = CallBudget(problem.deck.reliability.max_calls, problem.budget, self.call_size)
 
-        components = response_model.components
+        self.mirror = _mirror(transformation, self.model)
+        self._take_components()
+
+        self._forked_component: int | None = None
+        self._last_evaluation: PointEvaluation | None = None
+        self._last_error: RunOutcome | None = None
+        self.posterior: Posterior | None = None
+        if problem.deck.observed:
+            self._condition()
+
+    def _take_components(self) -> None:
+        components = self.response_model.components
         self.names: Sequence[str] = components.names
         self.functions: Mapping[str, int] = components.functions
         self.branches: Sequence[Event] = components.branches
         self.limit_points: Mapping[int, int] = components.limit_points
         self.catch_alls: Collection[int] = components.catch_alls
-        self.mirror = _mirror(transformation, self.model)
         self.system = components.system
         self.evidence = components.evidence
 
-        self._forked_component: int | None = None
-        self._last_evaluation: PointEvaluation | None = None
-        self._last_error: RunOutcome | None = None
+    def _condition(self) -> None:
+        prior = copy.copy(self)
+        residuals = Residuals(
+            self.problem.deck.observed,
+            self.response_model.components.readings,
+            lambda age: copy.copy(prior).at_age(age),
+            self.transformation,
+            self.response_model.uses_finite_differences,
+        )
+        self.posterior = self.problem.conditioning.posterior(residuals)
+        if not self.posterior.projects:
+            count = len(self.branches)
+            self.names = [*self.names[:count], "observed"]
+            self.branches = range(count + 1)
+            self.evidence = count if self.evidence is None else Gate(2, (self.evidence, count))
+
+    @property
+    def prior(self) -> Self:
+        """The same limit state without the readings."""
+        twin = copy.copy(self)
+        twin.release()
+        twin.posterior = None
+        twin._take_components()
+        return twin
+
+    @property
+    def is_weighted(self) -> bool:
+        return self._projecting is not None
+
+    @property
+    def _projecting(self) -> Posterior | None:
+        return self.posterior if self.posterior and self.posterior.projects else None
+
+    def weights(self, points: Array) -> Array:
+        return self._projecting.weights(points) if self._projecting else np.ones(len(points))
+
+    def excess_misfit(self, point: Array) -> float:
+        return self._projecting.excess_misfit(point) if self._projecting else 0.0
+
+    def projected(self, points: Array) -> Array:
+        """The points at which the `prior` gives the same values."""
+        return self._projecting.projected(points) if self._projecting else points
+
+    def in_prior(self, points: Array) -> Array:
+        """The same for a few design points, whose inputs are to be shown."""
+        return self._projecting.described_points(points) if self._projecting else points
 
     @property
     def gradient_noise(self) -> float:
@@ -90,6 +148,8 @@ class DiscreteLimitState:
 
     @property
     def gradient_obstacle(self) -> str:
+        if self.posterior and not self.posterior.projects:
+            return self.posterior.survey.obstacle
         if self.problem.discontinuities and (keys := self.problem.discontinuities.random):
             return f"{keys[0]} jumps at a random place, which has no gradient on a fixed mesh"
         distributions = self.problem.deck.distributions
@@ -104,9 +164,15 @@ class DiscreteLimitState:
         read = {*self.response_model.components.names_read, *self.response_model.inputs_read}
         return read | ancestors(read, self.problem.deck.distributions)
 
+    def names_read_by(self, events: Sequence[Event]) -> frozenset[str]:
+        """The inputs and the probes that these events depend on, which include those of the readings."""
+        components = self.response_model.components
+        functions = {function for event in events for function in components_of(event)}
+        return components.select([*sorted(functions & {*range(len(components.branches))}), *components.readings]).names
+
     @property
     def parallel_searches(self) -> int:
-        return self.engine.max_in_flight if self.call_size >= _MIN_PARALLEL_CALL_SIZE else 1
+        return self.engine.max_in_flight if self.call_size >= _MIN_PARALLEL_CALL_SIZE and not self.posterior else 1
 
     def with_fields(self, resolutions: Mapping[str, FieldResolution], for_sampling: bool = False) -> Self:
         """A new limit state with the same response model, in which these fields are discretised differently."""
@@ -140,6 +206,12 @@ class DiscreteLimitState:
 
     def sample_components(self, points: Array, components: Sequence[int], ages: Array | None = None) -> Array:
         """Each point may have its own age."""
+        if self.posterior and not self.posterior.projects and (last := len(self.branches) - 1) in components:
+            values = np.tile(self.posterior.acceptance_margins(points)[:, None], len(components))
+            if others := [component for component in components if component != last]:
+                values[:, np.not_equal(components, last)] = self.sample_components(points, others, ages)
+            return values
+        points = self.projected(points)
         self.engine.check_time()
         with self.budget.spending(len(points)):
             inputs = self.transformation.inputs_at(points)
@@ -158,9 +230,10 @@ class DiscreteLimitState:
         """Run the model at the point, unless that was the last one."""
         if self._last_evaluation is None or not np.array_equal(self._last_evaluation.point, point):
             self.release()
+            projected = self._projecting.projected_point(point) if self._projecting else point
             self.engine.check_time()
             with self.budget.spending(1):
-                gaussians = self.transformation.expand(point[None])
+                gaussians = self.transformation.expand(projected[None])
                 inputs = self.transformation.inputs(gaussians)
                 if self._forked_component is None:
                     run = self.response_model.run(inputs)
@@ -189,6 +262,8 @@ class DiscreteLimitState:
                 sensitivities[defined[rows]] = self.response_model.sensitivities(
                     evaluation, [components[row] for row in defined[rows]], self.transformation, self.budget
                 )
+            if self._projecting:
+                sensitivities = self._projecting.total_sensitivities(point, sensitivities)
             return Linearisation(point, values, self.transformation.contract(sensitivities), list(sensitivities))
 
     def _note(self, outcome: RunOutcome) -> None:

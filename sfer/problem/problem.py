@@ -13,6 +13,8 @@ from sfer.external.inputs import CallBuilder
 from sfer.external.solver import ExternalSolver
 from sfer.fem.model import FiniteElementModel
 from sfer.mesh.box import Box
+from sfer.probability.families import Normal
+from sfer.probability.marginal import Marginal
 from sfer.problem.base_mesh import BaseMesh
 from sfer.problem.level import Level, ModelKey
 from sfer.problem.mesh_recipe import mesh_recipe
@@ -20,9 +22,11 @@ from sfer.problem.models.builder import ModelBuilder, field_regions
 from sfer.problem.models.external import ExternalResponse
 from sfer.problem.models.parallel import ParallelResponse
 from sfer.problem.models.response_model import ResponseModel
+from sfer.problem.observed.conditioning import Conditioning
+from sfer.problem.observed.residuals import ERRORS
 from sfer.problem.resources import Resources
 from sfer.problem.timeline import Life
-from sfer.problem.variables import ScalarVariables, vector_variables
+from sfer.problem.variables import ScalarVariables, VectorVariable, vector_variables
 from sfer.random.fields.definition import FieldDefinition
 from sfer.random.fields.group import independent_groups
 from sfer.random.fields.resolution import starting_resolution
@@ -45,6 +49,8 @@ class Problem:
         self._kept: tuple[ModelKey, ResponseModel] | None = None
         self._builder = builder = ModelBuilder(deck) if deck.structure else None
         self.vectors = vector_variables(deck, builder.copies if builder else {})
+        if deck.observed:
+            self.vectors[ERRORS] = VectorVariable(Marginal(Normal()), len(deck.observed))
         self.discontinuities = builder.base_mesh.discontinuities if builder else None
         if builder:
             domain: Box | None = builder.base_mesh.mesh.box
@@ -67,6 +73,7 @@ class Problem:
         if not (read or deck.variables or deck.processes):
             raise InputError("nothing is random: no property or load uses any of these", "fields")
         self.life = _life(deck, self.response_model(level)) if deck.service else None
+        self.conditioning = Conditioning(deck, self.life, self.budget)
 
     @property
     def base_mesh(self) -> BaseMesh:

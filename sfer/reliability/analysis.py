@@ -22,6 +22,13 @@ _MAX_CORRELATED = 50
 
 
 def refuse_unsuitable(limit_state: LimitState, settings: MethodSettings) -> None:
+    if limit_state.is_weighted and not METHODS[settings.method].takes_weights:
+        raise InputError(
+            f"{settings.method} cannot be made conditional on 'observed', since its surrogate does not hold the "
+            "readings; use form, sorm or a sampling method",
+            "reliability",
+            "method",
+        )
     max_variables = METHODS[settings.method].max_variables
     if max_variables and limit_state.dimension > max_variables:
         raise InputError(

@@ -78,7 +78,7 @@ def _checked(job: ReliabilityJob, event: Event, guide: Outcome, sampled: Outcome
     rng = job.rng()
     splitting = remote_splitting(job, event, sectors, remote_limits(sectors, sampled.pf), sampled.pf, count, rng)
     if is_conclusive(splitting, sampled.pf):
-        share = splitting.terms(rng, count).mean() / sampled.pf
+        share = splitting.terms(rng, count, weigh=job.weights).mean() / sampled.pf
         note(f"subset simulation, as a check, met failures far from the design points for {share:.1%} of that")
         if share <= NOTABLE_SHARE:
             note("that is little, so importance sampling stands")

@@ -16,6 +16,7 @@ from sfer.reliability.form.sqp import MAX_BETA
 from sfer.reliability.limit_state import CoarseModel, LimitState
 from sfer.reliability.method_settings import MethodSettings
 from sfer.reliability.result import CommonRandomNumbers, DesignPoint, Outcome, ReliabilityResult, no_answer
+from sfer.reliability.weights import mean_weight, weighted_hits
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,27 @@ class ReliabilityJob:
             self.result.undefined_samples += int(undefined.any(axis=1).sum())
             values[undefined] = -np.inf if self.context.undefined_fails else np.inf
         return values
+
+    @cached_property
+    def _mean_weight(self) -> tuple[float, float]:
+        if not self.limit_state.is_weighted:
+            return 1.0, 0.0
+        return mean_weight(self.limit_state, self.rng(), self.settings.cov_goal)
+
+    @property
+    def weight_cov(self) -> float:
+        """What the estimate of the mean weight adds to the cov of a sampler's pf."""
+        return self._mean_weight[1]
+
+    def weights(self, points: Array) -> Array:
+        """The importance weights of points, scaled to a mean of 1."""
+        return self.limit_state.weights(points) / self._mean_weight[0]
+
+    def weighted(self, points: Array, hits: Array) -> Array:
+        """The `hits` [points, …] times those weights."""
+        if not self.limit_state.is_weighted:
+            return hits
+        return weighted_hits(self.limit_state, points, hits) / self._mean_weight[0]
 
     def warn_of_undefined_samples(self, template: str = "{}") -> None:
         if count := self.result.undefined_samples:

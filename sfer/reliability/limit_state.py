@@ -83,6 +83,16 @@ class LimitState(Protocol):
         """Why a search by gradients would give a wrong answer; empty if nothing is known against it."""
 
     @property
+    def is_weighted(self) -> bool:
+        """Whether standard normal points need `weights` to follow the distribution of the inputs."""
+
+    def weights(self, points: Array) -> Array:
+        """The importance weights, whose mean is about 1. Each may take several calls."""
+
+    def excess_misfit(self, point: Array) -> float:
+        """The first-order part of −2 ln(weight) at a point, against that at the origin."""
+
+    @property
     def parallel_searches(self) -> int:
         """How many searches it pays to run at once, each on a `fork`."""
 

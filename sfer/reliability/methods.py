@@ -26,6 +26,8 @@ class ReliabilityMethod:
     design_points: int = 1
     """How many it looks for unless the deck says otherwise. A sampler that misses one is wrong with a small cov."""
     max_variables: int | None = None
+    takes_weights: bool = True
+    """Whether it can give its points the importance weights that readings need."""
 
 
 METHODS: dict[str, ReliabilityMethod] = {
@@ -35,8 +37,10 @@ METHODS: dict[str, ReliabilityMethod] = {
     "importance": ReliabilityMethod(importance.estimate, design_points=6),
     "subset": ReliabilityMethod(subset.estimate, None),
     "line": ReliabilityMethod(line.estimate, design_points=6),
-    "response_surface": ReliabilityMethod(response_surface.estimate, approximate=True, max_variables=200),
-    "kriging": ReliabilityMethod(kriging.estimate, None, approximate=True, max_variables=30),
+    "response_surface": ReliabilityMethod(
+        response_surface.estimate, approximate=True, max_variables=200, takes_weights=False
+    ),
+    "kriging": ReliabilityMethod(kriging.estimate, None, approximate=True, max_variables=30, takes_weights=False),
     "control_variate": ReliabilityMethod(control_variate.estimate, None, design_points=6),
     "auto": ReliabilityMethod(auto.estimate, design_points=8),
 }

@@ -131,6 +131,8 @@ class Outcome:
 
     def given(self, evidence: "Outcome") -> "Outcome":
         """From this outcome of failure and evidence together, that of failure given the evidence."""
+        if evidence.cause and evidence.cause.kind == "not_applicable":
+            return Outcome(cause=evidence.cause)
         if not evidence.pf > 0:
             return no_answer(
                 "no_value", f"what 'given' states has no probability: {evidence.cause or 'it cannot happen'}"

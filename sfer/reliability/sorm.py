@@ -22,7 +22,7 @@ from sfer.reliability.form.linearised_system import failure_mode, half_spaces, u
 from sfer.reliability.form.surfaces import ComponentSurface
 from sfer.reliability.job import ReliabilityJob
 from sfer.reliability.limit_state import Linearisation
-from sfer.reliability.result import DesignPoint, FailureMode, Outcome, TangentPlane, no_answer
+from sfer.reliability.result import DesignPoint, FailureMode, Outcome, no_answer
 
 _MAX_SHIFT = 5.0
 """The planes of a joint design point are shifted at most so far. A correction that needs more is no correction."""
@@ -60,12 +60,13 @@ def _share_shifts(job: ReliabilityJob, modes: Sequence[FailureMode]) -> None:
 
 
 def _corrected(job: ReliabilityJob, mode: FailureMode) -> FailureMode:
-    shifted: dict[TangentPlane, TangentPlane] = {}
+    shifts: dict[int, float] = {}
     for point in mode.design_points:
         if point not in job.sorm_shifts:
             job.sorm_shifts[point] = _shift(job, point, mode)
-        shifted |= {plane: replace(plane, beta=plane.beta + job.sorm_shifts[point]) for plane in point.planes}
-    planes = [shifted.get(plane, plane) for plane in mode.planes]
+        # FORM may have moved the mode's planes already, but they share their α with those of the point.
+        shifts |= {id(plane.alpha): job.sorm_shifts[point] for plane in point.planes}
+    planes = [replace(plane, beta=plane.beta + shifts.get(id(plane.alpha), 0.0)) for plane in mode.planes]
     if not np.isfinite([plane.beta for plane in planes]).all():
         return FailureMode(
             tuple(planes), mode.design_points, normal.failure_probability(sum(plane.beta for plane in planes))
@@ -96,13 +97,18 @@ def _shift(job: ReliabilityJob, point: DesignPoint, mode: FailureMode) -> float:
         job.result.note(
             "breitung_fails", f"Breitung's formula fails for {names}; the paraboloid is integrated exactly instead"
         )
+    if limit_state.is_weighted:
+        # The weight of the design point against that of the origin, less the part that FORM has allowed for.
+        with np.errstate(all="ignore"):
+            log_pf += np.subtract(*np.log(limit_state.weights(np.array([point.point, 0 * point.point]))))
+        log_pf += limit_state.excess_misfit(point.point) / 2
     corrected = -float(ndtri_exp(log_pf))
     if len(planes) == 1 or np.isnan(corrected):
         return sign * (corrected - distance)
     # At a joint design point the same factor holds for the directions along the edge (Hohenbichler and Rackwitz).
     target_pf = mode.pf * normal.failure_probability(corrected) / normal.failure_probability(distance)
     spaces = half_spaces(limit_state, mode.planes)
-    active = np.array([plane in planes for plane in mode.planes])
+    active = np.array([any(plane.alpha is other.alpha for other in planes) for plane in mode.planes])
 
     def negated_pf(shift: Array) -> Array:
         return -np.array(replace(spaces, betas=spaces.betas + shift * active).intersection(range(len(active))))

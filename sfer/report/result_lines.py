@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sfer.multilevel.verification import UNVERIFIED
-from sfer.report import answer
+from sfer.report import answer, observations
 from sfer.report.wording import (
     NOT_CONVERGED,
     OUT_OF_DATE,
@@ -137,11 +137,10 @@ def supplements(summary: Summary) -> Lines:
             "Diverged runs",
             f"pf = {bounds['upper']:.4g} if they are failures, and {format_number(bounds['lower'], '.4g')} if not",
         )
+    yield from observations.lines(summary)
     if "p_given" in summary:
-        yield (
-            "Evidence",
-            f"its probability is {summary['p_given']:.4g}; without it β = {format_number(summary['beta_prior'])}",
-        )
+        without = "" if "observed" in summary else f"; without it β = {format_number(summary['beta_prior'])}"
+        yield "Evidence", f"its probability is {summary['p_given']:.4g}{without}"
     if has_informative_bounds(summary) and "distribution" not in summary:
         lower, upper = (f"{summary['bounds'][key]:.4g}" for key in ("lower", "upper"))
         caveat = "" if summary["method"] == "form" else f"; they do not bound the pf by {summary['method']}"

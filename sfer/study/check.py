@@ -9,6 +9,7 @@ from sfer.reliability.analysis import refuse_unsuitable
 from sfer.results.diagnostics import diagnostic_entries
 from sfer.study.collapse_bounds import collapse_bounds
 from sfer.study.limit_states import coarse_limit_state, first_limit_state
+from sfer.study.observations import survey_diagnostics
 from sfer.study.summary import Summary, heading, json_safe, sizes
 
 
@@ -23,6 +24,7 @@ def check_case(case: CheckedCase) -> Summary:
             *case.diagnostics,
             *input_diagnostics(limit_state),
             *nominal_solution.diagnostics,
+            *survey_diagnostics(limit_state),
             *unresolved_discontinuities(limit_state),
             *speed_notes(limit_state),
         ]

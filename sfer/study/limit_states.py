@@ -30,7 +30,7 @@ def coarse_limit_state(case: CheckedCase, engine: Engine, journal: Journal | Non
         return None
     coarse = case.with_values(settings.coarse.set, "reliability.coarse.set")
     names = [
-        [*deck.variables, *deck.fields, *deck.processes, *deck.performance, len(deck.observations)]
+        [*deck.variables, *deck.fields, *deck.processes, *deck.performance, len(deck.observations), len(deck.observed)]
         for deck in (case.deck, coarse.deck)
     ]
     if names[0] != names[1]:

@@ -29,6 +29,7 @@ from sfer.results.record import Record, StepRecord
 from sfer.results.store import ResultStore
 from sfer.study.assessment import NOT_ESTIMATED, assess, bounds_notes
 from sfer.study.conclusion import Conclusion
+from sfer.study.observations import describe_updating, survey_diagnostics
 from sfer.study.options import RunOptions
 from sfer.study.progress import Progress
 from sfer.study.summary import (
@@ -85,6 +86,7 @@ class Recorder:
             *self.case.diagnostics,
             *input_diagnostics(limit_state, idle_inputs_too=not self.options.for_distribution),
             *self._nominal.diagnostics,
+            *survey_diagnostics(limit_state),
         ]
         self.progress.warn_of(self._early_diagnostics)
 
@@ -115,12 +117,20 @@ class Recorder:
         entries |= self._nominal.entries
         if members := governing_members(self._estimate.form_analysis or analysis):
             entries["members"] = members
+        updating = describe_updating(self.case, analysis, self.options, self._inputs)
+        cause = cause or updating.cause
+        entries |= updating.entries
+        if updating.hides_evidence:
+            entries.pop("p_given", None)
+        for name, arrays in updating.fields.items():
+            self.record.steps[-1].fields[name] |= arrays
         self.record.steps[-1].structure = picture_arrays(self._estimate.form_analysis or analysis, self._nominal.shape)
 
         diagnostics = [
             *self._nominal.diagnostics,
             *self._uncovered_errors(cause, conclusion.has_interval),
             *conclusion.diagnostics,
+            *updating.diagnostics,
             *(Diagnostic("truncated_list", text, "note") for text in truncations(analysis.result)),
             *speed_notes(analysis.limit_state),
         ]

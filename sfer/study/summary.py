@@ -76,7 +76,7 @@ def record_step(number: int, analysis: LevelAnalysis, estimate: ErrorEstimate, a
         "model_calls": analysis.calls,
     }
     points = np.array([design.point for design in guide.result.system.design_points]).reshape(-1, limit_state.size)
-    values = limit_state.transformation.inputs_at(points) if len(points) else {}
+    values = limit_state.transformation.inputs_at(limit_state.in_prior(points)) if len(points) else {}
     importance = global_importance(guide)
     fields = {
         name: {

@@ -23,6 +23,7 @@ from sfer.multilevel.samplers.unguided import (
     splitting_source,
     wide_source,
 )
+from sfer.multilevel.samplers.weights import normaliser_source
 from sfer.probability.systems import Event, components_of, margin
 from sfer.problem import DiscreteLimitState, Problem
 from sfer.reliability.job import JobContext, ReliabilityJob
@@ -30,6 +31,7 @@ from sfer.reliability.limit_state import LARGE_CALL_SIZE
 from sfer.reliability.result import ReliabilityResult
 from sfer.reliability.sampling.densities import GaussianMixture
 from sfer.reliability.sampling.remote import NOTABLE_SHARE, is_conclusive, is_remote, remote_limits, remote_splitting
+from sfer.reliability.weights import weighted_hits
 
 _MAX_LAVISH_CALL_SIZE = 1.5e4
 """Up to this size, the few thousand calls of subset simulation take about a second."""
@@ -65,6 +67,7 @@ class _Draw(IntEnum):
     SPLITTING = 4
     POINTS = 5
     WIDE = 6
+    NORMALISER = 7
 
 
 @dataclass(frozen=True)
@@ -131,12 +134,11 @@ class EventSampler:
         sampler = guide and self._line_sampler(limit_state, guide)
         if not (sampler and (pf := self._pilot(levels, sampler)) > 0):
             stream = self._by_splitting(levels, [0])
-            return SampledProbability(
-                rest=self._or_wide(stream, limit_state, lambda points: np.ones(len(points), bool))
-            )
+            rest = self._or_wide(stream, limit_state, lambda points: np.ones(len(points), bool))
+            return SampledProbability(rest=rest, normaliser=self._normaliser(levels, [0]))
         rest = self._remote(limit_state, sampler, pf)
         lines, model = self._line_streams(levels, [sampler], self.effort.base_lines, [0])
-        return SampledProbability(lines, model, rest, guide)
+        return SampledProbability(lines, model, rest, guide, self._normaliser(levels, [0]))
 
     def on_levels(
         self, levels: CoupledLevels, guide: Guide | None, key: Sequence[int], are_alike: bool = False
@@ -147,7 +149,7 @@ class EventSampler:
         do on each of the others.
         """
         if guide is None:
-            return SampledProbability(rest=self._by_splitting(levels, key))
+            return SampledProbability(rest=self._by_splitting(levels, key), normaliser=self._normaliser(levels, key))
         if are_alike:
             guides = [guide]
             samplers = [self._line_sampler(state, guide, levels.limit_states[0]) for state in levels.limit_states]
@@ -158,7 +160,8 @@ class EventSampler:
             guides = list(map(guide.carried_to, levels.limit_states)) if levels.limit_states[1:] else [guide]
             samplers = list(map(self._line_sampler, levels.limit_states, guides))
         count = _FEWEST_LINES if levels.call_size > LARGE_CALL_SIZE else self.effort.pair_lines
-        return SampledProbability(*self._line_streams(levels, samplers, count, key), guide=guides[-1])
+        lines, model = self._line_streams(levels, samplers, count, key)
+        return SampledProbability(lines, model, guide=guides[-1], normaliser=self._normaliser(levels, key))
 
     def by_points(self, levels: CoupledLevels, guide: Guide | None, count: int) -> SampledProbability:
         """Importance sampling of one level, which takes exactly this `count` of calls."""
@@ -167,14 +170,23 @@ class EventSampler:
         counts_survivals = False
         if guide and np.abs((sectors := Aim(guide, limit_state).sectors).betas).min() > 1:
             density = GaussianMixture.at(sectors.betas[:, None] * sectors.directions, sectors.shares)
-            counts_survivals = sectors.betas[0] < 0
+            counts_survivals = sectors.betas[0] < 0 and not limit_state.is_weighted
 
         def terms(rng: np.random.Generator, count: int) -> Array:
             points, weights = density.draw(rng, count)
             failed = margin(self._event, self._job(limit_state).values(points)) <= 0
-            return (1 - weights * ~failed if counts_survivals else weights * failed)[:, None]
+            hits = 1 - weights * ~failed if counts_survivals else weights * failed
+            return weighted_hits(limit_state, points, hits)[:, None]
 
-        return SampledProbability(rest=self._stream(Source(terms, levels.size, count), 0, _Draw.POINTS))
+        rest = self._stream(Source(terms, levels.size, count), 0, _Draw.POINTS)
+        return SampledProbability(rest=rest, normaliser=self._normaliser(levels, [0]))
+
+    def _normaliser(self, levels: CoupledLevels, key: Sequence[int]) -> Stream | None:
+        """With evidence, the mean weight cancels in the ratio of the two probabilities."""
+        limit_state = levels.limit_states[0]
+        if not limit_state.is_weighted or limit_state.evidence is not None:
+            return None
+        return self._stream(normaliser_source(levels), *key, _Draw.NORMALISER)
 
     def _job(self, limit_state: DiscreteLimitState) -> ReliabilityJob:
         return ReliabilityJob(limit_state, self._problem.deck.reliability, JobContext(), self._result)
@@ -188,7 +200,9 @@ class EventSampler:
         """The exits that the first level has serve for all. The lines may be `laid_in` a level of the same space."""
         bands = Bands.of(limit_state, self._event)
         values = partial(self._job(limit_state).values, components=bands.components)
-        sampler = LineSampler(laid_in or limit_state, values, bands, guide, self.effort.root_tolerance, self._featured)
+        weigh = partial(weighted_hits, limit_state) if limit_state.is_weighted else None
+        tolerance = self.effort.root_tolerance
+        sampler = LineSampler(laid_in or limit_state, values, bands, guide, tolerance, self._featured, weigh)
         if bands.event not in self._exits:
             self._exits[bands.event] = sampler.find_exits()
             has_branches = any(len(components_of(limit_state.branches[function])) > 1 for function in bands.functions)
@@ -234,7 +248,8 @@ class EventSampler:
             count = splitting_count(job)
             splitting = remote_splitting(job, self._event, sectors, limits, pf, count, self._rng(0))
             if is_conclusive(splitting, pf):
-                stream = self._stream(splitting_source(splitting, count, splitting.terms), 0, _Draw.SPLITTING)
+                terms = partial(splitting.terms, weigh=limit_state.weights)
+                stream = self._stream(splitting_source(splitting, count, terms), 0, _Draw.SPLITTING)
                 while stream.means[0] > NOTABLE_SHARE * pf and stream.count < _MIN_REMOTE_TERMS:
                     stream.extend()
         if stream is None:

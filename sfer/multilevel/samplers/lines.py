@@ -18,6 +18,7 @@ from sfer.multilevel.samplers.root_search import MAX_SLOPE_RATIO, RootSearch
 from sfer.probability.systems import margin
 from sfer.problem import DiscreteLimitState
 from sfer.reliability.form.sqp import MAX_BETA
+from sfer.reliability.weights import point_between
 
 _LOWEST_ROOT = -8.0
 """A line that has failed here has failed throughout, to fifteen digits."""
@@ -39,7 +40,8 @@ class Lines:
     `first_roots` and `slopes` are what the guide predicts.
     `projections` [lines, sectors] are the starts' coordinates along all directions. `features` has a column Σ wᵢ vᵢ²
     for each field and each of the most important variables, where w is the sector's weight and v the underlying
-    Gaussian at the start. Most of the curvature of a limit state is of this diagonal form.
+    Gaussian at the start. Most of the curvature of a limit state is of this diagonal form. `depths` are standard normal
+    numbers, which place the point that gives a line its importance weight.
     """
 
     chosen: Array
@@ -49,6 +51,7 @@ class Lines:
     first_roots: Array
     slopes: Array
     features: Array
+    depths: Array
 
     @classmethod
     def joined(cls, parts: Sequence["Lines"]) -> "Lines":
@@ -85,7 +88,8 @@ class RootModel:
 class LineSampler:
     """`values` gives the columns of the `bands` at points of the `limit_state`. Roots are found to the `tolerance`.
 
-    The `featured` inputs are those that the model of the roots reads.
+    The `featured` inputs are those that the model of the roots reads. `weigh(points, hits)` applies any importance
+    weights.
     """
 
     def __init__(
@@ -96,7 +100,9 @@ class LineSampler:
         guide: Guide,
         tolerance: float,
         featured: Sequence[str],
+        weigh: Callable[[Array, Array], Array] | None = None,
     ) -> None:
+        self._weigh = weigh
         self._featured = featured
         self.aim = Aim(guide, limit_state)
         self.sectors = self.aim.sectors
@@ -122,7 +128,8 @@ class LineSampler:
             features[:, column] = squares[:, self._transformation.columns[name]].sum(axis=1)
         lowest = np.maximum(self.floors[chosen], _LOWEST_ROOT)
         projections = starts @ self.sectors.directions.T
-        return Lines(chosen, starts, lowest, projections, *self.aim.predict(chosen, starts), features)
+        depths = np.einsum("ij,ij->i", points, self.sectors.directions[chosen])
+        return Lines(chosen, starts, lowest, projections, *self.aim.predict(chosen, starts), features, depths)
 
     def terms(self, lines: Lines, roots: Array) -> Array:
         """The estimate of pf from each line, if it has this root."""
@@ -171,10 +178,16 @@ class LineSampler:
         """
         ends = self._ends(lines, roots)
         terms = self.terms(lines, roots) - (self.terms(lines, ends) if self.exits else 0)
+        if self._weigh:
+            first = np.maximum(roots, lines.lowest)
+            t = np.where(terms > 0, point_between(first, ends, lines.depths), 0)
+            terms = self._weigh(self._points_along(lines, np.arange(len(t)), t), np.maximum(terms, 0))
         t = np.clip(roots, lines.lowest, np.maximum(self.sectors.betas[lines.chosen] + 1, lines.lowest)) + offsets
         if len(rows := np.flatnonzero(t > lines.lowest)):
             has_failed = margin(self._event, self._values_along(lines, rows, t[rows])) <= 0
             surprises = 1.0 * has_failed - ((roots < t) & (t < ends))[rows]
+            if self._weigh:
+                surprises = self._weigh(self._points_along(lines, rows, t[rows]), surprises)
             weights = (
                 np.exp((offsets[rows] ** 2 - t[rows] ** 2) / 2) * self._partition(lines[rows], t[rows, None])[:, 0]
             )
@@ -202,7 +215,10 @@ class LineSampler:
         return ends
 
     def _values_along(self, lines: Lines, rows: Array, t: Array) -> Array:
-        return self._scaled_values(lines.starts[rows] + t[:, None] * self.sectors.directions[lines.chosen[rows]])
+        return self._scaled_values(self._points_along(lines, rows, t))
+
+    def _points_along(self, lines: Lines, rows: Array, t: Array) -> Array:
+        return lines.starts[rows] + t[:, None] * self.sectors.directions[lines.chosen[rows]]
 
     def _scaled_values(self, points: Array) -> Array:
         return (self._values(points) / self._scales).clip(-_MARGIN_LIMIT, _MARGIN_LIMIT)

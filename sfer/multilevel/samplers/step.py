@@ -23,26 +23,32 @@ class SampledProbability:
 
     The `lines` have a column for each level. If they have a `model`, a second such set of columns holds its
     predictions, and the ratio of the two corrects the model's own mean. The `rest` is the remote stratum or, without
-    lines, everything. `guide` is that of the finest level.
+    lines, everything. `guide` is that of the finest level. If the terms have importance weights, their sum is divided
+    by the mean weight, which is the `normaliser`.
     """
 
     lines: Stream | None = None
     model: Stream | None = None
     rest: Stream | None = None
     guide: Guide | None = None
+    normaliser: Stream | None = None
+
+    @property
+    def _mean_weights(self) -> Array:
+        return self.normaliser.means if self.normaliser else np.ones(1)
 
     @property
     def near(self) -> Array:
         if self.lines is None:
             return np.zeros(1)
         if self.model is None:
-            return self.lines.means
+            return self.lines.means / self._mean_weights
         solved, predicted = np.split(self.lines.means, 2)
-        return self.model.means * (solved / predicted)
+        return self.model.means * (solved / predicted) / self._mean_weights
 
     @property
     def pfs(self) -> Array:
-        return self.near + (self.rest.means if self.rest else 0)
+        return self.near + (self.rest.means / self._mean_weights if self.rest else 0)
 
     @property
     def rest_share(self) -> float:
@@ -50,7 +56,10 @@ class SampledProbability:
 
     def errors(self, gradient: Array) -> dict[Stream, float]:
         """Each stream's part in the half-width of a function with this `gradient` by the `pfs`."""
+        gradient = gradient / self._mean_weights
         coefficients = {self.rest: gradient} if self.rest else {}
+        if self.normaliser:
+            coefficients[self.normaliser] = -gradient * self.pfs
         if self.lines and self.model:
             solved, predicted = np.split(self.lines.means, 2)
             by_solved = gradient * (self.model.means / predicted)
@@ -74,7 +83,8 @@ class Step:
 
     @property
     def streams(self) -> list[Stream]:
-        return [stream for part in self.parts for stream in (part.lines, part.model, part.rest) if stream]
+        tables = ((part.lines, part.model, part.rest, part.normaliser) for part in self.parts)
+        return [stream for table in tables for stream in table if stream]
 
     @property
     def work(self) -> float:

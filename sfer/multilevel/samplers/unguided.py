@@ -11,6 +11,7 @@ from sfer.multilevel.samplers.stream import Source, Stream
 from sfer.probability.systems import Event, margin
 from sfer.reliability.job import ReliabilityJob
 from sfer.reliability.sampling.subset import SUBSET, Splitting, function_scales, pilot_count
+from sfer.reliability.weights import weighted_hits
 
 SPLITTING_CALLS = 4000
 """About what subset simulation takes with its pilot and its first block."""
@@ -58,7 +59,8 @@ def coupled_splitting(
         failed = np.ones((len(jobs), len(points)), bool)
         if len(jobs) > 1 and len(points):
             failed = margins(values(points)) <= 0
-        return np.column_stack([np.bincount(ancestors[row], minlength=count) for row in failed]) * weight
+        parts = zip(levels.limit_states, levels.split(points), failed, strict=True)
+        return np.column_stack([np.bincount(ancestors, weighted_hits(*part), count) for part in parts]) * weight
 
     return splitting_source(splitting, count, terms)
 
@@ -79,7 +81,8 @@ def wide_source(job: ReliabilityJob, event: Event, is_counted: Callable[[Array],
         is_hit = is_counted(points)
         if is_hit.any():
             is_hit[is_hit] = margin(event, job.values(points[is_hit])) <= 0
-        return (is_hit * np.exp(-logsumexp(log_ratios, axis=1, b=1 / len(spreads))))[:, None]
+        hits = weighted_hits(job.limit_state, points, is_hit)
+        return (hits * np.exp(-logsumexp(log_ratios, axis=1, b=1 / len(spreads))))[:, None]
 
     return Source(terms, job.limit_state.size, count)
 

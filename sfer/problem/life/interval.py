@@ -97,6 +97,17 @@ class StepView:
     def gradient_noise(self) -> float:
         return self.step_state.gradient_noise
 
+    @property
+    def is_weighted(self) -> bool:
+        return self.step_state.is_weighted
+
+    def weights(self, points: Array) -> Array:
+        """Readings depend only on what lasts, which every step of a point has."""
+        return self.step_state.weights(points[:, : self.step_state.size])
+
+    def excess_misfit(self, point: Array) -> float:
+        return self.step_state.excess_misfit(point[: self.step_state.size])
+
     def physical(self, points: Array) -> Array:
         size = self.step_state.size
         return np.hstack([self.step_state.physical(points[:, :size]), points[:, size:]])

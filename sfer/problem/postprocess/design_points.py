@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sfer.problem.limit_state import DiscreteLimitState
+from sfer.problem.postprocess.conditional_sensitivities import conditional_derivatives
 from sfer.problem.postprocess.parameter_sensitivities import MOMENTS, ParameterSensitivities
 from sfer.reliability.limit_state import norm
 from sfer.reliability.result import DesignPoint, FailureMode, TangentPlane
@@ -31,7 +32,8 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
     transformation = limit_state.transformation
     deck = limit_state.problem.deck
     alphas = -design.unit_multipliers @ np.array([plane.detail / plane.gradient_norm for plane in design.planes])
-    gaussians = transformation.expand(design.point[None])
+    gaussians = transformation.expand(limit_state.in_prior(design.point[None]))
+    conditional = limit_state.is_weighted and conditional_derivatives(sensitivities, design, design.beta * alphas)
     alphas = transformation.variables.through_copulas(gaussians, alphas[None], inverse=True)[0]
     inputs = transformation.inputs(gaussians)
     values = {}
@@ -66,7 +68,10 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
         },
     } | {
         f"dbeta_d{moment}": {
-            name: sensitivities.derivative(name, moment, design.beta, gaussians[0], alphas) for name in values
+            name: conditional(name, moment)
+            if conditional
+            else sensitivities.derivative(name, moment, design.beta, gaussians[0], alphas)
+            for name in values
         }
         for moment in MOMENTS
     }

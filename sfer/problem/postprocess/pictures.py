@@ -76,7 +76,8 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
 
 def _run_at(analysis: LevelAnalysis, point: Array) -> ModelRun:
     """A run that the limit state does not count, and that no time limit stops."""
-    return analysis.limit_state.response_model.run(analysis.limit_state.transformation.inputs_at(point[None]))
+    limit_state = analysis.limit_state
+    return limit_state.response_model.run(limit_state.transformation.inputs_at(limit_state.in_prior(point[None])))
 
 
 def _importance_over_time(analysis: LevelAnalysis, model: FiniteElementModel) -> dict[str, Array]:

@@ -19,6 +19,7 @@ _SIGNIFICANT_SHARE = 0.25
 def table_tail_diagnostics(analysis: LevelAnalysis) -> Iterator[Diagnostic]:
     """Every design point counts: of the system, of each function and of the evidence. So do a sampler's failures."""
     transformation = analysis.limit_state.transformation
+    in_prior = analysis.limit_state.in_prior
     result = analysis.result
     outcomes = [result.system, *result.functions.values(), *filter(None, [result.evidence])]
     design_points = np.array(
@@ -29,9 +30,10 @@ def table_tail_diagnostics(analysis: LevelAnalysis) -> Iterator[Diagnostic]:
         if (table := _table_of(transformation, name)) is None:
             continue
         shares = [
-            np.average(_is_beyond(transformation, name, table, points), weights=weights) for points, weights in samples
+            np.average(_is_beyond(transformation, name, table, in_prior(points)), weights=weights)
+            for points, weights in samples
         ]
-        if _is_beyond(transformation, name, table, design_points).any():
+        if _is_beyond(transformation, name, table, in_prior(design_points)).any():
             subject = f"the design value of {name} lies"
         elif max(shares, default=0) > _SIGNIFICANT_SHARE:
             subject = f"in {max(shares):.0%} of the failed samples, {name} lies"

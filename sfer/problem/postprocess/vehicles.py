@@ -57,7 +57,9 @@ def positions_at_design_point(limit_state: DiscreteLimitState, design: DesignPoi
     """A design point's `vehicles`. The run that this takes is not counted."""
     if not (limit_state.model and limit_state.model.traffic):
         return {}
-    run = limit_state.response_model.run(limit_state.at_age(design.age).transformation.inputs_at(design.point[None]))
+    run = limit_state.response_model.run(
+        limit_state.at_age(design.age).transformation.inputs_at(limit_state.in_prior(design.point[None]))
+    )
     return {"vehicles": _entries(run, _weights(run, [plane.component for plane in design.planes]))}
 
 

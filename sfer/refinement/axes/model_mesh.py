@@ -7,7 +7,6 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.core.errors import TooLargeError
 from sfer.fem.model import FiniteElementModel
-from sfer.probability.systems import components_of
 from sfer.problem import Level
 from sfer.problem.analysis import LevelAnalysis
 from sfer.refinement.axes.axis import Refinement, RefinementContext
@@ -33,8 +32,7 @@ def _refuse_singular(analysis: LevelAnalysis, resolved: FiniteElementModel) -> N
     """The first halvings of a weak singularity may look like convergence."""
     limit_state = analysis.limit_state
     events = [limit_state.system] if limit_state.evidence is None else [limit_state.system, limit_state.evidence]
-    components = sorted(component for event in events for component in components_of(event))
-    if reason := resolved.singularity(limit_state.response_model.components.select(components).names):
+    if reason := resolved.singularity(limit_state.names_read_by(events)):
         raise NoEstimateError(reason)
 
 

@@ -27,7 +27,7 @@ def interval_errors(fine: LevelAnalysis, parent: MeshRecipe) -> list[Array]:
                 if solution:
                     errors += scale * errors_by_axis(solution, coarse, parent_cells)
             del solution
-        gaussians = transformation.expand(plane.point[None])[0]
+        gaussians = transformation.expand(limit_state.in_prior(plane.point[None]))[0]
         for name, field in limit_state.fields.items():
             columns = transformation.columns[name]
             errors += scale * _midpoint_errors(field.points, plane.detail[columns], gaussians[columns], coarse)

@@ -29,7 +29,7 @@ def simplex_errors(fine: LevelAnalysis, parent: MeshRecipe) -> Array:
                 return np.zeros(coarse.size)
             of_plane = errors_by_cell(solution, interpolation)
         del solution
-        gaussians = transformation.expand(plane.point[None])[0]
+        gaussians = transformation.expand(limit_state.in_prior(plane.point[None]))[0]
         for name, field in limit_state.fields.items():
             columns = transformation.columns[name]
             of_plane += _midpoint_errors(

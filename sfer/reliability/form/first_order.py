@@ -17,6 +17,7 @@ from sfer.reliability.form.design_points import MANY_COMPONENTS, DesignPointFind
 from sfer.reliability.form.diagnosis import LimitPointError, SearchFailedError
 from sfer.reliability.form.limit_points import limit_points_of
 from sfer.reliability.form.linearised_system import distinct_modes, union
+from sfer.reliability.form.misfit import stretched
 from sfer.reliability.form.series.search import SERIES, SeriesSearch
 from sfer.reliability.form.series.truncation_error import report_truncation_error
 from sfer.reliability.form.sqp import MAX_BETA
@@ -108,6 +109,7 @@ class FirstOrder:
         for key in searches.keys() & self._previous.representatives.keys() if paired_with else ():
             searches[key].follow_representatives(self._previous.representatives[key])
         modes = distinct_modes(self.limit_state, self._modes(cuts, all_cuts, searches.values()))
+        modes = [stretched(self.limit_state, mode, self.finder.settings.multinormal) for mode in modes]
         are_representatives = any(series.is_represented for series in searches.values())
         outcome, integral = union(
             self.limit_state, modes, self.finder.settings.multinormal, paired_with, are_representatives

@@ -104,7 +104,7 @@ def estimate(job: ReliabilityJob, event: Event) -> Outcome:
         if (is_run := rng.uniform(size=count) < probabilities).any():
             fine_hits = (margin(event, job.values(points[is_run])) > 0) == counts_survivals
             hits[is_run] += (fine_hits - hits[is_run]) / probabilities[is_run]
-        return (weights * hits)[:, None]
+        return job.weighted(points, weights * hits)[:, None]
 
     moments = draw(job, terms, calls_per_term=0.25)
     job.result.extras["coarse_calls"] = coarse.limit_state.budget.calls

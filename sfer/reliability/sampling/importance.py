@@ -41,7 +41,7 @@ def sample_around(
         failed = margin(event, values) <= 0
         failed_samples.add(points, weights, failed)
         hits = np.vstack([failed != counts_survivals, values.T[functions] <= 0])
-        return (hits if density.is_standard else weights * hits).T
+        return job.weighted(points, (hits if density.is_standard else weights * hits).T)
 
     moments = draw(job, terms, calls=calls)
     outcome = conclude(job, moments, method, guide, counts_survivals, density.max_weight)

@@ -12,6 +12,7 @@ from sfer.reliability.job import ReliabilityJob
 from sfer.reliability.result import Outcome
 from sfer.reliability.sampling.loop import conclude, draw
 from sfer.reliability.sampling.sectors import Sectors
+from sfer.reliability.weights import point_between
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,19 @@ def _line_pfs(
         brackets = (table[line, gap + side] for table in (stations, values) for side in (0, 1))
         boundaries[line, gap] = _roots(lambda rows, t: margins(line[rows], t), *brackets)
     ends = np.maximum(np.pad(boundaries, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf)), lowest[:, None])
-    pfs = (failed * np.exp(normal.log_mass(ends[:, :-1], ends[:, 1:]))).sum(axis=1)
+    masses = failed * np.exp(normal.log_mass(ends[:, :-1], ends[:, 1:]))
+    pfs = masses.sum(axis=1)
+    if job.limit_state.is_weighted and len(rows := np.flatnonzero(pfs)):
+        # One failed point, drawn by its probability, has the weight of the line.
+        spans = np.argmax(masses[rows].cumsum(axis=1) >= (rng.uniform(size=len(rows)) * pfs[rows])[:, None], axis=1)
+        t = point_between(ends[rows, spans], ends[rows, spans + 1], rng.standard_normal(len(rows)))
+        pfs[rows] *= job.weights(starts[rows] + t[:, None] * along[rows])
     centres = np.array([betas, betas + 1.5, -betas, 0 * betas])
     t = centres[rng.integers(len(centres), size=len(lines)), lines] + rng.standard_normal(len(lines))
     weights = 1 / np.exp(np.minimum(t * centres - centres**2 / 2, 700)).mean(axis=0)
     expected = failed[lines, (t[:, None] > boundaries).sum(axis=1)]
-    return pfs + weights * (t > lowest) * (1.0 * (margins(lines, t) <= 0) - expected)
+    surprises = weights * (t > lowest) * (1.0 * (margins(lines, t) <= 0) - expected)
+    return pfs + job.weighted(starts + t[:, None] * along, surprises)
 
 
 def _roots(margins: Callable[[Array, Array], Array], a: Array, b: Array, at_a: Array, at_b: Array) -> Array:

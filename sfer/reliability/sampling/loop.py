@@ -94,7 +94,7 @@ def conclude(
         return no_answer("not_applicable", message, modes=modes, method=method)
     cov = error / (1 - mean if counts_survivals else mean) if mean > 0 else 0.0
     history = moments.history(counts_survivals) if isinstance(moments, TracedMoments) else ()
-    outcome = Outcome.from_pf(mean, cov, modes=modes, method=method, history=history)
+    outcome = Outcome.from_pf(mean, float(np.hypot(cov, job.weight_cov)), modes=modes, method=method, history=history)
     if counts_survivals:
         outcome = replace(outcome, beta=-outcome.beta, pf=min(1 - mean, 1.0))
     if settings.samples and count < settings.samples:

@@ -96,12 +96,14 @@ class Splitting:
             ancestors = np.tile(ancestors[inside], SUBSET.chain_length)
         return points[values <= 0], ancestors[values <= 0], weight
 
-    def terms(self, rng: np.random.Generator, count: int, kept: FailedSamples | None = None) -> Array:
-        """Independent, unbiased estimates of pf as [count, 1]."""
+    def terms(
+        self, rng: np.random.Generator, count: int, kept: FailedSamples | None = None, weigh: Margins | None = None
+    ) -> Array:
+        """Independent, unbiased estimates of pf as [count, 1]. `weigh` gives the importance weights of points."""
         points, ancestors, weight = self.failures(rng, count)
         if kept:
             kept.add(points, np.full(len(points), weight), np.ones(len(points), bool))
-        return np.bincount(ancestors, minlength=count)[:, None] * weight
+        return np.bincount(ancestors, weigh(points) if weigh else None, count)[:, None] * weight
 
 
 def function_scales(values: Array) -> Array:
@@ -132,7 +134,8 @@ def estimate(job: ReliabilityJob, event: Event, calls: float = np.inf) -> Outcom
         message = f"subset simulation met no failure in {levels} levels; pf is probably below {bound:.2g}"
         return no_answer("no_failed_sample", message, beta=np.inf, pf=0, method="subset", pf_upper_bound=bound)
     failed_samples = FailedSamples(size)
-    moments = draw(job, partial(splitting.terms, kept=failed_samples), splitting.calls_per_term, calls=calls)
+    terms = partial(splitting.terms, kept=failed_samples, weigh=job.weights)
+    moments = draw(job, terms, splitting.calls_per_term, calls=calls)
     return failed_samples.attached_to(conclude(job, moments, "subset", max_term=1.0))
 
 

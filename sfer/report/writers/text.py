@@ -7,7 +7,7 @@ from rich import box, table
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from sfer.report import answer, tables, vehicles
+from sfer.report import answer, observations, tables, vehicles
 from sfer.report.blocks import Facts, ReportTable
 from sfer.report.result_lines import answer_lines, method_lines, result_lines
 from sfer.report.wording import (
@@ -61,6 +61,7 @@ def _tables(summary: Summary) -> list[_Block]:
         blocks += [tables.design_point(*named_point, _MAX_ROWS) for named_point in reported_design_points(summary)]
         blocks.append(vehicles.positions_at_design_points(summary))
         blocks += combinations_left_out(summary)
+    blocks += [each(summary).truncated(_MAX_ROWS) for each in (observations.readings, observations.updated_inputs)]
     return [*blocks, tables.responses(summary), vehicles.positions_at_means(summary)]
 
 

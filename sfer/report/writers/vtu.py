@@ -65,6 +65,7 @@ def _at_sites(step: StepRecord, name: str) -> Arrays:
         f"{name}_design{f'_{index + 1}' if index else ''}": values
         for index, values in enumerate(arrays["design_values"])
     }
+    design_values |= {f"{name}_{key}": arrays[key] for key in arrays if key.startswith(("prior_", "posterior_"))}
     return design_values | {f"{name}_gim": arrays["gim"][cell], f"{name}_error_variance": arrays["error_variance"]}
 
 

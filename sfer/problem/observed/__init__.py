@@ -1,0 +1,1 @@
+"""Bayesian updating of all inputs by the readings under `observed`."""

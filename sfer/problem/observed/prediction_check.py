@@ -1,0 +1,72 @@
+"""The prior predictive check (Box, 1980): could the model, with its prior, have produced these readings?
+
+The readings are linearised at the posterior's mode. They are then jointly normal, and the misfit Ψ follows χ².
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from sfer.core.arrays import Array
+from sfer.core.diagnostics import Diagnostic
+from sfer.core.errors import InputError
+from sfer.problem.observed.mode_search import Mode
+
+_SURPRISING = 0.005
+"""Sound readings get a warning less than twice as often as this, since there are several tests."""
+_IMPOSSIBLE = 1e-6
+"""That is 4.9 standard deviations for one reading. A blunder or a wrong model is then far likelier than chance."""
+_ADVICE = "check the sign, the unit and the error of each reading, the prior, and the model with its mesh"
+
+
+@dataclass(frozen=True)
+class PredictionCheck:
+    """`deviations` are of each reading from the prior's prediction, and `conflicts` from that given all the others.
+
+    Both are in standard deviations of the prediction with the reading's error. `p_value` is that of the misfit.
+    """
+
+    deviations: Array
+    conflicts: Array
+    p_value: float
+
+    @classmethod
+    def at(cls, mode: Mode) -> "PredictionCheck":
+        covariance = mode.covariance
+        deviations = covariance @ mode.multipliers / np.sqrt(np.diag(covariance))
+        conflicts = mode.multipliers / np.sqrt(np.diag(np.linalg.inv(covariance)))
+        return cls(deviations, conflicts, float(chdtrc(len(covariance), mode.misfit)))
+
+    def judge(self, labels: Sequence[str]) -> list[Diagnostic]:
+        """Warn of readings that are unlikely, and refuse those that are practically impossible."""
+        if finding := self._finding(labels, _IMPOSSIBLE):
+            text, key = finding
+            raise InputError(f"{text}, which is practically impossible; {_ADVICE}", "observed", *key)
+        if finding := self._finding(labels, _SURPRISING):
+            return [Diagnostic("surprising_readings", f"{finding[0]}. β relies on them as they stand; {_ADVICE}")]
+        return []
+
+    def _finding(self, labels: Sequence[str], level: float) -> tuple[str, tuple[int, ...]] | None:
+        """The plainest statement of what is rarer than this `level`, and the reading that it is about."""
+        count = len(labels)
+        worst = int(np.argmax(np.abs(self.deviations)))
+        if _chance(self.deviations[worst], count) < level or (count == 1 and self.p_value < level):
+            size = np.abs(self.deviations[worst])
+            side = "above" if self.deviations[worst] > 0 else "below"
+            return f"{labels[worst]} lies {size:.3g} standard deviations {side} what the model predicts", (worst,)
+        worst = int(np.argmax(np.abs(self.conflicts)))
+        if _chance(self.conflicts[worst], count) < level:
+            size = np.abs(self.conflicts[worst])
+            text = f"{labels[worst]} lies {size:.3g} standard deviations from what the model predicts given the others"
+            return f"the readings contradict each other: {text}", (worst,)
+        if self.p_value < level:
+            chance = f"so poor a fit has a probability of {self.p_value:.1g}"
+            return f"the model can hardly produce the {count} readings together: {chance}", ()
+        return None
+
+
+def _chance(deviation: float, count: int) -> float:
+    """Bonferroni's bound on the probability that any of so many normal deviations is as large."""
+    return float(2 * count * ndtr(-abs(deviation)))

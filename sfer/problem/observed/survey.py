@@ -1,0 +1,119 @@
+"""What is found out about the readings once for a problem: their modes, and whether points can be projected."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sfer.core.arrays import Array
+from sfer.core.diagnostics import Diagnostic
+from sfer.core.errors import InputError, OutOfCallsError
+from sfer.problem.observed.mode_search import Mode, find_mode
+from sfer.problem.observed.prediction_check import PredictionCheck
+from sfer.problem.observed.projection import Projection
+from sfer.problem.observed.residuals import Residuals
+from sfer.reliability.limit_state import LARGE_CALL_SIZE
+
+_SEED = 19
+"""The deck's seed would make FORM's β depend on it."""
+_REACH = 3.0
+"""Further starts and probes lie so far from the origin."""
+_FAR_REACH = 5.0
+_DIRECTIONS = 6
+_COSTLY_DIRECTIONS = 1
+"""So many random directions are tried both ways, on a small model and on a large one."""
+_NEGLIGIBLE_MASS = 1e-8
+"""A mode with a smaller share of the posterior changes no β up to 5 by more than 0.01."""
+_MAX_LOG_WEIGHT = _REACH**2 / 2
+"""A probe whose weight is farther from 1 is as likely as the mode itself, or as unlikely as one twice as far out."""
+
+
+@dataclass
+class Survey:
+    """`obstacle` says why points cannot be projected, if they cannot. `weights` at the fields' `sites` give the mode.
+
+    The rest is filled in as the run goes on. `log_scale` makes the mean importance weight about 1, and `unreached`
+    counts those of the `weighed` points that the projection could not bring on to the readings.
+    """
+
+    weights: Mapping[str, Array] = field(default_factory=dict)
+    sites: Mapping[str, Array] = field(default_factory=dict)
+    check: PredictionCheck | None = None
+    diagnostics: Sequence[Diagnostic] = ()
+    obstacle: str = ""
+    interruption: OutOfCallsError | None = None
+    """What has ended the survey early. Nothing can then be conditioned."""
+    log_scale: float | None = None
+    weighed: int = field(default=0, init=False)
+    unreached: int = field(default=0, init=False)
+
+
+def survey_readings(residuals: Residuals, labels: Sequence[str], jumping: Sequence[str]) -> tuple[Survey, Mode | None]:
+    """It raises `InputError` if the model cannot produce the readings. The `jumping` inputs have no gradient."""
+    if name := next((name for name in jumping if residuals.follow(name).any()), None):
+        return Survey(obstacle=f"the readings depend on {name}, which changes by jumps"), None
+    modes = _modes(residuals)
+    if not modes:
+        raise InputError("the model gives these readings no value, at the medians or around them", "observed")
+    best = min(modes, key=lambda mode: mode.misfit)
+    check = PredictionCheck.at(best)
+    diagnostics = check.judge(labels)
+    transformation = residuals.transformation
+    weights = {name: best.weights[None, columns] for name, columns in transformation.columns.items()}
+    sites = {name: each.points for name, each in transformation.fields.items()}
+    return Survey(weights, sites, check, diagnostics, _obstacle(residuals, best, modes)), best
+
+
+def _modes(residuals: Residuals) -> list[Mode]:
+    """Search from the origin, from beyond it as seen from that mode, and from random points."""
+    modes: list[Mode] = []
+
+    def search(start: Array) -> None:
+        mode = find_mode(residuals, start, tuple(mode for mode in modes if mode.has_converged))
+        if mode and not any(mode is other for other in modes):
+            modes.append(mode)
+
+    search(np.zeros(residuals.transformation.size))
+    for direction in Projection(residuals, modes[0]).directions[:1] if modes else ():
+        for reach in (_REACH,) if _is_costly(residuals) else (_REACH, _FAR_REACH):
+            search(reach * direction)
+            search(-reach * direction)
+    for direction in () if modes and _is_costly(residuals) and modes[0].gram.any() else _directions(residuals):
+        search(_REACH * direction)
+    return modes
+
+
+def _is_costly(residuals: Residuals) -> bool:
+    return residuals.call_size * residuals.count > LARGE_CALL_SIZE
+
+
+def _directions(residuals: Residuals) -> Iterator[Array]:
+    """Opposite pairs of unit vectors. The scalar variables get as much of each as all the other inputs together."""
+    transformation = residuals.transformation
+    rng = np.random.default_rng(_SEED)
+    for _ in range(_COSTLY_DIRECTIONS if _is_costly(residuals) else _DIRECTIONS):
+        direction = transformation.random_direction(rng)
+        for part in (slice(transformation.scalar_count), slice(transformation.scalar_count, None)):
+            squares = (transformation.dual(direction) * direction)[part].sum()
+            direction[part] /= np.sqrt(squares) if squares > 0 else 1
+        direction /= np.sqrt(transformation.dual(direction) @ direction)
+        yield direction
+        yield -direction
+
+
+def _obstacle(residuals: Residuals, best: Mode, modes: Sequence[Mode]) -> str:
+    if not best.has_converged:
+        return "the search for the likeliest inputs, given the readings, does not converge"
+    rivals = [
+        mode
+        for mode in modes
+        if not best.holds(residuals, mode.at.point) and mode.log_mass > best.log_mass + np.log(_NEGLIGIBLE_MASS)
+    ]
+    if any(mode.has_converged for mode in rivals):
+        return "the readings can be explained in several distinct ways, so the posterior has more than one mode"
+    projection = Projection(residuals, best)
+    projected = projection.project(_REACH * np.array(list(_directions(residuals))))
+    logs = projection.log_weights(projected)[projected.is_defined]
+    if not (np.abs(logs) < _MAX_LOG_WEIGHT).all():
+        return "the readings depend on the inputs too far from linearly"
+    return ""

@@ -1,0 +1,52 @@
+"""The readings of a result as tables and lines: the prior beside the posterior."""
+
+from collections.abc import Iterator
+
+from sfer.report.blocks import ReportTable
+from sfer.report.wording import Summary, format_number, shortened
+
+_MOMENTS = ("prior mean", "prior std", "posterior mean", "posterior std")
+
+
+def _moments(entry: Summary) -> list[str]:
+    styles = {"mean": ".4g", "std": ".3g"}
+    return [
+        format_number(entry[stage][key], style) for stage in ("prior", "posterior") for key, style in styles.items()
+    ]
+
+
+def readings(summary: Summary) -> ReportTable:
+    """The moments are those of what the model predicts, without the reading's error."""
+    entries = (summary.get("observed") or {}).get("readings", ())
+    rows = [
+        (
+            shortened(entry["of"], 30) + ("" if entry["age"] is None else f" at the age {entry['age']:g}"),
+            format_number(entry["value"]),
+            format_number(entry["std"], ".3g"),
+            *_moments(entry),
+            format_number(entry["deviation"], "+.2f"),
+        )
+        for entry in entries
+    ]
+    return ReportTable(("reading of", "value", "error", *_MOMENTS, "deviation"), rows)
+
+
+def updated_inputs(summary: Summary) -> ReportTable:
+    observed = summary.get("observed") or {}
+    entries = observed.get("variables", {}) | observed.get("fields", {})
+    return ReportTable(("updated input", *_MOMENTS), [(name, *_moments(entry)) for name, entry in entries.items()])
+
+
+def lines(summary: Summary) -> Iterator[tuple[str, str]]:
+    if not (observed := summary.get("observed")):
+        return
+    count = len(observed["readings"])
+    text = f"every probability is conditional on {count} reading{'s' if count > 1 else ''}"
+    if summary["beta_prior"] is not None:
+        without = "without them or the evidence" if "p_given" in summary else f"without {'them' if count > 1 else 'it'}"
+        text += f"; {without} β = {format_number(summary['beta_prior'])} by {summary['method']}"
+    yield "Readings", text
+    if observed["p_value"] is not None:
+        yield "Predictive check", f"the model predicts a poorer fit with a probability of {observed['p_value']:.2g}"
+    if observed["method"] == "projection" and not observed["samples"]:
+        yield "Posterior", "its means and standard deviations are those of the linearised readings"
