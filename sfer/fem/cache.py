@@ -59,6 +59,10 @@ class EvaluationCache:
     def __contains__(self, quantity: Callable[["EvaluationCache"], Any]) -> bool:
         return quantity in self._values
 
+    def give(self, quantity: Callable[["EvaluationCache"], T], value: T) -> None:
+        """Let a quantity have this value in place of its own."""
+        self._values[quantity] = value
+
     def for_samples(self, rows: Array) -> "EvaluationCache":
         """A cache of only these samples, which are distinct and in order."""
         if len(rows) == self.samples:

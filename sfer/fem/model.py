@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sfer.autodiff import Tensor, vjp
-from sfer.core.arrays import Array, row_slices
+from sfer.core.arrays import Array
 from sfer.core.errors import Faults, InputError, ModelError, within
 from sfer.core.status import RunOutcome
 from sfer.expressions import Expression
@@ -338,25 +338,25 @@ class FiniteElementModel:
         names: Sequence[str],
         wanted: Mapping[str, Array] | None = None,
         is_compiled: bool = False,
-    ) -> Array:
-        """Return these probes side by side, as [samples, values], with NaN where a sample has no solution.
+    ) -> dict[str, Array]:
+        """Return these probes of one batch, each as [samples or 1, values], with NaN where a sample has no solution.
 
         `wanted` may say that only some values of a probe are read.
         """
-        result = np.full((samples, sum(self.widths(names))), np.nan)
-        for rows in row_slices(samples, 1, self.batch_size(names)):
-            batch = {name: inputs[name][rows] for name in self.coefficients.names & inputs.keys()}
-            cache = EvaluationCache(batch, rows.stop - rows.start)
-            if not (valid := self.coefficients.valid(cache)).all():
-                cache = EvaluationCache({name: value[valid] for name, value in batch.items()}, int(valid.sum()))
-            cache.is_compiled = is_compiled
-            if cache.samples and names:
-                values = [self.probes.named[name].values(cache, (wanted or {}).get(name)) for name in names]
-                result[rows][valid] = np.hstack(
-                    [np.broadcast_to(value, (cache.samples, value.shape[1])) for value in values]
-                )
-            cache.clear()
-        return result
+        batch = {name: inputs[name] for name in self.coefficients.names & inputs.keys()}
+        cache = EvaluationCache(batch, samples)
+        if not (valid := self.coefficients.valid(cache)).all():
+            cache = cache.for_samples(np.flatnonzero(valid))
+        cache.is_compiled = is_compiled
+        probes = {}
+        for name, width in zip(names, self.widths(names), strict=True):
+            if cache.samples:
+                probes[name] = values = self.probes.named[name].values(cache, (wanted or {}).get(name))
+            if cache.samples < samples:
+                probes[name] = np.full((samples, width), np.nan)
+                probes[name][valid] = values if cache.samples else np.nan
+        cache.clear()
+        return probes
 
 
 class ModelSolution:

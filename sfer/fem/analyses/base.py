@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sfer.autodiff import Tensor
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError
-from sfer.fem.cache import EvaluationCache, Inputs
+from sfer.fem.cache import EvaluationCache, Inputs, Quantity
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.elements.plastic.fibre_members import FibreMembers
@@ -165,6 +165,10 @@ class StaticAnalysis(Analysis):
     @abstractmethod
     def deformations(self, cache: EvaluationCache, block: MemberBlock) -> Tensor:
         """The end values […, cells, 12] that give the section forces of a block of members."""
+
+    def linear_output(self, quantity: Quantity, cache: EvaluationCache) -> Tensor:
+        """Evaluate an output that would be linear in the displacements and the loads if the structure were."""
+        return quantity(cache)
 
     def apply_to_displacements(self, cache: EvaluationCache, operator: ElementOperator) -> Tensor:
         return operator(cache[self.displacements])

@@ -9,7 +9,8 @@ from sfer.core.arrays import Array
 from sfer.core.status import Status
 from sfer.fem.analyses.base import SINGULAR, InputScatter, StaticAnalysis
 from sfer.fem.analyses.force_method import MOST_EQUATIONS, ElementForces, ForceMethod
-from sfer.fem.cache import EvaluationCache
+from sfer.fem.analyses.superposition import Superposition
+from sfer.fem.cache import EvaluationCache, Quantity
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.operators import BilinearForm, ElementOperator, apply_form, untaped_form
 from sfer.linalg.solvers.band import MANY_SAMPLES
@@ -22,11 +23,18 @@ class LinearStaticAnalysis(StaticAnalysis):
     allows_vehicles = True
     _mean_stiffness: BilinearForm = ()
     """Empty unless the force method suits the structure."""
+    _superposition: Superposition | None = None
 
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
         equations = self.structure.equations
         if equations.size <= MOST_EQUATIONS and ForceMethod.suits(equations, mean[self.structure.stiffness]):
             self._mean_stiffness = mean[self.structure.stiffness]
+        if not self.structure.loading.vehicles:
+            shifted = scatter.shifted
+            self._superposition = Superposition(self.structure, lambda: [EvaluationCache(shifted(z)) for z in (0, 1)])
+
+    def linear_output(self, quantity: Quantity, cache: EvaluationCache) -> Tensor:
+        return self._superposition.value(cache, quantity) if self._superposition else quantity(cache)
 
     @property
     def floats_per_sample(self) -> int:

@@ -113,6 +113,10 @@ class PointOutputs:
     def probe(self, quantity_at: Callable[[PointSet], ProbeQuantity]) -> Expression:
         return self.probes.add(concatenated([*map(quantity_at, self.point_sets)]), self.labels, self.stability)
 
+    def _linear_probe(self, quantity_at: Callable[[PointSet], ProbeQuantity]) -> Expression:
+        """The probe of a static output that a linear analysis may superpose."""
+        return self.probe(lambda points: partial(points.analyses.statics.linear_output, quantity_at(points)))
+
     @property
     def _points(self) -> Array:
         return np.vstack([each.points for each in self.point_sets])
@@ -132,7 +136,7 @@ class PointOutputs:
 
     def dof_value(self, dof: str, sense: int = 0) -> Expression:
         """The `sense` is 1 if only the largest value is wanted, and −1 if only the least is."""
-        return self.mind_forces(self.probe(lambda points: points.dof_value(dof)), dof, sense)
+        return self.mind_forces(self._linear_probe(lambda points: points.dof_value(dof)), dof, sense)
 
     def mind_forces(self, value: Expression, dof: str | None = None, sense: int = 0) -> Expression:
         """A displacement, or without a `dof` a stress, has no limit under a point force, nor a stress at a support."""
@@ -146,7 +150,7 @@ class PointOutputs:
         return value
 
     def force(self, name: str) -> Expression:
-        force = self.probe(lambda points: points.force(name))
+        force = self._linear_probe(lambda points: points.force(name))
         self.kinds[force.name] = name
         return force
 
@@ -155,7 +159,9 @@ class PointOutputs:
 
     def _component(self, index: int) -> Expression:
         if index not in self._components:
-            self._components[index] = self._stress_probe(lambda points: points.component(index))
+            self._components[index] = self._mind_heat(
+                self.mind_forces(self._linear_probe(lambda points: points.component(index)))
+            )
             self.kinds[self._components[index].name] = list(STRESS_COMPONENTS)[index]
         return self._components[index]
 

@@ -17,8 +17,6 @@ from sfer.problem.components import ComponentSelection
 from sfer.problem.models.response_model import ModelRun, ResponseModel
 from sfer.problem.transformation import Transformation
 
-_MAX_PROBE_VALUES = 1 << 20
-"""The most values of probes that are held at once."""
 _MAX_BANDWIDTH = 600
 """A wider band counts as this wide, since sparse and iterative solvers do not fill it."""
 _SOLVE_SIZE = 150
@@ -85,12 +83,11 @@ class FiniteElementResponse(ResponseModel):
         if not (probes := self.probes(selection.names)):
             return selection.values(inputs, count)
         result = np.empty((count, len(components)))
-        widths = self.model.widths(probes)
-        for rows in row_slices(count, sum(widths), _MAX_PROBE_VALUES):
-            block = {name: values[rows] for name, values in inputs.items()}
-            values = self.model.sample(block, len(result[rows]), probes, self.wanted(selection), is_compiled)
-            outputs = np.hsplit(values, np.cumsum(widths)[:-1])
-            result[rows] = selection.values(block | dict(zip(probes, outputs, strict=True)), len(result[rows]))
+        for rows in row_slices(count, 1, self.model.batch_size(probes)):
+            batch = {name: values[rows] for name, values in inputs.items()}
+            samples = rows.stop - rows.start
+            outputs = self.model.sample(batch, samples, probes, self.wanted(selection), is_compiled)
+            result[rows] = selection.values(batch | outputs, samples)
         return result
 
     def run(self, inputs: Inputs) -> ModelRun:

@@ -62,7 +62,7 @@ def test_an_analysis_keeps_what_it_declares(member):
     assert drawn.shape == (model.main.dof_map.size,) and np.isfinite(drawn).all() and drawn.any()
 
     batch = model.sample({"E": np.array([[1.1], [0.8]]), "P": np.array([[0.9], [1.2]])}, 2, probes)
-    assert batch[:1] == pytest.approx(values, rel=1e-5)
+    assert np.hstack([batch[probe][:1] for probe in probes]) == pytest.approx(values, rel=1e-5)
 
     probe = max(probes, key=lambda name: name in model.responses["r"].names)
     weights = np.random.default_rng(0).uniform(size=solution[probe].shape)
