@@ -1,6 +1,7 @@
 """What the β of the continuous problem costs, beside an earlier release that gave no interval.
 
 Every time is the processor time of a whole process with one thread, and both sides of a ratio are measured in one run.
+Each row is written into `docs/benchmarks.md`.
 """
 
 import argparse
@@ -15,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from common import CASES, Measured, conclude, duration, print_table, timed
+from common import CASES, Measured, conclude, duration, print_table, timed, write_row
 
 from sfer.execution.cores import THREAD_VARIABLES
 
@@ -29,6 +30,11 @@ SAMPLED_FOOTING = (
 LEAST_SPEED_UP = 10
 MOST_FORM_RUNS = 5
 LARGE_WITHIN = 0.05
+SLOWEST = (
+    *("built_up_column", "bracket", "random_vibration", "eye_bar_chain", "footing"),
+    *("two_footings", "resonance", "three_storeys", "meshfree_plate", "plate_cantilever"),
+)
+SLOWEST_SPEED_UP = 4
 Targets = dict[str, bool]
 
 
@@ -94,6 +100,12 @@ def within(bench: Bench) -> Targets:
         ["Footing", "Release", "Now", "Times as fast", "Release's β", "Best estimate"],
         [["`--within 0.02`", *times, f"{ratio:.1f}", beta_cell(theirs), interval_cell(ours)]],
     )
+    job = [
+        "`footing.yaml --within 0.02`",
+        "Cheapest way to that accuracy: `--no-estimate --set n=4`, a `full` field, "
+        "and importance sampling to a cov of 0.04",
+    ]
+    _write("within", job, theirs["seconds"], ours["seconds"], f"{LEAST_SPEED_UP} times", ratio >= LEAST_SPEED_UP)
     return {
         "both reach their accuracy": theirs["exit"] == 0 and is_within(ours, 0.02),
         f"{LEAST_SPEED_UP} times as fast as the release": ratio >= LEAST_SPEED_UP,
@@ -114,6 +126,9 @@ def defaults(bench: Bench) -> Targets:
     print_table(["Default run", "Release", "Now", "Now ÷ release", "Release's β", "Best estimate"], rows)
     if left_out := [case for case in pairs if case not in counted]:
         print(f"Left out, as the release does not finish them here: {', '.join(left_out)}")
+    if counted and not bench.options.cases:
+        job = [f"Default runs of its {len(counted)} shipped cases, with their intervals", "Default runs"]
+        _write("defaults", job, totals[0], totals[1], "No slower in all", totals[1] <= totals[0])
     # By default no calls of an external solver are spent on an interval.
     built_in = [ours for case, (_, ours) in counted.items() if "external:" not in _deck_text(case)]
     return {
@@ -121,6 +136,31 @@ def defaults(bench: Bench) -> Targets:
         "every case without an external solver has an interval": all(half_width(run) is not None for run in built_in),
         "no slower in all than the release": bool(counted) and totals[1] <= totals[0],
     }
+
+
+def slowest(bench: Bench) -> Targets:
+    """A first run of each case is not timed, since it may compile kernels."""
+    for case in SLOWEST:
+        bench.current.run(case)
+    pairs = {case: bench.side_by_side(case) for case in SLOWEST}
+    print_table(
+        ["Default run", "Release", "Now", "Now ÷ release", "Best estimate"],
+        [[f"`{case}`", *_comparison(a["seconds"], b["seconds"]), interval_cell(b)] for case, (a, b) in pairs.items()],
+    )
+    theirs, ours = (sum(pair[side]["seconds"] for pair in pairs.values()) for side in (0, 1))
+    is_met = theirs >= SLOWEST_SPEED_UP * ours
+    job = ["Default runs of ten slow cases, with their intervals", "Default runs"]
+    _write("slowest", job, theirs, ours, f"{SLOWEST_SPEED_UP} times", is_met)
+    return {
+        "all finish": all(run["exit"] == 0 for pair in pairs.values() for run in pair),
+        "every case has an interval": all(half_width(run) is not None for _, run in pairs.values()),
+        f"{SLOWEST_SPEED_UP} times as fast in all as the release": is_met,
+    }
+
+
+def _write(name: str, job: Sequence[str], theirs: float, ours: float, target: str, is_met: bool) -> None:
+    reached = f"{theirs / ours:.3g} times as fast" if theirs >= ours else f"{ours / theirs:.3g} times as long"
+    write_row(name, [*job, duration(theirs), duration(ours), reached, target + ": **missed**" * (not is_met)])
 
 
 def _deck_text(case: str) -> str:
@@ -141,14 +181,16 @@ def million(bench: Bench) -> Targets:
         ["Footing", "FORM alone", "With the interval", "Ratio", "FORM's β", "Best estimate"],
         [[name, *_comparison(form["seconds"], ours["seconds"]), beta_cell(form), interval_cell(ours)]],
     )
+    is_met = form["exit"] == 0 and ours["seconds"] <= MOST_FORM_RUNS * form["seconds"]
+    job = [f"The footing with a `full` field, {name}", "FORM alone"]
+    _write("million", job, form["seconds"], ours["seconds"], f"At most {MOST_FORM_RUNS} times", is_met)
     return {
         f"±{LARGE_WITHIN}": is_within(ours, LARGE_WITHIN),
-        f"at most {MOST_FORM_RUNS} times FORM": form["exit"] == 0
-        and ours["seconds"] <= MOST_FORM_RUNS * form["seconds"],
+        f"at most {MOST_FORM_RUNS} times FORM": is_met,
     }
 
 
-ROWS = {"within": within, "defaults": defaults, "million": million}
+ROWS = {"within": within, "defaults": defaults, "slowest": slowest, "million": million}
 
 
 def unpack_release(folder: Path) -> Path:
@@ -164,7 +206,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("rows", nargs="*", metavar="ROW", help=f"out of {', '.join(ROWS)}; by default all")
-    add("--rounds", type=int, default=1, help="of the rows within and defaults")
+    add("--rounds", type=int, default=1, help="of the rows within, defaults and slowest")
     add("--cases", nargs="+", choices=[path.stem for path in CASES.glob("*.yaml")], metavar="CASE", help="of defaults")
     add("--size", type=int, default=36, help="the footing's n in the row million; 36 gives 1,036,800 unknowns")
     options = parser.parse_args()

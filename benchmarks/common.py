@@ -1,6 +1,7 @@
 """What the benchmarks share: running a deck within the process, and printing tables for the docs."""
 
 import argparse
+import gc
 import json
 import os
 import re
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from sfer.cli import GARBAGE_THRESHOLD
 from sfer.deck import CheckedCase, load
 from sfer.execution.cores import THREAD_VARIABLES, keep_freed_memory
 from sfer.results.store import FileStore, ResultStore
@@ -28,6 +30,7 @@ Result = tuple[list[str], dict[str, bool]]
 
 # Runs within the process are to be timed as the command line makes them.
 keep_freed_memory()
+gc.set_threshold(GARBAGE_THRESHOLD)
 
 
 def timed(job: Callable[[], Any]) -> tuple[float, Any]:
@@ -87,6 +90,15 @@ def conclude(targets: dict[str, bool]) -> None:
     raise SystemExit(not all(targets.values()))
 
 
+def write_row(name: str, cells: Sequence[str]) -> None:
+    """Print a row, and put it in place of its line in the docs."""
+    line = table_line([f"`{name}`", *cells])
+    print(line, flush=True)
+    text, count = re.subn(rf"^\| `{name}` \|.*", line, DOCS.read_text("utf-8"), flags=re.M)
+    assert count == 1, f"the docs need one row `{name}`"
+    DOCS.write_text(text, "utf-8")
+
+
 def tabulate(jobs: dict[str, Callable[[str], Result]], description: str | None) -> None:
     """Measure the rows that the command line names, or all, and put each in place of its line in the docs.
 
@@ -101,10 +113,6 @@ def tabulate(jobs: dict[str, Callable[[str], Result]], description: str | None) 
     targets = {}
     for name in names:
         cells, row_targets = jobs[name](name)
-        line = table_line([f"`{name}`", *cells])
-        print(line, flush=True)
-        text, count = re.subn(rf"^\| `{name}` \|.*", line, DOCS.read_text("utf-8"), flags=re.M)
-        assert count == 1, f"the docs need one row `{name}`"
-        DOCS.write_text(text, "utf-8")
+        write_row(name, cells)
         targets |= {f"{name}: {text}": met for text, met in row_targets.items()}
     conclude(targets)

@@ -50,6 +50,13 @@ ROWS = {
     "plate": Row("FORM, `plate_cantilever`", "OpenTURNS around scikit-fem", 100, "plate_cantilever", rounds=2),
     "frame": Row("FORM, frame of 880 variables", DIFFERENTIATED, 10, TALL.deck(), rounds=3, peer=("frame", TALL)),
     "low_frame": Row("FORM, frame of 240 variables", DIFFERENTIATED, 10, LOW.deck(), peer=("frame", LOW)),
+    "low_frame_parts": Row(
+        "The same, with a part and a variable for each member",
+        DIFFERENTIATED,
+        10,
+        LOW.deck_by_parts(),
+        peer=("frame", LOW),
+    ),
     "beam": Row("Monte Carlo, `beam_fixed`", f"{WRAPPED}, model updated", 50, "beam_fixed", samples=2_000_000),
     "rebuilt": Row(
         "Monte Carlo, `beam_fixed`",

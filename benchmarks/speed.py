@@ -4,15 +4,16 @@ Each side has a process of its own with one thread. Rounds alternate, and median
 """
 
 import importlib
+import json
 import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import chdir
+from contextlib import chdir, contextmanager
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -27,6 +28,10 @@ STARTS = {
     "help": ("`sfer --help`", 0.5, ["--help"]),
     "start": ("`sfer run beam_fixed.yaml`", 2, ["run", CASES / "beam_fixed.yaml", "--fresh", "-o", "case.h5"]),
 }
+WITHIN = 0.02
+FINE_PLATE = 32
+"""The elements through the depth with which the peer's β is within 0.01 of the true one."""
+LEAST_SPEED_UP = 200
 
 
 class Stopwatch(Progress):
@@ -118,12 +123,19 @@ def against_a_peer(name: str) -> Result:
     return [row.job, row.against, *times, "; ".join(answers)], targets
 
 
-def process_seconds(commands: Sequence[Sequence[str | Path]], rounds: int) -> list[float]:
-    """The median time of Python with each list of arguments. A first round compiles the modules, as installing does."""
+@contextmanager
+def python_runner() -> Iterator[Callable[[Sequence[str | Path]], bytes]]:
+    """Runs Python with some arguments in a scratch folder, which keeps the compiled modules. Gives what it prints."""
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
         start = partial(subprocess.run, cwd=folder, env=environment, capture_output=True, check=True)
-        times = [[timed(partial(start, [sys.executable, *words]))[0] for words in commands] for _ in range(1 + rounds)]
+        yield lambda words: start([sys.executable, *words]).stdout
+
+
+def process_seconds(commands: Sequence[Sequence[str | Path]], rounds: int) -> list[float]:
+    """The median time of Python with each list of arguments. A first round compiles the modules, as installing does."""
+    with python_runner() as python:
+        times = [[timed(partial(python, words))[0] for words in commands] for _ in range(1 + rounds)]
     return [median(seconds) for seconds in zip(*times[1:], strict=True)]
 
 
@@ -136,6 +148,33 @@ def whole_process(_: str) -> Result:
     ratios = " and ".join(f"{theirs / seconds:.2g}" for seconds in ours)
     times = [duration(theirs), " and ".join(map(duration, ours)), f"{ratios} times as fast"]
     return [job, ROWS["plate"].against, *times, "", ""], {}
+
+
+def interval_process(_: str) -> Result:
+    """The time to an interval for β. The peer is told its mesh, and may spend the whole width on sampling."""
+    peer = "import json, sys; sys.path.append(sys.argv[1]); import peers.plate as p; "
+    peer += f"print(json.dumps(p.measure({FINE_PLATE}, {WITHIN})))"
+    ours = ["-m", "sfer", "run", CASES / "plate_cantilever.yaml", "--fresh", "--json", "-o", "case.h5"]
+    with python_runner() as python:
+        # The first run compiles the modules, as installing does.
+        runs = [timed(lambda: python([*ours, "--within", str(WITHIN)])) for _ in range(4)][1:]
+        python(["-c", "import openturns, skfem"])
+        their_time, printed = timed(lambda: python(["-c", peer, Path(__file__).parent]))
+    our_time = median(seconds for seconds, _ in runs)
+    best = json.loads(runs[-1][1])["best"]
+    theirs = json.loads(printed)
+    is_met = their_time >= LEAST_SPEED_UP * our_time
+    cells = [
+        f"`plate_cantilever --within {WITHIN}`, as whole processes",
+        "OpenTURNS around scikit-fem: FORM and importance sampling",
+        duration(their_time),
+        duration(our_time),
+        f"{their_time / our_time:.3g} times as fast",
+        f"{LEAST_SPEED_UP} times" + ": **missed**" * (not is_met),
+        f"β {best['beta']:.3f}, {theirs['beta']:.3f}; solves {best['solves']:,}, {theirs['model_calls']:,}",
+    ]
+    overlap = best["lower"] - WITHIN <= theirs["beta"] <= best["upper"] + WITHIN
+    return cells, {f"{LEAST_SPEED_UP} times": is_met, "the intervals overlap": overlap}
 
 
 def start_up(name: str) -> Result:
@@ -154,6 +193,6 @@ def start_up(name: str) -> Result:
 
 
 if __name__ == "__main__":
-    checked = {f"{name}_checked": checks for name, row in ROWS.items() if not row.samples}
-    processes = dict.fromkeys(STARTS, start_up) | {"plate_process": whole_process}
+    checked = {f"{name}_checked": checks for name, row in ROWS.items() if not row.samples and name != "low_frame_parts"}
+    processes = dict.fromkeys(STARTS, start_up) | {"plate_process": whole_process, "plate_within": interval_process}
     tabulate(dict.fromkeys(ROWS, against_a_peer) | processes | checked, __doc__)

@@ -1,4 +1,4 @@
-"""FORM on the cantilever plate as it is done without sfer: OpenTURNS around scikit-fem, with forward differences.
+"""The cantilever plate as it is done without sfer: OpenTURNS around scikit-fem, and FORM with forward differences.
 
 The peer gets every ordinary advantage: the basis, the load and the field's expansion are set up once.
 """
@@ -10,10 +10,11 @@ from common import Measured
 from peers.shared import expansion, failure, lognormal
 from skfem.helpers import ddot, sym_grad, trace
 
-N = 16
 LIMIT = 0.33
 NU = 0.3
 TERMS = 50
+BLOCK = 20
+"""The samples between two tests of their coefficient of variation."""
 
 
 @skfem.BilinearForm
@@ -22,8 +23,9 @@ def stiffness(u: object, v: object, w: object) -> object:
     return w.modulus * (ddot(a, b) / (1 + NU) + NU / (1 - NU**2) * trace(a) * trace(b))
 
 
-def measure() -> Measured:
-    mesh = skfem.MeshQuad.init_tensor(np.linspace(0, 4, 4 * N + 1), np.linspace(0, 1, N + 1))
+def measure(n: int = 16, within: float | None = None) -> Measured:
+    """FORM with `n` elements through the depth. Importance sampling then narrows the 95% interval of β to `within`."""
+    mesh = skfem.MeshQuad.init_tensor(np.linspace(0, 4, 4 * n + 1), np.linspace(0, 1, n + 1))
     basis = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementQuad1()), intorder=3)
     end = basis.boundary(lambda x: np.isclose(x[0], 4))
     load = skfem.LinearForm(lambda v, _: -v[1]).assemble(end)
@@ -46,4 +48,19 @@ def measure() -> Measured:
     solver.setStartingPoint([0.0] * TERMS)
     algorithm = ot.FORM(solver, failure(function, ot.Normal(TERMS)))
     algorithm.run()
-    return {"beta": algorithm.getResult().getHasoferReliabilityIndex(), "model_calls": solves}
+    form = algorithm.getResult()
+    beta = form.getHasoferReliabilityIndex() if within is None else importance_sampling(form, within)
+    return {"beta": beta, "model_calls": solves}
+
+
+def importance_sampling(form: ot.FORMResult, within: float) -> float:
+    normal = ot.Normal()
+    beta = form.getHasoferReliabilityIndex()
+    cov = within / 1.96 * normal.computePDF(beta) / normal.computeCDF(-beta)
+    ot.RandomGenerator.SetSeed(0)
+    algorithm = ot.PostAnalyticalImportanceSampling(form)
+    algorithm.setBlockSize(BLOCK)
+    algorithm.setMaximumOuterSampling(1_000_000)
+    algorithm.setMaximumCoefficientOfVariation(cov)
+    algorithm.run()
+    return -normal.computeScalarQuantile(algorithm.getResult().getProbabilityEstimate())

@@ -2,12 +2,14 @@
 
 import gc
 
-__all__ = ["main"]
+__all__ = ["GARBAGE_THRESHOLD", "main"]
+
+GARBAGE_THRESHOLD = 200_000
+"""Collecting garbage while the libraries load, and again at exit, would take a fifth of a short run."""
 
 
 def main() -> None:
-    # Collecting garbage while the libraries load, and again at exit, would take a fifth of a short run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(GARBAGE_THRESHOLD)
     from sfer.cli.commands import app
     from sfer.cli.exits import output_checked
     from sfer.execution.cores import keep_freed_memory

@@ -25,7 +25,6 @@ from sfer.deck.states import state_model
 from sfer.deck.validation_errors import faults_of
 from sfer.expressions.scope import Scope, described
 from sfer.mesh.box import AXES
-from sfer.mesh.io.reading import read_raw_mesh
 
 
 @dataclass(frozen=True)
@@ -152,6 +151,8 @@ def validate(
     diagnostics += ineffective_input(deck, document)
     if deck.model and deck.model.mesh and deck.model.mesh.file:
         ignored = deck.structure.mesh.ignore if deck.structure else ()
+        from sfer.mesh.io.reading import read_raw_mesh
+
         diagnostics += read_raw_mesh(deck.model.mesh.file, read_and_keep, ignored).notes
     return CheckedCase(deck, document, scope, files, tuple(dict.fromkeys(diagnostics)))
 

@@ -25,7 +25,8 @@ class Expression:
 
     @cached_property
     def names(self) -> frozenset[str]:
-        return frozenset(node.name for node in walk([self]) if node.operator == "name")
+        nodes = walk([self]) if self.arguments else [self]
+        return frozenset(node.name for node in nodes if node.operator == "name")
 
     def replace(self, replacements: Mapping[Any, "Expression"]) -> "Expression":
         """A copy in which names, or nodes, are replaced."""

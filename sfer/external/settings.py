@@ -21,7 +21,6 @@ from sfer.external.placement import Placement
 from sfer.external.sources import script_digests
 from sfer.external.templates import Template
 from sfer.mesh.generate.listed import listed_mesh
-from sfer.mesh.io.reading import read_raw_mesh
 from sfer.parsing.encodings import UTF_16, decode
 from sfer.parsing.settings import SCALAR, Choice, Count, Counts, Numbers, Positive, Positives, Settings, Whole, scope_of
 
@@ -199,6 +198,8 @@ class PlacementSettings(Settings):
         return Placement.listed(listed_mesh(nodes, self.elements or {}), by_id=True)
 
     def _read(self, info: ValidationInfo) -> Placement:
+        from sfer.mesh.io.reading import read_raw_mesh
+
         return Placement.listed(read_raw_mesh(self.file or "", scope_of(info).read_file))
 
     @property

@@ -4,9 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sfer.fem.dofs import DofMap
-from sfer.fem.meshfree.dofs import MeshfreeDofMap
-from sfer.fem.meshfree.limitations import refuse_unsupported
-from sfer.fem.meshfree.structure import MeshfreeStructure
 from sfer.fem.structure import Structure
 
 
@@ -24,7 +21,16 @@ class Approximation:
     is_smooth: bool = False
 
 
-APPROXIMATIONS = {
-    "elements": Approximation(DofMap, Structure),
-    "meshfree": Approximation(MeshfreeDofMap, MeshfreeStructure, refuse_unsupported, is_smooth=True),
+def _meshfree() -> Approximation:
+    from sfer.fem.meshfree.dofs import MeshfreeDofMap
+    from sfer.fem.meshfree.limitations import refuse_unsupported
+    from sfer.fem.meshfree.structure import MeshfreeStructure
+
+    return Approximation(MeshfreeDofMap, MeshfreeStructure, refuse_unsupported, is_smooth=True)
+
+
+APPROXIMATIONS: dict[str, Callable[[], Approximation]] = {
+    "elements": lambda: Approximation(DofMap, Structure),
+    "meshfree": _meshfree,
 }
+"""Each is made by a function, so that a run imports only its own."""

@@ -122,7 +122,7 @@ class FiniteElementModel:
     ) -> dict[str, Callable[[], Expression]]:
         """Build a state and its checks. Return what gives its responses once the analyses are prepared."""
         settings = definition.states[state].settings
-        approximation = APPROXIMATIONS[settings.approximation]
+        approximation = APPROXIMATIONS[settings.approximation]()
         approximation.refuse_unsupported(settings, state, definition.responses, definition.checks, definition.fields)
         borders = find_discontinuities([settings], self.mesh.box).properties
         removed = definition.states[state].removed
@@ -293,7 +293,7 @@ class FiniteElementModel:
     @property
     def converges_faster(self) -> bool:
         """Whether errors may fall faster than with the square of the elements' size."""
-        if any(APPROXIMATIONS[structure.settings.approximation].is_smooth for structure in self.structures):
+        if any(APPROXIMATIONS[structure.settings.approximation]().is_smooth for structure in self.structures):
             return True
         is_static_grid = self.mesh.grid and self._is_exact_on_members
         shapes = [block.shape for block in self.mesh.blocks]

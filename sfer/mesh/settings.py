@@ -10,12 +10,10 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from sfer.core.errors import InputError, within
 from sfer.expressions import Expression, constant
 from sfer.mesh.generate.listed import listed_mesh
-from sfer.mesh.generate.polygons.meshing import polygon_mesh
 from sfer.mesh.generate.structured import structured_mesh, uniform_grid
 from sfer.mesh.io.added_groups import AddedGroup
 from sfer.mesh.io.conversion import to_mesh
 from sfer.mesh.io.raw_mesh import RawMesh
-from sfer.mesh.io.reading import read_mesh
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.refine.members import divide_members
 from sfer.mesh.select.settings import At
@@ -120,6 +118,8 @@ class MeshSettings(Settings):
 
     def _load(self, info: ValidationInfo) -> None:
         if self.file is not None:
+            from sfer.mesh.io.reading import read_mesh
+
             groups = tuple(group.named(name) for name, group in self.groups.items())
             try:
                 self._file_mesh = read_mesh(self.file, scope_of(info).read_file, self.axes, self.ignore, groups)
@@ -200,6 +200,8 @@ class MeshSettings(Settings):
 
     def _as_given(self, means: Mapping[str, float], places: Sequence[At], has_shells: bool) -> Mesh:
         if self.polygons and self.size:
+            from sfer.mesh.generate.polygons.meshing import polygon_mesh
+
             return polygon_mesh(self.polygons, self.size, places)
         if self.is_grid:
             return structured_mesh(uniform_grid(self.lengths, self.divisions))

@@ -173,6 +173,8 @@ class Distribution(TableSettings):
     def parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """At these coordinates. A parent that is not among the `values` has its typical value."""
         expressions = self._expressions
+        if all(expression.is_constant for expression in expressions.values()):
+            return {key: np.float64(expression.number) for key, expression in expressions.items()}
         return dict(
             zip(expressions, Program(list(expressions.values()))({**self._typical_parents, **values}), strict=True)
         )

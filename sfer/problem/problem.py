@@ -9,8 +9,6 @@ from sfer.deck import Deck
 from sfer.deck.dependence import ancestors
 from sfer.execution.journal import Journal
 from sfer.expressions.scope import AGE
-from sfer.external.inputs import CallBuilder
-from sfer.external.solver import ExternalSolver
 from sfer.fem.model import FiniteElementModel
 from sfer.mesh.box import Box
 from sfer.probability.families import Normal
@@ -19,7 +17,6 @@ from sfer.problem.base_mesh import BaseMesh
 from sfer.problem.level import Level, ModelKey
 from sfer.problem.mesh_recipe import mesh_recipe
 from sfer.problem.models.builder import ModelBuilder, field_regions
-from sfer.problem.models.external import ExternalResponse
 from sfer.problem.models.parallel import ParallelResponse
 from sfer.problem.models.response_model import ResponseModel
 from sfer.problem.observed.conditioning import Conditioning
@@ -115,6 +112,10 @@ class Problem:
         if deck.structure:
             return ParallelResponse(deck, self.model(level), level, self.resources)
         if deck.external:
+            from sfer.external.inputs import CallBuilder
+            from sfer.external.solver import ExternalSolver
+            from sfer.problem.models.external import ExternalResponse
+
             scalars = [*self.variables.names, *([AGE] if deck.service else [])]
             calls = CallBuilder(deck.external, deck.outputs, self._regions, scalars)
             return ExternalResponse(

@@ -33,6 +33,8 @@ _DENSE_SIZE_PER_MODE = 12
 _MAX_RESTARTS = 3000
 _RESTARTS_BEFORE_SHIFTING = 40
 """Well separated modes take a few. So many cost more than the factorisations that find a shift."""
+_SHORT_BASIS = 8
+"""A mode that is wanted alone lies well apart from the next. So many vectors find it, where ARPACK would take 20."""
 _SHIFT_FACTOR = 8.0
 _LEAST_SHIFT = 1e-9
 """As a share of the greatest |μ|. Below it, rounding decides whether the shifted matrix is definite."""
@@ -144,13 +146,12 @@ class Eigenproblem:
         # The shift lets modes with μ = 0, as under tension, converge too.
         if not np.isfinite(shift := _spectral_width(factor, mass, start)):
             return None
-        shifted = aslinearoperator(mass + shift * stiffness)
+        shifted = aslinearoperator(pattern.matrix(mass_values + shift * stiffness_values))
+        limits = {"maxiter": restarts, "ncv": _SHORT_BASIS if count == 1 and restarts < _MAX_RESTARTS else None}
 
         def largest(operator: LinearOperator, wanted: int, start: Array) -> tuple[Array, Array]:
             try:
-                return eigsh(
-                    operator, wanted, stiffness, Minv=inverse, which="LA", v0=start, tol=1e-11, maxiter=restarts
-                )
+                return eigsh(operator, wanted, stiffness, Minv=inverse, which="LA", v0=start, tol=1e-11, **limits)
             except ArpackError as error:
                 raise SolverError(f"the eigensolver broke down on {pattern.size} unknowns: {error}") from None
 

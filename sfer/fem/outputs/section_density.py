@@ -6,7 +6,6 @@ each span, which may be much shorter than the member that the mesh lists.
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from sfer.core.arrays import Array
 from sfer.fem.elements.members import MemberBlock
@@ -67,6 +66,8 @@ def _shares_of_spans(structure: Structure, block: MemberBlock) -> Array:
     points = np.unique(members[rows] * len(mesh.nodes) + ends[rows, sides], return_inverse=True)[1]
     size = len(cells) + len(points)
     graph = coo_array((np.ones(len(rows)), (rows, len(cells) + points)), (size, size))
+    from scipy.sparse.csgraph import connected_components
+
     spans = connected_components(graph, directed=False)[1][: len(cells)]
     counts = np.bincount(members[np.unique(spans, return_index=True)[1]])[members]
     lengths = np.linalg.norm(mesh.nodes[ends[:, 1]] - mesh.nodes[ends[:, 0]], axis=1)

@@ -57,7 +57,7 @@ def to_mesh(raw_mesh: RawMesh) -> Mesh:
         if name in raw_mesh.surfaces and all_facets:
             matches = all_facets.find(raw_mesh.surfaces[name])
             facets = np.vstack([facets, all_facets.owners[matches[matches >= 0]]])
-        facets, edges = (np.unique(pairs[pairs[:, 0] >= 0], axis=0) for pairs in (facets, edge_of[members]))
+        facets, edges = _distinct_sides(facets), _distinct_sides(edge_of[members])
         nodes = raw_mesh.node_sets.get(name, NO_INDICES)
         if not (is_node_set := len(nodes) > 0):
             nodes = np.append(mesh.nodes_of(cells, facets, edges), vertex_nodes[np.isin(vertices, members)])
@@ -70,6 +70,12 @@ def to_mesh(raw_mesh: RawMesh) -> Mesh:
     formulations = [replace(given, cells=np.setdiff1d(cell_of[given.cells], -1)) for given in raw_mesh.formulations]
     mirrored_ids = mesh.cell_ids[np.flatnonzero(is_mirrored)]
     return replace(mesh, diagnostics=diagnostics, formulations=tuple(formulations), mirrored_ids=mirrored_ids)
+
+
+def _distinct_sides(pairs: Array) -> Array:
+    """Of pairs of a cell and a side, in which -1 stands for none. A frame has hundreds of groups without any."""
+    sides = pairs[pairs[:, 0] >= 0]
+    return np.unique(sides, axis=0) if len(sides) else sides
 
 
 def _continuum_mesh(raw_mesh: RawMesh, points: Array, dimension: int, cell_of: Array) -> tuple[Mesh, Array]:

@@ -4,6 +4,7 @@ A parameter changes the input's value at a given underlying Gaussian and, throug
 correlation of the underlying Gaussians. Both effects are taken by central differences, with no further model call.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -69,6 +70,17 @@ def perturbed_distribution(distribution: Distribution, moment: str, step: float)
     return distribution.restated({key: None for key in ("cov", *kind.parameters) if key not in kind.optional} | moments)
 
 
+def _first_alike(variables: Mapping[str, Variable]) -> dict[str, str]:
+    """For each variable whose parameters are numbers, the first that is stated alike, as those of members often are."""
+    firsts: dict[object, str] = {}
+    alike = {}
+    for name, variable in variables.items():
+        if variable.distribution in DISTRIBUTIONS and not (variable.parents or variable.data_fit):
+            key = variable.distribution, variable.maximum_of, *variable.parameters({}).items()
+            alike[name] = firsts.setdefault(key, name)
+    return alike
+
+
 class ParameterSensitivities:
     """Differentiates β at design points. It keeps the perturbed distributions, which all design points share."""
 
@@ -76,6 +88,8 @@ class ParameterSensitivities:
         self.limit_state = limit_state
         self._problem = limit_state.problem
         self._transformation = limit_state.transformation
+        self._like = _first_alike(self._problem.deck.variables)
+        self._spread = cache(self._standard_deviation)
         self._perturbation = cache(self._perturb)
         self._correlations = cache(self._underlying_correlations)
 
@@ -95,7 +109,8 @@ class ParameterSensitivities:
             return None
         if not field and not alphas[columns].any():
             return 0.0
-        step = _RELATIVE_STEP * self._spread(name)
+        like = self._like.get(name, name)
+        step = _RELATIVE_STEP * self._spread(like)
         if not np.isfinite(step):
             return None
         z = transformation.gaussian(name, gaussians[None])[0]
@@ -106,7 +121,7 @@ class ParameterSensitivities:
         derivative = np.ravel(unperturbed.derivative(z))
         changes = []
         for signed_step in (step, -step):
-            if (perturbation := self._perturbation(name, moment, signed_step)) is None:
+            if (perturbation := self._perturbation(like, moment, signed_step)) is None:
                 return None
             marginal, conditional, population, group = perturbation
             perturbed = conditional.given(scalars) if conditional else marginal
@@ -124,7 +139,7 @@ class ParameterSensitivities:
             changes.append(joint - alphas[columns] @ shift)
         return float((changes[0] - changes[1]) / (2 * step))
 
-    def _spread(self, name: str) -> float:
+    def _standard_deviation(self, name: str) -> float:
         """A predictive distribution may have no standard deviation, but its data have one."""
         variable = self._problem.deck.variables.get(name)
         if variable and variable.data_fit:
@@ -165,6 +180,8 @@ class ParameterSensitivities:
             copy_alphas = alphas[columns[name]]
             over_pairs = (copy_alphas.sum() ** 2 - copy_alphas @ copy_alphas) / 2
             return -beta * over_pairs * nataf.solve_pair(marginal, marginal, rho, strict=False)
+        if name not in self._problem.variables.series:
+            return 0.0
         partners, underlying = self._correlations(name, marginal)
         return float(-beta * alphas[columns[name].start] * alphas[partners] @ underlying)
 
