@@ -1,7 +1,8 @@
 """The Python interface, which the package exports. It neither prints nor exits, and imports NumPy only when called."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -71,6 +72,16 @@ class Results:
         return self._answer("pf")
 
     @property
+    def sobol(self) -> dict[str, Any] | None:
+        """The indices of `sensitivity`, as in the summary: `first` and `total` by input. None for any other run."""
+        return self._answer("sobol")
+
+    @property
+    def fragility(self) -> dict[str, Any] | None:
+        """The curve of `fragility`, as in the summary: `median`, `dispersion` and `annual`. None for any other run."""
+        return self._answer("fragility")
+
+    @property
     def eta_beta(self) -> float | None:
         """The discretisation error of β over all axes, in percent. None if it was not estimated."""
         return self._answer("eta_beta")["total"]
@@ -135,6 +146,42 @@ def refine(
     return _run_pipeline(case, within, output, workers, refine=True, until=until, fresh=fresh)
 
 
+def sensitivity(
+    case: Case,
+    response: str,
+    *,
+    age: float | None = None,
+    within: float | None = None,
+    output: FilePath | None = None,
+    fresh: bool = False,
+    workers: int = 1,
+) -> Results:
+    """Do what `sfer sensitivity` does. `within` is the half-width of the indices, 0.01 by default."""
+    from sfer.study.sensitivity.study import SensitivityRequest
+
+    return _run_pipeline(case, None, output, workers, SensitivityRequest(response, within, age).run, fresh=fresh)
+
+
+def fragility(
+    case: Case,
+    path: str,
+    intensities: Iterable[float],
+    *,
+    hazard: FilePath | None = None,
+    hazard_columns: str | None = None,
+    hazard_is: str | None = None,
+    within: float | None = None,
+    output: FilePath | None = None,
+    fresh: bool = False,
+    workers: int = 1,
+) -> Results:
+    """Do what `sfer sweep --fragility` does, or with a `hazard` table what `--hazard` does."""
+    from sfer.study.fragility.request import FragilityRequest
+
+    request = FragilityRequest(None if hazard is None else Path(hazard), hazard_columns, hazard_is)
+    return _run_pipeline(case, within, output, workers, partial(request.run, path, intensities), fresh=fresh)
+
+
 def read(path: FilePath) -> Results:
     """The results in a file. Raises InputError if it is missing, damaged or not sfer's."""
     from sfer.report.stored import StoredResult
@@ -142,7 +189,14 @@ def read(path: FilePath) -> Results:
     return Results(StoredResult.read(Path(path)).summary)
 
 
-def _run_pipeline(case: Case, within: float | None, output: FilePath | None, workers: int, **requested: Any) -> Results:
+def _run_pipeline(
+    case: Case,
+    within: float | None,
+    output: FilePath | None,
+    workers: int,
+    study: Callable[..., Any] | None = None,
+    **requested: Any,
+) -> Results:
     from contextlib import ExitStack
 
     from sfer.execution import cores, launching
@@ -167,5 +221,5 @@ def _run_pipeline(case: Case, within: float | None, output: FilePath | None, wor
             ResultStore(Path()) if output is None else stack.enter_context(FileStore(Path(output), requested["fresh"]))
         )
         options = pipeline.RunOptions(engine=engine, **requested)
-        summary = pipeline.run(checked, store, options, Progress()).summary
+        summary = (study or pipeline.run)(checked, store, options, Progress()).summary
     return Results(summary | {"results": None} if output is None else summary)

@@ -20,9 +20,11 @@ from sfer.cli.options import (
     parse_positive,
     with_common_options,
 )
-from sfer.cli.parametric import design, distribution, sweep
+from sfer.cli.parametric import design, distribution
 from sfer.cli.reporting import report
+from sfer.cli.sensitivity import sensitivity
 from sfer.cli.session import open_session
+from sfer.cli.sweep import sweep
 from sfer.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -142,6 +144,6 @@ def schema(as_json: Annotated[bool, typer.Option("--json", help="Print it on one
     print_result(json.dumps(json_schema(), indent=None if as_json else 2))
 
 
-for command in (run, refine, sweep, design, distribution, report, check, fit, new, schema):
+for command in (run, refine, sweep, design, distribution, sensitivity, report, check, fit, new, schema):
     app.command(cls=Command)(exit_on_error()(command))
 app.command("import", cls=Command)(exit_on_error()(import_job))

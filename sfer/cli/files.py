@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from sfer.core.errors import InputError
 from sfer.results.atomic_write import write_atomically
-from sfer.results.companions import previous_path
+from sfer.results.companions import fragility_path, previous_path
 
 if TYPE_CHECKING:
     from sfer.deck import CheckedCase
@@ -36,10 +36,12 @@ def choose(given: Path | None, *kinds: Sequence[str]) -> Path:
 
 
 def sweep_files() -> list[Path]:
-    """The results files here, if they are all points of one sweep."""
+    """The results files here, if they are all points of one sweep. Its fragility curve stands for them."""
     paths = [path for path in Path().glob("[!.]*") if path.suffix in RESULT_SUFFIXES]
+    curves = {fragility_path(path.with_stem(Path(path.stem).stem)) for path in paths}.intersection(paths)
+    paths = [path for path in paths if path not in curves]
     numbered = all(Path(path.stem).suffix[1:].isdecimal() for path in paths)
-    return paths if numbered and len({Path(path.stem).stem for path in paths}) == 1 else []
+    return list(curves or paths) if numbered and len({Path(path.stem).stem for path in paths}) == 1 else []
 
 
 def open_case(path: Path, overrides: Sequence[str], results_too: bool = False) -> tuple["CheckedCase", Path]:

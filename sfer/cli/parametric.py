@@ -1,91 +1,17 @@
-"""The commands that consist of many runs: sweep, design and distribution."""
+"""The commands that consist of many runs: design and distribution."""
 
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from sfer.cli import files
-from sfer.cli.exits import MODEL_FAILED, NOT_CONVERGED, NOT_MET, print_json, print_message, print_result
+from sfer.cli.exits import print_message
 from sfer.cli.options import CommonOptions, DeckArgument, parse_numbers, with_common_options
 from sfer.cli.session import open_session
-from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
 from sfer.results.companions import previous_path
-
-
-def _table_option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="The file of --table")
-
-
-@with_common_options
-def sweep(
-    common: CommonOptions,
-    deck: DeckArgument = None,
-    vary: Annotated[list[str] | None, typer.Option(metavar="PATH=VALUES", help="A list, or lo:hi:n.")] = None,
-    table: Annotated[Path | None, typer.Option(help="A file with a point a row, under their paths.")] = None,
-    where: Annotated[str | None, _table_option("CONDITION", "Read only these rows.")] = None,
-    sheet: Annotated[str | None, _table_option("NAME", "The sheet of a workbook.")] = None,
-    header: Annotated[str | None, _table_option("LINE", "The line of the titles.")] = None,
-    delimiter: Annotated[str | None, _table_option("MARK", "What parts the cells.")] = None,
-    decimal: Annotated[str | None, _table_option("MARK", "The decimal mark.")] = None,
-    missing: Annotated[list[str] | None, _table_option("MARK", "Leave out the rows with this value.")] = None,
-    index: Annotated[int | None, typer.Option(help="Run this point alone, counting from 0.")] = None,
-) -> None:
-    """Run one analysis for each value. Several --vary give the grid. Point I is stored as NAME.I.h5."""
-    summaries = []
-    with open_session(deck, common) as session:
-        from sfer.report.writers.text import render_sweep
-        from sfer.study.parametric.sweep import leftover_paths, point_path, run_sweep
-        from sfer.study.parametric.sweep_points import read_points, replaces, sweep_points
-
-        keys = {"where": where, "sheet": sheet, "header": header, "delimiter": delimiter, "decimal": decimal}
-        rows = read_points(table, keys | {"missing": missing or None})
-        points = sweep_points(vary or (), rows)
-        case = session.case.with_diagnostics(*rows.diagnostics) if rows else session.case
-        settings = {f"--set {override}": override.partition("=")[0] for override in common.overrides or ()}
-        if common.within is not None:
-            settings[f"--within {common.within}"] = "reliability.within"
-        for option, path in product(settings, points[0].values):
-            if replaces(path, settings[option]):
-                text = f"{option} has no effect: the sweep varies {path}"
-                case = case.with_diagnostics(Diagnostic("ineffective_input", text))
-        chosen = [(point, point_path(session.results, point.index)) for point in points]
-        if index is not None:
-            if not 0 <= index < len(points):
-                raise InputError(f"--index {index}: the points are numbered from 0 to {len(points) - 1}")
-            chosen = [(points[index], common.output or chosen[index][1])]
-        # The first job of an array clears up, unless -o hides what the files of the others are called.
-        clears_up = index is None or (index == 0 and common.output is None)
-        leftovers = leftover_paths(session.results, len(points)) if clears_up else []
-        for summary in run_sweep(case, chosen, len(points), leftovers, session.options, session.progress):
-            summaries.append(summary)
-            for warning in summary["warnings"]:
-                if warning not in session.progress.warned:
-                    print_message(f"warning: point {summary['index']}: {warning}")
-            print_message(f"point {summary['index']}: {_outcome(summary)}")
-            if common.as_json:
-                print_json(summary)
-    if not common.as_json:
-        print_result(render_sweep(summaries))
-    raise typer.Exit(_exit_code(summaries))
-
-
-def _outcome(summary: dict[str, Any]) -> str:
-    if summary["cause"]:
-        return f"not converged: {summary['cause']}"
-    return f"done, the target is {verdict.replace('_', ' ')}" if (verdict := summary.get("verdict")) else "done"
-
-
-def _exit_code(summaries: list[dict[str, Any]]) -> int:
-    """A missing answer goes before a missed target, so that the code for the latter vouches for the whole table."""
-    if any("model_failed" in summary for summary in summaries):
-        return MODEL_FAILED
-    if any(summary["cause"] for summary in summaries):
-        return NOT_CONVERGED
-    return NOT_MET if any(summary.get("verdict") == "not_met" for summary in summaries) else 0
 
 
 @with_common_options

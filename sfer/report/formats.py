@@ -30,8 +30,14 @@ def render(results: Sequence[StoredResult], style: str, table: str | None = None
         if len(results) > 1:
             raise InputError("--format vtu holds one result; name one file, and open several side by side in ParaView")
         return vtu.render(results[0], field)
-    from sfer.report.sections import comparison, single
+    from sfer.report.sections import comparison, single, study_page
+    from sfer.report.studies import registry
     from sfer.report.writers import html, markdown
 
-    document = single.single_report(results[0]) if len(results) == 1 else comparison.comparison_report(results)
+    if len(results) > 1:
+        document = comparison.comparison_report(results)
+    elif study := registry.study_of(summaries[0]):
+        document = study_page.study_report(results[0], study)
+    else:
+        document = single.single_report(results[0])
     return html.render(document) if style == "html" else markdown.render(document)

@@ -5,6 +5,7 @@ from typing import Any
 
 from sfer.report import answer
 from sfer.report.blocks import Facts, ReportTable
+from sfer.report.studies.registry import study_of
 from sfer.report.wording import (
     AXIS_TITLES,
     NOT_CONVERGED,
@@ -224,6 +225,8 @@ def _subject(summary: Summary) -> str:
         return point_values(summary["point"])
     if (design := summary.get("design")) and is_converged(summary):
         return f"{summary['case']}, {answer.design_text(design)}"
+    if study := study_of(summary):
+        return f"{summary['case']}: {study.title}"
     if curve := summary.get("distribution"):
         return f"{summary['case']}, the distribution of {curve['response']}"
     return summary["case"]

@@ -13,6 +13,11 @@ def previous_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.previous")
 
 
+def fragility_path(path: Path) -> Path:
+    """The fragility curve of the sweep whose points are named after this file."""
+    return path.with_name(f"{path.stem}-fragility{path.suffix}")
+
+
 def pending_path(path: Path) -> Path:
     """The marker that a run of another problem has begun. It holds the digest of the outdated summary."""
     path = path.resolve()

@@ -36,13 +36,13 @@ def single_report(stored: StoredResult) -> Report:
         "The discretisation error": findings.convergence(summary),
         "The field meshes and where they matter": model.field_meshes(stored.steps, stored.mesh),
         "The sampling": findings.sampling(summary),
-        "Versions and seed": _provenance(stored),
+        "Versions and seed": provenance(stored),
         "The deck": deck_listing(stored),
     }
     return Report(summary["case"], opening(stored), sections, stamp_of([summary]))
 
 
-def _provenance(stored: StoredResult) -> Iterator[ReportBlock]:
+def provenance(stored: StoredResult) -> Iterator[ReportBlock]:
     summary = stored.summary
     rows = [
         ("Results", f"{stored.path.name}, format {summary['format']}"),

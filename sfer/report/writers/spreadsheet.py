@@ -8,6 +8,7 @@ from typing import Any
 
 from sfer.core.errors import InputError, suggestion
 from sfer.report.answer import best_of, cdf_intervals, verdict_of
+from sfer.report.studies.registry import STUDIES
 from sfer.report.wording import Summary, format_value, is_converged, is_current, printable
 
 Row = dict[str, Any]
@@ -114,6 +115,7 @@ TABLES: dict[str, Callable[[Summary], Iterable[Row]]] = {
     "distribution": _distribution,
     "trials": _trials,
     "sampling": lambda summary: summary.get("sampling_history") or (),
+    **{study.key: study.rows for study in STUDIES},
 }
 
 
@@ -134,9 +136,12 @@ def render(summaries: Sequence[Summary], table: str | None = None) -> str:
 
 
 def _default_table(summaries: Sequence[Summary]) -> str:
+    for study in STUDIES:
+        if all(any(study.rows(summary)) for summary in summaries):
+            return study.key
     if all(summary.get("distribution", {}).get("value") for summary in summaries):
         return "distribution"
-    return "results" if len(summaries) > 1 or {"point", "design"} & {*summaries[0]} else "steps"
+    return "results" if len(summaries) > 1 or {"point", "design", "sobol"} & {*summaries[0]} else "steps"
 
 
 def _labelled(summary: Summary, row: Row) -> Row:

@@ -10,6 +10,7 @@ from rich.text import Text
 from sfer.report import answer, observations, tables, vehicles
 from sfer.report.blocks import Facts, ReportTable
 from sfer.report.result_lines import answer_lines, method_lines, result_lines
+from sfer.report.studies.registry import study_of
 from sfer.report.wording import (
     MIXED_SWEEPS,
     Summary,
@@ -29,6 +30,8 @@ _Block = str | ReportTable | Facts
 
 
 def render(summary: Summary) -> str:
+    if study := study_of(summary):
+        return printed(study.printed_blocks(summary))
     heading: list[_Block] = [summary["case"]]
     if "point" in summary:
         heading.append(point_values(summary["point"]))

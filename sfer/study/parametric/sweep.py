@@ -13,10 +13,9 @@ from sfer.core.errors import InputError, ModelError, OutOfTimeError
 from sfer.deck import CheckedCase
 from sfer.deck.document import Document
 from sfer.deck.loading import validate
-from sfer.deck.refinement import AXES
 from sfer.execution.engine import Engine
 from sfer.problem import WarmStarts
-from sfer.results.companions import previous_path
+from sfer.results.companions import fragility_path, previous_path
 from sfer.results.diagnostics import with_diagnostics
 from sfer.results.hdf5 import read_header, read_record
 from sfer.results.record import Record
@@ -25,7 +24,8 @@ from sfer.study import pipeline
 from sfer.study.options import RunOptions
 from sfer.study.parametric.sweep_points import SweepPoint
 from sfer.study.progress import Progress
-from sfer.study.summary import Summary, heading, status
+from sfer.study.stepless import stepless_record
+from sfer.study.summary import Summary
 
 
 def point_path(results: Path, index: int) -> Path:
@@ -33,8 +33,11 @@ def point_path(results: Path, index: int) -> Path:
 
 
 def leftover_paths(results: Path, total: int) -> list[Path]:
-    """The files that an earlier, longer sweep has left under this name."""
+    """The files that an earlier, longer sweep has left under this name, and the fragility curve of any earlier one."""
     leftovers = []
+    with suppress(InputError):
+        if "fragility" in read_header(curve := fragility_path(results)).summary:
+            leftovers.append(curve)
     for path in results.parent.glob(f"{glob.escape(results.stem)}.*{glob.escape(results.suffix)}"):
         number = path.name.removeprefix(f"{results.stem}.").removesuffix(results.suffix)
         with suppress(InputError):
@@ -79,7 +82,8 @@ def run_sweep(
     for path in leftovers:
         with suppress(InputError), FileStore(path) as store:
             store.withdraw()
-            progress.log(f"{path} was a point of an earlier, longer sweep; an answer is kept in {previous_path(path)}")
+            part = "a point of an earlier, longer" if path.stem[-1].isdecimal() else "the curve of an earlier"
+            progress.log(f"{path} was {part} sweep; an answer is kept in {previous_path(path)}")
     summary, warm_starts = _analyse(task(*points[0], options), progress)
     yield summary
     serial_options = replace(options, warm_starts=warm_starts, engine=Engine(deadline=options.engine.deadline))
@@ -155,20 +159,9 @@ def _run(task: _SweepTask, store: FileStore, progress: Progress) -> Record:
 def _unanswered(task: _SweepTask, cause: Exception | str) -> Record:
     """The record of a point that has no result, with the cause."""
     case = task.case
-    record = Record.of(case)
-    record.summary = {
-        **heading(case, case.deck.reliability.method),
-        **status(str(cause)),
-        **task.options.labels,
-        **dict.fromkeys(("beta", "pf", "pf_cov", "beta_extrapolated", "verification", "refine", "results")),
-        **dict.fromkeys(("best", "verdict")),
-        "within": case.deck.reliability.within,
-        "target": case.deck.reliability.target,
-        **{key: {} for key in ("performance", "nominal", "inputs", "fields")},
-        "steps": [],
-        "eta_beta": dict.fromkeys((*AXES, "total")),
-    }
-    record.set_diagnostics(case.diagnostics)
+    settings = case.deck.reliability
+    record = stepless_record(case, settings.method, str(cause))
+    record.summary |= task.options.labels | {"within": settings.within, "target": settings.target}
     if isinstance(cause, ModelError):
         record.summary["model_failed"] = True
     return record

@@ -36,21 +36,24 @@ class SweepPoint:
 
 def read_points(path: Path | None, options: Mapping[str, object]) -> Table | None:
     """The table of `--table`, read by those of the options that are not None. They are the keys of any table."""
-    keys = {key: value for key, value in options.items() if value is not None}
     if path is None:
-        if keys:
-            raise InputError("applies to the file of --table", f"--{next(iter(keys))}")
+        if keys := [key for key, value in options.items() if value is not None]:
+            raise InputError("applies to the file of --table", f"--{keys[0]}")
         return None
+    table = read_option_table(path, options, read_bytes(path))
+    return table.complete(range(table.width))
+
+
+def read_option_table(path: Path, options: Mapping[str, object], content: bytes) -> Table:
+    """A table that is named on the command line. Its faults name the options."""
+    keys = {key: value for key, value in options.items() if value is not None}
     try:
-        table = TableSettings.model_validate({"file": str(path), **keys}).read(
-            Scope(read_file=lambda _: read_bytes(path))
-        )
+        return TableSettings.model_validate({"file": str(path), **keys}).read(Scope(read_file=lambda _: content))
     except (InputError, ValidationError) as error:
         faults = error.faults if isinstance(error, InputError) else faults_of(error)
         raise InputError(
             replace(fault, key=tuple(f"--{key}" for key in fault.key[:1] if key != "file")) for fault in faults
         ) from None
-    return table.complete(range(table.width))
 
 
 def sweep_points(variations: Sequence[str], table: Table | None) -> list[SweepPoint]:

@@ -1,0 +1,1 @@
+"""The reports of studies whose result is not the β of one deck: Sobol indices and fragility curves."""

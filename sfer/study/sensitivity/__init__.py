@@ -1,0 +1,1 @@
+"""`sfer sensitivity`: the Sobol indices of a response, with their intervals."""
