@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from batches import BEAM, PORTAL, STEADY, TRUSS, sampled
 
+from sfer.fem.analyses import superposition
 from sfer.fem.analyses.force_method import ForceMethod
 from sfer.fem.cache import EvaluationCache
 from sfer.linalg.pattern import MatrixPattern
@@ -19,6 +20,7 @@ def test_the_force_method_gives_what_the_stiffness_does(job, monkeypatch):
     expected = np.array([limit_state.values(point, components) for point in points[::9]])
     if limit_state.model.main.structure.equations.size:
         monkeypatch.delattr(MatrixPattern, "factorise")
+    monkeypatch.setattr(superposition, "_MOST_CASES", 0)
     assert limit_state.sample_components(points, components)[::9] == pytest.approx(expected, rel=1e-8, abs=1e-12)
 
 
