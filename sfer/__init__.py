@@ -1,6 +1,6 @@
 """Stochastic finite element reliability analysis. The names in `__all__` are public; the modules are not."""
 
-from sfer.api import Case, Results, fragility, load, read, refine, run, sensitivity
+from sfer.api import Case, Results, calibrate, design, fragility, load, read, refine, run, sensitivity
 from sfer.core.errors import InputError, ModelError, NotConvergedError
 
 __all__ = [
@@ -9,6 +9,8 @@ __all__ = [
     "ModelError",
     "NotConvergedError",
     "Results",
+    "calibrate",
+    "design",
     "fragility",
     "load",
     "read",

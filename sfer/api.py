@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sfer import deck
 
 FilePath = str | os.PathLike[str]
+Unknowns = str | Iterable[str] | Mapping[str, tuple[float, float] | None]
 
 
 class Case:
@@ -86,6 +87,12 @@ class Results:
         """The discretisation error of β over all axes, in percent. None if it was not estimated."""
         return self._answer("eta_beta")["total"]
 
+    @property
+    def values(self) -> dict[str, float] | None:
+        """What a design or a calibration has found, by path, as `load` takes it. None for any other run."""
+        found = self._answer("design") or self._answer("calibration")
+        return found and ({found["path"]: found["value"]} if "path" in found else dict(found["values"]))
+
     def _answer(self, key: str) -> Any:
         if not self.converged:
             raise NotConvergedError(self._summary["cause"])
@@ -144,6 +151,46 @@ def refine(
     if until is not None and not 0 < until < float("inf"):
         raise InputError(f"'until' is a positive percentage, not {until}")
     return _run_pipeline(case, within, output, workers, refine=True, until=until, fresh=fresh)
+
+
+def design(
+    case: Case,
+    vary: Unknowns,
+    beta: float | None = None,
+    *,
+    minimise: str | None = None,
+    starts: int | None = None,
+    within: float | None = None,
+    output: FilePath | None = None,
+    estimate: bool = True,
+    fresh: bool = False,
+    workers: int = 1,
+) -> Results:
+    """Do what `sfer design` does. `vary` is one path, or the bounds (low, high) by path."""
+    from sfer.study.decisions.requests import DesignRequest, bounds_of
+
+    request = DesignRequest(bounds_of(vary), beta, minimise, starts)
+    return _run_pipeline(case, within, output, workers, request.run, estimate=estimate, fresh=fresh)
+
+
+def calibrate(
+    case: Case,
+    vary: Unknowns,
+    situations: Iterable[Mapping[str, Any]],
+    beta: float | None = None,
+    *,
+    weights: Iterable[float] | None = None,
+    within: float | None = None,
+    output: FilePath | None = None,
+    estimate: bool = True,
+    fresh: bool = False,
+    workers: int = 1,
+) -> Results:
+    """Do what `sfer calibrate` does. `vary` is paths, or bounds by path. Each situation is values by path."""
+    from sfer.study.decisions.requests import CalibrationRequest, bounds_of
+
+    request = CalibrationRequest.of_data(bounds_of(vary), beta, situations, weights)
+    return _run_pipeline(case, within, output, workers, request.run, estimate=estimate, fresh=fresh)
 
 
 def sensitivity(

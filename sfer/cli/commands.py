@@ -9,6 +9,7 @@ import typer
 
 import sfer
 from sfer.cli import examples, files
+from sfer.cli.decisions import calibrate, design
 from sfer.cli.exits import exit_on_error, print_json, print_message, print_result
 from sfer.cli.fitting import fit
 from sfer.cli.options import (
@@ -20,7 +21,7 @@ from sfer.cli.options import (
     parse_positive,
     with_common_options,
 )
-from sfer.cli.parametric import design, distribution
+from sfer.cli.parametric import distribution
 from sfer.cli.reporting import report
 from sfer.cli.sensitivity import sensitivity
 from sfer.cli.session import open_session
@@ -144,6 +145,6 @@ def schema(as_json: Annotated[bool, typer.Option("--json", help="Print it on one
     print_result(json.dumps(json_schema(), indent=None if as_json else 2))
 
 
-for command in (run, refine, sweep, design, distribution, sensitivity, report, check, fit, new, schema):
+for command in (run, refine, sweep, design, calibrate, distribution, sensitivity, report, check, fit, new, schema):
     app.command(cls=Command)(exit_on_error()(command))
 app.command("import", cls=Command)(exit_on_error()(import_job))

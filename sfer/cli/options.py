@@ -22,7 +22,7 @@ SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Replace a parameter, or the value at a key.")
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the summary as one line of JSON.")]
-_NOT_REPEATABLE = ("vary", "response", "at", "table", "index", "field", "hazard")
+_NOT_REPEATABLE = ("response", "at", "table", "index", "field", "hazard", "minimise", "weights")
 """Repeating one of these is an error, as the user means both values. A script may repeat any other to override it."""
 
 

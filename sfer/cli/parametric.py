@@ -1,4 +1,4 @@
-"""The commands that consist of many runs: design and distribution."""
+"""The command `distribution`, which consists of many runs."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,36 +10,7 @@ from sfer.cli import files
 from sfer.cli.exits import print_message
 from sfer.cli.options import CommonOptions, DeckArgument, parse_numbers, with_common_options
 from sfer.cli.session import open_session
-from sfer.core.errors import InputError
 from sfer.results.companions import previous_path
-
-
-@with_common_options
-def design(
-    common: CommonOptions,
-    vary: Annotated[str, typer.Option(metavar="PATH", help="The parameter or the key to find.")],
-    deck: DeckArgument = None,
-    beta: Annotated[
-        float | None, typer.Option(metavar="TARGET", help="The reliability index to reach. Default: the deck's target.")
-    ] = None,
-    between: Annotated[str | None, typer.Option(metavar="LO:HI", help="Look only here.")] = None,
-) -> None:
-    """Find the value of one parameter that reaches a target β: the best estimate with --within, else the method's."""
-    ends = parse_numbers(between, ":", "--between", "two numbers as LO:HI", 2) if between else None
-    with open_session(deck, common) as session:
-        from sfer.study.parametric.design import find_design
-
-        case = session.case
-        session.options.require_estimate_for(case)
-        target = case.deck.reliability.target if beta is None else beta
-        if target is None:
-            raise InputError("a design needs --beta TARGET, or reliability.target in the deck")
-        if not abs(target) < 37:
-            source = "reliability.target" if beta is None else "--beta"
-            raise InputError(f"{source} must lie between -37 and 37, not {target:g}")
-        with session.store() as store:
-            record = find_design(case, vary.strip(), target, ends, session.options, store, session.progress)
-    session.conclude(record)
 
 
 @dataclass(frozen=True)

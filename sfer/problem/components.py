@@ -282,6 +282,12 @@ class Components:
             values = values[values != 0]
         return int(np.all(values > 0)) - int(np.all(values < 0))
 
+    def _is_positive_property(self, name: str) -> bool:
+        """One of the parts' further `properties` is, if it is in every part that has it."""
+        parts = [part for model in self._deck.all_models for part in model.parts]
+        values = [part.named_values[name] for part in parts if part.named_values and name in part.named_values]
+        return name in POSITIVE_PROPERTIES or (bool(values) and all(self._sign(value) > 0 for value in values))
+
     def _trial_values(self, factor: Expression) -> Array:
         """Evaluate a factor at scattered inputs, properties and eigenvalues. It is NaN if it reads anything else."""
         eigenvalues = self._probes.eigenvalues
@@ -292,7 +298,7 @@ class Components:
             input_name = self._probes.input_names.get(name, name)
             z = rng.uniform(-6, 6, 500)
             settings = deck.variables.get(input_name) or deck.fields.get(input_name)
-            if name in eigenvalues or (name != input_name and input_name in POSITIVE_PROPERTIES):
+            if name in eigenvalues or (name != input_name and self._is_positive_property(input_name)):
                 inputs[name] = np.exp(5 * z)
             elif deck.service and name == AGE:
                 inputs[name] = np.linspace(0, deck.service.life, len(z))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sfer.multilevel.verification import UNVERIFIED
-from sfer.report import answer, observations
+from sfer.report import answer, decisions, observations
 from sfer.report.wording import (
     NOT_CONVERGED,
     OUT_OF_DATE,
@@ -53,7 +53,9 @@ def reached_lines(summary: Summary) -> Lines:
 
 
 def _design(summary: Summary) -> Lines:
-    if design := summary.get("design"):
+    if decisions.is_decision(summary):
+        yield from decisions.lines(summary)
+    elif design := summary.get("design"):
         yield "Design", f"{answer.design_text(design)} reaches {answer.design_target_text(summary)}"
 
 

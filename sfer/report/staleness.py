@@ -14,6 +14,7 @@ from sfer.deck.loading import normalise
 from sfer.deck.paths import find_file, read_bytes
 from sfer.external.sources import digest_of
 from sfer.parsing.encodings import decode
+from sfer.report.decisions import varied_paths
 from sfer.report.deck_differences import deck_differences
 from sfer.report.wording import Summary, is_converged, shortened
 from sfer.results.companions import partial_path, pending_path
@@ -83,8 +84,7 @@ def _differences(record: Record, current: Document) -> str:
     if isinstance(current.data, dict) and current.data != stored:
         normalise(current)
     varied = [*summary.get("point", ())]
-    if "design" in summary:
-        varied.append(summary["design"]["path"])
+    varied += varied_paths(summary)
     if "distribution" in summary:
         varied += ["performance", "system", "refine"]
     if _meets_within(summary, current.data):

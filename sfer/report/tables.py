@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sfer.report import answer
+from sfer.report import answer, decisions
 from sfer.report.blocks import Facts, ReportTable
 from sfer.report.studies.registry import study_of
 from sfer.report.wording import (
@@ -223,6 +223,8 @@ def _best_cells(summary: Summary) -> list[str]:
 def _subject(summary: Summary) -> str:
     if "point" in summary:
         return point_values(summary["point"])
+    if decisions.is_decision(summary) and is_converged(summary):
+        return f"{summary['case']}, {decisions.headline(summary)[1]}"
     if (design := summary.get("design")) and is_converged(summary):
         return f"{summary['case']}, {answer.design_text(design)}"
     if study := study_of(summary):

@@ -94,7 +94,7 @@ def components(stored: StoredResult) -> Iterator[ReportBlock]:
 
 
 def design(summary: Summary) -> Iterator[ReportBlock]:
-    if search := summary.get("design"):
+    if (search := summary.get("design")) and "path" in search:
         caption = f"β at each value of {search['path']} that was tried, and the target of {search['target']:g}."
         yield Figure(caption, partial(curves.design, search))
         yield tables.trials(search)

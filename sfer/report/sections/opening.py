@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from sfer.multilevel.verification import UNVERIFIED
-from sfer.report import answer
+from sfer.report import answer, decisions
 from sfer.report.blocks import Facts, Figure, Headline, Headlines, Notice, ReportBlock
 from sfer.report.figures import curves
 from sfer.report.result_lines import reached_lines, supplements
@@ -105,7 +105,9 @@ def _best_estimate(summary: Summary, best: Summary) -> Iterator[ReportBlock]:
 
 
 def _design(summary: Summary) -> Iterator[Headline]:
-    if design := summary.get("design"):
+    if decisions.is_decision(summary):
+        yield Headline(*decisions.headline(summary))
+    elif design := summary.get("design"):
         meaning = f"This value reaches the target {answer.design_target_text(summary)}. Everything below belongs to it."
         yield Headline("Design", answer.design_text(design), meaning)
 

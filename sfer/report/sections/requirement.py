@@ -23,6 +23,9 @@ def headlines(stored: StoredResult) -> list[Headline]:
     if design := summary.get("design"):
         meaning = "The design aims at this β. A verdict on it needs a run of its values with reliability.target."
         return [_required(stored, design["target"]), Headline("Verdict", "none", meaning)]
+    if calibration := summary.get("calibration"):
+        meaning = "A calibration brings β near this value, from above and from below, so it passes no verdict."
+        return [Headline("Aim", f"β = {calibration['target']:.9g}", meaning)]
     meaning = "The deck requires no β, so this report passes no verdict. The key reliability.target states one."
     return [Headline("Requirement", "none stated", meaning)]
 

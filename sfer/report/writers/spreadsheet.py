@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from sfer.core.errors import InputError, suggestion
+from sfer.report import decisions
 from sfer.report.answer import best_of, cdf_intervals, verdict_of
 from sfer.report.studies.registry import STUDIES
 from sfer.report.wording import Summary, format_value, is_converged, is_current, printable
@@ -54,7 +55,9 @@ def _results(summary: Summary) -> Iterator[Row]:
     row |= _flat({"verification": checked}, ["verification"]) | _flat(
         summary, ["nominal", *summary.keys() & {"collapse"}]
     )
-    if design := summary.get("design"):
+    if decisions.is_decision(summary):
+        row |= decisions.result_columns(summary)
+    elif design := summary.get("design"):
         row |= {f"design.{key}": design.get(key) for key in ("path", "target", "value", "lower", "upper")}
     yield row | {"cause": summary["cause"], "warnings": " | ".join(summary["warnings"])} | _answer(summary)
 
@@ -101,6 +104,9 @@ def _distribution(summary: Summary) -> Iterator[Row]:
 
 
 def _trials(summary: Summary) -> Iterator[Row]:
+    if decisions.is_decision(summary):
+        yield from decisions.trial_rows(summary)
+        return
     for trial in summary.get("design", {}).get("trials", ()):
         row = {"path": summary["design"]["path"]} | trial | _best(trial.get("best"))
         yield row | (dict.fromkeys(("beta", *_BEST)) if trial.get("cause") else {})
@@ -114,6 +120,7 @@ TABLES: dict[str, Callable[[Summary], Iterable[Row]]] = {
     "design_points": _design_points,
     "distribution": _distribution,
     "trials": _trials,
+    "situations": decisions.situation_rows,
     "sampling": lambda summary: summary.get("sampling_history") or (),
     **{study.key: study.rows for study in STUDIES},
 }
@@ -141,7 +148,7 @@ def _default_table(summaries: Sequence[Summary]) -> str:
             return study.key
     if all(summary.get("distribution", {}).get("value") for summary in summaries):
         return "distribution"
-    return "results" if len(summaries) > 1 or {"point", "design", "sobol"} & {*summaries[0]} else "steps"
+    return "results" if len(summaries) > 1 or {"point", "design", "calibration", "sobol"} & {*summaries[0]} else "steps"
 
 
 def _labelled(summary: Summary, row: Row) -> Row:

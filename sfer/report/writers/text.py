@@ -7,7 +7,7 @@ from rich import box, table
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from sfer.report import answer, observations, tables, vehicles
+from sfer.report import answer, decisions, observations, tables, vehicles
 from sfer.report.blocks import Facts, ReportTable
 from sfer.report.result_lines import answer_lines, method_lines, result_lines
 from sfer.report.studies.registry import study_of
@@ -50,7 +50,8 @@ def render(summary: Summary) -> str:
 
 def _tables(summary: Summary) -> list[_Block]:
     blocks: list[_Block] = [
-        tables.details({name: entry for name, entry in summary["inputs"].items() if {"per", "spectrum"} & {*entry}})
+        *decisions.tables(summary),
+        tables.details({name: entry for name, entry in summary["inputs"].items() if {"per", "spectrum"} & {*entry}}),
     ]
     if any(step["elements"] for step in summary["steps"]):
         blocks.append(tables.steps(summary["steps"]))

@@ -56,10 +56,10 @@ def read_option_table(path: Path, options: Mapping[str, object], content: bytes)
         ) from None
 
 
-def sweep_points(variations: Sequence[str], table: Table | None) -> list[SweepPoint]:
+def sweep_points(variations: Sequence[str], table: Table | None, option: str = "--vary") -> list[SweepPoint]:
     """Each row of the table with each combination of the variations; the last one changes fastest."""
     axes = [_rows(table)] if table else []
-    axes += [_variation(text) for text in variations]
+    axes += [_variation(text, option) for text in variations]
     if not axes:
         raise InputError("a sweep needs --vary PATH=VALUES or --table FILE.csv")
     paths = [path for axis in axes for path in axis[0][0]]
@@ -84,9 +84,9 @@ def replaces(later: str, earlier: str) -> bool:
     return part.startswith(whole)
 
 
-def _variation(text: str) -> list[tuple[dict[str, Any], str]]:
+def _variation(text: str, option: str) -> list[tuple[dict[str, Any], str]]:
     path, equals, spec = (part.strip() for part in text.partition("="))
-    place = f"--vary {text}"
+    place = f"{option} {text}"
     ends = spec.split(":")
     if len(ends) == 3 and not spec.startswith(("[", "{")):
         try:
@@ -102,7 +102,7 @@ def _variation(text: str) -> list[tuple[dict[str, Any], str]]:
         values = parse_yaml(spec if spec.startswith("[") else f"[{spec}]", place).data
     if not (equals and values):
         raise InputError("expected PATH=VALUES, with a list or lo:hi:n", place=place)
-    return [({path: value}, f"--vary {path}={value}") for value in values]
+    return [({path: value}, f"{option} {path}={value}") for value in values]
 
 
 def _rows(table: Table) -> list[tuple[dict[str, Any], str]]:
