@@ -91,7 +91,7 @@ def evaluate_program(program: Program, inputs: Mapping[str, Tensor], shape: tupl
     taped = {name: tensor for name, tensor in inputs.items() if isinstance(tensor, Taped)}
 
     def backward(g: Array) -> Seeds:
-        gradients = program.vjp(trace, {index: g[..., index] for index in range(len(results))})
+        gradients = program.vjp(trace, {index: g[..., index] for index in range(len(results))}, taped)
         return ((tensor, gradients[name]) for name, tensor in taped.items() if name in gradients)
 
     return Taped(value, backward) if taped else value

@@ -1,12 +1,20 @@
 """Evaluation of expressions on arrays, with reverse-mode automatic differentiation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from sfer.expressions.operations import OPERATIONS
 from sfer.expressions.tree import Expression, walk
+
+_Sweep = tuple[list[tuple[int, str]], list[tuple[int, str, list[tuple[int, int]]]]]
+"""The nodes of some names, and the operations that depend on them with those of their operands that do, last first."""
+
+
+def _like(value: Any, adjoint: Any) -> Any:
+    """The adjoint, summed over the last axis if the value was broadcast along it."""
+    return adjoint.sum(axis=-1, keepdims=True) if value.shape[-1:] == (1,) < adjoint.shape[-1:] else adjoint
 
 
 class Program:
@@ -25,6 +33,7 @@ class Program:
         self._constants = [np.float64(node.number) if node.is_constant else None for node in self.nodes]
         self._inputs = [(index, node.name) for index, node in enumerate(self.nodes) if node.operator == "name"]
         self._steps = [(index, node.operator) for index, node in enumerate(self.nodes) if node.arguments]
+        self._sweeps: dict[frozenset[str], _Sweep] = {}
 
     def trace(self, inputs: Mapping[str, Any]) -> list[Any]:
         """The value of every node. An undefined value is NaN and raises no warning."""
@@ -44,36 +53,48 @@ class Program:
     def __call__(self, inputs: Mapping[str, Any]) -> list[Any]:
         return self.results(self.trace(inputs))
 
-    def vjp(self, trace: list[Any], weights: Mapping[int, Any]) -> dict[str, Any]:
-        """The vector-Jacobian product Σₖ weights[k] · ∂outputₖ/∂name, for each name that these outputs read."""
+    def vjp(self, trace: list[Any], weights: Mapping[int, Any], names: Iterable[str] | None = None) -> dict[str, Any]:
+        """The vector-Jacobian product Σₖ weights[k] · ∂outputₖ/∂name, for each name that these outputs read.
+
+        Given `names`, it leaves out the others, and all that depends only on them.
+        """
         adjoints: dict[int, Any] = {}
         for output, weight in weights.items():
             index = self.outputs[output]
             # An output of one value may be an operand too, whose contributions are summed over the last axis.
-            is_spread = np.shape(trace[index])[-1:] == (1,) and np.shape(weight)[-1:] > (1,)
-            adjoints[index] = adjoints.get(index, 0.0) + (weight.sum(axis=-1, keepdims=True) if is_spread else weight)
-        gradients: dict[str, Any] = {}
+            adjoints[index] = adjoints.get(index, 0.0) + _like(trace[index], np.asarray(weight))
+        inputs, steps = self._sweep(self.names if names is None else frozenset(names))
         with np.errstate(all="ignore"):
-            for index in reversed(range(len(self.nodes))):
+            for index, operator, operands in steps:
                 if (adjoint := adjoints.pop(index, None)) is None:
                     continue
-                node = self.nodes[index]
-                arguments = self.arguments[index]
-                if node.operator == "name":
-                    gradients[node.name] = gradients.get(node.name, 0.0) + adjoint
-                elif arguments:
-                    partials = OPERATIONS[node.operator].partials(trace[index], *map(trace.__getitem__, arguments))
-                    for argument, partial in zip(arguments, partials, strict=True):
-                        if self._constants[argument] is not None:
-                            continue
-                        contribution = np.multiply(adjoint, partial)
-                        if not self.is_smooth and not (type(partial) is float and partial):
-                            # A branch that is not taken may be undefined; it must not spoil the one that is.
-                            contribution = np.where(adjoint == 0, 0.0, contribution)
-                        if trace[argument].shape[-1:] == (1,) and contribution.shape[-1:] > (1,):
-                            contribution = contribution.sum(axis=-1, keepdims=True)
-                        adjoints[argument] = adjoints[argument] + contribution if argument in adjoints else contribution
+                partials = OPERATIONS[operator].partials(trace[index], *map(trace.__getitem__, self.arguments[index]))
+                for position, argument in operands:
+                    partial = partials[position]
+                    is_number = type(partial) is float and partial
+                    contribution = adjoint if is_number and partial == 1 else adjoint * partial
+                    if not (self.is_smooth or is_number):
+                        # A branch that is not taken may be undefined; it must not spoil the one that is.
+                        contribution = np.where(adjoint == 0, 0.0, contribution)
+                    contribution = _like(trace[argument], contribution)
+                    adjoints[argument] = adjoints[argument] + contribution if argument in adjoints else contribution
+            gradients: dict[str, Any] = {}
+            for index, name in inputs:
+                if index in adjoints:
+                    gradients[name] = gradients.get(name, 0.0) + adjoints[index]
         return gradients
+
+    def _sweep(self, names: frozenset[str]) -> _Sweep:
+        if names not in self._sweeps:
+            inputs = [(index, name) for index, name in self._inputs if name in names]
+            varying = {index for index, _ in inputs}
+            steps = []
+            for index, operator in self._steps:
+                if operands := [pair for pair in enumerate(self.arguments[index]) if pair[1] in varying]:
+                    varying.add(index)
+                    steps.append((index, operator, operands))
+            self._sweeps[names] = inputs[::-1], steps[::-1]
+        return self._sweeps[names]
 
     def needed_inputs(self, known: Mapping[str, Any]) -> dict[str, Any]:
         """A mask of where each name is needed. A `where` that the `known` inputs decide needs only one of its sides."""

@@ -101,7 +101,8 @@ class CorotationalForce(InternalForce):
         program = self.energy.forces
         trace = program.trace(self.inputs(u))
         end_forces = np.stack(np.broadcast_arrays(*program.results(trace)), -1)
-        columns = program.vjp(trace, dict(enumerate(np.eye(len(program.outputs))[..., None, None, None])))
+        seeds = dict(enumerate(np.eye(len(program.outputs))[..., None, None, None]))
+        columns = program.vjp(trace, seeds, self.energy.names)
         entries = np.broadcast_arrays(*(columns.get(name, 0.0) for name in self.energy.names))
         hessian = np.moveaxis(np.stack(entries, -1), 0, -2)
         return self.ends.transposed(end_forces), (self.ends.values.swapaxes(-1, -2) @ hessian @ self.ends.values)[:, 0]

@@ -32,17 +32,21 @@ def conjugate_gradients(
     x: Array,
     precondition: Preconditioner,
     max_iterations: int,
-    tolerance: float = TOLERANCE,
+    tolerance: float,
+    can_fall_back: bool,
 ) -> Array | None:
     """Iterate from `x`, with r·M⁻¹r standing for the energy of the error. The result is None unless it converges."""
     residual = rhs - matrix @ x
     direction = np.zeros(len(x))
     previous_energy = 1.0
-    for _ in range(max_iterations):
+    for iteration in range(max_iterations):
         preconditioned = precondition(residual)
         energy = residual @ preconditioned
         if 0 <= energy <= tolerance**2 * (rhs @ x):
             return x
+        # One that can fall back gives up if, after a third of its iterations, it has less than a sixth of its digits.
+        if iteration == max_iterations // 3 and can_fall_back and energy > tolerance ** (2 / 6) * (rhs @ x):
+            break
         direction = preconditioned + energy / previous_energy * direction
         product = matrix @ direction
         if not (curvature := direction @ product) > 0:
@@ -132,16 +136,17 @@ class MultigridCG(LinearSolver):
         start = np.zeros(len(rhs)) if is_correction else self._initial_guess(matrix, rhs)
         tolerance = _CORRECTION_TOLERANCE if is_correction else TOLERANCE
         limit = _MAX_ITERATIONS
-        if fits_in_memory(self._fallback.memory_size):
+        if can_fall_back := fits_in_memory(self._fallback.memory_size):
             # A factorisation serves a solve and its adjoint, so an attempt to avoid it may cost half as much.
             iteration_cost = self.cost / _USUAL_ITERATIONS + (0 if self._multigrid_helps else 2 * self.fill)
             limit = int(max(self._fallback.cost / iteration_cost / 2, 2 * _USUAL_ITERATIONS))
-        x = conjugate_gradients(matrix, rhs, start, self._kept(matrix), limit, tolerance) if self._kept else None
+        limits = limit, tolerance, can_fall_back
+        x = conjugate_gradients(matrix, rhs, start, self._kept(matrix), *limits) if self._kept else None
         if x is None and self._multigrid_helps:
             # An indefinite matrix may have no coarse level.
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 multigrid = self._multigrid(matrix)
-                if (x := conjugate_gradients(matrix, rhs, start, multigrid(matrix), limit, tolerance)) is not None:
+                if (x := conjugate_gradients(matrix, rhs, start, multigrid(matrix), *limits)) is not None:
                     self._kept = multigrid
         if x is None:
             return None

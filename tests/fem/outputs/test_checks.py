@@ -39,3 +39,9 @@ def test_a_check_finds_the_worst_section_in_either_sense():
     summary = run(deck(model, {"g": "1 - abs(M) / (I * 6.75)", "over": "all"}, {"q": UNIT}))
     assert summary["pf"] == pytest.approx(2 * stats.norm.cdf(-3), rel=1e-3)
     assert "element 1 at x = 3" in summary["performance"]["g"]["design_points"][0]["component"]
+
+
+def test_an_unloaded_bar_is_one_component_and_a_loaded_one_is_worst_at_its_end():
+    assert len(run(chain(3))["performance"]["g"]["components"]) == 3
+    loaded = run(chain(1), "model.loads=[{distributed: {x: -P}, at: {group: links}}]", "model.supports.0.at={node: 1}")
+    assert loaded["beta"] == pytest.approx(6 / 3.56**0.5, abs=1e-4)

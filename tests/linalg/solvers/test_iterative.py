@@ -77,3 +77,12 @@ def test_an_iteration_that_fails_with_no_room_to_factorise_is_an_error(monkeypat
     monkeypatch.setattr(memory, "available_memory", lambda: 1e6)
     with pytest.raises(TooLargeError, match="does not converge"):
         solver.factorise(assemble(np.ones((1, 300, 1)))).solve(np.ones((1, pattern.size)))
+
+
+def test_a_correction_takes_fewer_steps_for_its_few_digits(steps):
+    pattern, assemble, solver = solid(0.3)
+    factor = solver.factorise(assemble(np.ones((1, 300, 1))))
+    right = np.random.default_rng(5).normal(size=(1, pattern.size))
+    solution = factor.solve(right)
+    assert factor.for_corrections().solve(right) == pytest.approx(solution, abs=3e-3 * np.abs(solution).max())
+    assert 0 < steps[1] < steps[0] / 2

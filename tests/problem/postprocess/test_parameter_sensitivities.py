@@ -136,3 +136,14 @@ def test_calrel_example_2():
 
 def test_failure_that_the_evidence_rules_out_has_no_beta():
     assert run(formula("3 - a - 0.1 * b**2", given=["3 - a - 0.1 * b**2"]))["beta"] is None
+
+
+def test_variables_that_are_stated_alike_keep_their_own_sensitivities():
+    spreads = {"a": 1, "b": 1, "c": 2}
+    weights = {"a": 1, "b": 2, "c": 3}
+    variables = {name: {"distribution": "normal", "mean": 1, "std": std} for name, std in spreads.items()}
+    point = point_of(run({"variables": variables, "performance": {"g": "20 - a - 2 * b - 3 * c"}}))
+    assert point["dbeta_dmean"] == pytest.approx({name: -weight / 41**0.5 for name, weight in weights.items()})
+    assert point["dbeta_dstd"] == pytest.approx(
+        {name: -14 * weight**2 * spreads[name] / 41**1.5 for name, weight in weights.items()}
+    )
