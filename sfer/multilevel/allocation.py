@@ -3,14 +3,16 @@
 The order of the actions does not depend on the goal. A smaller `within` therefore only goes on longer.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from sfer.multilevel.actions import Action
 from sfer.multilevel.best import DEFAULT_HALF_WIDTH, BestEstimate
-from sfer.multilevel.telescoping_sum import TelescopingSum
+from sfer.multilevel.hierarchy import Hierarchy
+from sfer.multilevel.samplers.stream import Stream
 
 DEFAULT_WORK = 6e7
 """A run that asks for nothing stops after this work, in calls times their size, which takes a second or two."""
@@ -49,10 +51,22 @@ class Goal:
         return best.verdict(self.target) != "undecided" or best.half_width <= CLOSE_CALL
 
 
+class Narrowable(Protocol):
+    """What has an interval, and actions that narrow it: a `TelescopingSum`, or the curves of a service life."""
+
+    hierarchy: Hierarchy
+
+    def estimate(self) -> BestEstimate: ...
+
+    def actions(self) -> Iterator[Action]: ...
+
+    def sampling_errors(self) -> dict[Stream, float]: ...
+
+
 class Allocation:
     """It narrows the interval of a sum, and passes each new estimate to `report`."""
 
-    def __init__(self, total: TelescopingSum, report: Callable[[BestEstimate], None]) -> None:
+    def __init__(self, total: Narrowable, report: Callable[[BestEstimate], None]) -> None:
         self._total = total
         self._budget = total.hierarchy.problem.budget
         self._report = report
@@ -62,7 +76,7 @@ class Allocation:
         """Take the actions that the interval needs, each if it costs at most `max_work`."""
         while action := next((each for each in self._total.actions() if each.needed and each.work <= max_work), None):
             action.take()
-        self._update()
+        self.update()
 
     def spend_until(self, last_work: float, half_width: float) -> None:
         """The modest effort: until the interval is this narrow, or the budget's work would pass `last_work`."""
@@ -105,9 +119,10 @@ class Allocation:
     def _take_best(self, actions: list[Action]) -> bool:
         if actions:
             max(actions, key=lambda action: (action.gain / max(action.work, 1), -action.work)).take()
-            self._update()
+            self.update()
         return bool(actions)
 
-    def _update(self) -> None:
+    def update(self) -> None:
+        """Estimate anew, as after each action."""
         self.best = self._total.estimate()
         self._report(self.best)

@@ -58,6 +58,9 @@ class Answer:
     adapted_levels: list[Level] = field(default_factory=list)
     """The meshes of a limit analysis, of which the last is the finest."""
     diagnostics: list[Diagnostic] = field(default_factory=list)
+    curves: dict[str, list[BestEstimate]] = field(default_factory=dict)
+    curves_shortfall: str = ""
+    """Those of a service life, and why they miss the goal, if they do."""
 
 
 class MultilevelEstimator:
@@ -107,11 +110,11 @@ class MultilevelEstimator:
         self._hierarchy = hierarchy = Hierarchy(limit_state, self._form, self._study)
         self._answer.adapted_levels = hierarchy.adapted_levels
         forms = hierarchy.ladders[0].forms if hierarchy.ladders else []
-        warm_starts = (forms[0] if forms else self._form or self._analysis).warm_starts
+        self._warm_starts = (forms[0] if forms else self._form or self._analysis).warm_starts
         base = hierarchy.base.limit_states[0]
         # FORM beside another method may have followed only a few of the design points that the method has found.
-        searched = self._analysis if self._analysis.result.system.modes else self._form or self._analysis
-        self._exploration = Exploration(base, searched, warm_starts, looks_further=True)
+        self._searched = self._analysis if self._analysis.result.system.modes else self._form or self._analysis
+        self._exploration = Exploration(base, self._searched, self._warm_starts, looks_further=True)
         self._system = total = self._sum(system_event(limit_state), lambda result: result.beta, 0)
         if base.level == limit_state.level:
             self._answer.deck_step = total.base
@@ -124,11 +127,7 @@ class MultilevelEstimator:
         allocation = Allocation(total, report)
         allocation.begin(max(_NEEDED_ALLOWANCES * self._allowance, _NEEDED_CALLS * limit_state.call_size))
         begun_work = sum(stream.work for stream in total.sampling_errors())
-        allocation.spend_until(first_work + self._allowance, max(DEFAULT_HALF_WIDTH, self._goal.within or 0))
-        if self._goal.is_asked:
-            is_external = limit_state.call_size >= EXTERNAL_CALL_SIZE and not limit_state.model
-            max_work = (_MAX_EXTERNAL_CALLS if is_external else _MAX_CALLS) * limit_state.call_size
-            self._answer.shortfall = allocation.pursue(self._goal, max_work)
+        self._narrow(allocation, first_work + self._allowance)
         settings = self._problem.deck.reliability
         if total.brackets and total.base.parts[0].guide and not total.ladders:
             # The mechanisms that FORM has not seen hold on the deck's own level too.
@@ -139,19 +138,37 @@ class MultilevelEstimator:
             with suppress(OutOfCallsError):
                 self._estimate_functions(begun_work, share * max(self._allowance, self._budget.work - first_work))
 
+    def _narrow(self, allocation: Allocation, last_work: float) -> None:
+        """The modest effort, up to the `last_work`, and then whatever the goal needs."""
+        allocation.spend_until(last_work, max(DEFAULT_HALF_WIDTH, self._goal.within or 0))
+        if self._goal.is_asked:
+            self._answer.shortfall = allocation.pursue(self._goal, self._max_work)
+
+    @property
+    def _max_work(self) -> float:
+        limit_state = self._analysis.limit_state
+        is_external = limit_state.call_size >= EXTERNAL_CALL_SIZE and not limit_state.model
+        return (_MAX_EXTERNAL_CALLS if is_external else _MAX_CALLS) * limit_state.call_size
+
     def _sum(self, event: Event, form_beta: Callable[[LevelResult], float], number: int) -> TelescopingSum:
         base = self._hierarchy.base.limit_states[0]
         parts = event_parts(base, event)
         guides = list(map(self._exploration.guide, parts))
-        can_split = self._goal.is_asked or SPLITTING_CALLS * base.call_size <= _NEEDED_ALLOWANCES * self._allowance
-        if not (all(guides) or can_split):
+        can_split = self._can_split(all(guides))
+        seed = [self._problem.deck.reliability.seed, BEST_STREAM, number]
+        omitted_pf = self._exploration.omitted_pf(parts[0])
+        return TelescopingSum(self._hierarchy, event, guides, omitted_pf, form_beta, seed, self._result, can_split)
+
+    def _can_split(self, is_guided: bool) -> bool:
+        """Whether subset simulation is affordable or asked for. Without it, only design points give an estimate."""
+        call_size = self._hierarchy.base.limit_states[0].call_size
+        can_split = self._goal.is_asked or SPLITTING_CALLS * call_size <= _NEEDED_ALLOWANCES * self._allowance
+        if not (is_guided or can_split):
             raise NoEstimateError(
                 "there is no design point to sample around, and subset simulation would take thousands of solves; "
                 "ask for it with --within"
             )
-        seed = [self._problem.deck.reliability.seed, BEST_STREAM, number]
-        omitted_pf = self._exploration.omitted_pf(parts[0])
-        return TelescopingSum(self._hierarchy, event, guides, omitted_pf, form_beta, seed, self._result, can_split)
+        return can_split
 
     def _estimate_functions(self, begun_work: float, allowance: float) -> None:
         """The likeliest functions first, while each can still afford what the system took to begin."""

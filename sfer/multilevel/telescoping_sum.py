@@ -64,10 +64,7 @@ class TelescopingSum:
             self.effort = replace(self.effort, splits_remote=True)
         self.other_estimate: Change | None = None
         """β of the base level from independent samples, if there are any."""
-        self._samplers = samplers = [
-            EventSampler(hierarchy.problem, part, self.effort, [*seed, number], result)
-            for number, part in enumerate(event_parts(limit_state, event))
-        ]
+        self._samplers = samplers = self._samplers_of(event, seed, result)
         self.base = Step(
             [sampler.at_base(hierarchy.base, guide) for sampler, guide in zip(samplers, guides, strict=True)]
         )
@@ -90,6 +87,12 @@ class TelescopingSum:
         has_bounds = bool(limit_state.model and limit_state.model.limits)
         self.brackets = [BracketSteps(hierarchy, event, self.base, samplers, self._guides)] if has_bounds else []
         """There is one if the model has a limit analysis."""
+
+    def _samplers_of(self, event: Event, seed: Sequence[int], result: ReliabilityResult) -> list[EventSampler]:
+        return [
+            EventSampler(self.hierarchy.problem, part, self.effort, [*seed, number], result)
+            for number, part in enumerate(event_parts(self.hierarchy.base.limit_states[0], event))
+        ]
 
     @property
     def _axes(self) -> list[LadderSteps | BracketSteps]:

@@ -1,5 +1,6 @@
 """The verification of an approximate method: the estimator's samples of one level, the deck's own discretisation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,12 +41,16 @@ class Verification:
         return cls(Outcome(), 0, [Diagnostic(UNVERIFIED, text)])
 
 
-def verify(analysis: LevelAnalysis, sampled: Step | None) -> Verification:
-    """Test the analysis by the step that has `sampled` its level already, or else by a new one."""
+def verify(
+    analysis: LevelAnalysis,
+    sampled: Step | None,
+    sample: Callable[[LevelAnalysis, ReliabilityResult], Step] | None = None,
+) -> Verification:
+    """Test the analysis by the step that has `sampled` its level already, or else by a new one from `sample`."""
     result = ReliabilityResult("verification")
     if sampled is None or analysis.limit_state.problem.deck.reliability.verify:
         try:
-            sampled = _sample(analysis, result)
+            sampled = (sample or _sample)(analysis, result)
         except LEVEL_ERRORS as error:
             return Verification.not_made(f"the result is unverified: {reason_of(error)}")
     outcome = _outcome(sampled)
@@ -83,9 +88,14 @@ def _sample(analysis: LevelAnalysis, result: ReliabilityResult) -> Step:
         ]
     )
     if not settings.verify:
-        cov = _ROUGH_COV if effort.is_sparing else DEFAULT_COV
-        step.sharpen(lambda: not step.has_value or (_outcome(step).pf_cov or 0) <= cov, _WORK)
+        sharpen_check(step, effort)
     return step
+
+
+def sharpen_check(step: Step, effort: Effort) -> None:
+    """Extend the step as far as a verification needs."""
+    cov = _ROUGH_COV if effort.is_sparing else DEFAULT_COV
+    step.sharpen(lambda: not step.has_value or (_outcome(step).pf_cov or 0) <= cov, _WORK)
 
 
 def _outcome(step: Step) -> Outcome:

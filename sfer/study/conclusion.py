@@ -9,6 +9,7 @@ from sfer.core.errors import OutOfCallsError, OutOfTimeError
 from sfer.multilevel.allocation import CLOSE_CALL, Goal
 from sfer.multilevel.best import BestEstimate
 from sfer.multilevel.estimator import Answer, MultilevelEstimator
+from sfer.multilevel.life.estimator import LifeEstimator, sample_life
 from sfer.multilevel.limitations import EXTERNAL_MESH
 from sfer.multilevel.verification import Verification, verify
 from sfer.probability import normal
@@ -19,6 +20,7 @@ from sfer.reliability.methods import METHODS
 from sfer.study.collapse_bounds import CollapseBounds, collapse_bounds, middles
 from sfer.study.options import RunOptions
 from sfer.study.progress import Progress
+from sfer.study.service import service_entry
 from sfer.study.summary import Summary, json_safe, probability
 
 
@@ -32,6 +34,8 @@ class Conclusion:
     verification: Verification | None = None
     solves: int = 0
     collapse: CollapseBounds = field(default_factory=dict)
+    ages: list[float] = field(default_factory=list)
+    """The ends of the steps of a service life."""
 
     @property
     def has_interval(self) -> bool:
@@ -53,6 +57,8 @@ class Conclusion:
         reached = f"the interval is ±{best.half_width:.2g}, and " if best.is_closed else ""
         if within and not best.half_width <= within:
             return f"the best estimate is not within ±{within:g}: {reached}{self.answer.shortfall}"
+        if self.answer.curves_shortfall:
+            return self.answer.curves_shortfall
         if target is None or best.verdict(target) != "undecided":
             return ""
         if self.answer.shortfall:
@@ -76,6 +82,8 @@ class Conclusion:
             entries |= {"collapse": self.collapse, "nominal": entries["nominal"] | middles(self.collapse)}
         if self.verification and self.verification.calls:
             entries["verification"] = probability(self.verification.outcome) | {"model_calls": self.verification.calls}
+        if self.ages:
+            entries["service"] = service_entry(self.ages, answer.curves if answer else {})
         if target is not None:
             entries["verdict"] = answer.system.verdict(target) if answer else "undecided"
         for name, function in entries["performance"].items():
@@ -118,6 +126,8 @@ def conclude(
     levels = [limit_state.level, *(conclusion.answer.adapted_levels if conclusion.answer else ())]
     with suppress(OutOfTimeError):
         conclusion.collapse = collapse_bounds(limit_state, levels[-1] if options.best else None)
+    if life := limit_state.problem.life:
+        conclusion.ages = life.step_ages.tolist()
     return replace(conclusion, solves=stored_calls + limit_state.problem.budget.calls)
 
 
@@ -143,17 +153,14 @@ def _estimate_and_verify(
     # With a goal, all the run's solves count against max_calls.
     max_calls = (settings.max_calls if goal.is_asked else None) or inf
     with problem.budget.limited_to(max_calls - stored_calls - problem.budget.calls):
-        if problem.life:
-            best = BestEstimate(analysis.beta, cause="a service life has no best estimate")
-            conclusion.answer = Answer(best) if options.best and not cause else None
-            return conclusion
         if options.best and problem.deck.external and not goal.is_asked:
             conclusion.answer = None if cause else _without_calls(analysis)
         elif options.best and (goal.is_asked or not (cause and cause.kind == "no_failure_found")):
             progress.activity("estimating β of the continuous problem")
             form = estimate.form_analysis or analysis
             is_usable = form.result.method == "form" and not form.result.cause and 0 < form.result.system.pf < 1
-            conclusion.answer = MultilevelEstimator(analysis, form if is_usable else None, study, goal, report).run()
+            estimator = LifeEstimator if problem.life else MultilevelEstimator
+            conclusion.answer = estimator(analysis, form if is_usable else None, study, goal, report).run()
         try:
             conclusion.verification = None if cause else _verification(analysis, conclusion.answer, progress)
         except OutOfCallsError as error:
@@ -182,4 +189,4 @@ def _verification(analysis: LevelAnalysis, answer: Answer | None, progress: Prog
         hint = "an external solver is not sampled unless reliability.verify gives a number of samples"
         return Verification.not_made(f"the result of {settings.method} is unverified: {hint}")
     progress.activity("verifying by sampling")
-    return verify(analysis, sampled)
+    return verify(analysis, sampled, sample_life if analysis.limit_state.problem.life else None)

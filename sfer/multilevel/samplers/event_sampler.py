@@ -264,10 +264,13 @@ class EventSampler:
         """Wide samples, if there is no other `stream` or if they show that it has missed something."""
         if not 0 < limit_state.scalar_count <= MAX_WIDE_VARIABLES:
             return stream
-        wanted = _EXTERNAL_WIDE_COUNT if self._problem.deck.external else _WIDE_WORK / limit_state.call_size
-        count = int(np.clip(min(wanted, _MAX_WIDE_SHARE * self._problem.budget.remaining), *_WIDE_COUNTS))
+        count = self._wide_count(limit_state)
         wide = self._stream(wide_source(self._job(limit_state), self._event, is_counted, count), 0, _Draw.WIDE)
         return wide if stream is None or shows_more(wide, stream) else stream
+
+    def _wide_count(self, limit_state: DiscreteLimitState) -> int:
+        wanted = _EXTERNAL_WIDE_COUNT if self._problem.deck.external else _WIDE_WORK / limit_state.call_size
+        return int(np.clip(min(wanted, _MAX_WIDE_SHARE * self._problem.budget.remaining), *_WIDE_COUNTS))
 
     def _by_splitting(self, levels: CoupledLevels, key: Sequence[int]) -> Stream:
         jobs = list(map(self._job, levels.limit_states))

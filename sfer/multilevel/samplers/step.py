@@ -38,6 +38,10 @@ class SampledProbability:
         return self.normaliser.means if self.normaliser else np.ones(1)
 
     @property
+    def streams(self) -> list[Stream]:
+        return [stream for stream in (self.lines, self.model, self.rest, self.normaliser) if stream]
+
+    @property
     def near(self) -> Array:
         if self.lines is None:
             return np.zeros(1)
@@ -83,8 +87,7 @@ class Step:
 
     @property
     def streams(self) -> list[Stream]:
-        tables = ((part.lines, part.model, part.rest, part.normaliser) for part in self.parts)
-        return [stream for table in tables for stream in table if stream]
+        return [stream for part in self.parts for stream in part.streams]
 
     @property
     def work(self) -> float:

@@ -18,7 +18,7 @@ _MAX_GROWTH = 2.0
 """A block that takes less work than that is mostly overhead, so it may add up to this multiple of the terms."""
 _MAX_ROWS = 1 << 16
 """Beyond so many rows, they are averaged in pairs, so that the memory does not grow."""
-_BLOCK_FLOATS = 1 << 21
+BLOCK_FLOATS = 1 << 21
 """About how many numbers the points of the terms that are drawn at once may hold."""
 _MIN_SKEWNESS = 1.0
 """A sample that lacks its rare large terms does not look skewed either."""
@@ -62,8 +62,7 @@ class Stream:
 
     @property
     def next_count(self) -> int:
-        cheap_growth = min(_SMALL_WORK / self.work, _MAX_GROWTH)
-        rows = max(_GROWTH, cheap_growth) * len(self._rows)
+        rows = growth(self.work) * len(self._rows)
         return 2 * int(np.ceil(rows / 2)) * self._terms_per_row
 
     @property
@@ -87,10 +86,17 @@ class Stream:
         calls_before = self._budget.calls
         unsolved_before = self._budget.unsolved
         work_before = self._budget.work
-        rng = np.random.default_rng([*self._seed, self.count])
+        self._draw(np.random.default_rng([*self._seed, self.count]), count)
+        self._budget.charge(0, count * self.source.floats)
+        self.calls += self._budget.calls - calls_before
+        self.work += self._budget.work - work_before
+        self._unsolved += self._budget.unsolved - unsolved_before
+        self.count += count
+
+    def _draw(self, rng: np.random.Generator, count: int) -> None:
         group = self._terms_per_row
         blocks = [self._rows] if self.count else []
-        for rows in row_slices(count // group, self.source.floats * group, _BLOCK_FLOATS):
+        for rows in row_slices(count // group, self.source.floats * group, BLOCK_FLOATS):
             terms = self.source.draw(rng, (rows.stop - rows.start) * group)
             blocks.append(terms.reshape(-1, group, terms.shape[1]).mean(axis=1))
         self._rows = np.vstack(blocks)
@@ -98,18 +104,9 @@ class Stream:
             self._rows = (self._rows[:-1:2] + self._rows[1::2]) / 2
             self._terms_per_row *= 2
         self._means = self._rows.mean(axis=0)
-        self._budget.charge(0, count * self.source.floats)
-        self.calls += self._budget.calls - calls_before
-        self.work += self._budget.work - work_before
-        self._unsolved += self._budget.unsolved - unsolved_before
-        self.count += count
 
     def half_width(self, coefficients: Array) -> float:
-        """Of the 95% interval of Σ coefficients·means.
-
-        Few or heavy-tailed terms widen it twice: their variance is itself uncertain, which lowers Student's degrees of
-        freedom, and a skewed sample that lacks its rare large terms has too small a mean and variance together.
-        """
+        """Of the 95% interval of Σ coefficients·means."""
         deviations = (self._rows - self._means) @ coefficients
         count = len(deviations)
         unseen = 2 * self.source.hit * np.abs(coefficients).max() / self.count
@@ -120,6 +117,20 @@ class Stream:
         squares = (deviations / spread) ** 2
         skewness = squares @ deviations / spread / count
         kurtosis = squares @ squares / count
-        freedom = min(count - 1, 2 * count / max(kurtosis - 1, 1e-9))
-        quantile = stdtrit(freedom, 0.975) + _SKEWNESS_FACTOR * max(abs(skewness), _MIN_SKEWNESS) / np.sqrt(count)
-        return float(np.hypot(_STOPPING_FACTOR * quantile * spread / np.sqrt(count - 1), unseen))
+        return float(np.hypot(half_width_of(count, spread, skewness, kurtosis), unseen))
+
+
+def growth(work: float) -> float:
+    """The share by which a stream that has taken this work is extended."""
+    return max(_GROWTH, min(_SMALL_WORK / work, _MAX_GROWTH))
+
+
+def half_width_of(count: Array | int, spread: Array, skewness: Array, kurtosis: Array) -> Array:
+    """Of the 95% interval of the mean of two or more terms, from their standard deviation and their shape.
+
+    Few or heavy-tailed terms widen it twice: their variance is itself uncertain, which lowers Student's degrees of
+    freedom, and a skewed sample that lacks its rare large terms has too small a mean and variance together.
+    """
+    freedom = np.minimum(count - 1, 2 * count / np.maximum(kurtosis - 1, 1e-9))
+    quantile = stdtrit(freedom, 0.975) + _SKEWNESS_FACTOR * np.maximum(abs(skewness), _MIN_SKEWNESS) / np.sqrt(count)
+    return _STOPPING_FACTOR * quantile * spread / np.sqrt(count - 1)

@@ -17,7 +17,7 @@ SPLITTING_CALLS = 4000
 """About what subset simulation takes with its pilot and its first block."""
 MAX_WIDE_VARIABLES = 30
 """With more variables than this, a wider normal density gains nothing on the standard one."""
-_WIDE_DISTANCES = (3.5, 6.0)
+WIDE_DISTANCES = (3.5, 6.0)
 """The wide density mixes two normals, which suit failure at these distances from the origin."""
 _MAX_DOUBT = 8
 """Wide samples that show more failure, but not yet surely, are extended at most so often."""
@@ -71,7 +71,7 @@ def wide_source(job: ReliabilityJob, event: Event, is_counted: Callable[[Array],
     They meet a failure region to which no slope of g leads, and which searches and subset simulation both miss.
     """
     variables = job.limit_state.scalar_count
-    spreads = np.sqrt(1 + np.square(_WIDE_DISTANCES) / variables)
+    spreads = np.sqrt(1 + np.square(WIDE_DISTANCES) / variables)
 
     def terms(rng: np.random.Generator, count: int) -> Array:
         points = rng.standard_normal((count, job.limit_state.size))
@@ -89,12 +89,12 @@ def wide_source(job: ReliabilityJob, event: Event, is_counted: Callable[[Array],
 
 def shows_more(wide: Stream, other: Stream) -> bool:
     """Whether the `wide` samples show a higher probability than the `other` allows. A missed region only lowers one."""
-    unit = np.ones(1)
-    allowed = other.means[0] + other.half_width(unit)
+    unit = np.ones(len(other.means))
+    allowed = other.means.sum() + other.half_width(unit)
     for _ in range(_MAX_DOUBT):
-        if wide.means[0] <= allowed:
+        if wide.means.sum() <= allowed:
             return False
-        if wide.means[0] - wide.half_width(unit) > allowed:
+        if wide.means.sum() - wide.half_width(unit) > allowed:
             return True
         wide.extend()
-    return bool(wide.means[0] > 2 * allowed)
+    return bool(wide.means.sum() > 2 * allowed)

@@ -52,7 +52,7 @@ def _stages(space: IntervalSpace) -> list[Stage]:
     return [Stage(age, np.array(each), course) for (course, age), each in sorted(intervals.items())]
 
 
-def _label(age: float) -> str:
+def age_label(age: float) -> str:
     """It stands before the components' names in the key of a search."""
     return f"at the age {age:.9g}"
 
@@ -103,7 +103,7 @@ class LifeFirstOrder:
         """Those of another analysis at the same age, or else the design points of the anchors on both sides."""
         chosen = self.stages[stage]
         given = self._context.starts
-        starts = {names[1:]: points for names, points in given.items() if names[0] == _label(chosen.age)}
+        starts = {names[1:]: points for names, points in given.items() if names[0] == age_label(chosen.age)}
         if starts or not self._jobs:
             return {
                 names: [point[self.space.sources] for point in points] for names, points in (starts or given).items()
@@ -242,7 +242,7 @@ class LifeFirstOrder:
         for stage in sorted(self._jobs, key=lambda each: (self.stages[each].age != age, -self.stages[each].age)):
             found = self._jobs[stage].result
             found.group_component_warnings()
-            label = _label(self.stages[stage].age)
+            label = age_label(self.stages[stage].age)
             if len(self.stages) > 1:
                 found.prefix_diagnostics(f"{label}, ")
             for code in dict.fromkeys(each.code for each in found.diagnostics if each.code not in diagnostics):

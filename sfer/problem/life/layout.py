@@ -1,10 +1,20 @@
 """Where the draws of the renewing inputs lie in a point of a whole life."""
 
+from typing import Protocol
+
 import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.problem.timeline import Life
-from sfer.problem.transformation import Transformation
+
+
+class StepCoordinates(Protocol):
+    """Those of a one-step point, as a `Transformation` has them."""
+
+    @property
+    def size(self) -> int: ...
+
+    def coordinate_inputs(self) -> list[str]: ...
 
 
 class LifeLayout:
@@ -14,7 +24,7 @@ class LifeLayout:
     anew as that row of the life's `renewals` says.
     """
 
-    def __init__(self, life: Life, transformation: Transformation) -> None:
+    def __init__(self, life: Life, transformation: StepCoordinates) -> None:
         self.life = life
         self.step_size = transformation.size
         periods = np.array([life.period_of.get(name, np.inf) for name in transformation.coordinate_inputs()])

@@ -17,14 +17,14 @@ _MAX_TERM = 50
 """The stratum begins where a line that fails would count for this many times pf."""
 _MAX_REACH = 2.0
 """At a large pf, the stratum begins this far before the design points, but never on their side of the origin."""
-_DISTANCE_POWER = 0.75
+DISTANCE_POWER = 0.75
 """Margins are divided by this power of the distance to the known planes, or their slope would draw all chains to the
 stratum's border. A power of 1 would leave a plateau."""
-_MIN_DISTANCE = 0.5
+MIN_DISTANCE = 0.5
 """It keeps that divisor positive where the stratum reaches a plane."""
 NOTABLE_SHARE = 0.05
 """A stratum with more than this share of pf matters: it is worth 0.015 in β."""
-_LAST_SUBSET = 0.2
+LAST_SUBSET = 0.2
 """The last subset has at most this share of pf, so that some hundred points in it show a thousandth of pf."""
 
 
@@ -48,8 +48,8 @@ def remote_splitting(
 
     def scaled_margins(points: Array, values: Array) -> Array:
         distances = np.min(sectors.betas - points @ sectors.directions.T, axis=1)
-        distances = np.maximum(np.minimum(distances, sectors.betas.min()), _MIN_DISTANCE)
-        return margin(event, values / scales) / distances**_DISTANCE_POWER
+        distances = np.maximum(np.minimum(distances, sectors.betas.min()), MIN_DISTANCE)
+        return margin(event, values / scales) / distances**DISTANCE_POWER
 
     def margins(points: Array) -> Array:
         result = np.full(len(points), np.inf)
@@ -58,7 +58,7 @@ def remote_splitting(
         return result
 
     first = np.where(is_remote(sectors, limits, points), scaled_margins(points, values), np.inf)
-    return Splitting.plan(margins, points, first, rng, _LAST_SUBSET * pf)
+    return Splitting.plan(margins, points, first, rng, LAST_SUBSET * pf)
 
 
 def is_conclusive(splitting: Splitting, pf: float) -> bool:

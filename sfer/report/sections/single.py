@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import yaml
 
 from sfer.report.blocks import CodeListing, Facts, Report, ReportBlock, Signatures
-from sfer.report.sections import decisions, findings, members, model, observations, problem
+from sfer.report.sections import decisions, findings, members, model, observations, problem, service
 from sfer.report.sections.design_values import design_values
 from sfer.report.sections.opening import METHOD_TITLES, how_it_was_reached, opening
 from sfer.report.stored import StoredResult
@@ -26,6 +26,7 @@ def single_report(stored: StoredResult) -> Report:
         "The cheapest design": decisions.cheapest_design(summary),
         "The calibration": decisions.calibration(summary),
         "The readings, and what they change": observations.readings(stored),
+        "The service life": service.curves(stored),
         "The search for the design": findings.design(summary),
         "The distribution": findings.distribution(summary),
         "The governing members": members.governing(stored),

@@ -9,6 +9,7 @@ from typing import Any
 from sfer.core.errors import InputError, suggestion
 from sfer.report import decisions
 from sfer.report.answer import best_of, cdf_intervals, verdict_of
+from sfer.report.service import CURVE_COLUMNS, curve_rows
 from sfer.report.studies.registry import STUDIES
 from sfer.report.wording import Summary, format_value, is_converged, is_current, printable
 
@@ -18,7 +19,7 @@ Row = dict[str, Any]
 _FORMULA = re.compile(r"""(?:^|(?<=[;\t\n]))(?=[\s"]*[-+=@＋－＝＠])""")
 _BEST = {"best": "beta", "best_lower": "lower", "best_upper": "upper"}
 _CDF_ENDS = ("cdf_lower", "cdf_upper")
-_ANSWERS = {"beta", "pf", "beta_extrapolated", "cdf", "pdf", "partial_factor", *_BEST, *_CDF_ENDS}
+_ANSWERS = {"beta", "pf", "beta_extrapolated", "cdf", "pdf", "partial_factor", *_BEST, *_CDF_ENDS, *CURVE_COLUMNS}
 _LAST_COLUMNS = (
     *_BEST,
     "verdict",
@@ -121,6 +122,7 @@ TABLES: dict[str, Callable[[Summary], Iterable[Row]]] = {
     "distribution": _distribution,
     "trials": _trials,
     "situations": decisions.situation_rows,
+    "service": curve_rows,
     "sampling": lambda summary: summary.get("sampling_history") or (),
     **{study.key: study.rows for study in STUDIES},
 }

@@ -7,7 +7,7 @@ from rich import box, table
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from sfer.report import answer, decisions, observations, tables, vehicles
+from sfer.report import answer, decisions, observations, service, tables, vehicles
 from sfer.report.blocks import Facts, ReportTable
 from sfer.report.result_lines import answer_lines, method_lines, result_lines
 from sfer.report.studies.registry import study_of
@@ -51,6 +51,7 @@ def render(summary: Summary) -> str:
 def _tables(summary: Summary) -> list[_Block]:
     blocks: list[_Block] = [
         *decisions.tables(summary),
+        service.curves_table(summary, _MAX_ROWS),
         tables.details({name: entry for name, entry in summary["inputs"].items() if {"per", "spectrum"} & {*entry}}),
     ]
     if any(step["elements"] for step in summary["steps"]):

@@ -1,0 +1,1 @@
+"""The best estimate of a service life: of the whole life, and of its curves of β."""
