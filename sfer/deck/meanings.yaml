@@ -155,6 +155,7 @@ Process:
   about: A stationary Gaussian process with mean 0, represented as a sum of sines and cosines with random coefficients.
   spectrum: The one-sided power spectral density. It is `white`, an expression in `omega`, or a table given by `omega` and `density` or by a `file`.
   band: The lowest and the highest frequency, in rad/s. For a table, the default is the range of the table.
+  renews: In a service life, the event that the transient describes comes once in each period of this length, with a new draw of the process.
   std: The standard deviation of the process. Without it, the variance is the area under the spectrum.
   terms: The number of frequencies. Each one adds two standard normal variables.
 

@@ -24,7 +24,7 @@ from sfer.deck.dependence import check_measurements, check_pairs, link_parents
 from sfer.deck.performance import Observation, Performance, System
 from sfer.deck.readings import Reading
 from sfer.deck.refinement import RefineSettings
-from sfer.deck.service import METHODS_OF_ONE_STEP, ServiceSettings, check_age, check_renewals
+from sfer.deck.service import METHODS_OF_ONE_STEP, ServiceSettings, check_age, check_renewals, check_springs
 from sfer.deck.states import StateSettings
 from sfer.deck.units import UnitSettings
 from sfer.expressions import Expression
@@ -163,6 +163,12 @@ class Deck(Settings):
         return {**self.variables, **self.fields}
 
     @property
+    def periods(self) -> dict[str, float]:
+        """How often each input that renews does so."""
+        inputs: dict[str, Variable | FieldSettings | Process] = {**self.distributions, **self.processes}
+        return {name: settings.renews for name, settings in inputs.items() if settings.renews}
+
+    @property
     def per_member_variables(self) -> dict[str, Variable]:
         """The variables of which each member of a group has its own copy."""
         return {name: variable for name, variable in self.variables.items() if variable.per}
@@ -251,9 +257,11 @@ class Deck(Settings):
             "correlations": [(correlation.first, correlation.second) for correlation in self.correlations],
             "copulas": [(copula.of[0], copula.of[1]) for copula in self.copulas],
         }
-        check_renewals(self.service, self.variables, self.fields, pairs, faults)
+        check_renewals(self.service, self.variables, self.fields, self.processes, pairs, faults)
         for index, age in enumerate(self.given_ages):
             check_age(self.service, age, faults, "given", index, "age")
+        if self.service and self.structure and any(probe.collapse for probe in self.probes.values()):
+            check_springs(self.structure, faults)
         if self.service and (method := self.reliability.method) in METHODS_OF_ONE_STEP:
             faults.add(f"{method} cannot span a service life; use form, sorm, line or auto", "reliability", "method")
 

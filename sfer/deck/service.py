@@ -7,9 +7,13 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from sfer.core.errors import Faults, InputError
+from sfer.expressions.branches import has_kinks
+from sfer.expressions.scope import AGE
+from sfer.fem.settings import ModelSettings
 from sfer.parsing.settings import Number, Positive, Settings
 from sfer.probability.settings import Variable
 from sfer.random.fields.settings import FieldSettings
+from sfer.random.processes import Process
 
 MAX_INTERVALS = 6000
 """The most steps, or renewals of one input. A century of weeks has fewer, and each takes a solve of every sample."""
@@ -51,6 +55,7 @@ def check_renewals(
     service: ServiceSettings | None,
     variables: Mapping[str, Variable],
     fields: Mapping[str, FieldSettings],
+    processes: Mapping[str, Process],
     pairs: Mapping[str, Iterable[tuple[str, str]]],
     faults: Faults,
 ) -> None:
@@ -68,6 +73,9 @@ def check_renewals(
                 )
         if settings.renews and (reason := _why_it_cannot_renew(service, settings)):
             faults.add(reason, *key, "renews")
+    for name, process in processes.items():
+        if process.renews and (reason := _why_it_cannot_renew(service, process)):
+            faults.add(reason, "processes", name, "renews")
     for section, entries in pairs.items():
         for index, (first, second) in enumerate(entries):
             if periods[first] != periods[second]:
@@ -79,16 +87,29 @@ def check_renewals(
                 )
 
 
-def _why_it_cannot_renew(service: ServiceSettings | None, settings: Variable | FieldSettings) -> str:
+def check_springs(model: ModelSettings, faults: Faults) -> None:
+    """A collapse analysis takes each spring for a support, or for none, once and for all."""
+    for index, support in enumerate(model.supports):
+        for motion, stiffness in support.spring or ():
+            if stiffness and has_kinks(stiffness, [AGE]):
+                message = "a collapse analysis cannot have a spring that comes or goes with 'age'"
+                faults.add(message, "model", "supports", index, "spring", motion)
+
+
+def _why_it_cannot_renew(service: ServiceSettings | None, settings: Variable | FieldSettings | Process) -> str:
     assert settings.renews is not None
     if service is None:
         return NEEDS_SERVICE
     if service.life / settings.renews > MAX_INTERVALS:
         return f"makes more than {MAX_INTERVALS} draws; renew it once a step, as the 'maximum_of' so many repeats"
-    if isinstance(settings, FieldSettings):
-        is_measured = settings.measurements is not None
-        return "the measurements are of one draw only, so a measured field cannot renew" if is_measured else ""
-    if settings.data_fit and settings.statistical_uncertainty and settings.distribution == "gev":
+    if isinstance(settings, FieldSettings) and settings.measurements is not None:
+        return "the measurements are of one draw only, so a measured field cannot renew"
+    if (
+        isinstance(settings, Variable)
+        and settings.distribution == "gev"
+        and settings.data_fit
+        and settings.statistical_uncertainty
+    ):
         return "the draws of a gev cannot share its statistical uncertainty; use gumbel or frechet"
     return ""
 

@@ -36,17 +36,20 @@ class RenewingModes:
     """Mode k fails where normals[k, j]·u ≥ betas[k, j] for all j. A plane that only pads a mode has the β −∞.
 
     The coordinates of u come in `blocks`, and mode k reads the draw `draws[block, k]` of each. `pfs` are the modes'
-    own probabilities, which need only be roughly right for a mode of several planes.
+    own probabilities, which need only be roughly right for a mode of several planes. Any positive `weights` give the
+    same integral. Its error is least if modes that overlap many others weigh little.
     """
 
     normals: Array
     betas: Array
     pfs: Array
+    weights: Array
     blocks: Sequence[slice]
     draws: Array
 
     def __getitem__(self, rows: Array) -> "RenewingModes":
-        return RenewingModes(self.normals[rows], self.betas[rows], self.pfs[rows], self.blocks, self.draws[:, rows])
+        by_mode = {name: getattr(self, name)[rows] for name in ("normals", "betas", "pfs", "weights")}
+        return replace(self, **by_mode, draws=self.draws[:, rows])
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,8 @@ class _Integral:
     def estimate(self, is_rare: bool) -> RenewalUnion:
         """Unless failure `is_rare`, the points are standard normal."""
         modes = self.modes
-        chances = modes.pfs / modes.pfs.sum()
+        total = modes.weights @ modes.pfs
+        chances = modes.weights * modes.pfs / total
         all_uniforms = _uniforms(len(modes.blocks), _BATCHES * self._points)
         estimates = []
         shares = np.zeros(len(chances))
@@ -128,16 +132,16 @@ class _Integral:
             chosen = np.minimum(np.searchsorted(np.cumsum(chances), uniforms[:, 0]), len(chances) - 1)
             by_rank = uniforms[:, 1:].reshape(len(uniforms), _QUASI_RANDOM, -1)
             variables = [self._draw(batch, block, by_rank[..., block]) for block in range(len(modes.blocks))]
-            weights = self._move_inside(variables, chosen, batch, by_rank[..., -1]) if is_rare else 1.0
+            masses = self._move_inside(variables, chosen, batch, by_rank[..., -1]) if is_rare else 1.0
             low, high = self._spans(self._distances(variables, chosen))
             alone = _mass(low, high)
-            sums = np.maximum(alone.sum(axis=1), 1e-300)
+            sums = np.maximum(alone @ modes.weights, 1e-300)
             terms = self._union(low, high, alone)
             if is_rare:
-                terms = terms / sums * weights / chances[chosen]
+                terms = terms / sums * total * (masses / modes.pfs[chosen])
             estimates.append(terms.mean())
-            shares += terms @ (alone / sums[:, None])
-        error = float(np.std(np.array(estimates) / modes.pfs.sum(), ddof=1) * modes.pfs.sum() / np.sqrt(_BATCHES))
+            shares += terms @ (alone / sums[:, None]) * modes.weights
+        error = float(np.std(np.array(estimates) / total, ddof=1) * total / np.sqrt(_BATCHES))
         return RenewalUnion(float(np.mean(estimates)), error, shares / len(all_uniforms))
 
     def _draw(self, batch: int, block: int, uniforms: Array) -> Array:

@@ -70,6 +70,8 @@ class Problem:
         if not (read or deck.variables or deck.processes):
             raise InputError("nothing is random: no property or load uses any of these", "fields")
         self.life = _life(deck, self.response_model(level)) if deck.service else None
+        if builder and self.life and AGE in self.response_model(level).inputs_read and len(self.life.step_ages) > 1:
+            builder.refuse_faults_at(self.life.ages[0], level)
         self.conditioning = Conditioning(deck, self.life, self.budget)
 
     @property

@@ -24,7 +24,7 @@ class Life:
     def __init__(self, deck: Deck, read: Collection[str], given_reads: Sequence[Collection[str]]) -> None:
         assert deck.service is not None
         self.length = length = deck.service.life
-        self.period_of = {name: each.renews for name, each in deck.distributions.items() if each.renews}
+        self.period_of = deck.periods
         self.periods = tuple(sorted(set(self.period_of.values())))
         self.read = frozenset(read)
         self.given_reads = list(given_reads)

@@ -74,6 +74,7 @@ class Process(Settings):
     band: Numbers | None = None
     std: Positive | None = None
     terms: Count
+    renews: Positive | None = None
 
     _harmonics: tuple[Array, Array] = PrivateAttr()
     _band: tuple[float, float] = PrivateAttr()

@@ -229,6 +229,7 @@ class ConvergenceStudy:
         # Beyond three tangent planes the system's integral is quasi-random, and so less exact.
         planes = sum(len(mode.planes) for mode in analysis.result.system.modes)
         noise = (1e-7 if planes <= 3 else 1e-5) * max(abs(analysis.beta), 1)
+        noise = max(noise, analysis.life_modes.noise if analysis.life_modes else 0)
         result = self._results[_key(analysis.limit_state.level)] = LevelResult(
             analysis.beta,
             {name: outcome.beta for name, outcome in analysis.result.functions.items()},

@@ -179,6 +179,10 @@ class CommonRandomNumbers:
     """The few components that stand for a series whose searches are hard, by its function and its length."""
     anchors: dict[Event, tuple[int, ...]] = field(default_factory=dict)
     """The stages of a service life at which the design points of each event were searched for."""
+    stages: dict[int, "CommonRandomNumbers"] = field(default_factory=dict)
+    """What each of those stages must reuse."""
+    lives: dict[Event, Any] = field(default_factory=dict)
+    """The modes of a whole life, for the events that are long series in each step."""
 
 
 @dataclass

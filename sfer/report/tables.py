@@ -41,19 +41,23 @@ def details(entries: Summary) -> Facts:
     return Facts([(name, text) for name, entry in entries.items() if (text := input_details(entry))])
 
 
-def at_the_means(title: str, values: Summary) -> ReportTable:
+def _at_age(age: float | None) -> str:
+    return "" if age is None else f", at the age {age:g}"
+
+
+def at_the_means(title: str, values: Summary, age: float | None = None) -> ReportTable:
     rows = [(name, "no value" if value is None else format_number(value, ".6g")) for name, value in values.items()]
-    return ReportTable((title, "at the means"), rows)
+    return ReportTable((title, "at the means" + _at_age(age)), rows)
 
 
 def responses(summary: Summary) -> ReportTable:
     """The responses at the means, with the bounds on any collapse factor."""
-    table = at_the_means("response", summary["nominal"])
+    table = at_the_means("response", summary["nominal"], summary.get("nominal_age"))
     if not (bounds := summary.get("collapse")):
         return table
     ends = {name: [format_number(end, ".6g") for end in entry.values()] for name, entry in bounds.items()}
     rows = [(*row, *ends.get(row[0], ("", ""))) for row in table.rows]
-    return ReportTable(("response", "at the means", "lower bound", "upper bound"), rows)
+    return ReportTable((*table.titles, "lower bound", "upper bound"), rows)
 
 
 def steps(rows: Sequence[Summary]) -> ReportTable:
@@ -136,7 +140,8 @@ def design_point(name: str, point: Summary, limit: int) -> ReportTable:
         columns.append(("partial factor", factors, ".3f"))
     shown = [key for rank, key in enumerate(ranked_inputs(point)) if rank < limit or key in factors]
     rows = [[key, *(format_number(values.get(key), style) for _, values, style in columns)] for key in shown]
-    titles = [f"design point of {point.get('component') or name}", *(title for title, _, _ in columns)]
+    subject = f"{point.get('component') or name}{_at_age(point.get('age'))}"
+    titles = [f"design point of {subject}", *(title for title, _, _ in columns)]
     # Empty rows stand for the other inputs, so that the table says how many they are.
     return ReportTable(titles, rows + [[]] * (len(percentages) - len(shown))).truncated(len(shown))
 

@@ -152,6 +152,8 @@ def input_details(entry: Summary) -> str:
     if "maximum_of" in entry:
         repeated = f", each with {', '.join(details)}" if details else ""
         details = [f"the largest of {entry['maximum_of']:g} repeats{repeated}"]
+    if "renews" in entry:
+        details += [f"drawn anew every {entry['renews']:g}"]
     if "characteristic" in entry:
         details += [f"characteristic value {format_number(entry['characteristic'])}"]
     if "per" in entry:

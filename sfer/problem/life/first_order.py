@@ -15,17 +15,18 @@ from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.expressions.scope import AGE
 from sfer.linalg.memory import require_memory
-from sfer.probability import normal
 from sfer.probability.systems import Event, components_of
 from sfer.problem.life.interpolation_check import InterpolationCheck
 from sfer.problem.life.interval import IntervalLimitState, IntervalSpace
 from sfer.problem.life.modes import LifeModes, Stage
+from sfer.problem.life.shifted_life import ShiftedLife
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.reliability.form.design_points import StartingPoints
 from sfer.reliability.job import JobContext, ReliabilityJob
 from sfer.reliability.method_settings import MethodSettings
 from sfer.reliability.methods import Estimator
 from sfer.reliability.result import (
+    CommonRandomNumbers,
     ComponentNames,
     DesignPoint,
     FailureMode,
@@ -37,6 +38,9 @@ from sfer.reliability.result import (
 
 _NOTABLE_ERROR = 0.01
 """An integral whose standard error in β is larger than this deserves a warning."""
+_INHERITED_SLACK = 1.5
+"""The anchors of a warm start may miss the check's tolerance by this factor. A small change of the deck then keeps
+them, so that β has no jump in a difference."""
 
 
 def _stages(space: IntervalSpace) -> list[Stage]:
@@ -77,6 +81,8 @@ class LifeFirstOrder:
         self.outcome = cache(self._outcome)
         self._settings = settings
         self._context = context
+        self._shared = context.common_random_numbers or CommonRandomNumbers()
+        self._lives: dict[Event, ShiftedLife] = {}
         self._estimate = cache(lambda stage, event: estimate(self._job(stage), event))
         self._states: dict[int, IntervalLimitState] = {}
         self._jobs: dict[int, ReliabilityJob] = {}
@@ -95,7 +101,8 @@ class LifeFirstOrder:
             chosen = self.stages[stage]
             self._states[stage] = state = IntervalLimitState(self.space, chosen.intervals[0], chosen.age)
             thorough = self._context.thorough and stage in self._ends
-            context = JobContext(self._starts(stage), thorough, self._context.is_brief)
+            shared = self._shared.stages.get(stage)
+            context = JobContext(self._starts(stage), thorough, self._context.is_brief, common_random_numbers=shared)
             self._jobs[stage] = ReliabilityJob(state, self._settings, context, ReliabilityResult(self._settings.method))
         return self._jobs[stage]
 
@@ -138,47 +145,62 @@ class LifeFirstOrder:
 
     def _outcome(self, event: Event) -> Outcome:
         """Its modes are those of the anchors, in the space of one step, each with the share of those near it."""
-        last = self._first_anchors[0]
+        is_evidence = components_of(event).isdisjoint(self.space.step_state.functions.values())
         try:
-            is_evidence = components_of(event).isdisjoint(self.space.step_state.functions.values())
             if is_evidence or len(self.space.life.distinct_intervals) == 1:
-                outcome = self._at(last, event)
-                if not is_evidence:
-                    self.modes[event] = LifeModes(self.space, self.stages, {last: outcome})
-                return replace(outcome, modes=tuple(self._one_step(last, mode) for mode in outcome.modes))
-            modes = self._checked_modes(event)
+                return self._of_one_stage(event, is_evidence)
+            return self._by_shifting(event) or self._of_all_stages(event)
         except _AnchorError as error:
             return error.outcome
-        self.modes[event] = modes
+
+    def _of_one_stage(self, event: Event, is_evidence: bool) -> Outcome:
+        last = self._first_anchors[0]
+        outcome = self._at(last, event)
+        if not is_evidence:
+            self.modes[event] = LifeModes(self.space, self.stages, {last: outcome})
+        return replace(outcome, modes=tuple(self._one_step(last, mode, mode.pf) for mode in outcome.modes))
+
+    def _of_all_stages(self, event: Event) -> Outcome:
+        self.modes[event] = modes = self._checked_modes(event)
         if not modes.searched:
-            return modes.anchors[last]
-        union = modes.union
-        shares = np.bincount(modes.table.origins[modes.by_interval[0]], union.shares, len(modes.searched))
-        weighted = [
-            replace(self._one_step(stage, mode), pf=share)
-            for (stage, mode), share in zip(modes.searched, shares.tolist(), strict=True)
-            if share > 0
-        ]
-        outcome = Outcome.from_pf(union.pf, modes=tuple(weighted), method=modes.anchors[modes.searched[0][0]].method)
-        if (
-            0 < union.pf < 1
-            and (error_in_beta := union.error / np.exp(normal.log_density(outcome.beta))) > _NOTABLE_ERROR
-        ):
-            text = f"the integral over the {len(union.shares)} failure modes of the life blurs β by {error_in_beta:.2g}"
+            return modes.anchors[self._first_anchors[0]]
+        if any(event in self._jobs[stage].result.common_random_numbers.unions for stage in modes.anchors):
+            self._lives[event] = ShiftedLife.of(modes)
+        if modes.beta_error > _NOTABLE_ERROR:
+            text = f"the integral over the many failure modes of the life blurs β by {modes.beta_error:.2g}"
             self._diagnostics.append(Diagnostic("rough_life_integral", text))
-        return outcome
+        shares = zip(modes.searched, modes.searched_shares.tolist(), strict=True)
+        weighted = tuple(self._one_step(stage, mode, share) for (stage, mode), share in shares if share > 0)
+        return Outcome.from_pf(modes.union.pf, modes=weighted, method=modes.anchors[modes.searched[0][0]].method)
+
+    def _by_shifting(self, event: Event) -> Outcome | None:
+        """Only in a comparison of levels, and only for a long series."""
+        if (earlier := self._shared.lives.get(event)) is None:
+            return None
+        outcomes = {stage: self._at(stage, event) for stage in earlier.compared}
+        if missing := [outcome for outcome in outcomes.values() if not outcome.modes]:
+            return missing[0]
+        self._lives[event] = life = earlier.moved_to(outcomes)
+        pf = life.pf
+        weighted = tuple(
+            self._one_step(stage, mode, pf * share * mode.pf / outcome.pf)
+            for (stage, outcome), share in zip(outcomes.items(), life.shares.tolist(), strict=True)
+            for mode in outcome.modes
+        )
+        return Outcome.from_pf(pf, modes=weighted, method="form")
 
     def _checked_modes(self, event: Event) -> LifeModes:
         """A comparison of levels takes the other level's anchors, so that the error of interpolation cancels."""
-        shared = self._context.common_random_numbers
-        if shared and (stages := shared.anchors.get(event)):
+        if stages := self._shared.anchors.get(event):
             return LifeModes(self.space, self.stages, {stage: self._at(stage, event) for stage in stages})
         anchors: dict[int, Outcome] = {}
-        wanted = list(dict.fromkeys([*self._first_anchors, *self._jobs]))
+        labels = {names[0] for names in self._context.starts}
+        inherited = [number for number, stage in enumerate(self.stages) if age_label(stage.age) in labels]
+        wanted = list(dict.fromkeys([*self._first_anchors, *inherited, *self._jobs]))
         while True:
             anchors |= {stage: self._at(stage, event) for stage in wanted}
             modes = LifeModes(self.space, self.stages, anchors)
-            check = InterpolationCheck(modes, event)
+            check = InterpolationCheck(modes, event, _INHERITED_SLACK if inherited else 1)
             if not (wanted := check.doubtful_stages()):
                 break
         if check.unchecked:
@@ -189,9 +211,9 @@ class LifeFirstOrder:
             self._diagnostics.append(Diagnostic("ages_unchecked", text, "note"))
         return modes
 
-    def _one_step(self, stage: int, mode: FailureMode) -> FailureMode:
+    def _one_step(self, stage: int, mode: FailureMode, pf: float) -> FailureMode:
         points = tuple(self._one_step_point(stage, point) for point in mode.design_points)
-        return FailureMode(tuple(self._one_step_plane(stage, plane) for plane in mode.planes), points, mode.pf)
+        return FailureMode(tuple(self._one_step_plane(stage, plane) for plane in mode.planes), points, pf)
 
     def _one_step_plane(self, stage: int, plane: TangentPlane) -> TangentPlane:
         if plane not in self._planes:
@@ -237,7 +259,11 @@ class LifeFirstOrder:
 
     def record(self, result: ReliabilityResult, age: float | None) -> None:
         """Put what the searches have found into the result. Those at this `age` come first, and have plain names."""
-        result.common_random_numbers.anchors.update({event: tuple(each.anchors) for event, each in self.modes.items()})
+        result.common_random_numbers = CommonRandomNumbers(
+            anchors={event: tuple(modes.anchors) for event, modes in self.modes.items()},
+            stages={stage: job.result.common_random_numbers for stage, job in self._jobs.items()},
+            lives=self._lives,
+        )
         diagnostics: dict[str, list[Diagnostic]] = {}
         for stage in sorted(self._jobs, key=lambda each: (self.stages[each].age != age, -self.stages[each].age)):
             found = self._jobs[stage].result

@@ -1,6 +1,8 @@
 """The check of the modes that are interpolated in age: the model is solved at their design points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,20 +11,21 @@ from sfer.core.arrays import Array
 from sfer.probability.systems import Event, components_of
 from sfer.problem.life.interval import IntervalLimitState
 from sfer.problem.life.modes import LifeModes, ModeTable
+from sfer.reliability.form.first_order import in_branches
 
 
 @dataclass(frozen=True)
 class InterpolationOptions:
-    tolerance: float = 0.005
-    """A stage's pf may be off by this share of the mean over the life. Together that is at most 0.0015 in β."""
-    unmatched_tolerance: float = 0.05
-    """The same for the modes that only one end of a gap has, which are wrong in only a part of it."""
+    tolerance: float = 0.003
+    """A mode's pf may be off by this share of itself, and of the mean pf of a step. Together that is 0.002 in β."""
+    rough_tolerance: float = 0.03
+    """The same for what is only a sign of error: a mode that one end of a gap lacks, or that is seen from afar."""
     checked_modes: int = 3
     """So many of the likeliest modes are checked in the middle of a gap. At other ages only the first is."""
     max_dip: float = 0.2
-    """A function may fall by this share of its margin below the line between two anchors, or it may have a new mode."""
+    """A component without a mode may fall below the line between two anchors by this share of its margin."""
     least_margin: float = 0.2
-    """A margin counts as at least this share of that at the medians, since the leading function's own is 0."""
+    """A margin counts as at least this share of that at the medians, since it may pass through 0."""
     scan_size: float = 1e8
     """Every age is checked unless their number times the `call_size` exceeds this."""
     min_scanned: int = 60
@@ -34,15 +37,33 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 """Its multiples spread the checked ages evenly, and in step with no season."""
 
 
+class _View(NamedTuple):
+    """The components, as they are seen from one design point of a stage.
+
+    `error` is that of the point's own mode, in tolerances. A component with a mode to itself has that mode's β, and
+    the `misfit` of its plane in standard deviations. The others have NaN.
+    """
+
+    error: float
+    values: Array
+    betas: Array
+    misfits: Array
+
+
 class InterpolationCheck:
     """Finds the stages at which an event's modes must be searched for as well. `unchecked` counts those left out."""
 
-    def __init__(self, modes: LifeModes, event: Event) -> None:
+    def __init__(self, modes: LifeModes, event: Event, slack: float) -> None:
+        """The tolerances are multiplied by the `slack`."""
+        self._slack = slack
         self._modes = modes
-        self._functions = sorted(components_of(event))
+        state = modes.space.step_state
         table = modes.table
+        # A limit point costs many solves, and the components that rest on it show what it does.
+        too_costly = set(state.limit_points.values())
+        self._components = np.array(sorted(components_of(in_branches(state, event)) - too_costly), dtype=int)
         counts = np.array([len(stage.intervals) for stage in modes.stages])
-        self._mean_pf = counts[table.stages] @ table.pfs / counts.sum()
+        self._mean_pf = max(counts[table.stages] @ table.pfs / counts.sum(), 1e-300)
         self._gaps = [gap for gap in modes.gaps if gap[1] - gap[0] > 1]
         self.unchecked = 0
 
@@ -57,51 +78,71 @@ class InterpolationCheck:
         self.unchecked = len(inner) - len(scanned)
         for first, last in self._gaps:
             stages = scanned[(scanned > first) & (scanned < last)]
-            if (excess := self._scan(first, stages, last)).max(initial=0) > 1:
+            if len(stages) and (excess := self._scan([first, *stages.tolist(), last])).max() > self._slack:
                 doubtful.append(int(stages[excess.argmax()]))
         return doubtful
 
-    def _state(self, stage: int) -> IntervalLimitState:
+    def _values(self, stage: int, reduced_point: Array, components: Array) -> Array:
         chosen = self._modes.stages[stage]
-        return IntervalLimitState(self._modes.space, chosen.intervals[0], chosen.age)
+        state = IntervalLimitState(self._modes.space, chosen.intervals[0], chosen.age)
+        return state.sample_components(reduced_point[None] @ self._modes.basis, components.tolist())[0]
 
-    def _likeliest(self, stage: int, count: int) -> ModeTable:
+    def _ranked(self, stage: int, leading: Sequence[int] = ()) -> ModeTable:
+        """The stage's modes, the likeliest first, but after any that has one of the `leading` origins."""
         table = self._modes.table
         rows = np.flatnonzero(table.stages == stage)
-        return table[rows[np.argsort(table.numbers[rows, 0])[:count]]]
+        return table[rows[np.lexsort((table.numbers[rows, 0], ~np.isin(table.origins[rows], leading)))]]
 
     def _fails_in_the_middle(self, gap: tuple[int, int]) -> bool:
-        if self._modes.unmatched[gap] > INTERPOLATION.unmatched_tolerance * self._mean_pf:
+        if self._modes.unmatched[gap] > INTERPOLATION.rough_tolerance * self._mean_pf * self._slack:
             return True
         stage = sum(gap) // 2
-        likeliest = self._likeliest(stage, INTERPOLATION.checked_modes)
-        return any(self._probe(stage, likeliest[np.array([row])])[0] > 1 for row in range(len(likeliest.stages)))
+        modes = self._ranked(stage)
+        for row in range(min(len(modes.stages), INTERPOLATION.checked_modes)):
+            active = modes.components[row, modes.multipliers[row] != 0]
+            if self._error(modes, row, self._values(stage, modes.points[row], active)) > self._slack:
+                return True
+        return False
 
-    def _probe(self, stage: int, mode: ModeTable) -> tuple[float, Array]:
-        """The error of one mode, or none, in units of the tolerance; and the functions at its design point."""
-        state = self._state(stage)
-        point = mode.points.sum(axis=0) @ self._modes.basis
-        is_active = mode.multipliers != 0
-        components = [*mode.components[is_active].tolist(), *self._functions]
-        residuals, functions = np.split(state.sample_components(point[None], components)[0], [is_active.sum()])
-        if not is_active.any():
-            return 0.0, functions
-        shifts = np.nan_to_num(residuals / mode.gradient_norms[is_active], nan=-np.inf)
-        weights = np.abs(mode.multipliers[is_active]) / np.linalg.norm(mode.points)
-        with np.errstate(invalid="ignore"):
-            error = abs(ndtr(-mode.numbers[0, 0] - weights @ shifts) - mode.pfs[0])
-        return float(np.nan_to_num(error / (INTERPOLATION.tolerance * self._mean_pf), nan=np.inf)), functions
-
-    def _scan(self, first: int, stages: Array, last: int) -> Array:
-        """By how many tolerances the likeliest mode is off at each stage, or any function dips at its design point."""
-        if not len(stages):
-            return np.zeros(0)
-        path = [first, *stages.tolist(), last]
-        errors, values = map(np.array, zip(*(self._probe(at, self._likeliest(at, 1)) for at in path), strict=True))
-        ages = np.array([self._modes.stages[stage].age for stage in path])
-        expected = values[0] + ((ages - ages[0]) / (ages[-1] - ages[0]))[:, None] * (values[-1] - values[0])
-        at_medians = self._state(last).sample_components(np.zeros((1, self._modes.space.size)), self._functions)
-        scales = np.maximum(np.abs(expected), INTERPOLATION.least_margin * np.abs(at_medians))
+    def _error(self, modes: ModeTable, row: int, residuals: Array) -> float:
+        """The error of a mode in tolerances, from the values of its active components at its design point."""
+        if not len(residuals):
+            return 0.0
+        is_active = modes.multipliers[row] != 0
+        weights = np.abs(modes.multipliers[row, is_active]) / np.linalg.norm(modes.points[row])
         with np.errstate(all="ignore"):
-            dips = np.nan_to_num((expected - values) / scales).max(axis=1) / INTERPOLATION.max_dip
-        return np.maximum(errors, dips)[1:-1]
+            shift = weights @ np.nan_to_num(residuals / modes.gradient_norms[row, is_active], nan=-1e3)
+            error = abs(ndtr(-modes.numbers[row, 0] - shift) - modes.pfs[row])
+            return float(error / (INTERPOLATION.tolerance * (modes.pfs[row] + self._mean_pf)))
+
+    def _view(self, stage: int, leading: Sequence[int]) -> _View:
+        modes = self._ranked(stage, leading)
+        point = modes.points[:1].sum(axis=0)
+        active = modes.components[:1][modes.multipliers[:1] != 0]
+        residuals, values = np.split(self._values(stage, point, np.append(active, self._components)), [len(active)])
+        betas, misfits = np.full((2, len(values)), np.nan)
+        single = modes[np.flatnonzero((modes.components[:, 1:] < 0).all(axis=1))]
+        _, rows, columns = np.intersect1d(single.components[:, 0], self._components, return_indices=True)
+        single = single[rows]
+        betas[columns] = single.betas[:, 0]
+        misfits[columns] = values[columns] / single.gradient_norms[:, 0] - betas[columns] + single.normals[:, 0] @ point
+        return _View(self._error(modes, 0, residuals), values, betas, misfits)
+
+    def _scan(self, path: list[int]) -> Array:
+        """The worst sign of error, in tolerances, at each stage between the two anchors at which the path ends."""
+        leading = self._modes.leading_origins((path[0], path[-1]))
+        views = [self._view(stage, leading) for stage in path]
+        errors, values, betas, misfits = map(np.array, zip(*views, strict=True))
+        ages = np.array([self._modes.stages[stage].age for stage in path])
+        shares = ((ages - ages[0]) / (ages[-1] - ages[0]))[:, None]
+        at_medians = self._values(path[-1], np.zeros(len(self._modes.basis)), self._components)
+        with np.errstate(all="ignore"):
+            expected = values[0] + shares * (values[-1] - values[0])
+            margins = np.maximum(np.abs(expected), INTERPOLATION.least_margin * np.abs(at_medians))
+            dips = (expected - values) / margins / INTERPOLATION.max_dip
+            shifts = misfits - misfits[0] - shares * (misfits[-1] - misfits[0])
+            pfs = ndtr(-betas)
+            changes = np.abs(ndtr(-betas - shifts) - pfs) / (INTERPOLATION.rough_tolerance * (pfs + self._mean_pf))
+        is_lost = np.isnan(values) & np.isfinite(expected)
+        signs = np.nan_to_num(np.where(np.isnan(shifts), dips, changes)) + 2 * self._slack * is_lost
+        return np.maximum(errors, signs.max(axis=1, initial=0))[1:-1]

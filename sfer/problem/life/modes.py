@@ -18,6 +18,10 @@ from sfer.reliability.result import FailureMode, Outcome
 
 _MIN_COSINE = 0.8
 """Planes at two ages that are turned further against each other are not taken for the same mode."""
+_LEAST_WEIGHT = 0.1
+"""In the integral, a mode that others cover at its anchor keeps this share of the mean weight."""
+_PAIRED_SHARE = 0.03
+"""With one mode in each step, only this share of the integral's error differs between two levels."""
 _LEAST_VARIANCE = 1e-12
 """Directions in which the normals differ by less than this share are rounding."""
 
@@ -135,6 +139,12 @@ class LifeModes:
         stages = np.array([stage for stage, _ in self.searched], dtype=int)
         return ModeTable(stages, np.arange(count), components, normals, numbers)
 
+    def leading_origins(self, gap: tuple[int, int]) -> list[int]:
+        """The likeliest mode that runs through a gap, if any does, as its two numbers in `searched`."""
+        early, late = (self._at[stage][rows] for stage, rows in zip(gap, self._pairs[gap], strict=True))
+        likeliest = np.argsort(-early.pfs - late.pfs)[:1]
+        return [*early.origins[likeliest], *late.origins[likeliest]]
+
     def _slopes(self, gap: tuple[int, int]) -> Array:
         """The change of each matched mode's numbers with age."""
         early, late = self._pairs[gap]
@@ -193,12 +203,36 @@ class LifeModes:
         return np.repeat(order, list(map(len, intervals))), np.concatenate([np.zeros(0, int), *intervals])
 
     @cached_property
-    def union(self) -> RenewalUnion:
-        """The probability of failure in the whole life, with the shares of the modes `by_interval`."""
+    def renewing(self) -> RenewingModes:
+        """The modes `by_interval`."""
         rows, intervals = self.by_interval
         table = self.table[rows]
         draws = np.vstack([0 * intervals, self.space.life.renewals[:, intervals]])
-        return integrate(RenewingModes(table.normals, table.betas, table.pfs, self._blocks, draws))
+        shares = np.array([mode.pf / mode.marginal_pf for _, mode in self.searched])
+        weights = np.maximum(shares, _LEAST_WEIGHT * shares.mean())[table.origins]
+        return RenewingModes(table.normals, table.betas, table.pfs, weights, self._blocks, draws)
+
+    @cached_property
+    def union(self) -> RenewalUnion:
+        """The probability of failure in the whole life, with the shares of the modes `by_interval`."""
+        return integrate(self.renewing)
+
+    @property
+    def searched_shares(self) -> Array:
+        """Each searched mode's share of pf, with those of the interpolated modes that are nearest to it."""
+        return np.bincount(self.table.origins[self.by_interval[0]], self.union.shares, len(self.searched))
+
+    @property
+    def beta_error(self) -> float:
+        """The standard error of the integral, in β."""
+        union = self.union
+        density = np.exp(normal.log_density(normal.reliability_index(union.pf))) if 0 < union.pf < 1 else np.inf
+        return float(union.error / density)
+
+    @property
+    def noise(self) -> float:
+        """By how much the integral may blur a difference of β between two levels. They may find different modes."""
+        return self.beta_error * (3 if len(self.searched) > len(self.anchors) else _PAIRED_SHARE)
 
     def at(self, interval: int) -> list[tuple[Array, Array]]:
         """The normals [planes, size] and the β [planes] of each mode in any interval."""

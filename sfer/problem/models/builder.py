@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sfer.core.arrays import Array
-from sfer.core.errors import Faults, InputError, within
+from sfer.core.errors import Faults, InputError, ModelError, within
 from sfer.deck import Deck
 from sfer.expressions.scope import AGE
 from sfer.fem.cache import Inputs
@@ -23,6 +24,10 @@ from sfer.problem.base_mesh import BaseMesh, deck_mesh
 from sfer.problem.field_slopes import why_without_slope
 from sfer.problem.level import Level
 from sfer.random.fields.definition import FieldDefinition
+
+_DEVIATIONS_IN_A_LIFE = 3
+"""An analysis allows for the modes and mechanisms that govern within about so many standard deviations of the means.
+The ages of a life are spread over that range, so that it allows for those of every age."""
 
 
 def field_regions(deck: Deck, domain: Mesh | Box | None) -> dict[str, Box | None]:
@@ -80,17 +85,27 @@ class ModelBuilder:
             name: marginal.from_gaussian(z).item()
             for (name, marginal), z in zip(self._marginals.items(), offsets, strict=True)
         }
-        self._age = {AGE: deck.service.life} if deck.service else {}
-        raised |= self._age
+        raised |= {AGE: deck.service.life} if deck.service else {}
         self.definition = ModelDefinition(
             states, deck.probes, checks, self._mesh, self._typical_inputs, uses, self.copies, deck.processes, raised
         )
         self.base_mesh = BaseMesh(deck, self.definition)
 
     def model(self, level: Level) -> FiniteElementModel:
-        return FiniteElementModel(
-            self.definition, level.mesh.build(self.base_mesh), level.time_halvings, level.triangulation
-        )
+        return self._build(self.definition, level, self._deck.service.life if self._deck.service else None)
+
+    def refuse_faults_at(self, age: float, level: Level) -> None:
+        """A model is checked at the end of the life as it is built. This makes the same checks at another age."""
+        self._build(replace(self.definition, typical=partial(self._typical_inputs, age=age)), level, age)
+
+    def _build(self, definition: ModelDefinition, level: Level, age: float | None) -> FiniteElementModel:
+        mesh = level.mesh.build(self.base_mesh)
+        try:
+            return FiniteElementModel(definition, mesh, level.time_halvings, level.triangulation)
+        except ModelError as error:
+            if age is None:
+                raise
+            raise ModelError(f"at the age {age:g}, {error}") from None
 
     def _resolve_all(self, at: At) -> At:
         """`all` is every element, unless a group has that name."""
@@ -112,8 +127,11 @@ class ModelBuilder:
         copies[members] = np.unique(elements[members], return_inverse=True)[1]
         return copies
 
-    def _typical_inputs(self, sites: Mapping[str, Sites], z: float, is_scattered: bool) -> Inputs:
-        """Inputs `z` standard deviations from their means or, if scattered, a seeded random multiple of that."""
+    def _typical_inputs(self, sites: Mapping[str, Sites], z: float, is_scattered: bool, age: float = 0) -> Inputs:
+        """Inputs `z` standard deviations from their means or, if scattered, a seeded random multiple of that.
+
+        Unless an `age` is given, they are at the end of any service life, and at earlier ages as z rises.
+        """
         deck = self._deck
         draw = np.random.default_rng(0).standard_normal if is_scattered else np.ones
         counts = {name: numbers.max() + 1 for name, numbers in self.copies.items()}
@@ -124,5 +142,7 @@ class ModelBuilder:
             counts[name] = len(field_sites)
         inputs = {name: _typical_value(marginal, z * draw(counts.get(name, 1))) for name, marginal in marginals.items()}
         inputs |= {name: z * draw(2 * process.terms) for name, process in deck.processes.items()}
-        inputs |= {name: np.array([age]) for name, age in self._age.items()}
+        if service := deck.service:
+            younger = service.life * (1 - z / _DEVIATIONS_IN_A_LIFE)
+            inputs[AGE] = np.array([age or np.clip(younger, min(service.step, service.life / 2), service.life)])
         return {name: values[None] for name, values in inputs.items()}

@@ -53,6 +53,17 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
             effects[name] = abs(effects[name])
     total = float(np.hypot.reduce([0.0, *effects.values()])) or 1.0
     characteristic = {name: transformation.variables.characteristic_value(name) for name in deck.variables}
+    # The point holds only the failing step's draw of an input, and evidence may have seen another.
+    life = limit_state.problem.life
+    seen = life.period_of.keys() & set[str]().union(*life.given_reads) if life and len(design.planes) > 1 else set()
+
+    def derivative(name: str, moment: str) -> float | None:
+        if name in seen:
+            return None
+        if conditional:
+            return conditional(name, moment)
+        return sensitivities.derivative(name, moment, design.beta, gaussians[0], alphas)
+
     return {
         "component": component_name(limit_state, design.planes),
         "beta": design.beta,
@@ -66,15 +77,7 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
             for name, value in characteristic.items()
             if value is not None
         },
-    } | {
-        f"dbeta_d{moment}": {
-            name: conditional(name, moment)
-            if conditional
-            else sensitivities.derivative(name, moment, design.beta, gaussians[0], alphas)
-            for name in values
-        }
-        for moment in MOMENTS
-    }
+    } | {f"dbeta_d{moment}": {name: derivative(name, moment) for name in values} for moment in MOMENTS}
 
 
 def _partial_factor(design: float, characteristic: float, is_load: bool) -> float | None:

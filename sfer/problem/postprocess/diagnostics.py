@@ -14,6 +14,7 @@ from sfer.probability.systems import components_of
 from sfer.problem.analysis import LevelAnalysis
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.problem.models.finite_element import property_inputs
+from sfer.problem.postprocess.service import life_diagnostics
 from sfer.problem.postprocess.uncertain_parameters import impossible_parameters
 
 _NOTABLE_VARIANCE_LOSS = 0.15
@@ -37,6 +38,8 @@ def input_diagnostics(limit_state: DiscreteLimitState, idle_inputs_too: bool = T
             )
     if idle_inputs_too and (names := ", ".join(_unused_inputs(limit_state))):
         yield Diagnostic("unused_input", f"nothing in the analysis uses {names}")
+    if idle_inputs_too:
+        yield from life_diagnostics(problem)
     in_system = components_of(limit_state.system)
     if names := ", ".join(name for name, number in limit_state.functions.items() if number not in in_system):
         yield Diagnostic("function_not_in_system", f"the system leaves out {names}")

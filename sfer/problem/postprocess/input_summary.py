@@ -68,6 +68,8 @@ def input_summary(limit_state: DiscreteLimitState) -> dict[str, dict[str, Any]]:
             "method": field.resolution.method,
             "measurements": len(field.request.group.measured_points.get(name, ())),
         }
+    for name in deck.periods.keys() & entries.keys():
+        entries[name]["renews"] = deck.periods[name]
     for pair in deck.correlations:
         if pair.first in entries:
             entries[pair.first].setdefault("correlated_with", {})[pair.second] = pair.rho

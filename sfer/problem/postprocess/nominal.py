@@ -33,7 +33,8 @@ def solve_nominal(limit_state: DiscreteLimitState) -> NominalSolution:
     program = Program(list(response_model.responses.values()))
     values = program(run.read(program.names))
     outcome = run.outcome
-    message = f"with every input at its mean, {outcome.reason}"
+    when = "" if limit_state.age is None else f" and at the age {limit_state.age:g}"
+    message = f"with every input at its mean{when}, {outcome.reason}"
     if outcome.is_error:
         raise ModelError(message)
     solution = run.solution
@@ -42,5 +43,5 @@ def solve_nominal(limit_state: DiscreteLimitState) -> NominalSolution:
         margins,
         deformed_shape(solution.model, solution.cache, drawn_state(solution.model)) if solution else None,
         (Diagnostic("nominal_collapse", message),) if outcome.status is Status.COLLAPSED else (),
-        positions_at_means(run),
+        positions_at_means(run) | ({} if limit_state.age is None else {"nominal_age": limit_state.age}),
     )

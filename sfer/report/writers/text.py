@@ -87,7 +87,7 @@ def render_check(summary: Summary) -> str:
             tables.details(summary["inputs"]),
             tables.responses(summary),
             vehicles.positions_at_means(summary),
-            tables.at_the_means("performance", summary["margins"]),
+            tables.at_the_means("performance", summary["margins"], summary.get("nominal_age")),
         ]
     )
 

@@ -86,6 +86,7 @@ def tabulate_distribution(
         text = "reliability.target has no effect on a distribution, which has no failure event to judge"
         diagnostics.append(Diagnostic("ineffective_input", text))
     record.summary |= cdf.runs.totals(cause) | dict.fromkeys(("beta", "pf", "pf_cov", "best"))
+    record.summary.pop("service", None)
     record.summary["distribution"] = json_safe(table)
     record.set_diagnostics(diagnostics if cdf.within else [*diagnostics, *assess(record.summary).values()])
     return record

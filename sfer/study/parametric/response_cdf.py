@@ -22,6 +22,7 @@ from sfer.results.record import Record
 from sfer.results.store import ResultStore
 from sfer.study.limit_states import first_limit_state
 from sfer.study.options import RunOptions
+from sfer.study.parametric.last_step import at_end_of_life
 from sfer.study.parametric.run_sequence import RunSequence, bounded_beta, is_within
 from sfer.study.progress import Progress
 
@@ -90,7 +91,8 @@ class ResponseCdf:
         self._gaussians_by_method: dict[float, float | None] = {}
         self.shortfall: str | None = None
         """Why the table lacks a quantile, if that is because an interval stayed too wide."""
-        self.case = case.with_values({"performance": {name: name}}, f"--response {name}", without=["system"])
+        case = case.with_values({"performance": {name: name}}, f"--response {name}", without=["system"])
+        self.case = at_end_of_life(case)
         store.begin(self.case.fingerprint)
         method = self.case.deck.reliability.method
         self.is_noise_free = method in ("form", "sorm")
