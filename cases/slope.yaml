@@ -10,6 +10,7 @@ fields:
     distribution: lognormal
     mean: 28
     cov: 0.3
+    characteristic: {value: 24}
     correlation: {model: gaussian, length: [20, 3], of: underlying}
 
 model:

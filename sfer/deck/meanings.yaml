@@ -114,6 +114,7 @@ FieldSettings:
   <<: *distribution
   at: The region on which the field is defined. By default it is the bounding box of the elements that use the field.
   correlation: The autocorrelation function.
+  characteristic: The characteristic value, to which the field's partial factor refers. A fractile is that of the value at a point, before any measurements.
   discretisation: How the field is represented by a finite number of random variables. By default its mesh follows from the correlation length.
   measurements: Measured values on which the field is conditioned, as a list or from a CSV file.
 CorrelationSettings:

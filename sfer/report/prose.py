@@ -245,6 +245,8 @@ def load(entry: Entry, units: Units) -> str:
         if kind in entry:
             direction = ("about" if kind == "moment" else "along") + " local" * (entry.get("axes") == "local")
             clauses.append(f"{title} of {_vector(entry[kind], units(LOADS.get(kind)), direction)}")
+    if "pressure" in entry:
+        clauses.append("positive into a body, and against the normal of a shell")
     if vehicle := entry.get("vehicle"):
         clauses += _vehicle(vehicle, units)
     if "temperature" in entry:

@@ -78,8 +78,8 @@ class Units:
         return self(AGE)
 
     def added_to(self, table: ReportTable) -> ReportTable:
-        """A table whose rows start with names, with their units in a second column if any has one."""
-        labels = [self.of(row[0]) for row in table.rows]
+        """The table with a column of the units of the names that start its rows, if any has one."""
+        labels = [self.of(row[0].partition(" at the age ")[0]) for row in table.rows]
         if not any(labels):
             return table
         rows = [(row[0], label, *row[1:]) for row, label in zip(table.rows, labels, strict=True)]

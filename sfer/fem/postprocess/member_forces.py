@@ -8,12 +8,14 @@ import numpy as np
 from sfer.autodiff import value_of
 from sfer.core.arrays import Array
 from sfer.fem.analyses.base import StaticAnalysis
+from sfer.fem.analyses.plastic_frames.analysis import FrameCollapseAnalysis
 from sfer.fem.analyses.registry import Analyses
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.members import MemberBlock
 from sfer.fem.loads.clamped_solution import SECTION_OFFSET
 from sfer.fem.outputs.member_sections import SECTION_FORCES, MemberSections, distinct_sections
 from sfer.fem.outputs.section_density import sections_per_element
+from sfer.fem.postprocess.drawing import DrawnState
 
 if TYPE_CHECKING:
     from sfer.fem.outputs.envelopes.parking import ParkedVehicle
@@ -26,9 +28,10 @@ _MAX_SECTIONS = 20_000
 """Beyond so many sections between the nodes, the elements share them. A picture could not show more."""
 
 
-def has_member_forces(analyses: Analyses) -> bool:
-    """Whether a state has members, and a static solution that something is read from."""
-    return bool(analyses.dof_map.members) and any(isinstance(each, StaticAnalysis) for each in analyses.used)
+def has_member_forces(drawn: DrawnState) -> bool:
+    """Whether a state has members, and shows their collapse or has a static solution that something is read from."""
+    has_statics = any(isinstance(each, StaticAnalysis) for each in drawn.analyses.used)
+    return bool(drawn.analyses.dof_map.members) and (has_statics or isinstance(drawn.analysis, FrameCollapseAnalysis))
 
 
 def member_geometry(analyses: Analyses, cache: EvaluationCache) -> dict[str, Array]:
@@ -37,23 +40,24 @@ def member_geometry(analyses: Analyses, cache: EvaluationCache) -> dict[str, Arr
     return {"member_axes": np.vstack(axes), "dimension": np.array(analyses.dof_map.mesh.dimension)}
 
 
-def member_forces(analyses: Analyses, cache: EvaluationCache, vehicles: Sequence["ParkedVehicle"] = ()) -> Array | None:
+def member_forces(drawn: DrawnState, cache: EvaluationCache, vehicles: Sequence["ParkedVehicle"] = ()) -> Array | None:
     """[sections, 8]: the row among the line cells, the position from 0 to 1, and the `COLUMNS`.
 
     The cache has the nodal forces of any `vehicles`. There are no forces beyond a limit point.
     """
+    analyses = drawn.analyses
     tables = []
     first = 0
     for block in analyses.dof_map.members:
         axles = _axles_on(analyses, block, vehicles)
         rows, along = _sections(analyses, block, axles)
-        forces = _forces(analyses, block, cache, rows, along, axles)
+        forces = _forces(drawn, block, cache, rows, along, axles)
         if not np.isfinite(forces).all():
             return None
         peak_rows, peaks = _zeros_of_shear(rows, along, forces)
         if len(peaks):
             rows, along = distinct_sections(np.append(rows, peak_rows), np.append(along, peaks))
-            forces = _forces(analyses, block, cache, rows, along, axles)
+            forces = _forces(drawn, block, cache, rows, along, axles)
         tables.append(np.column_stack([first + rows, along, forces]))
         first += len(block.cells)
     return np.vstack(tables)
@@ -91,17 +95,20 @@ def _sections(analyses: Analyses, block: MemberBlock, axles: Array) -> tuple[Arr
 
 
 def _forces(
-    analyses: Analyses, block: MemberBlock, cache: EvaluationCache, rows: Array, along: Array, axles: Array
+    drawn: DrawnState, block: MemberBlock, cache: EvaluationCache, rows: Array, along: Array, axles: Array
 ) -> Array:
     """[sections, 6]. Each axle adds the solution of its element with both ends clamped."""
-    sections = MemberSections(analyses, block, rows, along)
+    sections = MemberSections(drawn.analyses, block, rows, along)
     frames = cache[block.frames]
     forces = np.zeros((len(rows), len(COLUMNS)))
     for column, name in enumerate(COLUMNS):
         if not sections.has_force(name):
             continue
-        forces[:, column] = value_of(cache[sections.force(name)])[0, 0]
         mode, k = SECTION_FORCES[name]
+        if isinstance(drawn.analysis, FrameCollapseAnalysis):
+            forces[:, column] = drawn.analysis.force_at_collapse(cache, (block, rows, along, mode, k))
+        else:
+            forces[:, column] = value_of(cache[sections.force(name)])[0, 0]
         for row, source, *force in axles if name != "T" else ():
             local = value_of(frames.axes)[0, 0, int(row), mode.local_dofs[0]] @ force
             scale = local * value_of(frames.length)[0, 0, int(row)] ** (2.0 * mode.order - 1 - k)

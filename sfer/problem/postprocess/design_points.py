@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from sfer.core.arrays import Array
+from sfer.probability import normal
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.problem.postprocess.conditional_sensitivities import conditional_derivatives
 from sfer.problem.postprocess.parameter_sensitivities import MOMENTS, ParameterSensitivities
 from sfer.reliability.limit_state import norm
 from sfer.reliability.result import DesignPoint, FailureMode, TangentPlane
+
+_ONE_SIDED = 0.8
+"""A field is a load or a resistance only if its sensitivities sum to this share of their sizes: nine tenths agree."""
 
 
 def component_name(limit_state: DiscreteLimitState, planes: Sequence[TangentPlane]) -> str:
@@ -38,10 +43,13 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
     inputs = transformation.inputs(gaussians)
     values = {}
     effects = {}
+    characteristic = {name: transformation.variables.characteristic_value(name) for name in deck.variables}
     for name, columns in transformation.columns.items():
         weights = np.abs(alphas[columns]) if alphas[columns].any() else None
         values[name] = float(np.average(inputs[name][0], weights=weights))
         effects[name] = float(alphas[columns].sum())
+        if name in deck.fields and abs(effects[name]) > _ONE_SIDED * np.abs(alphas[columns]).sum():
+            characteristic[name] = _field_characteristic(limit_state, name, weights)
         if name in limit_state.fields or transformation.count(name) > 1:
             input_alphas = np.zeros_like(alphas)
             input_alphas[columns] = alphas[columns]
@@ -52,7 +60,6 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
             values[name] = process.root_mean_square(inputs[name][0])
             effects[name] = abs(effects[name])
     total = float(np.hypot.reduce([0.0, *effects.values()])) or 1.0
-    characteristic = {name: transformation.variables.characteristic_value(name) for name in deck.variables}
     # The point holds only the failing step's draw of an input, and evidence may have seen another.
     life = limit_state.problem.life
     seen = life.period_of.keys() & set[str]().union(*life.given_reads) if life and len(design.planes) > 1 else set()
@@ -71,6 +78,7 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
         "value": values,
         "alpha": {name: effect / total + 0.0 for name, effect in effects.items()},
         "importance": {name: (effect / total) ** 2 for name, effect in effects.items()},
+        "characteristic": {name: value for name, value in characteristic.items() if value is not None},
         # An input that pushes towards failure by growing in magnitude is a load, whatever its sign.
         "partial_factor": {
             name: _partial_factor(values[name], value, effects[name] * values[name] >= 0)
@@ -78,6 +86,16 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
             if value is not None
         },
     } | {f"dbeta_d{moment}": {name: derivative(name, moment) for name in values} for moment in MOMENTS}
+
+
+def _field_characteristic(limit_state: DiscreteLimitState, name: str, weights: Array | None) -> float | None:
+    """A fractile that varies with position is averaged as the design value is."""
+    stated = limit_state.problem.deck.fields[name].characteristic
+    if stated is None or stated.fractile is None:
+        return stated.value if stated else None
+    field = limit_state.fields[name]
+    gaussians = np.full(len(field.points), -normal.reliability_index(stated.fractile))
+    return float(np.average(field.request.definition.marginal(field.points).from_gaussian(gaussians), weights=weights))
 
 
 def _partial_factor(design: float, characteristic: float, is_load: bool) -> float | None:

@@ -57,11 +57,12 @@ def governing_members(analysis: LevelAnalysis) -> list[dict[str, Any]]:
     if not planes or min(plane.beta for own in planes.values() for plane in own) <= 0:
         return []
     complete = []
+    candidates = []
     with suppress(OutOfCallsError):
         candidates = _weakest_sections(limit_state, sections, planes)
         finder = DesignPointFinder(limit_state, limit_state.problem.deck.reliability, ReliabilityResult(""), {}, False)
         with limit_state.budget.limited_to(max(_LEAST_CALLS, _SHARE_OF_CALLS * analysis.calls)):
-            for member, component, start in candidates:
+            for member, component, start, _ in candidates[:_MAX_MEMBERS]:
                 if all(plane.component != component for plane in planes[member]):
                     if (own := _searched(finder, component, start)) is None:
                         break
@@ -69,9 +70,10 @@ def governing_members(analysis: LevelAnalysis) -> list[dict[str, Any]]:
                 complete.append(member)
     limit_state.release()
     rows = [_entry(limit_state, member, planes[member]) for member in complete]
-    # Below the probability that the search has left out, a member may have weaker sections than those that were found.
-    rows = [row for row in rows if row["pf"] > analysis.result.omitted_pf.get(row["performance"], 0)]
-    return sorted(rows, key=lambda row: row["beta"])
+    # The list ends where a member or a section that has had no search could be as weak.
+    unsearched = [normal.failure_probability(beta) for *_, beta in candidates[len(complete) :]]
+    least = max([*unsearched, *(analysis.result.omitted_pf.get(name, 0) for name, _ in sections)])
+    return sorted((row for row in rows if row["pf"] >= least), key=lambda row: row["beta"])
 
 
 def _is_series(event: Event) -> bool:
@@ -95,8 +97,8 @@ def _sections_by_member(analysis: LevelAnalysis) -> dict[_Member, list[int]]:
 
 def _weakest_sections(
     limit_state: DiscreteLimitState, sections: dict[_Member, list[int]], planes: dict[_Member, list[TangentPlane]]
-) -> list[tuple[_Member, int, Array]]:
-    """The members that seem weakest, in that order, each with its weakest section and a point near where that fails."""
+) -> list[tuple[_Member, int, Array, float]]:
+    """The members, those that seem weakest first, each with its weakest section, a start for that, and about its β."""
     nearest = sorted(
         ((min(own, key=lambda plane: plane.beta), name) for (name, _), own in planes.items()),
         key=lambda item: item[0].beta,
@@ -115,10 +117,10 @@ def _weakest_sections(
         # Rounding must not send a search to the twin of a section that has its design point.
         betas[columns[plane.component]] = min(betas[columns[plane.component]], plane.beta - _TOLERANCE)
     weakest = {member: min(own, key=lambda each: betas[columns[each]]) for member, own in sections.items()}
-    ranked = sorted(weakest.items(), key=lambda item: betas[columns[item[1]]])[:_MAX_MEMBERS]
+    ranked = sorted(weakest.items(), key=lambda item: betas[columns[item[1]]])[: _MAX_MEMBERS + 1]
     starts = points[distances.argmin(axis=0)[[columns[component] for _, component in ranked]]]
     return [
-        (member, component, start)
+        (member, component, start, distances[:, columns[component]].min())
         for (member, component), start in zip(ranked, starts, strict=True)
         if betas[columns[component]] < MAX_BETA
     ]

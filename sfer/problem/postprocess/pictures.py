@@ -58,9 +58,9 @@ def picture_arrays(analysis: LevelAnalysis, nominal: Array | None) -> dict[str, 
         if shape is not None and cache:
             arrays |= cell_temperatures(subject, cache, suffix)
             arrays[f"resultants_{suffix}"] = cell_resultants(subject, cache)
-            if has_member_forces(subject.analyses):
+            if has_member_forces(subject):
                 arrays |= member_geometry(subject.analyses, EvaluationCache(means))
-                arrays[f"member_forces_{suffix}"] = member_forces(subject.analyses, cache)
+                arrays[f"member_forces_{suffix}"] = member_forces(subject, cache)
     if imperfection := model.imperfections.get(subject.state):
         arrays["imperfection_nominal"] = imperfection.drawn_offsets(EvaluationCache(means))
         arrays["imperfection_design"] = imperfection.drawn_offsets(at_design_point) if at_design_point else None

@@ -71,12 +71,12 @@ def _drawn(run: ModelRun, components: Sequence[int], drawn: DrawnState) -> "Gove
 
 def _member_forces(solved: EvaluationCache, governing: "Governing", drawn: DrawnState) -> Array | None:
     """The clamped forces of the governing load case hold for one section only, so the axles take their place."""
-    if not has_member_forces(drawn.analyses):
+    if not has_member_forces(drawn):
         return None
     clamped = {vehicle.clamped_forces for vehicle in drawn.analyses.structure.loading.vehicles}
     nodal = {quantity: value for quantity, value in governing.loads.items() if quantity not in clamped}
     with load_cases(solved, nodal, is_taped=True) as cache:
-        return member_forces(drawn.analyses, cache, governing.vehicles)
+        return member_forces(drawn, cache, governing.vehicles)
 
 
 def vehicle_arrays(runs: Mapping[str, ModelRun], components: Sequence[int], drawn: DrawnState) -> dict[str, Array]:

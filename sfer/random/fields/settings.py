@@ -7,7 +7,7 @@ from pydantic import Field, StrictBool, model_validator
 from sfer.core.errors import InputError
 from sfer.mesh.select.settings import At
 from sfer.parsing.settings import Choice, Count, Counts, Numbers, Positive, Positives, Settings
-from sfer.probability.settings import Distribution
+from sfer.probability.settings import Characteristic, Distribution
 from sfer.random.fields.kernels import CORRELATION_MODELS
 from sfer.random.fields.measurements import Measurements
 
@@ -60,3 +60,10 @@ class FieldSettings(Distribution):
     discretisation: DiscretisationSettings = Field(default_factory=DiscretisationSettings.model_construct)
     measurements: Measurements | None = None
     renews: Positive | None = None
+    characteristic: Characteristic | None = None
+
+    @model_validator(mode="after")
+    def _has_one_fractile(self) -> Self:
+        if self.characteristic and self.characteristic.fractile and self.parents:
+            raise InputError("a field whose parameters name variables needs a 'value'", "characteristic", "fractile")
+        return self

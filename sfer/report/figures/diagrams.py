@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sfer.core.arrays import Array
-from sfer.report.diagrams import Diagrams
+from sfer.report.diagrams import Diagrams, carried_forces
 from sfer.report.figures.canvas import BLUE, GREY, INK, MAX_VECTOR_SHAPES, ORANGE, RED, WIDTH, label
 from sfer.report.figures.projection import Projection, projection_for
 from sfer.report.geometry import ReportMesh, spanned_axes
@@ -17,8 +17,10 @@ _SHARE_OF_THE_STRUCTURE = 0.12
 """The largest value is drawn as the smaller of these shares of a typical member's length and the structure's size."""
 _SHARE_OF_A_BEAM = 0.07
 """The same for members in one line, whose diagrams cannot run into each other."""
-_MARGIN = 0.05
-"""The room for labels at each side, as a share of the drawing's size."""
+_SHARE_IN_A_TRUSS = 0.3
+"""Of that depth, since bars lie close together. Their labels stand on them."""
+_MARGINS = np.array([0.42, 0.16])
+"""The room for labels beside a drawing and above it, in inches."""
 _MAX_HEIGHT = 3.8
 """In inches, so that two figures fit on a printed page."""
 _LEAST_LABELLED = 0.08
@@ -32,6 +34,8 @@ _LETTER_WIDTH = 0.66
 def diagram(mesh: ReportMesh, cases: Mapping[str, Diagrams], name: str, title: str, figure: Any) -> None:
     """One panel for each of the `cases`, by their titles, all to one scale."""
     scale = _depth(mesh) / max(np.abs(case.values(name)).max() for case in cases.values())
+    if all(map(_is_truss, cases.values())) and not _is_beam(mesh):
+        scale *= _SHARE_IN_A_TRUSS
     offsets = [scale * case.values(name)[:, None] * case.directions(name) for case in cases.values()]
     projection = projection_for(mesh, np.vstack(offsets))
     tips = [case.points + offset for case, offset in zip(cases.values(), offsets, strict=True)]
@@ -47,11 +51,12 @@ def diagram(mesh: ReportMesh, cases: Mapping[str, Diagrams], name: str, title: s
 
 def _panels(figure: Any, projection: Projection, points: Array, count: int) -> list[Any]:
     """Without the axes of coordinates, which would take the room of the labels."""
-    extent = np.ptp(projection(points), axis=0)
-    extent = extent + 2 * _MARGIN * extent.max() * np.array([1, 0.5])
-    rows, columns = (count, 1) if extent[0] > 2.2 * extent[1] else (1, count)
-    height = min(WIDTH / columns * extent[1] / extent[0], _MAX_HEIGHT / rows)
-    figure.set_figheight(rows * (height + 0.3))
+    drawn = np.ptp(projection(points), axis=0)
+    rows, columns = (count, 1) if drawn[0] > 2.2 * drawn[1] else (1, count)
+    room = np.array([WIDTH / columns - 0.1, _MAX_HEIGHT / rows])
+    per_inch = (drawn / (room - 2 * _MARGINS)).max()
+    extent = np.array([room[0] * per_inch, drawn[1] + 2 * _MARGINS[1] * per_inch])
+    figure.set_figheight(rows * (extent[1] / per_inch + 0.28))
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     middle = (projection(points).min(axis=0) + projection(points).max(axis=0)) / 2
     xlim, ylim = np.transpose([middle - extent / 2, middle + extent / 2])
@@ -61,6 +66,10 @@ def _panels(figure: Any, projection: Projection, points: Array, count: int) -> l
         if projection.axes is None:
             projection.triad(axes)
     return panels
+
+
+def _is_truss(case: Diagrams) -> bool:
+    return carried_forces([case]) == ["N"]
 
 
 def _is_beam(mesh: ReportMesh) -> bool:
@@ -81,7 +90,11 @@ def _members(axes: Any, projection: Projection, mesh: ReportMesh, colour: str) -
     from matplotlib.collections import LineCollection
 
     lines = list(projection(mesh.nodes[mesh.cells["line"]]))
-    axes.add_collection(LineCollection(lines, colors=colour, lw=1, rasterized=len(lines) > MAX_VECTOR_SHAPES, zorder=2))
+    axes.add_collection(
+        LineCollection(
+            lines, colors=colour, lw=1, capstyle="round", rasterized=len(lines) > MAX_VECTOR_SHAPES, zorder=2
+        )
+    )
 
 
 def _areas(axes: Any, case: Diagrams, name: str, bases: Array, tips: Array) -> None:
@@ -127,6 +140,8 @@ def _peaks(case: Diagrams, name: str) -> list[int]:
 def _values(axes: Any, case: Diagrams, name: str, bases: Array, tips: Array) -> None:
     values = case.values(name)
     labels = _Labels(axes)
+    is_truss = _is_truss(case)
+    shown = set()
     for section in _peaks(case, name):
         own = np.flatnonzero(case.members == case.members[section])
         inwards = (bases[own].min(axis=0) + bases[own].max(axis=0)) / 2 - bases[section]
@@ -134,6 +149,7 @@ def _values(axes: Any, case: Diagrams, name: str, bases: Array, tips: Array) -> 
         # A value that holds along a whole member stands at its middle.
         if not np.ptp(values[own]) > 1e-6 * abs(values[section]):
             position = (tips[own].min(axis=0) + tips[own].max(axis=0)) / 2
+            outwards *= not is_truss
         else:
             position = tips[section]
             # At a joint, it moves along its own member, so that it is not taken for another's.
@@ -142,7 +158,10 @@ def _values(axes: Any, case: Diagrams, name: str, bases: Array, tips: Array) -> 
         weight = "bold" if values[section] in (values.max(), values.min()) else "normal"
         colour = BLUE if values[section] > 0 else "#9a4a10"
         text = format_quantity(values[section], 4)
-        labels.add(text, position, outwards, color=colour, weight=weight)
+        # A continuous beam has one value on both sides of a support.
+        if (key := (text, *np.round(position / np.ptp(bases), 4))) not in shown:
+            shown.add(key)
+            labels.add(text, position, outwards, color=colour, weight=weight)
 
 
 def _unit(vector: Array) -> Array:
@@ -157,18 +176,20 @@ class _Labels:
         self._axes = axes
         self._boxes: list[tuple[Array, Array]] = []
 
-    def add(self, text: str, position: Array, outwards: Array, **style: Any) -> None:
+    def add(self, text: str, position: Array, outwards: Array, **style: Any) -> bool:
+        """Return whether it has found room."""
         half = _LABEL_SIZE / 2 * np.array([_LETTER_WIDTH * len(text), 1.25])
         offset = _unit(outwards) * (half + 1)
         centre = self._axes.transData.transform(position) * 72 / self._axes.figure.dpi + offset
         if len(self._boxes) >= _MAX_LABELS or any(
             (np.abs(centre - at) < half + size).all() for at, size in self._boxes
         ):
-            return
+            return False
         self._boxes.append((centre, half))
         style |= {"textcoords": "offset points", "ha": "center", "va": "center", "annotation_clip": False}
         box = {"fc": "white", "alpha": 0.75, "lw": 0, "pad": 0.4}
         self._axes.annotate(text, position, offset, size=_LABEL_SIZE, bbox=box, zorder=5, in_layout=False, **style)
+        return True
 
 
 def _is_upright(ends: Array) -> bool:
@@ -190,13 +211,10 @@ def governing_members(mesh: ReportMesh, members: Sequence[Summary], figure: Any)
         # The drawn state may have removed it.
         if len(ends := projection(mesh.nodes[mesh.cells["line"][mesh.member_ids == number]])):
             colour = RED if lowest[number] == members[0]["beta"] else BLUE
-            axes.add_collection(LineCollection(list(ends), colors=colour, lw=2.6, zorder=3))
-            # Off the middle, where crossed braces would share one place.
-            position = 0.85 * ends.mean(axis=(0, 1)) + 0.15 * ends[0, 0]
-            labels.add(
-                f"({number}) {lowest[number]:.2f}",
-                position,
-                np.array([0, not _is_upright(ends)], float),
-                color=colour,
-                weight="bold",
-            )
+            axes.add_collection(LineCollection(list(ends), colors=colour, lw=2.6, capstyle="round", zorder=3))
+            outwards = np.array([0, not _is_upright(ends)], float)
+            # Crossed braces share their middle, so a label tries other places along its member.
+            for share in (0, 0.5, -0.5):
+                position = (1 - share) * ends.mean(axis=(0, 1)) + share * ends[0, 0]
+                if labels.add(f"({number}) {lowest[number]:.2f}", position, outwards, color=colour, weight="bold"):
+                    break

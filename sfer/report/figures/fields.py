@@ -1,6 +1,7 @@
 """A field's mesh over its GIM, and the field at the design point."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sfer.mesh.box_mesh import BoxMesh
 from sfer.report.figures.canvas import BLUE, GREY, INK, MAX_VECTOR_SHAPES, label, legend
 from sfer.report.figures.projection import Projection, colour_bar, colour_scale, projection_for
 from sfer.report.geometry import ReportMesh, on_cells, spanned_axes
+from sfer.report.units import titled
 from sfer.report.wording import Summary
 from sfer.results.record import StepRecord
 
@@ -21,14 +23,15 @@ def meshes(name: str, steps: Sequence[StepRecord], geometry: ReportMesh | None, 
     plots = [(step.level.fields[name].mesh, 100 * step.fields[name]["gim"], _title(name, step)) for step in steps]
     corners = pad_to_3d(np.vstack([plots[-1][0].low, plots[-1][0].high]))
     axes = spanned_axes(corners)
+    unit = geometry.length_unit if geometry else ""
     if len(axes) < 2:
         figure.set_figheight(1.9)
         for panel, (mesh, gim, title) in zip(figure.subplots(1, len(plots), squeeze=False)[0], plots, strict=True):
-            _along_a_line(panel, mesh, gim, title, axes[0] if len(axes) else 0)
+            _along_a_line(panel, mesh, gim, title, axes[0] if len(axes) else 0, unit)
     elif len(axes) == 3:
         _sections(figure, *plots[-1])
     else:
-        projection = Projection.of(corners)
+        projection = replace(Projection.of(corners), length_unit=unit)
         for panel, (mesh, gim, title) in zip(projection.panels(figure, corners, len(plots)), plots, strict=True):
             scale = colour_scale(gim, "YlOrBr", 0.0)
             projection.draw(panel, ReportMesh.of_boxes(mesh.low, mesh.high), scale.to_rgba(gim))
@@ -47,7 +50,7 @@ def _title(name: str, step: StepRecord) -> str:
     return f"step {step.row['step']}: {sizes['nodes']} nodes, {sizes['terms']} terms"
 
 
-def _along_a_line(axes: Any, mesh: BoxMesh, gim: Array, title: str, axis: int) -> None:
+def _along_a_line(axes: Any, mesh: BoxMesh, gim: Array, title: str, axis: int, unit: str) -> None:
     order = np.argsort(mesh.low[:, axis])
     is_large = mesh.size > MAX_VECTOR_SHAPES / 3
     edges = np.append(mesh.low[order, axis], mesh.high[:, axis].max())
@@ -56,7 +59,7 @@ def _along_a_line(axes: Any, mesh: BoxMesh, gim: Array, title: str, axis: int) -
     if not is_large:
         axes.vlines(edges[:-1], 0, gim[order], color="#8c4a10", lw=0.5)
         axes.plot(mesh.nodes[:, axis], np.zeros(len(mesh.nodes)), "o", ms=3, color=INK, clip_on=False)
-    axes.set(title=title, xlabel="xyz"[axis], ylabel=_GIM)
+    axes.set(title=title, xlabel=titled("xyz"[axis], unit), ylabel=_GIM)
     axes.set_ylim(bottom=0)
 
 
@@ -84,7 +87,9 @@ def at_design_point(
     sites = pad_to_3d(arrays["sites"])
     values = arrays["design_values"][0]
     if len(axes := spanned_axes(sites)) < 2:
-        _profile(figure, name, sites, values, entry, axes[0] if len(axes) else 0)
+        _profile(
+            figure, name, sites, values, entry, axes[0] if len(axes) else 0, geometry.length_unit if geometry else ""
+        )
         return
     projection = projection_for(geometry) if geometry else Projection.of(sites)
     scale = colour_scale(values)
@@ -118,7 +123,7 @@ def at_design_point(
     colour_bar(figure, scale, panels, label(name))
 
 
-def _profile(figure: Any, name: str, sites: Array, values: Array, entry: Summary, axis: int) -> None:
+def _profile(figure: Any, name: str, sites: Array, values: Array, entry: Summary, axis: int, unit: str) -> None:
     figure.set_figheight(2.0)
     axes = figure.subplots()
     order = np.argsort(sites[:, axis])
@@ -129,6 +134,6 @@ def _profile(figure: Any, name: str, sites: Array, values: Array, entry: Summary
         before = ", before the measurements" if entry["measurements"] else ""
         handles.append(axes.axhline(usual[0], color=GREY, ls="--", lw=1, label=f"mean{before}"))
         handles.append(axes.axhspan(*usual[1:], color="#eef1f4", zorder=0, label="5% to 95%"))
-    axes.set(xlabel="xyz"[axis], ylabel=label(name, 24))
+    axes.set(xlabel=titled("xyz"[axis], unit), ylabel=label(name, 24))
     axes.use_sticky_edges = False
     legend(figure, handles)

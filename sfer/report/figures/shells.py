@@ -18,17 +18,17 @@ _NEGLIGIBLE = 1e-6
 def carrying_groups(mesh: ReportMesh, resultants: Array) -> dict[str, tuple[str, ...]]:
     """The groups of resultants that are not zero, by name."""
     extent = np.ptp(mesh.nodes, axis=0).max()
-    sizes = np.array([np.nanmax(np.abs(_columns(resultants, names))) for names in _GROUPS.values()]) * [extent, 1]
+    sizes = np.array([np.nanmax(np.abs(columns(resultants, names))) for names in _GROUPS.values()]) * [extent, 1]
     return dict(compress(_GROUPS.items(), sizes > _NEGLIGIBLE * sizes.max()))
 
 
-def _columns(resultants: Array, names: tuple[str, ...]) -> Array:
+def columns(resultants: Array, names: tuple[str, ...]) -> Array:
     return resultants[:, [RESULTANTS.index(name) for name in names]]
 
 
 def side_by_side(mesh: ReportMesh, resultants: Array, names: tuple[str, ...], unit: str, figure: Any) -> None:
     """One plot for each of the `names`, on one scale whose middle is zero."""
-    values = _columns(resultants, names)
+    values = columns(resultants, names)
     greatest = np.nanmax(np.abs(values))
     scale = colour_scale(np.array([-greatest, greatest]), "RdBu_r")
     projection = projection_for(mesh)

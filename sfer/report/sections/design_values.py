@@ -28,10 +28,13 @@ def design_values(stored: StoredResult) -> Iterator[ReportBlock]:
         "nearer. These are first-order values for the β that the structure has, and not for a required one."
     )
     if any("region" in entry or "per" in entry for entry in summary["inputs"].values()):
-        yield "For a field, or a variable with a value for each member, Xd is a mean weighted by sensitivity."
+        yield (
+            "For a field, or a variable with a value for each member, Xd is a mean weighted by sensitivity. A field "
+            "that helps in one place and harms in another has no partial factor."
+        )
     if stored.block("service"):
         yield "An input that renews has the values and the fractiles of one of its periods, and not of the whole life."
-    if any(point["partial_factor"] for _, point in points):
+    if _has_characteristic_values(stored):
         yield (
             "A partial factor refers to the characteristic value Xk in its row. It is Xd / Xk for a load, which brings "
             "failure nearer as it grows in size, and Xk / Xd for a resistance. Below 1, the design value is less "
@@ -40,13 +43,21 @@ def design_values(stored: StoredResult) -> Iterator[ReportBlock]:
     else:
         yield (
             "There are no partial factors, since they need characteristic values and the deck states none. A variable "
-            "takes one as characteristic: {fractile: 0.05} or {value: …}."
+            "or a field takes one as characteristic: {fractile: 0.05} or {value: …}."
         )
     for name, point in points:
         age = stored.at_age(point.get("age"))
         yield f"{point.get('component') or name}{age}, where β = {point['beta']:.3f}{' in that step' * bool(age)}:"
         yield stored.units.added_to(_table(stored, point)).truncated(_MAX_ROWS)
     yield from combinations_left_out(summary)
+
+
+def _inputs(stored: StoredResult) -> Summary:
+    return stored.block("variables") | stored.block("fields")
+
+
+def _has_characteristic_values(stored: StoredResult) -> bool:
+    return any(entry.get("characteristic") for entry in _inputs(stored).values())
 
 
 def _table(stored: StoredResult, point: Summary) -> ReportTable:
@@ -56,9 +67,9 @@ def _table(stored: StoredResult, point: Summary) -> ReportTable:
         entry = stored.summary["inputs"].get(name, {})
         numbers = (format_quantity(entry.get("mean")), format_quantity(point["value"][name]))
         rows.append([name, *numbers, format_number(point["alpha"][name], "+.3f")])
-        if point["partial_factor"]:
+        if _has_characteristic_values(stored):
             rows[-1] += _factor_cells(stored, name, point)
-    if point["partial_factor"]:
+    if _has_characteristic_values(stored):
         titles += ["Xk", "Xk is", "partial factor", "which is"]
     # An input with a factor is not cut off a long table.
     rows.sort(key=lambda row: len(rows) > _MAX_ROWS and row[0] not in point["partial_factor"])
@@ -66,16 +77,20 @@ def _table(stored: StoredResult, point: Summary) -> ReportTable:
 
 
 def _factor_cells(stored: StoredResult, name: str, point: Summary) -> list[str]:
-    if not (stated := stored.block("variables").get(name, {}).get("characteristic")):
+    if not (stated := _inputs(stored).get(name, {}).get("characteristic")):
         return ["–", "not stated", "–", ""]
     fractile = stated.get("fractile")
     if isinstance(fractile, float):
         basis = f"the {100 * fractile:.6g}% fractile"
     else:
         basis = "a stated value" if fractile is None else f"the fractile {format_value(fractile)}"
-    cells = [format_quantity(stored.summary["inputs"][name].get("characteristic")), basis]
+    # Earlier releases have the value among the inputs only.
+    value = point.get("characteristic", {}).get(name, stored.summary["inputs"][name].get("characteristic"))
+    cells = [format_quantity(value), basis]
     alpha = point["alpha"][name]
     if abs(alpha) < _LEAST_ALPHA:
         return [*cells, "–", "plays no part"]
+    if name not in point["partial_factor"]:
+        return [*cells, "–", "helps and harms"]
     ratio = "Xd / Xk" if alpha * point["value"][name] >= 0 else "Xk / Xd"
     return [*cells, format_number(point["partial_factor"].get(name), ".3f"), ratio]

@@ -7,6 +7,7 @@ from sfer.report import tables
 from sfer.report.blocks import Figure, ReportBlock, ReportTable
 from sfer.report.figures import curves
 from sfer.report.stored import StoredResult
+from sfer.report.units import titled
 from sfer.report.wording import (
     Summary,
     format_number,
@@ -47,7 +48,7 @@ def importance(stored: StoredResult) -> Iterator[ReportBlock]:
     if len(summary["performance"]) > 1:
         text += " These are the figures of that function alone, and not of the system."
     yield text
-    if names := [key for key in tables.ranked_inputs(point)[:_MAX_BARS] if point["importance"][key] > 0]:
+    if len(names := [key for key in tables.ranked_inputs(point)[:_MAX_BARS] if point["importance"][key] > 0]) > 1:
         yield Figure("The inputs that matter most.", partial(curves.importance, point, names))
     rows = [
         (
@@ -93,17 +94,20 @@ def components(stored: StoredResult) -> Iterator[ReportBlock]:
         yield f"The components of {count} more functions are only in the summary."
 
 
-def design(summary: Summary) -> Iterator[ReportBlock]:
-    if (search := summary.get("design")) and "path" in search:
+def design(stored: StoredResult) -> Iterator[ReportBlock]:
+    if (search := stored.summary.get("design")) and "path" in search:
+        search = search | {"path": titled(search["path"], stored.units.of_path(search["path"]))}
         caption = f"β at each value of {search['path']} that was tried, and the target of {search['target']:g}."
         yield Figure(caption, partial(curves.design, search))
         yield tables.trials(search)
 
 
-def distribution(summary: Summary) -> Iterator[ReportBlock]:
+def distribution(stored: StoredResult) -> Iterator[ReportBlock]:
+    summary = stored.summary
     if not (curve := summary.get("distribution")):
         return
-    name = curve["response"]
+    name = titled(curve["response"], stored.units.of(curve["response"]))
+    curve = curve | {"response": name}
     yield Figure(f"The distribution of {name}. Each dot is one analysis.", partial(curves.distributions, {name: curve}))
     quantiles = [
         (f"{100 * float(probability):g}%", format_number(value, ".6g"))

@@ -73,22 +73,25 @@ def forces(stored: StoredResult) -> Iterator[ReportBlock]:
     mesh = stored.mesh
     if not (mesh and "line" in mesh.cells and mesh.has_displacements and stored.summary["steps"]):
         return
-    cases = {title: Diagrams.of(mesh, key) for key, title in _CASES.items() if f"member_forces_{key}" in mesh.data}
+    when = "at collapse, " * (mesh.text("analysis") == "collapse")
+    cases = {
+        when + title: Diagrams.of(mesh, key) for key, title in _CASES.items() if f"member_forces_{key}" in mesh.data
+    }
     if not cases:
         if mesh.text("analysis") not in ("", "static"):
-            yield f"There are no diagrams. They need statics, and this is a {mesh.text('analysis')} analysis."
+            yield f"A {mesh.text('analysis')} analysis has no diagrams of forces."
         return
     if not (names := carried_forces(list(cases.values()))):
         yield "The members carry no forces."
         return
-    yield _cases_text(stored, mesh, _CASES["design"] in cases)
+    yield _cases_text(stored, mesh, "member_forces_design" in mesh.data)
     is_spatial = bool(mesh.data["dimension"] == 3)
     yield _convention(is_spatial, names)
     symbols = {name: name if is_spatial else name[0] for name in names}
     units = {name: stored.units(dimensions.force_dimension(name)) for name in names}
     for name in names:
         caption = f"The {TITLES[name]} {titled(symbols[name], units[name])}"
-        caption += ", to one scale." if len(cases) > 1 else "."
+        caption += ", to one scale. The extremes are in bold." if len(cases) > 1 else ". The extremes are in bold."
         yield Figure(caption, partial(figures.diagram, mesh, cases, name, titled(symbols[name], units[name])))
     titles = {name: titled(symbols[name], units[name]) for name in names}
     yield _extremes(cases, titles, stored.units.length, is_spatial)
@@ -105,6 +108,13 @@ def _cases_text(stored: StoredResult, mesh: ReportMesh, has_design_point: bool) 
     if not state and stored.block("states"):
         text += ". They are those of the unchanged model"
     text += "."
+    if mesh.text("analysis") == "collapse":
+        text += (
+            " In each case the loads are raised by the collapse factor. The forces are in equilibrium with them and "
+            "within the capacities, but where the mechanism leaves the structure redundant, others would be so too."
+        )
+    elif mesh.text("analysis") != "static":
+        text += f" They are static, and not those of the {mesh.text('analysis')} analysis."
     if age := stored.at_age(mesh.data.get("age")):
         text += f" The structure is{age}."
     if "axles" in mesh.data:
@@ -112,7 +122,7 @@ def _cases_text(stored: StoredResult, mesh: ReportMesh, has_design_point: bool) 
     elif "vehicle_paths" in mesh.data:
         text += " They leave out the vehicles, on which that failure does not depend."
     if "design" in mesh.data and not has_design_point:
-        text += " The design point lies at a collapse, and has no forces."
+        text += " The design point lies just beyond what the structure can carry, and has no forces."
     return text
 
 

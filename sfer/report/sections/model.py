@@ -21,6 +21,7 @@ from sfer.report.wording import format_number, format_quantity, reported_design_
 from sfer.results.record import StepRecord
 
 _MAX_FIELDS = 12
+_SIGNS = {"moments": "Mx and My are positive in sagging.", "membrane forces": "Tension is positive."}
 
 
 def field_meshes(steps: Sequence[StepRecord], mesh: ReportMesh | None) -> Iterator[ReportBlock]:
@@ -100,7 +101,7 @@ def design_point(stored: StoredResult) -> Iterator[ReportBlock]:
 
 
 def _span(values: Array, unit: str) -> str:
-    return f"from {format_quantity(values.min(), 4)} to {with_unit(format_quantity(values.max(), 4), unit)}"
+    return f"from {format_quantity(np.nanmin(values), 4)} to {with_unit(format_quantity(np.nanmax(values), 4), unit)}"
 
 
 def _named(name: str, units: Units) -> str:
@@ -137,8 +138,10 @@ def _solution(mesh: ReportMesh, steps: Sequence[StepRecord], units: Units) -> It
         if (resultants := mesh.data.get(f"resultants_{key}")) is not None:
             for group, names in shells.carrying_groups(mesh, resultants).items():
                 caption = f"The {group} of the shells {where}, in their local axes, as the mean of each cell."
-                unit = units(dimensions.force_dimension(names[0], of_shell=True)) or "per length"
-                yield Figure(caption, partial(shells.side_by_side, mesh, resultants, names, unit))
+                unit = units(dimensions.force_dimension(names[0], of_shell=True))
+                spans = (f"{name} {_span(shells.columns(resultants, (name,)), unit)}" for name in names)
+                caption += f" {_SIGNS[group]} The cells have {', '.join(spans)}."
+                yield Figure(caption, partial(shells.side_by_side, mesh, resultants, names, unit or "per length"))
         return
     for dof, values in zip(mesh.dofs, mesh.data[key].T, strict=True):
         caption = f"The {dof} {where}, from {values.min():.4g} to {values.max():.4g}."

@@ -24,11 +24,11 @@ def readings(stored: StoredResult) -> Iterator[ReportBlock]:
         "the model predicts before the readings, and the posterior what it predicts after all of them. The deviation "
         "is how far a reading lies from the prior's prediction, in standard deviations of that and the error together."
     )
-    yield observations.readings(summary).truncated(_MAX_ROWS)
+    yield stored.units.added_to(observations.readings(summary)).truncated(_MAX_ROWS)
     if all(entry["posterior"]["std"] is not None and entry["prior"]["std"] for entry in observed["readings"]):
         caption = "The readings and their predictions, each with two standard deviations to either side."
         yield Figure(caption, partial(figures.predictions, observed["readings"]))
-    yield observations.updated_inputs(summary).truncated(_MAX_ROWS)
+    yield stored.units.added_to(observations.updated_inputs(summary)).truncated(_MAX_ROWS)
     fields = stored.steps[-1].fields if stored.steps else {}
     for name in [name for name, arrays in fields.items() if "posterior_mean" in arrays][:_MAX_FIELDS]:
         if len(axes := spanned_axes(pad_to_3d(fields[name]["sites"]))) < 2:

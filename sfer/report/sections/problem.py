@@ -107,6 +107,8 @@ def inputs(stored: StoredResult) -> Iterator[ReportBlock]:
     units = stored.units
     yield units.added_to(tables.inputs(entries, format_quantity)).truncated(_MAX_ROWS)
     yield tables.details(entries).truncated(_MAX_ROWS)
+    if stored.block("fields") and units.length:
+        yield f"The regions and the correlation lengths of fields are in {units.length}."
     renewing = [
         f"{name} every {with_unit(format_value(entry['renews']), units.age)}"
         for name, entry in (stored.block("variables") | stored.block("fields")).items()

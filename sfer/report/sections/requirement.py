@@ -69,6 +69,9 @@ def basis(stored: StoredResult) -> Iterator[tuple[str, str]]:
         given = entry if isinstance(entry, dict) else {"g": entry}
         age = "" if given.get("age") is None else f", at the age of {_age(stored, given['age'])}"
         yield "Observed to hold", format_value(given.get("g", given.get("of"))) + age
+    if readings := deck.get("observed"):
+        read = prose.listed(dict.fromkeys(format_value(reading["of"]) for reading in readings))
+        yield "Readings", shortened(f"Every probability is conditional on what was read of {read}.", 400)
     yield "Units", _units_text(stored.units)
 
 

@@ -125,3 +125,18 @@ def test_a_member_fails_at_either_end():
 def test_members_have_no_beta_under_evidence(solve, page):
     assert "members" not in solve(cantilevers([4, 3.9], given=["R > 130"]), "run", "--no-estimate")
     assert "no β of their own under evidence" in page(style="markdown").text
+
+
+@pytest.mark.parametrize("divisions", [1, 3])
+def test_the_forces_at_plastic_collapse(divisions, diagrams, page):
+    """A propped cantilever collapses under q = (6 + 4√2) Mp / L², of which a part is fixed."""
+    supports = [{"at": {"node": 1}, "fix": "all"}, PINNED[1]]
+    loads = [{"distributed": {"y": "-q"}}, {"distributed": {"y": -3}, "fixed": True}]
+    deck = member([7, 0], supports, loads, "", {"element": "frame", "Mp": 80}, divisions)
+    deck |= {"responses": {"factor": {"collapse": "loads"}}, "performance": {"g": "factor - 1"}}
+    q = (6 + 4 * 2**0.5) * 80 / 49
+    for case in diagrams(deck):
+        x = case.points[:, 0]
+        assert case.values("Mz") == pytest.approx(q * x * (7 - x) / 2 - 80 * (1 - x / 7), abs=1e-2)
+        assert case.values("Vy") == pytest.approx(q * (3.5 - x) + 80 / 7, abs=1e-2)
+    assert page(style="markdown").row("largest M")[0] == "80"

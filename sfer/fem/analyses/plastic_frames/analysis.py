@@ -19,7 +19,7 @@ from sfer.fem.analyses.base import InputScatter
 from sfer.fem.analyses.collapse import CollapseAnalysis
 from sfer.fem.analyses.plastic_frames.capacities import Capacities, capacities_of
 from sfer.fem.analyses.plastic_frames.enumeration import MechanismSearch
-from sfer.fem.analyses.plastic_frames.equilibrium import Equilibrium, Hinge
+from sfer.fem.analyses.plastic_frames.equilibrium import Equilibrium, Hinge, SectionsOfMode
 from sfer.fem.analyses.plastic_frames.hinges import Hinges
 from sfer.fem.analyses.plastic_frames.scatter import SearchSpace
 from sfer.fem.analyses.plastic_frames.statics import LoadCase, StaticProgram, YieldConditions
@@ -186,6 +186,16 @@ class FrameCollapseAnalysis(CollapseAnalysis):
 
     def drawn_hinges(self, cache: EvaluationCache) -> Array:
         return self._equilibrium.hinge_motions(cache, cache[self._drawn_hinges])
+
+    def force_at_collapse(self, cache: EvaluationCache, sections: SectionsOfMode) -> Array:
+        """For the first sample, from the field of the lower bound. It is NaN if the fixed loads alone are too large."""
+        static = self._programs[self.wanted[0]]
+        unknowns = cache[static.optimum].unknowns[0]
+        if not (cache[static.optimum].is_solved[0] and value_of(self.factor(self.wanted[0], cache))[0].item() > 0):
+            return np.full(len(sections[1]), np.nan)
+        factors = static.case.factors(unknowns[-1])
+        basic = self._equilibrium.basic_forces(cache, unknowns[:-1], factors)
+        return self._equilibrium.force_along(cache, basic, factors, sections)
 
     def mechanisms(self, factor: str) -> Mechanisms:
         spans = [span for block in self._limited for span in block.sections.spans]

@@ -20,6 +20,7 @@ from sfer.fem.analyses.plastic_frames.sections import OFFSET
 from sfer.fem.cache import EvaluationCache
 from sfer.fem.elements.deformation_modes import TORSION, DeformationMode
 from sfer.fem.elements.members import MemberBlock
+from sfer.fem.loads.clamped_solution import clamped_solution
 from sfer.fem.loads.influence import influence, particular_solution
 from sfer.fem.loads.loading import AppliedLoad, Loading
 from sfer.fem.mechanisms import refuse_mechanism
@@ -33,6 +34,9 @@ _AT_REST = 1e-9
 """A velocity below this share of the sum of the plastic strains, taken as lengths, is rounding."""
 _VISIBLE_TURN = 1e-3
 """A hinge that turns by less than this share of the largest rotation shows in no picture."""
+
+SectionsOfMode = tuple[MemberBlock, Array, Array, DeformationMode, int]
+"""A block, rows of it with positions along them, a mode, and the derivative of it that is a section force."""
 
 
 @dataclass(frozen=True)
@@ -258,6 +262,26 @@ class Equilibrium:
         # What rounding leaves of a load that only unlimited forces carry would pass for a very small load.
         return np.where(np.abs(forces) > _ROUNDING * np.abs(basic).max(axis=1, keepdims=True) * self.units, forces, 0)
 
+    def basic_forces(self, cache: EvaluationCache, redundants: Array, factors: dict[bool, float]) -> Array:
+        """Those of the first sample, if the loads have the `factors`, by whether they are fixed."""
+        basic = cache[self._determinate].self_stresses[0] @ redundants
+        return basic + sum(factor * cache[self.carrying[is_fixed]][0] for is_fixed, factor in factors.items())
+
+    def force_along(
+        self, cache: EvaluationCache, basic: Array, factors: dict[bool, float], sections: SectionsOfMode
+    ) -> Array:
+        """A section force of the first sample anywhere along members, from its `basic_forces`."""
+        block, rows, along, mode, k = sections
+        first = self._first[block.number, mode]
+        ends = basic[first : first + len(block.cells) * mode.order].reshape(-1, mode.order)[rows] * self._unit(mode)
+        rise = ends[:, -1] - ends[:, 0]
+        lengths = value_of(cache[block.frames].length)[0, 0, rows]
+        forces = rise / lengths if k > mode.order else ends[:, 0] + rise * along
+        for is_fixed, factor in factors.items():
+            if particular := clamped_solution(self.loadings[is_fixed], *sections):
+                forces = forces + factor * value_of(particular(cache))[0, 0]
+        return forces
+
     def strains_members(self, cache: EvaluationCache, loading: Loading) -> bool:
         """Whether any of these loads acts elsewhere than on a support."""
         is_between_nodes = any(load.operator.block for load in loading.applied)
@@ -315,8 +339,7 @@ class Equilibrium:
 
         The loads have the `factors`, by whether they are fixed. The basic forces count as constants on the tape.
         """
-        basic = cache[self._determinate].self_stresses[0] @ redundants
-        basic = basic + sum(factor * cache[self.carrying[is_fixed]][0] for is_fixed, factor in factors.items())
+        basic = self.basic_forces(cache, redundants, factors)
         velocities = self._velocities(cache, self._to_sections.T @ strains)
         forces = (self._to_sections @ basic)[None, None]
         work = 0.0
