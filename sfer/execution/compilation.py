@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 from sfer.execution.signals import stops_blocked
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_NOTICE = "compiling the fast routines for samples, which takes some seconds; later runs use them again"
+_NOTICE = "compiling the fast routines of the solver, which takes some seconds; later runs use them again"
 _NOT_KEPT = "the compiled routines cannot be saved for later runs; set NUMBA_CACHE_DIR to a folder that can be written"
 _unsaved: list[str] = []
 """The kernels for which no cache could be written."""

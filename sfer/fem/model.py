@@ -237,6 +237,10 @@ class FiniteElementModel:
         return [name for _, analyses in self.states for analysis in analyses.used for name in analysis.kernels]
 
     @property
+    def taped_increments(self) -> int:
+        return sum(analysis.taped_increments for _, analyses in self.states for analysis in analyses.used)
+
+    @property
     def corrections(self) -> tuple[bool | None, ...]:
         """Whether each state's solves need iterative refinement, or None before its first solve."""
         return tuple(structure.equations.needs_correction for structure in self.structures)
@@ -314,11 +318,12 @@ class FiniteElementModel:
             if analyses.structure.time_grid and "time_step" in analyses.refinement_axes
         ]
 
-    def solve(self, inputs: Inputs) -> "ModelSolution":
+    def solve(self, inputs: Inputs, is_compiled: bool = False) -> "ModelSolution":
         """Solve one sample on a tape, so that its gradients can be taken."""
         cache = EvaluationCache({name: inputs[name] for name in self.coefficients.names & inputs.keys()}, is_taped=True)
         if not self.coefficients.valid(cache)[0]:
             raise ModelError(cache.outcome.reason)
+        cache.is_compiled = is_compiled
         return ModelSolution(self, cache)
 
     def batch_size(self, names: Sequence[str]) -> int:

@@ -172,6 +172,9 @@ class DiscreteLimitState:
 
     @property
     def parallel_searches(self) -> int:
+        """A model with compiled kernels is searched here, since its runs decide when those take over."""
+        if self.model and self.model.kernels:
+            return 1
         return self.engine.max_in_flight if self.call_size >= _MIN_PARALLEL_CALL_SIZE and not self.posterior else 1
 
     def with_fields(self, resolutions: Mapping[str, FieldResolution], for_sampling: bool = False) -> Self:

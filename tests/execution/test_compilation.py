@@ -5,9 +5,11 @@ import subprocess
 import sys
 
 import numpy as np
-from helpers import ROOT, state_of
+from helpers import ROOT, run, state_of
 
+from sfer.execution.launching import local_engine
 from sfer.fem.model import FiniteElementModel
+from sfer.problem.models import parallel
 
 KERNEL = """
 from sfer.execution.compilation import kernel
@@ -56,3 +58,13 @@ def test_the_samples_that_were_asked_for_decide_on_the_kernels(monkeypatch):
     for count in (10, 800, 10):
         state.sample(np.zeros((count, state.size)))
     assert choices[0] is False and set(choices[1:]) == {True}
+
+
+def test_workers_change_nothing_in_a_run_that_takes_up_the_kernels(monkeypatch):
+    monkeypatch.setattr(parallel, "_MIN_NONLINEAR_CHUNK_SIZE", 0)
+    settings = ("reliability={method: importance, design_points: 1, samples: 200}", "limit=6")
+    alone = run("built_up_column", *settings)
+    with local_engine(2) as engine:
+        shared = run("built_up_column", *settings, engine=engine)
+    varying = {"seconds": 0, "results": ""}
+    assert alone | varying == shared | varying

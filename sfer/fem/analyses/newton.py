@@ -38,6 +38,8 @@ APPROACH = 0.85
 NEGLIGIBLE_CORRECTION = 1e-11
 NEGLIGIBLE_ERROR = 1e-13
 """A correction, and an error of the predictor, below these shares of the displacements are rounding."""
+_SHIFTS = (1e-12, 1e-10, 1e-8, 1e-6)
+"""Shares of the initial stiffness, from the rounding of a truss to that of a finely divided beam."""
 
 
 @dataclass(frozen=True)
@@ -145,6 +147,21 @@ class NonlinearSystem:
         factorisation = self.equations.pattern.factorise(np.nan_to_num(values + added), direct=True)
         return Tangent(internal_forces, factorisation, prescribed_forces)
 
+    def stable_tangent(self, u: Array) -> Tangent:
+        """The tangent at an iterate that was found stable.
+
+        At the end of a path it is singular to rounding, and a factorisation that rounds otherwise than the path's may
+        fail. It then gets the least share of the initial stiffness with which it does not.
+        """
+        tangent = self.tangent(u)
+        shares = np.zeros((len(u), 1))
+        for share in _SHIFTS:
+            if not (failed := tangent.factorisation.failed).any():
+                break
+            shares[failed] = share
+            tangent = self.tangent(u, shares * self.linearise(np.zeros_like(u))[1])
+        return tangent
+
     def converged_tangent(self, u: Array) -> Tangent:
         """The tangent for derivatives at an equilibrium."""
         return self.tangent(u)
@@ -160,7 +177,7 @@ class NonlinearSystem:
         """The converged displacements `u`, taped as a function of the inputs, the factor and the material state."""
         prescribed = factor * self.prescribed
         free = u - value_of(prescribed)
-        tangent = cache(lambda: self.untaped().tangent(u))
+        tangent = cache(lambda: self.untaped().stable_tangent(u))
 
         def adjoint(gradient: Array) -> Seeds:
             total = free + prescribed
@@ -263,14 +280,18 @@ class EquilibriumPath:
     def _norm(self, u: Array) -> Array:
         return np.abs(u * self._scales).max(axis=(1, 2))
 
-    def follow(self, until: float, precision: float) -> None:
-        """Advance to the factor `until`, or until no increment of more than `precision` times the factor converges."""
-        for _ in range(_MAX_INCREMENTS):
+    def follow(self, until: float, precision: float) -> int:
+        """Advance to the factor `until`, or until no increment of more than `precision` times the factor converges.
+
+        Return how many increments were tried.
+        """
+        for tried in range(_MAX_INCREMENTS):
             self.has_ended = self._step <= precision * np.maximum(self.factor, 1e-6)
             rows = np.flatnonzero((self.factor < until) & ~self.has_ended)
             if not len(rows):
-                return
+                return tried
             self._try_increment(rows, np.minimum(self.factor[rows] + self._step[rows], until))
+        return _MAX_INCREMENTS
 
     def _try_increment(self, rows: Array, target: Array) -> None:
         """Predict, correct, and accept or reject one increment for these samples. Then size the next."""

@@ -33,8 +33,8 @@ _SINGULAR_STIFFNESS = 0.02
 """If a path ends where the tangent keeps more than this share of the initial stiffness, the iterations have failed."""
 _INVERSE_ITERATIONS = 4
 """A nearly singular tangent separates its softest mode from the others in very few iterations."""
-_MOST_COMPILED_BAND = 2e6
-"""The equations times the square of the bandwidth, beyond which the kernel's factors leave the processor's cache."""
+_MOST_COMPILED_BAND = 8e6
+"""The equations times the square of the bandwidth, beyond which LAPACK solves a single sample sooner."""
 
 
 def dof_scales(dof_map: DofMap) -> Array:
@@ -122,14 +122,19 @@ class NonlinearStaticAnalysis(PathAnalysis):
 
             kind = CompiledPath
         path = kind(cache[self._unloaded_system].untaped(), cache.samples, self._scales, self._slopes)
-        path.follow(1, _PRECISION)
+        self._follow(cache, path, 1, _PRECISION)
         return path
+
+    def _follow(self, cache: EvaluationCache, path: EquilibriumPath, until: float, precision: float) -> None:
+        tried = path.follow(until, precision)
+        if cache.is_taped:
+            self.taped_increments += tried
 
     def _critical_mode(self, cache: EvaluationCache, path: EquilibriumPath, rows: Array) -> tuple[Array, Array]:
         """The softest mode at the end of these samples' paths, by inverse iteration, and whether the tangent is
         singular in it."""
         system = path.system.for_samples(rows)
-        tangent = system.tangent(path.stable[rows])
+        tangent = system.stable_tangent(path.stable[rows])
         initial = untaped_form(cache.for_samples(rows)[self.structure.stiffness])
         mode = system.solve(tangent, np.random.default_rng(0).standard_normal((1, 1, len(self._scales))))
         for _ in range(_INVERSE_ITERATIONS):
@@ -150,7 +155,7 @@ class NonlinearStaticAnalysis(PathAnalysis):
 
     def reserve(self, cache: EvaluationCache) -> Array:
         path = cache[self.solve].copy()
-        path.follow(NEARBY, _COARSE_PRECISION)
+        self._follow(cache, path, NEARBY, _COARSE_PRECISION)
         return np.where(path.factor < NEARBY, path.factor + _COARSE_PRECISION - 1, np.inf)[:, None]
 
     def displacements(self, cache: EvaluationCache) -> Tensor:
@@ -165,7 +170,7 @@ class NonlinearStaticAnalysis(PathAnalysis):
         It is the factor at which φᵀKφ has fallen to a tiny value, and is differentiated as the root of that equation.
         """
         path = cache[self.solve].copy()
-        path.follow(MAX_LOAD_FACTOR, _PRECISION_FOR_GRADIENTS if cache.is_taped else _PRECISION)
+        self._follow(cache, path, MAX_LOAD_FACTOR, _PRECISION_FOR_GRADIENTS if cache.is_taped else _PRECISION)
         factors = np.where(np.isnan(cache[self.reached_factor][:, 0]), np.nan, path.factor)
         if len(ended := np.flatnonzero(factors < MAX_LOAD_FACTOR)):
             mode, is_singular = self._critical_mode(cache, path, ended)

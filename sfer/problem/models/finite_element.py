@@ -90,8 +90,8 @@ class FiniteElementResponse(ResponseModel):
             result[rows] = selection.values(batch | outputs, samples)
         return result
 
-    def run(self, inputs: Inputs) -> ModelRun:
-        return _FiniteElementRun(self, inputs)
+    def run(self, inputs: Inputs, is_compiled: bool = False) -> ModelRun:
+        return _FiniteElementRun(self, inputs, is_compiled)
 
     def sample_outcome(self, inputs: Inputs, components: Sequence[int]) -> RunOutcome:
         run = self.run(inputs)
@@ -131,12 +131,12 @@ class FiniteElementResponse(ResponseModel):
 
 
 class _FiniteElementRun(ModelRun):
-    def __init__(self, response_model: FiniteElementResponse, inputs: Inputs) -> None:
+    def __init__(self, response_model: FiniteElementResponse, inputs: Inputs, is_compiled: bool) -> None:
         super().__init__(response_model.components, inputs)
         self._probes = response_model.probes
         self._wanted = response_model.wanted
         try:
-            self.solution = response_model.model.solve(inputs)
+            self.solution = response_model.model.solve(inputs, is_compiled)
         except ModelError as error:
             self._refusal = RunOutcome(Status.INVALID_INPUT, str(error))
 

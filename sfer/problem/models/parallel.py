@@ -28,8 +28,9 @@ _MIN_NONLINEAR_CHUNK_SIZE = 1.7e7
 """The same for each nonlinear state, whose path takes many small steps however few the samples are."""
 _COMPILED_SIZE = 2.5e7
 """Samples whose call sizes add up to this take about as long without the kernels as it takes to load those."""
-_LEAST_BATCH = 32
-"""Towards that sum, a batch counts for at least so many samples, since fewer take hardly less time."""
+_LEAST_BATCH_SIZE = 2e6
+_INCREMENT_SIZE = 2e5
+"""What a batch counts towards that sum however small it is, and what a load increment of a single run counts."""
 
 
 @dataclass(frozen=True)
@@ -82,13 +83,19 @@ class ParallelResponse(FiniteElementResponse):
         self._min_chunk = max(_MIN_CHUNK_SIZE, nonlinear_states * _MIN_NONLINEAR_CHUNK_SIZE) / self.call_size
         self._requested_size = 0.0
 
-    def _takes_kernels(self, count: int) -> bool:
-        """Whether a batch is the one that makes the kernels pay, or comes after it.
+    def _takes_kernels(self) -> bool:
+        """Whether the work so far has made the kernels pay, in which case they are loaded.
 
-        That depends only on the samples that have been asked for, wherever they were solved or looked up.
+        That depends on the samples that have been asked for, wherever they were solved or looked up, and on the single
+        runs, which for a model with kernels are all made in this process.
         """
-        self._requested_size += max(count, _LEAST_BATCH) * self.call_size
-        return self._requested_size >= _COMPILED_SIZE
+        if self._requested_size + _INCREMENT_SIZE * self.model.taped_increments < _COMPILED_SIZE:
+            return False
+        load_kernels(self.model.kernels, self._resources.engine.note)
+        return True
+
+    def run(self, inputs: Inputs, is_compiled: bool = False) -> ModelRun:
+        return super().run(inputs, self._takes_kernels() or is_compiled)
 
     @property
     def _source(self) -> _ModelSource:
@@ -99,8 +106,8 @@ class ParallelResponse(FiniteElementResponse):
         """The chunks depend on the model alone, so any engine, and a run that is started again, gives the same."""
         sample_here = super().sample
         engine = self._resources.engine
-        if is_compiled := self._takes_kernels(count) or is_compiled:
-            load_kernels(self.model.kernels, engine.note)
+        self._requested_size += max(count * self.call_size, _LEAST_BATCH_SIZE)
+        is_compiled |= self._takes_kernels()
         if count < 2 * self._min_chunk:
             return sample_here(inputs, count, components, is_compiled)
         source = self._source

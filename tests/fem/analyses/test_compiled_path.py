@@ -117,3 +117,19 @@ def test_a_sample_does_not_depend_on_those_beside_it():
     state = limit_state(PORTAL)
     points = np.random.default_rng(2).standard_normal((SAMPLES, state.size))
     assert solved(state, points[66:67], True).u == pytest.approx(solved(state, points, True).u[66:67], rel=1e-11)
+
+
+def test_a_bifurcation_that_the_kernel_found_has_its_factor_and_gradient():
+    """The stiff, finely divided column rounds more than the precision with which its path is ended."""
+    column = {
+        "mesh": {"line": 1, "divisions": 48},
+        "parts": [{"element": "frame", "E": "E", "A": 1e8, "I": 1}],
+        "supports": [{"at": {"x": 0}, "fix": "all"}],
+        "loads": [{"force": {"x": "-P"}, "at": {"x": 1}}],
+    }
+    model = limit_state(column).model
+    [probe] = {stability.limit.name for stability in model.probes.stability.values()}
+    for young in np.linspace(0.8, 1.2, 12):
+        solution = model.solve({"E": np.array([[young]]), "P": np.ones((1, 1))}, is_compiled=True)
+        assert solution[probe].item() == pytest.approx(young * np.pi**2 / 4, rel=2e-4)
+        assert solution.vjp({probe: np.ones((1, 1))})["E"].item() == pytest.approx(np.pi**2 / 4, rel=2e-4)
