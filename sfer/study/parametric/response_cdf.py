@@ -1,9 +1,10 @@
 """The CDF of a response, evaluated point by point: each value takes one reliability analysis."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -13,6 +14,7 @@ from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, OutOfTimeError
 from sfer.deck import CheckedCase
 from sfer.deck.default_method import jumping_inputs
+from sfer.deck.names import LOCAL
 from sfer.problem import DiscreteLimitState
 from sfer.problem.postprocess.nominal import solve_nominal
 from sfer.reliability.form.sqp import MAX_BETA
@@ -35,6 +37,17 @@ _BEST_STRIDE = 0.75
 _MAX_SPLITS = 3
 _SLOPE_STEP = 0.25
 """The step in Φ⁻¹(F) of a central difference of best estimates: far above their noise, yet with a bias below 1%."""
+
+
+def with_functions(case: CheckedCase, functions: dict[str, Any], place: str, without: Sequence[str]) -> CheckedCase:
+    """The case with these formulas as its performance functions, and without the definitions that need a check."""
+    scope = case.scope
+    local = set(scope.names(LOCAL))
+    kept = {name: text for name, text in case.deck.definitions.items() if local.isdisjoint(scope.bindings[name].names)}
+    definitions = {"definitions": kept} if len(kept) < len(case.deck.definitions) else {}
+    if unreadable := functions.keys() & case.deck.definitions.keys() - kept.keys() - case.deck.performance.keys():
+        raise InputError(f"{min(unreadable)} has a value at each place of a check, and no single one", place=place)
+    return case.with_values({"performance": functions} | definitions, place, without)
 
 
 def _draws(limit_state: DiscreteLimitState, count: int) -> Array:
@@ -91,7 +104,7 @@ class ResponseCdf:
         self._gaussians_by_method: dict[float, float | None] = {}
         self.shortfall: str | None = None
         """Why the table lacks a quantile, if that is because an interval stayed too wide."""
-        case = case.with_values({"performance": {name: name}}, f"--response {name}", without=["system"])
+        case = with_functions(case, {name: name}, f"--response {name}", without=["system"])
         self.case = at_end_of_life(case)
         store.begin(self.case.fingerprint)
         method = self.case.deck.reliability.method

@@ -136,7 +136,8 @@ class _Stage:
         residual = squares - means.mean() * (2 * means - means.mean())
         by_term = self.surrogate.coefficients**2 + self._product_sums / self.length
         variances = by_term.sum(axis=1) + residual
-        variance = max(variances.mean(), np.finfo(float).tiny)
+        # Few samples may overcorrect a poor surrogate. The scatter of the replicates then shows that.
+        variance = max(variances.mean(), np.ptp(variances) / REPLICATES, np.finfo(float).tiny)
         plain = np.einsum("rt,ktf->rkf", by_term, self._selections)
         whole = residual[:, None, None]
         picked = whole if len(self.picked) == 1 else self._picked_sums / np.maximum(self.picked, 1)

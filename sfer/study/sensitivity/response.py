@@ -6,6 +6,7 @@ from sfer.core.arrays import Array
 from sfer.core.errors import InputError, suggestion
 from sfer.deck import CheckedCase
 from sfer.problem import DiscreteLimitState
+from sfer.study.parametric.response_cdf import with_functions
 
 
 def reduced_case(case: CheckedCase, name: str) -> CheckedCase:
@@ -22,13 +23,12 @@ def reduced_case(case: CheckedCase, name: str) -> CheckedCase:
                     f"for those of the deck without it, add --set {key}=null",
                     key,
                 )
-    if name in readable:
-        functions = {name: name, f"{name}_negated": f"-{name}"}
-    elif name in case.deck.checks:
-        functions = {name: data["performance"][name]}
-    else:
-        functions = {name: data["performance"][name], f"{name}_negated": f"-({data['performance'][name]})"}
-    return case.with_values({"performance": functions}, f"--response {name}", without=["system", "refine"])
+    written = name if name in readable else data["performance"][name]
+    place = f"--response {name}"
+    without = ["system", "refine"]
+    if name in case.deck.checks and name not in readable:
+        return case.with_values({"performance": {name: written}}, place, without)
+    return with_functions(case, {name: written, f"{name}_negated": f"-({written})"}, place, without)
 
 
 class Response:

@@ -84,8 +84,7 @@ class SensitivityRequest:
             analysis = _Analysis(Response(state, name), within, progress)
             early = [*case.diagnostics, *_ineffective(case), *input_diagnostics(state, idle_inputs_too=False)]
             early += [
-                *unresolved_discontinuities(state),
-                *_overlong(state),
+                *_of_the_mesh(state),
                 *_dependence(analysis.used),
                 *_moment(state),
             ]
@@ -249,7 +248,11 @@ def _ineffective(case: CheckedCase) -> Iterator[Diagnostic]:
             yield Diagnostic("ineffective_input", f"reliability.{key} concerns β, and not Sobol indices", "note")
 
 
-def _overlong(state: DiscreteLimitState) -> Iterator[Diagnostic]:
+def _of_the_mesh(state: DiscreteLimitState) -> Iterator[Diagnostic]:
+    yield from unresolved_discontinuities(state)
+    if state.model and state.model.limits:
+        text = "a factor of a limit analysis counts as the middle of its bounds, on one mesh for all samples"
+        yield Diagnostic("middle_of_bounds", text, "note")
     for name in overlong_cells(state) if state.model else ():
         text = f"some elements are longer than the correlation length of {name}, which distorts its indices"
         yield Diagnostic("coarse_mesh_for_field", f"{text}; use a finer mesh")

@@ -8,14 +8,16 @@ from typing import Self
 
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
-from scipy.linalg import solve_triangular
 from scipy.special import factorial, ndtr
 
 from sfer.core.arrays import Array
 
 _MAX_DEGREE = 12
 _MAX_HERMITE_DEGREE = 6
-"""Of a term, over all its unbounded features. Higher degrees give the residual tails that few samples meet."""
+_SAFE_HERMITE_DEGREE = 3
+"""Of a term, over all its unbounded features. At a kink, higher degrees give the residual tails that samples miss."""
+_SMOOTH_GAIN = 10
+"""So they are used only if they divide the error by this, which shows that the response is smooth."""
 _MAX_TERMS = 150
 """Beyond one for each feature. Fitting more would take longer than the samples that they save."""
 _SAMPLES_PER_TERM = 3
@@ -23,8 +25,10 @@ _PATIENCE = 3
 """The selection ends after so many rounds that have not lowered the error by a twentieth."""
 _NEGLIGIBLE_ERROR = 1e-6
 """As a share of the variance."""
-_SMOOTH_ERROR = 0.02
-"""A fit that leaves a smaller share has no jump to follow, so a second one is not worth its time."""
+_LEAST_PIVOT = 1e-6
+"""Below this a term is a combination of the others, at these samples."""
+_SMALL_ERROR = 1e-3
+"""After a fit that leaves a smaller share, another is not worth its time."""
 
 Term = tuple[tuple[int, int], ...]
 """Pairs of a feature and its degree, in the order of the features."""
@@ -64,13 +68,16 @@ class Surrogate:
     @classmethod
     def fitted(cls, features: Array, values: Array, is_bounded: Array) -> Self:
         """If it fits better, all features count as bounded. That suits a response with a jump or a ceiling."""
-        natural = cls._selected(features, values, is_bounded)
-        if is_bounded.all() or natural.error < _SMOOTH_ERROR * values.var():
-            return natural
-        return min(natural, cls._selected(features, values, np.ones_like(is_bounded)), key=lambda fit: fit.error)
+        safe = cls._selected(features, values, is_bounded, _SAFE_HERMITE_DEGREE)
+        if is_bounded.all() or safe.error < _SMALL_ERROR * values.var():
+            return safe
+        smooth = cls._selected(features, values, is_bounded, _MAX_HERMITE_DEGREE)
+        if _SMOOTH_GAIN * smooth.error < safe.error:
+            return smooth
+        return min(safe, cls._selected(features, values, np.ones_like(is_bounded), 0), key=lambda fit: fit.error)
 
     @classmethod
-    def _selected(cls, features: Array, values: Array, is_bounded: Array) -> Self:
+    def _selected(cls, features: Array, values: Array, is_bounded: Array, max_hermite: int) -> Self:
         table = _polynomials(features, is_bounded)
         limit = min(len(values) // _SAMPLES_PER_TERM, _MAX_TERMS + len(is_bounded))
         terms: list[Term] = [()]
@@ -78,16 +85,21 @@ class Surrogate:
         setbacks = 0
         while setbacks < _PATIENCE:
             orthonormal, triangle = np.linalg.qr(_columns(table, terms).T)
+            if np.abs(np.diag(triangle)).min() < _LEAST_PIVOT:
+                break
             projections = values @ orthonormal
             residuals = values - orthonormal @ projections
             error = np.mean((residuals / np.maximum(1 - np.sum(orthonormal**2, axis=1), 1e-9)) ** 2)
+            inverse = np.linalg.inv(triangle)
+            # Chapelle's factor, against terms whose size lies in tails that the samples have not reached.
+            error *= (1 + np.sum(inverse**2)) / (1 - len(terms) / len(values))
             setbacks = 0 if error < 0.95 * best[0] else setbacks + 1
             if error < best[0]:
-                best = error, terms, solve_triangular(triangle, projections)
+                best = error, terms, inverse @ projections
             if len(terms) >= limit or error <= _NEGLIGIBLE_ERROR * values.var():
                 break
             count = min(1 + len(terms) // 3, limit - len(terms))
-            terms = terms + _promising_terms(table, terms, residuals, is_bounded, count)
+            terms = terms + _promising_terms(table, terms, residuals, is_bounded, max_hermite, count)
         error, terms, coefficients = best
         return cls(coefficients[0], terms[1:], coefficients[1:], is_bounded, error)
 
@@ -108,7 +120,9 @@ class Surrogate:
         return np.array([by_term.get(((feature, 1),), 0.0) for feature in range(len(self.is_bounded))])
 
 
-def _promising_terms(table: Array, terms: list[Term], residuals: Array, is_bounded: Array, count: int) -> list[Term]:
+def _promising_terms(
+    table: Array, terms: list[Term], residuals: Array, is_bounded: Array, max_hermite: int, count: int
+) -> list[Term]:
     """The new terms that are most like the residuals, among the terms' neighbours by one feature."""
     shortened = (term[:index] + term[index + 1 :] for term in terms for index in range(len(term)))
     stems = list(dict.fromkeys([*terms, *shortened]))
@@ -118,7 +132,7 @@ def _promising_terms(table: Array, terms: list[Term], residuals: Array, is_bound
     singles = table[features, degrees]
     scores = ((columns * residuals) @ singles.T) ** 2 / np.maximum(columns**2 @ singles.T**2, 1e-300)
     for row, stem in zip(scores, stems, strict=True):
-        room = _MAX_HERMITE_DEGREE - sum(degree for feature, degree in stem if not is_bounded[feature])
+        room = max_hermite - sum(degree for feature, degree in stem if not is_bounded[feature])
         row[np.isin(features, [feature for feature, _ in stem]) | (~is_bounded[features] & (degrees > room))] = -1
     found = dict.fromkeys(terms)
     for position in np.argsort(-scores, axis=None, kind="stable"):

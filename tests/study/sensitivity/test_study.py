@@ -161,6 +161,7 @@ def test_a_gap_far_out_is_warned_of():
         (formula("a", definitions={"k": 3}), ["--response", "k"], "reads no random input"),
         (formula("min(a + 99, 2)"), [], "it is 2 in each of"),
         (formula("a", given=["b > 0"]), [], "--set given=null"),
+        (formula("a", observed=[{"of": "b", "value": 1, "std": 1}]), [], "--set observed=null"),
         (formula("a"), ["--no-estimate"], "leave it out"),
         (formula("a"), ["--within", "2"], "--within takes"),
         (formula("a"), ["--age", "2"], "needs a deck with 'service'"),
@@ -192,3 +193,12 @@ def test_stopping_continuing_and_reports(sfer):
     assert sfer("report", "--format", "html").stdout.count("<figure") == 1
     Path("case.yaml").write_text(text_of(formula("a")))
     assert "OUT OF DATE" in sfer("report").stdout
+
+
+def test_a_deck_with_a_check_of_members():
+    deck = bar({}, load="P", variables=LOAD | {"R": NORMAL | {"std": 0.1}}, definitions={"used": "N / A"})
+    deck["performance"] = {"yielding": {"g": "2 + R - used", "over": "all"}}
+    assert_holds(found(deck, "end").sobol, {"P": 1, "R": 0})
+    assert found(deck, "yielding").sobol["first"]["R"] == pytest.approx(0.8, abs=0.01)
+    with pytest.raises(api.InputError, match="no single one"):
+        found(deck, "used")
