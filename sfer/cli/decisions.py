@@ -1,13 +1,12 @@
 """The commands that find values of a deck: design and calibrate."""
 
-from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from sfer.cli.options import CommonOptions, DeckArgument, parse_numbers, with_common_options
+from sfer.cli.options import CommonOptions, DeckArgument, TableOptions, parse_numbers, table_option, with_common_options
 from sfer.cli.session import open_session
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
@@ -49,27 +48,6 @@ def design(
     session.conclude(record)
 
 
-def _table_option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="The file of --table")
-
-
-@dataclass(frozen=True)
-class TableOptions(CommonOptions):
-    """With the options that say how the file of --table is read."""
-
-    where: Annotated[str | None, _table_option("CONDITION", "Read only these rows.")] = None
-    sheet: Annotated[str | None, _table_option("NAME", "The sheet of a workbook.")] = None
-    header: Annotated[str | None, _table_option("LINE", "The line of the titles.")] = None
-    delimiter: Annotated[str | None, _table_option("MARK", "What parts the cells.")] = None
-    decimal: Annotated[str | None, _table_option("MARK", "The decimal mark.")] = None
-    missing: Annotated[list[str] | None, _table_option("MARK", "Leave out the rows with this value.")] = None
-
-    @property
-    def table_keys(self) -> dict[str, object]:
-        keys = {key: getattr(self, key) for key in ("where", "sheet", "header", "delimiter", "decimal")}
-        return keys | {"missing": self.missing or None}
-
-
 @with_common_options
 def calibrate(
     common: TableOptions,
@@ -79,7 +57,7 @@ def calibrate(
         list[str] | None, typer.Option(metavar="PATH=VALUES", help="The design situations: a list, or lo:hi:n.")
     ] = None,
     table: Annotated[Path | None, typer.Option(help="A file with a situation a row, and perhaps its weight.")] = None,
-    weights: Annotated[str | None, _table_option("COLUMN", "The column of the weights. Default: weight.")] = None,
+    weights: Annotated[str | None, table_option("COLUMN", "The column of the weights. Default: weight.")] = None,
     beta: TargetOption = None,
 ) -> None:
     """Find the factors that bring β nearest a target over the design situations, by least squares.

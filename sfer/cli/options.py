@@ -50,6 +50,27 @@ class CommonOptions:
     ] = None
 
 
+def table_option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="How the table is read")
+
+
+@dataclass(frozen=True)
+class TableOptions(CommonOptions):
+    """With the options that say how a command's table is read."""
+
+    where: Annotated[str | None, table_option("CONDITION", "Read only these rows.")] = None
+    sheet: Annotated[str | None, table_option("NAME", "The sheet of a workbook.")] = None
+    header: Annotated[str | None, table_option("LINE", "The line of the titles.")] = None
+    delimiter: Annotated[str | None, table_option("MARK", "What parts the cells.")] = None
+    decimal: Annotated[str | None, table_option("MARK", "The decimal mark.")] = None
+    missing: Annotated[list[str] | None, table_option("MARK", "Leave out the rows with this value.")] = None
+
+    @property
+    def table_keys(self) -> dict[str, object]:
+        keys = {key: getattr(self, key) for key in ("where", "sheet", "header", "delimiter", "decimal")}
+        return keys | {"missing": self.missing or None}
+
+
 def with_common_options(command: Callable[..., None]) -> Callable[..., None]:
     """Spread a command's first parameter, a `CommonOptions`, into its fields: Typer reads options from signatures."""
     common, *specific = signature(command).parameters.values()

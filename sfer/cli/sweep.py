@@ -7,14 +7,10 @@ from typing import Annotated, Any
 import typer
 
 from sfer.cli.exits import MODEL_FAILED, NOT_CONVERGED, NOT_MET, print_json, print_message, print_result
-from sfer.cli.options import CommonOptions, DeckArgument, with_common_options
+from sfer.cli.options import DeckArgument, TableOptions, with_common_options
 from sfer.cli.session import open_session
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError
-
-
-def _table_option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="The file of --table, or else of --hazard")
 
 
 def _hazard_option(metavar: str, text: str) -> Any:
@@ -23,16 +19,10 @@ def _hazard_option(metavar: str, text: str) -> Any:
 
 @with_common_options
 def sweep(
-    common: CommonOptions,
+    common: TableOptions,
     deck: DeckArgument = None,
     vary: Annotated[list[str] | None, typer.Option(metavar="PATH=VALUES", help="A list, or lo:hi:n.")] = None,
     table: Annotated[Path | None, typer.Option(help="A file with a point a row, under their paths.")] = None,
-    where: Annotated[str | None, _table_option("CONDITION", "Read only these rows.")] = None,
-    sheet: Annotated[str | None, _table_option("NAME", "The sheet of a workbook.")] = None,
-    header: Annotated[str | None, _table_option("LINE", "The line of the titles.")] = None,
-    delimiter: Annotated[str | None, _table_option("MARK", "What parts the cells.")] = None,
-    decimal: Annotated[str | None, _table_option("MARK", "The decimal mark.")] = None,
-    missing: Annotated[list[str] | None, _table_option("MARK", "Leave out the rows with this value.")] = None,
     index: Annotated[int | None, typer.Option(help="Run this point alone, counting from 0.")] = None,
     fragility: Annotated[
         bool, typer.Option("--fragility", help="Fit a fragility curve to the points.", rich_help_panel="Fragility")
@@ -55,8 +45,7 @@ def sweep(
         from sfer.study.parametric.sweep import leftover_paths, point_path, run_sweep
         from sfer.study.parametric.sweep_points import read_points, replaces, sweep_points
 
-        keys = {"where": where, "sheet": sheet, "header": header, "delimiter": delimiter, "decimal": decimal}
-        layout = keys | {"missing": missing or None}
+        layout = common.table_keys
         rows = read_points(table, layout if table or not hazard else {})
         points = sweep_points(vary or (), rows)
         request = FragilityRequest(hazard, hazard_columns, hazard_is, {} if table else layout)

@@ -108,4 +108,6 @@ def _words(value: Any) -> Iterator[str]:
     elif isinstance(value, list):
         yield from (word for item in value for word in _words(item))
     elif isinstance(value, dict):
-        yield from _words([item for key, item in value.items() if key not in ("file", "group", "per", "columns")])
+        # Apart from a table's, `columns` is a name like any other, and a likely one for a check.
+        literal = ("file", "group", "per", "columns") if "file" in value else ("group", "per")
+        yield from _words([item for key, item in value.items() if key not in literal])

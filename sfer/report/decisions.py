@@ -170,7 +170,7 @@ def result_columns(summary: Summary) -> dict[str, Any]:
 
 def trial_rows(summary: Summary) -> Iterator[dict[str, Any]]:
     for number, trial in enumerate(summary.get("design", {}).get("trials", ())):
-        rest = {key: trial[key] for key in ("cost", "beta", "cause")}
+        rest = {key: trial[key] for key in ("search", "cost", "beta", "cause")}
         yield {"trial": number} | _columns("values", trial["values"]) | rest
 
 

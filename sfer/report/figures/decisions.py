@@ -17,9 +17,12 @@ def _target_line(axes: Any, target: float) -> Any:
 
 
 def search(design: Summary, figure: Any) -> None:
+    searches = np.array([trial["search"] for trial in design["trials"]])
     costs, betas = figure.subplots(1, 2)
     for axes, key, title in ((costs, "cost", "cost"), (betas, "beta", "β")):
-        axes.plot(np.array([trial[key] for trial in design["trials"]], dtype=float), "o-", color=BLUE, ms=3)
+        numbers = np.array([trial[key] for trial in design["trials"]], dtype=float)
+        for rows in (np.flatnonzero(searches == each) for each in np.unique(searches)):
+            axes.plot(rows, numbers[rows], "o-", color=BLUE, ms=3)
         axes.set(title=title, xlabel="trial")
         axes.xaxis.get_major_locator().set_params(integer=True)
         axes.grid()

@@ -25,6 +25,7 @@ def cheapest_design(summary: Summary) -> Iterator[ReportBlock]:
         yield ReportTable(("local optimum of the guiding analysis", "cost"), rows)
     if design["trials"]:
         caption = f"The cost and the guiding β of each trial, and the target of {design['target']:g}."
+        caption += " Each line is one search. It ends early if it heads for an optimum that is known."
         yield Figure(caption, partial(figures.search, design))
         yield decisions.trials(design).truncated(_MAX_TRIALS)
 

@@ -4,10 +4,11 @@ FORM guides the search. The deck's own method, or with `reliability.within` the 
 and the guide's aim is moved by what that misses, until the check lies on the target.
 """
 
+import bisect
 import math
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, OutOfCallsError, OutOfTimeError
 from sfer.deck import CheckedCase
+from sfer.deck.states import names_used
 from sfer.probability import orthant
 from sfer.results.record import Record
 from sfer.results.store import ResultStore
@@ -70,6 +72,10 @@ def find_cheapest(
         if unknown.high - unknown.low == math.inf:
             message = f"--minimise needs both bounds of each value, as {unknown.path}=LO:HI"
             raise InputError(message, place=f"--vary {unknown.path}")
+    # A price that a command sets has its effect through the cost, so it must not be taken for a vain override.
+    prices = {("parameters", name) for name in names_used(cost, case.document.data)}
+    places = {key: place for key, place in case.document.places.items() if key not in prices}
+    case = replace(case, document=replace(case.document, places=places))
     return _CheapestDesign(case, unknowns, Cost(cost, case, unknowns), target, options, store, progress).run(starts)
 
 
@@ -90,6 +96,7 @@ class _CheapestDesign:
         self._optima: list[Optimum] = []
         self._checked: list[Optimum] = []
         self._start_count = 0
+        self._first_trials: list[int] = []
         self._runs = RunSequence(
             lambda check: self.unknowns.applied_to(self.case, self._positions[int(check)]),
             self.store,
@@ -127,6 +134,7 @@ class _CheapestDesign:
         faults = []
         wanted = starts or _STARTS[len(self.unknowns) > _FEW_UNKNOWNS]
         for position in self._starting_positions(wanted + _SPARE_STARTS):
+            self._first_trials.append(len(self._optimiser.trials))
             trial = self._optimiser.attempt(position)
             if not isinstance(trial, Trial):
                 faults.append(trial)
@@ -161,6 +169,7 @@ class _CheapestDesign:
 
     def _settle(self, optimum: Optimum) -> int:
         """Check optima until one lies on the target. Returns the number of that check."""
+        self._first_trials.append(len(self._optimiser.trials))
         search = self._root_search(optimum)
         pairs: list[tuple[float, float]] = []
         for check in range(_MAX_CHECKS):
@@ -196,7 +205,7 @@ class _CheapestDesign:
         if within := self.case.deck.reliability.within:
             return BestSearch(*common, within, required_beta(self.case, self.target))
         trial = optimum.model.trial
-        return MethodSearch(*common, max(_TOLERANCE, 0 if trial.is_noisy else 2 * trial.error))
+        return MethodSearch(*common, max(_TOLERANCE, trial.error / 2 if trial.is_noisy else 2 * trial.error))
 
     def _shifts(self, trial: Trial, summary: Summary, beta: float) -> Array:
         """By how much more the guide is wrong for each function than for the system, as far as the check is sure."""
@@ -257,16 +266,19 @@ class _CheapestDesign:
             "local_optima": [
                 {"values": self.unknowns.values(each.position), "cost": each.cost} for each in self._local_optima
             ],
-            "trials": [
-                {"values": self.unknowns.values(at), "cost": self.cost(at)[0]}
-                | (
-                    {"beta": trial.beta, "cause": None}
-                    if isinstance(trial, Trial)
-                    else {"beta": None, "cause": str(trial)}
-                )
-                for at, trial in self._optimiser.trials
-            ],
+            "trials": list(self._trial_entries()),
         }
+
+    def _trial_entries(self) -> Iterator[Summary]:
+        """Each start is a `search` of its own, and so are the corrections after the checks."""
+        for number, (position, trial) in enumerate(self._optimiser.trials):
+            yield {
+                "search": bisect.bisect(self._first_trials, number) - 1,
+                "values": self.unknowns.values(position),
+                "cost": self.cost(position)[0],
+                "beta": trial.beta if isinstance(trial, Trial) else None,
+                "cause": None if isinstance(trial, Trial) else str(trial),
+            }
 
     @property
     def _local_optima(self) -> list[Optimum]:
@@ -295,7 +307,7 @@ class _CheapestDesign:
         trial = optimum.model.trial
         if not optimum.is_slack and abs(trial.beta - self.target) > _POOR_GUIDE:
             text = (
-                f"FORM, which guided the search, gives β = {trial.beta:.3g} at the design; "
+                f"FORM on the deck's meshes, which guided the search, gives β = {trial.beta:.3g} at the design; "
                 "the values reach the target, but others may be cheaper"
             )
             yield Diagnostic("design_poorly_guided", text)

@@ -27,6 +27,11 @@ _FIRST_MOVE = 0.35
 """In the coordinates: a size may change by about 40%, and β then by about 2."""
 _LONGEST_MOVE = 1.0
 _GROWTH = 1.6
+_HELD = 0.99
+_AT_REST = 0.02
+"""A coordinate that moves by less than this share of the longest step only follows the others, and does not swing."""
+_BOX_SHARES = (2, 0.3, 0.1, 0.03)
+"""Where SLSQP fails, it is tried again within these shares of the move limits. The first leaves them whole."""
 _LEAST_MOVE = 1e-5
 """Move limits that have shrunk to this show a jump of β, or the edge of where the model has a solution."""
 _STEP_TOLERANCE = 3e-4
@@ -71,7 +76,7 @@ class Optimum:
     @property
     def rank(self) -> tuple[bool, bool, float]:
         """Lower is better."""
-        return self.falls_short, bool(self.cause), -self.beta if self.falls_short else self.cost
+        return (True, False, -self.beta) if self.falls_short else (False, bool(self.cause), self.cost)
 
 
 class Optimiser:
@@ -109,12 +114,12 @@ class Optimiser:
         last_step = np.zeros(len(moves))
         failures = 0
         obstacle = ""
-        cause = f"the search has not settled in {_MAX_ITERATIONS} trials"
+        cause = f"the search has not settled in {_MAX_ITERATIONS} trials; β may jump near where it has ended"
         for _ in range(_MAX_ITERATIONS):
             model = LocalModel(trial, hessians, self.shifts)
             position = self._solve(model, aim, moves)
             step = position - trial.position
-            is_held = np.abs(step) > 0.99 * moves
+            is_held = np.abs(step) > _HELD * moves
             for other in known:
                 if not other.cause and np.abs(position - other.position).max() < _SAME_OPTIMUM:
                     return other
@@ -133,10 +138,7 @@ class Optimiser:
                 obstacle = f"the search leads to where there is no β, so narrow the bounds: {outcome}"
                 moves = np.where(step == 0, moves, np.abs(step) / 2)
                 continue
-            turns = step * last_step < 0
-            shrunk = np.minimum(moves, np.maximum(np.abs(step), np.abs(last_step)) / 2)
-            grown = np.where(is_held & (step * last_step > 0), np.minimum(_GROWTH * moves, _LONGEST_MOVE), moves)
-            moves = np.where(turns & (np.abs(step) > np.abs(last_step) / 2), shrunk, grown)
+            moves = _adapted(moves, last_step, step)
             obstacle = obstacle if is_held.any() else ""
             hessians = updated_hessians(hessians, trial, outcome)
             last_step = step
@@ -191,11 +193,12 @@ class Optimiser:
         low = np.maximum(start - moves, self.unknowns.low)
         high = np.minimum(start + moves, self.unknowns.high)
         margins = _margins(model)
+        least = aim - model.trial.error / 10
         tolerance = _MODEL_TOLERANCE * min(model.trial.error, ROUGH_ERROR)
         if (beta := margins(start)[0].min()) < aim:
             safer = _raised(margins, start, beta, aim, low, high, tolerance)
             start = safer if margins(safer)[0].min() > beta else start
-            if margins(start)[0].min() < aim - model.trial.error / 10:
+            if margins(start)[0].min() < least:
                 return start
         cost, gradient = self.cost(start)
         scale = np.abs(gradient).sum() or abs(cost) or 1.0
@@ -204,13 +207,31 @@ class Optimiser:
             value, gradient = self.cost(position)
             return (value - cost) / scale, gradient / scale
 
-        cheapest = _slsqp(
-            objective, lambda at: margins(at)[0] - aim, lambda at: margins(at)[1], start, low, high, tolerance
-        )
-        # SLSQP may give up where the union has a kink. What it has reached is then brought back to the aim.
-        if (beta := margins(cheapest)[0].min()) < aim - model.trial.error / 10:
-            cheapest = _raised(margins, cheapest, beta, aim, low, high, tolerance)
+        cheapest = start
+        for share in _BOX_SHARES:
+            box = np.maximum(cheapest - share * moves, low), np.minimum(cheapest + share * moves, high)
+            position, has_converged = _slsqp(
+                objective, lambda at: margins(at)[0] - aim, lambda at: margins(at)[1], cheapest, *box, tolerance
+            )
+            # SLSQP may give up where the union has a kink. What it has reached is then brought back to the aim.
+            if (beta := margins(position)[0].min()) < least:
+                position = _raised(margins, position, beta, aim, low, high, tolerance)
+            is_cheaper = (
+                margins(position)[0].min() >= least and objective(position)[0] <= objective(cheapest)[0] + tolerance
+            )
+            cheapest = position if is_cheaper else cheapest
+            if has_converged and is_cheaper:
+                break
         return cheapest
+
+
+def _adapted(moves: Array, last_step: Array, step: Array) -> Array:
+    """The move limits after a step."""
+    lengths = np.maximum(np.abs(step), np.abs(last_step))
+    swings = (step * last_step < 0) & (np.abs(step) > np.abs(last_step) / 2) & (lengths > _AT_REST * lengths.max())
+    is_held = (np.abs(step) > _HELD * moves) & (step * last_step > 0)
+    grown = np.where(is_held, np.minimum(_GROWTH * moves, _LONGEST_MOVE), moves)
+    return np.where(swings, np.minimum(moves, lengths / 2), grown)
 
 
 _Margins = Callable[[Array], tuple[Array, Array]]
@@ -248,12 +269,12 @@ def _raised(
         np.append(low, -np.inf),
         np.append(high, aim),
         tolerance,
-    )[:-1]
+    )[0][:-1]
 
 
 def _slsqp(
     objective: Any, constraints: Any, jacobian: Any, start: Array, low: Array, high: Array, tolerance: float
-) -> Array:
+) -> tuple[Array, bool]:
     def within(function: Any) -> Any:
         return lambda point: function(np.clip(point, low, high))
 
@@ -266,4 +287,4 @@ def _slsqp(
         constraints={"type": "ineq", "fun": within(constraints), "jac": within(jacobian)},
         options={"maxiter": 60, "ftol": tolerance},
     )
-    return np.clip(result.x, low, high) if np.isfinite(result.x).all() else start
+    return np.clip(result.x, low, high) if np.isfinite(result.x).all() else start, bool(result.success)

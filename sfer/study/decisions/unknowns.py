@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import permutations
 
 import numpy as np
@@ -18,6 +19,8 @@ UNBOUNDED = (-math.inf, math.inf)
 _ON_BOUND = 1e-7
 """A coordinate this close to a bound rests on it. An optimiser may stop so far short."""
 _NUDGE = 1e-4
+_NEAR_ZERO = 0.03
+"""As a share of its start, where a size that may be zero turns from a logarithmic scale to a linear one."""
 _LEAST_UNIT = 1e-3
 """As a share of the range. A value that starts at almost zero must still be able to cross it."""
 
@@ -39,9 +42,10 @@ def read_bounds(texts: Sequence[str]) -> dict[str, Bounds]:
 
 @dataclass(frozen=True)
 class Unknown:
-    """Its coordinate is the value over its `unit`, or the logarithm over it if the bounds are positive.
+    """A step of 1 in its coordinate is a large one, whatever the value's unit and however wide its bounds are.
 
-    β is nearly linear in the logarithm of a size, and a step of 1 in any coordinate is a large one.
+    β is nearly linear in the logarithm of a size, so that is the coordinate where the bounds are positive. A size that
+    may be zero has the inverse hyperbolic sine, which is a logarithm except near zero. Any other value is only scaled.
     """
 
     path: str
@@ -49,21 +53,21 @@ class Unknown:
     high: float
     start: float
 
-    @property
-    def is_logarithmic(self) -> bool:
-        return self.low > 0 and self.high < math.inf
-
-    @property
+    @cached_property
     def unit(self) -> float:
-        if self.is_logarithmic:
-            return min(1.0, math.log(self.high / self.low))
         span = self.high - self.low
+        if self.low > 0:
+            return min(1.0, math.log(self.high / self.low))
+        if self.low == 0:
+            return _NEAR_ZERO * self.start or (_LEAST_UNIT * span if span < math.inf else _NEAR_ZERO)
         if span == math.inf:
             return abs(self.start) or 1.0
         return min(max(abs(self.start), _LEAST_UNIT * span), span) if self.start else span / 2
 
     def coordinate(self, value: float) -> float:
-        return (math.log(value) if self.is_logarithmic else value) / self.unit
+        if self.low > 0:
+            return math.log(value) / self.unit
+        return math.asinh(value / self.unit) if self.low == 0 else value / self.unit
 
     def bound_at(self, coordinate: float) -> str | None:
         """`lower` or `upper`, if the coordinate rests on that bound."""
@@ -75,12 +79,17 @@ class Unknown:
         """It is rounded, so that the deck's own value comes back as it was typed."""
         if bound := self.bound_at(coordinate):
             return self.low if bound == "lower" else self.high
-        scaled = coordinate * self.unit
-        return float(f"{math.exp(scaled) if self.is_logarithmic else scaled:.14g}")
+        if self.low > 0:
+            value = math.exp(coordinate * self.unit)
+        else:
+            value = self.unit * (math.sinh(coordinate) if self.low == 0 else coordinate)
+        return float(f"{value:.14g}")
 
     def rate(self, coordinate: float) -> float:
         """The derivative of the value by the coordinate."""
-        return self.unit * (self.value(coordinate) if self.is_logarithmic else 1.0)
+        if self.low > 0:
+            return self.unit * self.value(coordinate)
+        return self.unit * (math.cosh(coordinate) if self.low == 0 else 1.0)
 
 
 class Unknowns:

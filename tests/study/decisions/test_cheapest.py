@@ -96,6 +96,23 @@ def test_an_active_bound_leaves_one_limit_state():
     assert [each["name"] for each in results.summary["design"]["active_limit_states"]] == ["second"]
 
 
+@pytest.mark.parametrize("start", [0, 300])
+def test_wide_bounds_from_zero_cost_no_accuracy(exact, start):
+    results = design(TIES, {"a": (0.01, 1000), "b": (0, 1e4)}, "weight", changes={"b": start}, starts=1)
+    assert values(results) == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_value_may_fall_to_zero():
+    results = design(formulas({"g": "4 * a + b - u"}), {"a": (0, 2), "b": (0, 2)}, "a + sqrt(b)", starts=1)
+    assert values(results) == [pytest.approx(0.95), 0]
+
+
+def test_a_price_that_is_set_has_an_effect(exact):
+    results = design(TIES, WIDE, "a + price * b", changes={"parameters.price": 2}, starts=1)
+    assert values(results) == pytest.approx(exact, rel=1e-4)
+    assert "ineffective_input" not in codes(results)
+
+
 def test_the_cheapest_corner_may_exceed_the_target():
     results = design(TIES, {"a": (1, 2), "b": (1.1, 2)}, "a + b", estimate=True)
     assert values(results) == [1, 1.1]

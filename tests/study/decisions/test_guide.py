@@ -86,3 +86,7 @@ def test_only_what_the_mesh_and_the_distributions_do_not_read_takes_the_adjoint(
 def test_a_positive_property_of_the_parts_leaves_a_check_a_plain_series():
     components = run(PORTAL)["performance"]["bending"]["components"]
     assert not any(" and " in component["name"] for component in components)
+
+
+def test_a_check_that_is_called_columns_uses_its_parameters():
+    assert not case(TIES, "performance={columns: a * R - b * T - S}", "a=3").diagnostics
