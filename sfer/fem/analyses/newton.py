@@ -42,6 +42,9 @@ _SHIFTS = (1e-12, 1e-10, 1e-8, 1e-6)
 """Shares of the initial stiffness, from the rounding of a truss to that of a finely divided beam."""
 
 
+Linearised = tuple[Array, Array, Array]
+
+
 @dataclass(frozen=True)
 class Tangent:
     """The linearisation at some displacements: the internal forces, the factorised K, and K times the prescribed
@@ -126,7 +129,7 @@ class NonlinearSystem:
         terms = (block.curvature(u, mode, state) for block, state in self.blocks_with_states())
         return sum(terms, quadratic_form(self.springs, mode))
 
-    def linearise(self, u: Array) -> tuple[Array, Array, Array]:
+    def linearise(self, u: Array) -> Linearised:
         """The internal forces of an untaped system, the values of K, and K times the prescribed displacements."""
         internal_forces = apply_form(self.springs, u)
         prescribed_forces = apply_form(self.springs, self.prescribed) if self.prescribed.any() else np.zeros(1)
@@ -141,9 +144,12 @@ class NonlinearSystem:
                 prescribed_forces = prescribed_forces + nodal[:, None]
         return internal_forces, np.asarray(values), prescribed_forces
 
-    def tangent(self, u: Array, added: Array | float = 0.0) -> Tangent:
-        """Factorise K, with some values `added`. That fails where it is not positive definite, that is, unstable."""
-        internal_forces, values, prescribed_forces = self.linearise(u)
+    def tangent(self, u: Array, added: Array | float = 0.0, known: Linearised | None = None) -> Tangent:
+        """Factorise K, with some values `added`. That fails where it is not positive definite, that is, unstable.
+
+        What `linearise` gives at `u` may be `known` already.
+        """
+        internal_forces, values, prescribed_forces = known or self.linearise(u)
         factorisation = self.equations.pattern.factorise(np.nan_to_num(values + added), direct=True)
         return Tangent(internal_forces, factorisation, prescribed_forces)
 

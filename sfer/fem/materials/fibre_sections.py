@@ -121,7 +121,7 @@ class FibreSection(PlasticMaterial):
         results = [(group, group.material.return_map(*group.arguments)) for group in groups]
         return ReturnMap(
             sum(group.forces(result.stress) for group, result in results),
-            concatenate([join_last(result.material_state) for _, result in results]),
+            lambda: concatenate([join_last(result.material_state()) for _, result in results]),
             lambda: sum(group.rigidities(result.tangent()) for group, result in results),
         )
 

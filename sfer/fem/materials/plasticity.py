@@ -27,10 +27,10 @@ _RETURN_TOLERANCE = 1e-8
 
 
 class ReturnMap(NamedTuple):
-    """The stress and the new history variables. The consistent `tangent()` is made only where it is needed."""
+    """The stress. The new history variables and the consistent tangent are made only where they are needed."""
 
     stress: Tensor
-    material_state: Tensor
+    material_state: Callable[[], Tensor]
     tangent: Callable[[], Tensor]
 
 
@@ -53,7 +53,7 @@ class PlasticMaterial(Material):
         if material_state is None:
             material_state = np.zeros((*strain.shape[:-1], self.state_width))
         result = self.return_map(strain, material_state, parameters)
-        return MaterialUpdate(result.stress, result.tangent(), result.material_state)
+        return MaterialUpdate(result.stress, result.tangent(), result.material_state())
 
 
 def strength_parameters(material: MaterialSettings, young: Expression) -> list[Expression]:
@@ -99,7 +99,7 @@ class Uniaxial(PlasticMaterial):
         stress = trial - young * flow
         return ReturnMap(
             stress * is_intact if self.cracks else stress,
-            material_state + concatenate([flow, slip]),
+            lambda: material_state + concatenate([flow, slip]),
             lambda: (young * is_intact - young * young * compliance * yields)[..., None],
         )
 
@@ -187,4 +187,4 @@ class VonMises(PlasticMaterial):
             lost = normal * (yields / (stiffness + (1 - yields)))
             return softened[..., None] * np.eye(len(self.weights)) - normal[..., None] * lost[..., None, :]
 
-        return ReturnMap(stress, material_state + multiplier * concatenate([flow, equivalent]), tangent)
+        return ReturnMap(stress, lambda: material_state + multiplier * concatenate([flow, equivalent]), tangent)

@@ -23,7 +23,7 @@ class Creeping(Uniaxial):
     def return_map(self, strain, material_state, parameters):
         stiffness = parameters[..., :1] + 0 * strain
         updated = material_state + concatenate([CREEP * strain, 0 * strain])
-        return ReturnMap(stiffness * (strain - material_state[..., :1]), updated, lambda: stiffness[..., None])
+        return ReturnMap(stiffness * (strain - material_state[..., :1]), lambda: updated, lambda: stiffness[..., None])
 
 
 def plastic_end(stiffness, load):

@@ -224,7 +224,8 @@ class ElastoplasticAnalysis(PathAnalysis):
             if isinstance(force, PlasticForce):
                 strain, start, parameters = force.arguments(u, state)
                 result = force.material.return_map(strain, start, parameters)
-                responses[force.block_number] = PointResponse(strain, result.stress, result.material_state, parameters)
+                end = result.material_state()
+                responses[force.block_number] = PointResponse(strain, result.stress, end, parameters)
         return responses
 
     def point_response(self, cache: EvaluationCache, block: ElementBlock) -> PointResponse:

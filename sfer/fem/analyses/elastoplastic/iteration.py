@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sfer.core.arrays import Array
-from sfer.fem.analyses.newton import NonlinearSystem, Tangent
+from sfer.fem.analyses.newton import Linearised, NonlinearSystem, Tangent
 
 MIN_DAMPING = 1e-10
 """Far below any hardening, and far enough above rounding to keep a singular tangent positive definite."""
@@ -49,8 +49,10 @@ class PlasticSystem(NonlinearSystem):
     def norm(self, u: Array) -> Array:
         return np.abs(u * self.scales).max(axis=(1, 2))
 
-    def damped_tangent(self, u: Array, damping: Array | float = MIN_DAMPING) -> Tangent:
-        return self.tangent(u, np.reshape(damping, (-1, 1)) * self.elastic_values)
+    def damped_tangent(
+        self, u: Array, damping: Array | float = MIN_DAMPING, known: Linearised | None = None
+    ) -> Tangent:
+        return self.tangent(u, np.reshape(damping, (-1, 1)) * self.elastic_values, known)
 
     def converged_tangent(self, u: Array) -> Tangent:
         """The tangent of a converged state, with no more damping than rounding makes necessary."""
@@ -92,8 +94,9 @@ def find_equilibrium(
     damping = np.full(len(u), MIN_DAMPING)
     floor = damping.copy()
     allowed: Array = np.broadcast_to(np.inf if system.is_convex else instabilities, len(u))
+    known = None
     for iteration in range(_MAX_ITERATIONS):
-        tangent = system.damped_tangent(u, damping)
+        tangent = system.damped_tangent(u, damping, known)
         failed: Array = tangent.factorisation.failed
         correction, factors = _correction(system, tangent, factors, holds_work)
         loads = factors[:, None, None] * system.loads
@@ -117,7 +120,7 @@ def find_equilibrium(
             rows, u, factors, loads, correction, slope, damping, floor, allowed, failed, is_small = (
                 values[active] for values in kept
             )
-        share = _line_search(system, loads, u, correction, np.where(is_small | failed, np.inf, slope))
+        share, known = _line_search(system, loads, u, correction, np.where(is_small | failed, np.inf, slope))
         u = u + share[:, None, None] * correction
         if system.is_convex:
             floor = np.where(failed, damping * _DAMPING_CHANGE, floor)
@@ -138,15 +141,21 @@ def _correction(system: PlasticSystem, tangent: Tangent, factors: Array, holds_w
     return correction + change[:, None, None] * rate, factors + change
 
 
-def _line_search(system: PlasticSystem, loads: Array, u: Array, correction: Array, slope: Array) -> Array:
-    """Return the share of each correction at which the potential is about least, by safeguarded false position."""
+def _line_search(
+    system: PlasticSystem, loads: Array, u: Array, correction: Array, slope: Array
+) -> tuple[Array, Linearised | None]:
+    """Return the share of each correction at which the potential is about least, by safeguarded false position.
+
+    The first trial of a single sample is mostly its next iterate. It is linearised at once, and that is returned too.
+    """
     shares = np.minimum(1, np.nan_to_num(_MAX_CORRECTION * system.norm(u) / system.norm(correction), nan=1))
     rows = np.arange(len(u))
     low = np.stack([np.zeros(len(u)), slope])
     high = np.full(low.shape, np.nan)
     for attempt in range(_MAX_LINE_SEARCHES):
         trial = u[rows] + shares[rows, None, None] * correction[rows]
-        found = work(loads[rows] - system.internal_forces(trial), correction[rows])
+        known = system.linearise(trial) if len(u) == 1 and not attempt else None
+        found = work(loads[rows] - (known[0] if known else system.internal_forces(trial)), correction[rows])
         is_near = (np.abs(found) <= _LINE_TOLERANCE * slope[rows]) | ((found > 0) & (attempt == 0))
         if is_near.all():
             break
@@ -157,4 +166,4 @@ def _line_search(system: PlasticSystem, loads: Array, u: Array, correction: Arra
             rows = rows[~is_near]
         position = np.nan_to_num(low[1, rows] / (low[1, rows] - high[1, rows]), nan=0.5)
         shares[rows] = low[0, rows] + np.clip(position, 0.1, 0.9) * (high[0, rows] - low[0, rows])
-    return shares
+    return shares, known

@@ -82,7 +82,7 @@ class PlasticForce(InternalForce):
 
     def respond(self, u: Tensor, material_state: Tensor) -> tuple[Tensor, Tensor]:
         result = self._return_map(u, material_state)
-        return self._nodal_forces(u, result.stress), join_last(result.material_state, 3)
+        return self._nodal_forces(u, result.stress), join_last(result.material_state(), 3)
 
     def utilisation(self, u: Tensor, material_state: Tensor) -> Tensor:
         return join_last(self.material.utilisation(*self.arguments(u, material_state)), 3)
