@@ -107,7 +107,10 @@ def warn_of_limit_points(limit_state: LimitState, result: ReliabilityResult) -> 
         modes = [mode for mode in outcome.modes if any(plane.component in limit_points for plane in mode.planes)]
         total = min(outcome.pf, sum(mode.marginal_pf for mode in outcome.modes))
         if sum(mode.marginal_pf for mode in modes) > 0.01 * total:
-            beta = min(plane.beta for mode in modes for plane in mode.planes if plane.component in limit_points)
+            planes = [plane for mode in modes for plane in mode.planes if plane.component in limit_points]
+            nearest = min(planes, key=lambda plane: plane.beta)
+            when = "" if nearest.age is None else f" in the step that ends at the age {nearest.age:g}"
             result.warn(
-                "limit_point", f"a limit point below the full load is a mode of failure of {name}, with β = {beta:.3f}"
+                "limit_point",
+                f"a limit point below the full load is a mode of failure of {name}, with β = {nearest.beta:.3f}{when}",
             )

@@ -186,3 +186,26 @@ def test_the_copies_of_a_variable_renew_together():
         "performance": {"g": {"g": "3.5 - load", "over": "bars"}},
     }
     assert run(bars)["beta"] == pytest.approx(ndtri(ndtr(3.5) ** 20), abs=ERROR)
+
+
+def test_a_buckling_mode_that_governs_only_at_first():
+    """One column stiffens with age and the other softens, so the lowest mode at the end is not that of the start."""
+    columns = """
+    service: {life: 20, step: 1}
+    variables:
+      P: {distribution: normal, mean: 6.5, std: 1, renews: 1}
+    model:
+      mesh:
+        nodes: {1: [0, 0], 2: [0, 1], 3: [2, 0], 4: [2, 1]}
+        elements: {left: [[1, 2]], right: [[3, 4]]}
+        divisions: 10
+      parts:
+        - {element: frame, at: {group: left}, E: 1, A: 1000, I: 0.75 + age / 5}
+        - {element: frame, at: {group: right}, E: 1, A: 1000, I: 5 - age / 5}
+      supports: [{at: {y: 0}, fix: [ux, uy]}, {at: {y: 1}, fix: [ux]}]
+      loads: [{force: {y: -P}, at: {node: 2}}, {force: {y: -P}, at: {node: 4}}]
+    responses: {factor: {buckling: 1}}
+    performance: {g: factor - 1}
+    """
+    margins = np.pi**2 * np.minimum(0.75 + AGES / 5, 5 - AGES / 5) - 6.5
+    assert run(columns)["beta"] == pytest.approx(ndtri(ndtr(margins).prod()), abs=ERROR)
