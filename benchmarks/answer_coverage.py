@@ -1,7 +1,7 @@
 """Does the 95% interval of `best` hold the β of the continuous problem? Run seeded problems whose β is known.
 
 Seeds below 2000 are for tuning. The measurement takes those from 10000 on, from 11000 on for collapse and yielding,
-and from 180000 on for further elements and inputs.
+from 180000 on for further elements and inputs, and from 900000 on for readings.
 """
 
 import argparse

@@ -17,6 +17,7 @@ from . import (
     formulas,
     formulations,
     imperfections,
+    inspections,
     members,
     plastic_frames,
     seepage,
@@ -105,15 +106,19 @@ _ELEMENT_KINDS = {
     ),
     "vehicles": (vehicles.continuous_girder, vehicles.two_axles, vehicles.weak_section, vehicles.soft_girder),
 }
-KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS
+_READING_KINDS = {"observed": inspections.VARIANTS}
+KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS | _READING_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.
 _METHODS = ("sorm", "importance", "line", "auto")
 _FORMULA_METHODS = (*_METHODS, "auto", "subset", "response_surface")
 _DEFAULT_METHOD_SHARE = 0.7
+_FIRST_READING_SEED = 900_000
 
 
 def _kinds_of(seed: int) -> list[str]:
     """Seeds in the odd thousands are those of collapse and yielding, and those from 100,000 of further elements."""
+    if seed >= _FIRST_READING_SEED:
+        return list(_READING_KINDS)
     if seed >= 100_000:
         return list(_ELEMENT_KINDS)
     return list(_PLASTIC_KINDS if seed // 1000 % 2 else _ELASTIC_KINDS)
@@ -137,6 +142,8 @@ def draw(seed: int, cache: Path) -> Problem:
     problem.deck["reliability"] = {"seed": seed}
     # A sampler of its own takes thousands of cone programs.
     if not (is_default or kind_of(seed) == "soil_collapse"):
+        if "observed" in problem.deck and formula_method == "response_surface":
+            formula_method = "auto"
         problem.deck["reliability"]["method"] = model_method if "model" in problem.deck else formula_method
     return problem
 

@@ -30,6 +30,8 @@ def _warning(message: str, *key: str | int, code: str = "ineffective_input") -> 
 def ineffective_input(deck: Deck, document: Document) -> Iterator[Diagnostic]:
     """A warning for each ineffective entry of a deck, which starts with its key."""
     yield from _options_of_other_methods(deck)
+    if deck.reliability.updating != "auto" and not deck.observed:
+        yield _warning("has no effect, as the deck has no readings under 'observed'", "reliability", "updating")
     yield from _keys_of_other_forms(deck)
     yield from _unread_model_keys(deck)
     yield from _overrides_of_unused_parameters(deck, document)

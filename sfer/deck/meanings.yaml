@@ -499,6 +499,7 @@ System:
 ReliabilitySettings:
   about: The reliability method and its options.
   method: The method that computes the probability of failure. If an input is discrete, the default is `auto`, except with an external solver.
+  updating: How the readings under `observed` are taken in. `acceptance` assumes nothing of them, but needs a sampler and many more solves.
   multinormal: How the multinormal probability of a linearised system is computed. `pcm` is the product of conditional marginals.
   design_points: The most design points to use on one branch of a performance function. The default is higher for sampling methods that use design points.
   tolerance: A design-point search has converged when its step in standard normal space is shorter than this.

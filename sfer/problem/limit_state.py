@@ -2,11 +2,13 @@
 
 import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from sfer.core.arrays import Array, row_slices
+from sfer.core.errors import InputError
 from sfer.core.status import RunOutcome
 from sfer.deck.dependence import ancestors
 from sfer.expressions.scope import AGE
@@ -23,6 +25,7 @@ from sfer.problem.problem import Problem
 from sfer.problem.transformation import Transformation
 from sfer.random.fields.discrete import discretise
 from sfer.random.fields.group import FieldGroup
+from sfer.random.fields.methods.registry import DISCRETISATIONS
 from sfer.random.fields.resolution import FieldResolution
 from sfer.reliability.budget import CallBudget
 from sfer.reliability.limit_state import Linearisation
@@ -96,20 +99,41 @@ class DiscreteLimitState:
         self.evidence = components.evidence
 
     def _condition(self) -> None:
+        components = self.response_model.components
+        for index, reading in enumerate(components.readings):
+            if self.model and not components.select([reading]).names.isdisjoint(self.model.limit_probes):
+                raise InputError(
+                    "a limit analysis gives only bounds on collapse, and no value to compare a reading with; "
+                    "state under 'given' that the factor was above or below 1",
+                    "observed",
+                    index,
+                )
+        if not self.problem.conditioning.has_survey and self.model and (whole := self.whole_fields):
+            # A truncated field would make readings look less likely than they are, so the survey takes it whole.
+            self.with_fields(whole)
         prior = copy.copy(self)
         residuals = Residuals(
             self.problem.deck.observed,
-            self.response_model.components.readings,
+            components.readings,
             lambda age: copy.copy(prior).at_age(age),
             self.transformation,
             self.response_model.uses_finite_differences,
         )
-        self.posterior = self.problem.conditioning.posterior(residuals)
+        self.posterior = self.problem.conditioning.posterior(residuals, not self.whole_fields)
         if not self.posterior.projects:
             count = len(self.branches)
             self.names = [*self.names[:count], "observed"]
             self.branches = range(count + 1)
             self.evidence = count if self.evidence is None else Gate(2, (self.evidence, count))
+
+    @property
+    def whole_fields(self) -> dict[str, FieldResolution]:
+        """The resolutions that give back to the fields what their discretisation drops."""
+        return {
+            name: replace(field.resolution, method="full", terms=None)
+            for name, field in self.fields.items()
+            if DISCRETISATIONS[field.resolution.method].axes
+        }
 
     @property
     def prior(self) -> Self:

@@ -230,6 +230,9 @@ class ConvergenceStudy:
         planes = sum(len(mode.planes) for mode in analysis.result.system.modes)
         noise = (1e-7 if planes <= 3 else 1e-5) * max(abs(analysis.beta), 1)
         noise = max(noise, analysis.life_modes.noise if analysis.life_modes else 0)
+        if analysis.limit_state.is_weighted:
+            # The misfit of the readings is not stationary at the design point, so the search's error shows in β.
+            noise = max(noise, self.problem.deck.reliability.tolerance / 4)
         result = self._results[_key(analysis.limit_state.level)] = LevelResult(
             analysis.beta,
             {name: outcome.beta for name, outcome in analysis.result.functions.items()},

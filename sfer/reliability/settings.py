@@ -18,6 +18,7 @@ class ReliabilitySettings(MethodSettings):
     method: Annotated[str, Choice(METHOD_NAMES)] = "form"
     within: Positive | None = None
     target: Number | None = None
+    updating: Annotated[str, Choice(("auto", "acceptance"))] = "auto"
 
     @model_validator(mode="after")
     def _has_its_coarse_model(self) -> Self:

@@ -8,11 +8,15 @@ from sfer.report.wording import Summary, format_number, shortened
 _MOMENTS = ("prior mean", "prior std", "posterior mean", "posterior std")
 
 
+def _text(value: float | list[float] | None, style: str) -> str:
+    """The ends of a range may agree in the digits that are shown."""
+    ends = value if isinstance(value, list) else [value]
+    return " to ".join(dict.fromkeys(format_number(end, style) for end in ends))
+
+
 def _moments(entry: Summary) -> list[str]:
     styles = {"mean": ".4g", "std": ".3g"}
-    return [
-        format_number(entry[stage][key], style) for stage in ("prior", "posterior") for key, style in styles.items()
-    ]
+    return [_text(entry[stage][key], style) for stage in ("prior", "posterior") for key, style in styles.items()]
 
 
 def readings(summary: Summary) -> ReportTable:

@@ -1,18 +1,19 @@
 """What a run shows of its readings: the prior beside the posterior, and whether the updating can be trusted."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
-from sfer.core.errors import OutOfCallsError, TooLargeError
+from sfer.core.errors import InputError, OutOfCallsError, TooLargeError
 from sfer.deck import CheckedCase
-from sfer.multilevel.samplers.coupled_levels import CoupledLevels
+from sfer.multilevel.samplers.coupled_levels import couple
 from sfer.problem import DiscreteLimitState
 from sfer.problem.analysis import LevelAnalysis, run_deck_method, run_form
+from sfer.problem.observed.prediction_check import PredictionCheck
 from sfer.problem.observed.survey import Survey
 from sfer.problem.postprocess.posterior_moments import Moments, Update, accepted_update, projected_update
 from sfer.study.options import RunOptions
@@ -20,7 +21,7 @@ from sfer.study.summary import Summary
 
 _STREAM = 2000
 """It follows the deck's seed, and keeps these samples apart from all others."""
-_WORK = 2e7
+_WORK = 1e7
 """The calls for the moments, times their size."""
 _CALLS_PER_POINT = 6
 """About what a point takes beside one call for each reading."""
@@ -94,6 +95,8 @@ def describe_updating(case: CheckedCase, analysis: LevelAnalysis, options: RunOp
     if not survey.check:
         updating.diagnostics += _unchecked(deviations)
     updating.cause = _cause(survey)
+    if survey.finest:
+        _judge_finest(survey.finest[1], bool(survey.diagnostics), updating)
     return updating
 
 
@@ -121,16 +124,18 @@ def _prior_beta(analysis: LevelAnalysis) -> float:
 
 
 def _update(limit_state: DiscreteLimitState, may_sample: bool, diagnostics: list[Diagnostic]) -> Update | None:
-    """An external solver and a very large model get no samples."""
+    """It takes the fields in full. An external solver and a very large model get no samples."""
     posterior = limit_state.posterior
     assert posterior is not None
     deck = limit_state.problem.deck
     residuals = posterior.residuals
     count = int(min(_WORK / residuals.call_size / (_CALLS_PER_POINT + residuals.count), _COUNTS[1]))
+    whole = limit_state.whole_fields if limit_state.model else {}
+    level = limit_state.level.with_fields(whole)
     rng = np.random.default_rng([deck.reliability.seed, _STREAM])
     if may_sample and count >= (_COUNTS[0] if posterior.projects else _MIN_ACCEPTED_COUNT):
         with suppress(TooLargeError):
-            sampled = CoupledLevels.single(limit_state).limit_states[0]
+            sampled = couple(limit_state.problem, [(level, limit_state.response_model)]).limit_states[0]
             update = (projected_update if posterior.projects else accepted_update)(sampled, rng, count)
             if posterior.projects and update.effective_count < _MIN_EFFECTIVE_SHARE * count:
                 text = (
@@ -139,7 +144,9 @@ def _update(limit_state: DiscreteLimitState, may_sample: bool, diagnostics: list
                 )
                 diagnostics.append(Diagnostic("uneven_weights", text))
             return update
-    return projected_update(limit_state, rng, 0) if posterior.projects else None
+    if not posterior.projects:
+        return None
+    return projected_update(limit_state.with_fields(whole) if whole else limit_state, rng, 0)
 
 
 def _pair(update: Update | None, columns: slice) -> Summary:
@@ -172,10 +179,23 @@ def _unchecked(deviations: Array) -> list[Diagnostic]:
     return [Diagnostic("readings_unchecked", text)]
 
 
+def _judge_finest(check: PredictionCheck, is_warned_of: bool, updating: Updating) -> None:
+    """The error of a coarse mesh may have hidden that the model does not fit the readings."""
+    place = "on the finest mesh that was solved"
+    try:
+        warnings = check.judge()
+    except InputError as error:
+        updating.cause = f"{place}, {error.faults[0].message}"
+        return
+    if not is_warned_of:
+        updating.diagnostics += [replace(warning, text=f"{place}, {warning.text}") for warning in warnings]
+
+
 def _cause(survey: Survey) -> str:
     if survey.unreached <= max(_MAX_UNREACHED_SHARE * survey.weighed, 1):
         return ""
     return (
         f"{survey.unreached} of {survey.weighed} samples could not be brought to agree with the readings, which depend "
-        "on the inputs too far from linearly, so a part of the posterior may have been missed"
+        "on the inputs too far from linearly, so a part of the posterior may have been missed; "
+        "set reliability.updating to acceptance"
     )

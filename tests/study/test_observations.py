@@ -55,6 +55,53 @@ def test_two_modes_are_sampled_and_form_says_that_it_cannot():
     assert summary["observed"]["variables"]["a"]["posterior"] == pytest.approx({"mean": mean, "std": std}, abs=0.05)
 
 
+def test_acceptance_can_be_asked_for():
+    readings = [("a + b", 1, 0.5)]
+    summary = run(read(readings, "3 - a"), "reliability={method: subset, updating: acceptance}")
+    assert summary["observed"]["method"] == "acceptance"
+    assert summary["pf"] == pytest.approx(ndtr(-by_quadrature(readings, "3 - a")[0]), 3 * summary["pf_cov"])
+
+
+def test_a_fold_that_only_the_samples_meet_ends_the_run():
+    """Beyond b = 3.3 the reading turns back, which the probes of the survey do not reach."""
+    readings = [("a * exp(-max(b - 3, 0) ** 2 * 9) - a * max(b - 3.3, 0)", 0.5, 0.2)]
+    assert "set reliability.updating" in run(read(readings, "8 - 2 * b"), "reliability.method=importance")["cause"]
+
+
+def test_an_external_solver_is_read(sfer):
+    Path("solver.py").write_text("def solve(a, b):\n    return {'gauge': a + b, 'capacity': 4.5 - a}\n")
+    deck = read([("gauge", 1, 0.3)], "capacity", model={"external": {"python": "solver:solve"}})
+    Path("case.yaml").write_text(json.dumps(deck))
+    summary = json.loads(sfer("run", "case.yaml", "--json").stdout)
+    assert summary["beta"] == pytest.approx(by_quadrature([("a + b", 1, 0.3)], "4.5 - a")[0], abs=1e-3)
+
+
+def test_the_ladder_follows_a_frequency_where_the_deflection_is_exact():
+    """Two elements give the second frequency 0.85% too high, and so the modulus 1.7% too low."""
+    deck = {
+        "variables": {"E": UNIT | {"mean": 1, "std": 0.1}, "P": UNIT | {"mean": 1, "std": 0.1}},
+        "model": {
+            "mesh": {"line": 1, "divisions": 2},
+            "parts": [{"element": "beam", "E": "E", "I": 1, "A": 1, "density": 1}],
+            "supports": [{"at": {"x": 0}, "fix": "all"}],
+            "loads": [{"force": {"y": "3 * P"}, "at": {"x": 1}}],
+        },
+        "responses": {"tip": {"displacement": "uy", "at": {"x": 1}}, "second": {"frequency": 2}},
+        "observed": entries([("second", 4.694091**2 / (2 * np.pi), 1e-4)]),
+        "performance": {"g": "1.3 - tip"},
+    }
+    summary = answered(deck)
+    assert summary["beta"] < 2.85
+    assert holds(summary["best"], 3.0)
+    assert summary["beta_extrapolated"] == pytest.approx(3.0, abs=0.01)
+
+
+def test_the_distribution_of_a_variable_is_its_posterior(sfer):
+    Path("case.yaml").write_text(json.dumps(read([("a + b", 1, 0.5)], "3")))
+    table = json.loads(sfer("distribution", "case.yaml", "--response", "a", "--at", 2, "--json").stdout)["distribution"]
+    assert table["cdf"] == pytest.approx([ndtr((2 - 1 / 2.25) / np.sqrt(1 - 1 / 2.25))], 1e-5)
+
+
 def test_a_reading_of_a_discrete_variable():
     deck = read([("a + 0.5 * b", 0.9, 0.2)], "4 - 2 * a")
     deck["variables"]["a"] = {"distribution": "discrete", "values": [0, 1], "probabilities": [0.9, 0.1]}

@@ -44,6 +44,13 @@ class StoredMechanisms:
         self.functions = [function for function, read in probes.items() if read and read <= model.limit_probes]
         self._probes = sorted(frozenset().union(*(probes[function] for function in self.functions)))
         self._columns = limit_state.transformation.columns
+        self._projection = (
+            limit_state.posterior.projection if limit_state.posterior and limit_state.is_weighted else None
+        )
+        """The mechanisms only guide the lines, so for them any readings are linearised."""
+
+    def _updated(self, gaussians: Array) -> Array:
+        return self._projection.linear_gaussians(gaussians) if self._projection else gaussians
 
     def _vector(self, inputs: Mapping[str, Array]) -> Array:
         parts = [inputs[name] for name in self._columns]
@@ -80,13 +87,13 @@ class StoredMechanisms:
 
     def values(self, gaussians: Array, functions: list[int]) -> Array:
         """[points, functions], at underlying Gaussians [points, width]."""
-        inputs = self.limit_state.transformation.inputs(gaussians)
+        inputs = self.limit_state.transformation.inputs(self._updated(gaussians))
         return self._components.select(functions).values(inputs | self._factors(self._vector(inputs)), len(gaussians))
 
     def linearise(self, point: Array, function: int, mechanism: Mechanism) -> Linearisation:
         """A function, with this one mechanism for its factor."""
         transformation = self.limit_state.transformation
-        gaussians = transformation.expand(point[None])
+        gaussians = self._updated(transformation.expand(point[None]))
         inputs = transformation.inputs(gaussians)
         vector = self._vector(inputs)
         work = np.maximum(vector @ mechanism.work, _LEAST_WORK)
@@ -99,4 +106,6 @@ class StoredMechanisms:
         )
         totals = {name: by_inputs[:, columns] + gradients.get(name, 0) for name, columns in self._columns.items()}
         details = transformation.sensitivities(gaussians, totals, 1)
+        if self._projection:
+            details = self._projection.total_sensitivities(details, self._projection.mode.at)
         return Linearisation(point, selection.values(read, 1)[0], transformation.contract(details), list(details))

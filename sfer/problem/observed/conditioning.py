@@ -25,7 +25,11 @@ class Conditioning:
         self._survey: Survey | None = None
         self.calls = 0
 
-    def posterior(self, residuals: Residuals) -> Posterior:
+    @property
+    def has_survey(self) -> bool:
+        return self._survey is not None
+
+    def posterior(self, residuals: Residuals, has_whole_fields: bool) -> Posterior:
         mode = None
         if self._survey is None:
             before = self._budget.calls
@@ -39,14 +43,17 @@ class Conditioning:
         if life := self._life:
             names = residuals.transformation.coordinate_inputs()
             lasting = [column for column, name in enumerate(names) if name not in life.period_of]
-        return Posterior(residuals, self._survey, mode, lasting)
+        return Posterior(residuals, self._survey, mode, lasting, has_whole_fields)
 
     def _surveyed(self, residuals: Residuals) -> tuple[Survey, Mode | None]:
         if self._life:
             self._check_against_life(residuals, self._life)
         columns = residuals.transformation.columns
         jumping = [name for name, each in self._deck.distributions.items() if each.why_it_jumps and name in columns]
-        return survey_readings(residuals, [f"observed.{index}" for index in range(residuals.count)], jumping)
+        survey, mode = survey_readings(residuals, jumping)
+        if self._deck.reliability.updating == "acceptance":
+            survey.obstacle = survey.obstacle or "reliability.updating rules out the projection on to the readings"
+        return survey, mode
 
     def _check_against_life(self, residuals: Residuals, life: Life) -> None:
         """The model is tried, since its states may read other inputs than it does itself."""

@@ -21,6 +21,10 @@ _MAX_STEP = 3.0
 _MAX_HALVINGS = 12
 _CONTRACTION = 0.7
 """While each step is at most this share of the last, the iteration converges without a line search."""
+_PROGRESS = 0.8
+_MAX_STALLS = 25
+_MAX_LATE_STALLS = 4
+"""The search ends after so many steps that are not that much shorter than all before, far from the mode or near it."""
 _SAME_MODE = 0.1
 """Points that are closer than this are one mode."""
 
@@ -63,6 +67,8 @@ def find_mode(residuals: Residuals, start: Array, known: tuple[Mode, ...] = ()) 
     errors = np.zeros(residuals.count)
     tolerance = _ROUGH_TOLERANCE if residuals.is_rough else _TOLERANCE
     last_length = 0.0
+    shortest = np.inf
+    stalls = 0
     for _ in range(_MAX_ITERATIONS):
         duals = residuals.transformation.dual(at.gradients)
         gram = duals @ at.gradients.T
@@ -77,7 +83,8 @@ def find_mode(residuals: Residuals, start: Array, known: tuple[Mode, ...] = ()) 
         if same := next((other for other in known if other.holds(residuals, at.point)), None):
             return same
         is_contracting = length < _CONTRACTION * last_length
-        if length < tolerance:
+        shortest, stalls = (length, 0) if length < _PROGRESS * shortest else (shortest, stalls + 1)
+        if length < tolerance or stalls > (_MAX_LATE_STALLS if mode.has_converged else _MAX_STALLS):
             break
         share = min(1.0, _MAX_STEP / max(_length(residuals, step), _TOLERANCE))
         if not (is_contracting and _is_defined(following := residuals.linearise(at.point + share * step))):

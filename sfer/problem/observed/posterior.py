@@ -24,7 +24,10 @@ class Posterior:
     In a service life, the readings depend only on the `lasting` coordinates, which many points then share.
     """
 
-    def __init__(self, residuals: Residuals, survey: Survey, mode: Mode | None, lasting: list[int] | None) -> None:
+    def __init__(
+        self, residuals: Residuals, survey: Survey, mode: Mode | None, lasting: list[int] | None, has_whole_fields: bool
+    ) -> None:
+        self._has_whole_fields = has_whole_fields
         self._lasting = lasting
         self.residuals = residuals
         self.survey = survey
@@ -42,8 +45,13 @@ class Posterior:
             raise self.survey.interruption
         transformation = self.residuals.transformation
         start = transformation.contract(transformation.transfer(self.survey.weights, self.survey.sites))[0]
-        if not (mode := self._mode or find_mode(self.residuals, start)):
-            raise ModelError("the model gives the readings no value at their likeliest inputs")
+        if not ((mode := self._mode or find_mode(self.residuals, start)) and mode.has_converged):
+            raise ModelError(
+                "on this discretisation, the search for the inputs that best explain the readings does not converge; "
+                "refine the mesh, or take the fields in full"
+            )
+        if self._has_whole_fields:
+            self.survey.check_again(self.residuals, mode)
         return Projection(self.residuals, mode)
 
     def projected(self, points: Array) -> Array:
@@ -98,7 +106,7 @@ class Posterior:
             survey.log_scale = float(logsumexp(logs, b=1 / len(logs))) if len(logs) else 0.0
         logs = self.projection.log_weights(projected)
         survey.weighed += len(logs)
-        survey.unreached += int(np.sum(projected.is_defined & ~np.isfinite(logs)))
+        survey.unreached += int(np.sum(self.projection.is_plausible(projected) & ~np.isfinite(logs)))
         return np.exp(np.where(np.isfinite(logs), logs - survey.log_scale, -np.inf))
 
     def acceptance_margins(self, points: Array) -> Array:

@@ -3,7 +3,6 @@
 The readings are linearised at the posterior's mode. They are then jointly normal, and the misfit Ψ follows χ².
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,34 +22,36 @@ _ADVICE = "check the sign, the unit and the error of each reading, the prior, an
 
 @dataclass(frozen=True)
 class PredictionCheck:
-    """`deviations` are of each reading from the prior's prediction, and `conflicts` from that given all the others.
+    """`deviations` are of the `values` from the prior's prediction, and `conflicts` from that given all the others.
 
     Both are in standard deviations of the prediction with the reading's error. `p_value` is that of the misfit.
     """
 
+    values: Array
     deviations: Array
     conflicts: Array
     p_value: float
 
     @classmethod
-    def at(cls, mode: Mode) -> "PredictionCheck":
+    def at(cls, mode: Mode, values: Array) -> "PredictionCheck":
         covariance = mode.covariance
         deviations = covariance @ mode.multipliers / np.sqrt(np.diag(covariance))
         conflicts = mode.multipliers / np.sqrt(np.diag(np.linalg.inv(covariance)))
-        return cls(deviations, conflicts, float(chdtrc(len(covariance), mode.misfit)))
+        return cls(values, deviations, conflicts, float(chdtrc(len(covariance), mode.misfit)))
 
-    def judge(self, labels: Sequence[str]) -> list[Diagnostic]:
+    def judge(self) -> list[Diagnostic]:
         """Warn of readings that are unlikely, and refuse those that are practically impossible."""
-        if finding := self._finding(labels, _IMPOSSIBLE):
+        if finding := self._finding(_IMPOSSIBLE):
             text, key = finding
             raise InputError(f"{text}, which is practically impossible; {_ADVICE}", "observed", *key)
-        if finding := self._finding(labels, _SURPRISING):
+        if finding := self._finding(_SURPRISING):
             return [Diagnostic("surprising_readings", f"{finding[0]}. β relies on them as they stand; {_ADVICE}")]
         return []
 
-    def _finding(self, labels: Sequence[str], level: float) -> tuple[str, tuple[int, ...]] | None:
+    def _finding(self, level: float) -> tuple[str, tuple[int, ...]] | None:
         """The plainest statement of what is rarer than this `level`, and the reading that it is about."""
-        count = len(labels)
+        count = len(self.deviations)
+        labels = [f"the value {value:g} of observed.{index}" for index, value in enumerate(self.values)]
         worst = int(np.argmax(np.abs(self.deviations)))
         if _chance(self.deviations[worst], count) < level or (count == 1 and self.p_value < level):
             size = np.abs(self.deviations[worst])

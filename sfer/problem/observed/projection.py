@@ -34,6 +34,8 @@ _MAX_STEP = 2.0
 _SETBACKS = 3
 """After so many steps in a row that do no good, Broyden's matrix is replaced by finite differences."""
 _MIN_SHARE = 1e-3
+"""A step is halved down to this share of it."""
+_MIN_LOG_WEIGHT = -12.0
 
 
 class Projected(NamedTuple):
@@ -73,9 +75,17 @@ class Projection:
 
     def linear_shifts(self, points: Array) -> Array:
         """Δ [points, rank], if the readings were as linear as they are at the mode."""
+        return self._linear_shifts(points @ self._duals.T, points[:, self.residuals.error_columns])
+
+    def _linear_shifts(self, coordinates: Array, errors: Array) -> Array:
         at = self.mode.at
-        offsets = (at.values + points[:, self.residuals.error_columns]) @ self.rows.T
-        return -self.gains * (offsets + self.gains * ((points - at.point) @ self._duals.T)) / self._precisions
+        offsets = (at.values + errors) @ self.rows.T + self.gains * (coordinates - self._duals @ at.point)
+        return -self.gains * offsets / self._precisions
+
+    def linear_gaussians(self, gaussians: Array) -> Array:
+        """What `linearly` does to the underlying Gaussians."""
+        coordinates = gaussians @ self.mode.at.sensitivities.T @ self.rows.T / self.gains
+        return gaussians + self._linear_shifts(coordinates, gaussians[:, self.residuals.error_columns]) @ self._images
 
     def linearly(self, points: Array) -> Array:
         """The points as the linearised readings project them, which takes no call."""
@@ -99,6 +109,12 @@ class Projection:
             ratios = self._log_density_ratios(points, residuals) - self._log_weight_at_mode
             result[rows] = np.where(signs > 0, ratios - logs, np.nan)
         return result
+
+    def is_plausible(self, projected: Projected) -> Array:
+        """Whether each point has ended where the posterior has any weight, whether it was reached or not."""
+        with np.errstate(invalid="ignore"):
+            ratios = self._log_density_ratios(projected.solved, projected.residuals)
+            return np.asarray(ratios - self._log_weight_at_mode > _MIN_LOG_WEIGHT)
 
     def excess_misfit(self, projected: Array) -> float:
         """What the tangent space leaves out of Ψ − Ψ₀ at a projected point, whose errors give its residuals."""

@@ -12,7 +12,6 @@ from sfer.problem.observed.mode_search import Mode, find_mode
 from sfer.problem.observed.prediction_check import PredictionCheck
 from sfer.problem.observed.projection import Projection
 from sfer.problem.observed.residuals import Residuals
-from sfer.reliability.limit_state import LARGE_CALL_SIZE
 
 _SEED = 19
 """The deck's seed would make FORM's β depend on it."""
@@ -22,10 +21,12 @@ _FAR_REACH = 5.0
 _DIRECTIONS = 6
 _COSTLY_DIRECTIONS = 1
 """So many random directions are tried both ways, on a small model and on a large one."""
+_MAX_CHEAP_SIZE = 3e5
+"""Of a call times the readings. Up to this, the few hundred gradients of all searches take about a second."""
 _NEGLIGIBLE_MASS = 1e-8
 """A mode with a smaller share of the posterior changes no β up to 5 by more than 0.01."""
-_MAX_LOG_WEIGHT = _REACH**2 / 2
-"""A probe whose weight is farther from 1 is as likely as the mode itself, or as unlikely as one twice as far out."""
+_LOG_WEIGHTS = (-4 * _REACH**2, _REACH**2 / 2)
+"""A probe with a weight outside these is as unlikely as one three times as far out, or as likely as the mode."""
 
 
 @dataclass
@@ -46,9 +47,15 @@ class Survey:
     log_scale: float | None = None
     weighed: int = field(default=0, init=False)
     unreached: int = field(default=0, init=False)
+    finest: tuple[float, PredictionCheck] | None = field(default=None, init=False)
+    """The size of the largest level that has been conditioned, and the check there."""
+
+    def check_again(self, residuals: Residuals, mode: Mode) -> None:
+        if self.finest is None or residuals.call_size > self.finest[0]:
+            self.finest = residuals.call_size, PredictionCheck.at(mode, residuals.values)
 
 
-def survey_readings(residuals: Residuals, labels: Sequence[str], jumping: Sequence[str]) -> tuple[Survey, Mode | None]:
+def survey_readings(residuals: Residuals, jumping: Sequence[str]) -> tuple[Survey, Mode | None]:
     """It raises `InputError` if the model cannot produce the readings. The `jumping` inputs have no gradient."""
     if name := next((name for name in jumping if residuals.follow(name).any()), None):
         return Survey(obstacle=f"the readings depend on {name}, which changes by jumps"), None
@@ -56,8 +63,8 @@ def survey_readings(residuals: Residuals, labels: Sequence[str], jumping: Sequen
     if not modes:
         raise InputError("the model gives these readings no value, at the medians or around them", "observed")
     best = min(modes, key=lambda mode: mode.misfit)
-    check = PredictionCheck.at(best)
-    diagnostics = check.judge(labels)
+    check = PredictionCheck.at(best, residuals.values)
+    diagnostics = check.judge()
     transformation = residuals.transformation
     weights = {name: best.weights[None, columns] for name, columns in transformation.columns.items()}
     sites = {name: each.points for name, each in transformation.fields.items()}
@@ -84,7 +91,7 @@ def _modes(residuals: Residuals) -> list[Mode]:
 
 
 def _is_costly(residuals: Residuals) -> bool:
-    return residuals.call_size * residuals.count > LARGE_CALL_SIZE
+    return residuals.call_size * residuals.count > _MAX_CHEAP_SIZE
 
 
 def _directions(residuals: Residuals) -> Iterator[Array]:
@@ -114,6 +121,6 @@ def _obstacle(residuals: Residuals, best: Mode, modes: Sequence[Mode]) -> str:
     projection = Projection(residuals, best)
     projected = projection.project(_REACH * np.array(list(_directions(residuals))))
     logs = projection.log_weights(projected)[projected.is_defined]
-    if not (np.abs(logs) < _MAX_LOG_WEIGHT).all():
+    if not ((logs > _LOG_WEIGHTS[0]) & (logs < _LOG_WEIGHTS[1])).all():
         return "the readings depend on the inputs too far from linearly"
     return ""

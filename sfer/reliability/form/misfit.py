@@ -19,7 +19,7 @@ _MIN_DISTANCE = 1e-3
 
 def stretch(limit_state: LimitState, design: DesignPoint) -> float:
     """The signed root over the distance of the design point."""
-    point = design.planes[0].point
+    point = design.point
     if not (limit_state.is_weighted and (distance := float(norm(limit_state, point))) > _MIN_DISTANCE):
         return 1.0
     square = 1 + limit_state.excess_misfit(point) / distance**2
