@@ -88,7 +88,7 @@ def test_every_format_leads_with_the_line_and_gives_the_method_later(stored, sfe
     assert markdown.index("β") == markdown.index("β ≥ 3.7") < markdown.index("**met**") < markdown.index(LINE)
     for shown in (page(), page(style="markdown")):
         assert [words for words in in_order if words not in shown.text] == []
-    assert " target" in page().figure("and the target")
+    assert "target" in page().figure("and the target")
     for name in ("steps", "results"):
         (row,) = table("--table", name)
         assert list(row.items())[-4:] == [

@@ -14,6 +14,7 @@ from sfer.fem.cache import EvaluationCache, Inputs
 from sfer.fem.dofs import DofMap
 from sfer.fem.elements.settings import DOFS
 from sfer.fem.model import FiniteElementModel
+from sfer.fem.postprocess.member_loads import member_loads
 from sfer.fem.postprocess.support_arrays import restraints, support_arrays
 
 
@@ -90,6 +91,9 @@ def model_arrays(model: FiniteElementModel, means: Inputs, drawn: DrawnState) ->
         time = np.argmax(np.abs(history[0, :, 0]) * np.abs(pattern[0]).max(axis=1))
         forces += history[0, time] * pattern[0, time % pattern.shape[1]]
     attached = support_arrays(structure, cache)
+    arrows, gathered = member_loads(structure, cache)
+    if arrows:
+        attached |= arrows | {"member_load_forces": _by_node(dof_map, gathered)}
     cache.clear()
     texts = {"state": drawn.state, "analysis": analysis.kind if analysis else "static"}
     if (physics := dof_map.blocks[0].element.physics) != "structural":

@@ -166,7 +166,7 @@ def against_target(best: Summary, target: float, figure: Any) -> None:
     beta, below, above = _interval_bars(best)
     axes.errorbar(beta, 0, xerr=[[below], [above]], fmt="o", color=BLUE, capsize=4)
     axes.axvline(target, **_TARGET_STYLE)
-    axes.text(target, 1, " target", color=RED, va="top", transform=axes.get_xaxis_transform())
+    axes.annotate("target", (target, 1), (4, 0), ("data", "axes fraction"), "offset points", color=RED, va="top")
     axes.set(xlabel="β", yticks=[], xmargin=0.25)
     axes.spines["left"].set_visible(False)
 

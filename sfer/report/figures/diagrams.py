@@ -39,7 +39,7 @@ def diagram(mesh: ReportMesh, cases: Mapping[str, Diagrams], name: str, title: s
     offsets = [scale * case.values(name)[:, None] * case.directions(name) for case in cases.values()]
     projection = projection_for(mesh, np.vstack(offsets))
     tips = [case.points + offset for case, offset in zip(cases.values(), offsets, strict=True)]
-    panels = _panels(figure, projection, np.vstack([mesh.nodes, *tips]), len(cases))
+    panels = _panels(figure, projection, mesh, np.vstack([mesh.nodes, *tips]), len(cases))
     for axes, (where, case), outline in zip(panels, cases.items(), tips, strict=True):
         axes.set_title(f"{label(title)} {where}")
         _areas(axes, case, name, projection(case.points), projection(outline))
@@ -49,10 +49,11 @@ def diagram(mesh: ReportMesh, cases: Mapping[str, Diagrams], name: str, title: s
         _values(axes, case, name, projection(case.points), projection(outline))
 
 
-def _panels(figure: Any, projection: Projection, points: Array, count: int) -> list[Any]:
+def _panels(figure: Any, projection: Projection, mesh: ReportMesh, points: Array, count: int) -> list[Any]:
     """Without the axes of coordinates, which would take the room of the labels."""
     drawn = np.ptp(projection(points), axis=0)
-    rows, columns = (count, 1) if drawn[0] > 2.2 * drawn[1] else (1, count)
+    width, height = np.ptp(projection(mesh.nodes), axis=0)
+    rows, columns = (count, 1) if width > 2.2 * height else (1, count)
     room = np.array([WIDTH / columns - 0.1, _MAX_HEIGHT / rows])
     per_inch = (drawn / (room - 2 * _MARGINS)).max()
     extent = np.array([room[0] * per_inch, drawn[1] + 2 * _MARGINS[1] * per_inch])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sfer.core.arrays import Array, distinct_points
+from sfer.core.arrays import Array, distinct_points, scatter
 from sfer.report.figures import supports
 from sfer.report.figures.canvas import BLUE, COLOURS, GREEN, GREY, INK, MAX_VECTOR_SHAPES, ORANGE, RED, legend
 from sfer.report.figures.flow import flow_markers
@@ -15,6 +15,8 @@ from sfer.report.geometry import ReportMesh, spanned_axes
 _FILLS = ("#cfdcec", "#ecdcc3", "#d3e6d2", "#e0d4ea", "#f0d5d5", "#cfe7e8")
 _STROKES = (INK, BLUE, "#8a6d1d", "#7b4fa3", "#1b8a94", GREY)
 _MAX_ARROWS = 120
+_LINE_ARROW = 0.06
+"""The length of the largest line load, as a share of the structure's size."""
 _MAX_NUMBERED = 40
 # The entries of the stored array `held`.
 _FIXED = 1
@@ -27,9 +29,17 @@ def structure(mesh: ReportMesh, figure: Any) -> None:
 
     forces = mesh.forces
     projection = projection_for(mesh, forces[:, :3])
-    loaded, arrows = _arrows(mesh, forces[:, :3])
+    places, line_arrows = _line_arrows(mesh)
+    if "member_load_forces" in mesh.data:
+        rest = forces - mesh.data["member_load_forces"]
+        forces = np.where(np.abs(rest) > 1e-9 * np.abs(forces).max(), rest, 0)
+    single = np.vstack([np.hstack([mesh.nodes, forces[:, :3]]), mesh.data.get("point_loads", np.zeros((0, 6)))])
+    first, place = distinct_points(single[:, :3])
+    loaded, arrows = _arrows(single[first, :3], scatter(place, single[:, 3:].T, len(first)).T)
     (axes,) = projection.panels(
-        figure, np.vstack([mesh.nodes, mesh.nodes[loaded] - arrows, supports.reach(mesh)]), margin=0.04
+        figure,
+        np.vstack([mesh.nodes, loaded - arrows, places - line_arrows, supports.reach(mesh)]),
+        margin=0.04,
     )
     palette = _STROKES if mesh.is_wireframe else _FILLS
     part = mesh.data.get("part", np.zeros(len(mesh.centres), int))
@@ -46,9 +56,13 @@ def structure(mesh: ReportMesh, figure: Any) -> None:
         handles += axes.plot(
             *projection(cloud).T, ".", ms=min(5, 60 / len(cloud) ** 0.5), color=INK, label="meshfree node"
         )
+    style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.011, "headwidth": 5}
+    if len(places):
+        thin = style | {"width": 0.007, "color": ORANGE, "rasterized": len(places) > MAX_VECTOR_SHAPES}
+        axes.quiver(*projection(places).T, *projection(line_arrows).T, pivot="tip", zorder=2, **thin)
+        handles += axes.plot([], [], color=ORANGE, label="line load")
     if len(loaded):
-        style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.011, "headwidth": 5}
-        axes.quiver(*projection(mesh.nodes[loaded]).T, *projection(arrows).T, pivot="tip", color=RED, zorder=4, **style)
+        axes.quiver(*projection(loaded).T, *projection(arrows).T, pivot="tip", color=RED, zorder=4, **style)
         handles += axes.plot([], [], color=RED, label="force")
     # The moments that stand for a load along a member come with forces, and would only hide them.
     has_moment = forces[:, 3:].any(axis=1) & ~forces[:, :3].any(axis=1)
@@ -79,18 +93,26 @@ def _numbers(axes: Any, projection: Projection, mesh: ReportMesh) -> None:
         axes.annotate(f"({number})", point, (0, 0), ha="center", va="center", color=BLUE, bbox=box, **style)
 
 
-def _arrows(mesh: ReportMesh, forces: Array) -> tuple[Array, Array]:
-    """Some loaded nodes, and their arrows. Where there are too many, the greatest in each neighbourhood stays."""
+def _arrows(points: Array, forces: Array) -> tuple[Array, Array]:
+    """Some loaded points, and their arrows. Where there are too many, the greatest in each neighbourhood stays."""
     sizes = np.linalg.norm(forces, axis=1)
-    extent = np.ptp(mesh.nodes, axis=0).max()
+    extent = np.ptp(points, axis=0).max()
     loaded = np.flatnonzero(sizes > 1e-9 * sizes.max())
     loaded = loaded[np.argsort(-sizes[loaded], kind="stable")]
     spacing = extent / 100
     while len(loaded) > _MAX_ARROWS:
-        loaded = loaded[distinct_points(np.floor(mesh.nodes[loaded] / spacing))[0]]
+        loaded = loaded[distinct_points(np.floor(points[loaded] / spacing))[0]]
         spacing = 1.3 * spacing
     lengths = extent * (0.025 + 0.065 * sizes[loaded] / (sizes.max() or 1))
-    return loaded, forces[loaded] * (lengths / sizes[loaded])[:, None]
+    return points[loaded], forces[loaded] * (lengths / sizes[loaded])[:, None]
+
+
+def _line_arrows(mesh: ReportMesh) -> tuple[Array, Array]:
+    """The places of the loads along members, and their arrows, to scale."""
+    places, loads = np.hsplit(mesh.data.get("line_loads", np.zeros((0, 6))), 2)
+    sizes = np.linalg.norm(loads, axis=1)
+    shown = sizes > 1e-9 * sizes.max(initial=0)
+    return places[shown], loads[shown] * _LINE_ARROW * np.ptp(mesh.nodes, axis=0).max() / (sizes.max(initial=0) or 1)
 
 
 def draw_supports(axes: Any, projection: Projection, mesh: ReportMesh) -> list[Any]:

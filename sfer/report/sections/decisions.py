@@ -6,18 +6,22 @@ from functools import partial
 from sfer.report import decisions
 from sfer.report.blocks import Facts, Figure, ReportBlock, ReportTable
 from sfer.report.figures import decisions as figures
+from sfer.report.stored import StoredResult
 from sfer.report.wording import Summary, is_converged
 
 _MAX_TRIALS = 40
 
 
-def cheapest_design(summary: Summary) -> Iterator[ReportBlock]:
+def cheapest_design(stored: StoredResult) -> Iterator[ReportBlock]:
+    summary = stored.summary
     if "design" not in summary or not decisions.is_decision(summary):
         return
     design = summary["design"]
     if is_converged(summary):
         yield Facts(list(decisions.lines(summary)))
-        yield from decisions.tables(summary)
+        values, *others = decisions.tables(summary)
+        yield stored.units.added_to(values)
+        yield from others
     else:
         yield f"There is no design. The other sections belong to {decisions.values_text(design['reached']['values'])}."
     if len(optima := design["local_optima"]) > 1:

@@ -74,6 +74,8 @@ def components(stored: StoredResult) -> Iterator[ReportBlock]:
         "A component is one way to fail: a limit state, or one of its sections, mechanisms or branches. A branch is "
         "one choice of the signs in each abs, and of the terms in each min or max."
     )
+    if has_components and stored.block("service"):
+        yield "A component at an age has the β of that one step. The ages are those at which design points were sought."
     if has_components:
         yield (
             "Only the components that add to pf were analysed. One that is not listed is either far safer, or fails "

@@ -126,7 +126,7 @@ def _imperfection(mesh: ReportMesh) -> Iterator[Figure]:
         )
 
 
-def _solution(mesh: ReportMesh, steps: Sequence[StepRecord], units: Units) -> Iterator[Figure]:
+def _solution(mesh: ReportMesh, steps: Sequence[StepRecord], units: Units) -> Iterator[ReportBlock]:
     key, where = ("design", "at the design point") if "design" in mesh.data else ("nominal", "at the inputs' means")
     if state := mesh.text("state"):
         where += f", in the state {state}"
@@ -134,7 +134,10 @@ def _solution(mesh: ReportMesh, steps: Sequence[StepRecord], units: Units) -> It
         yield _mechanism(mesh, mesh.data[key], where, steps if key == "design" else (), units)
         return
     if mesh.has_displacements:
-        yield _deformed(mesh, mesh.data[key], where)
+        if mesh.data[key].any():
+            yield _deformed(mesh, mesh.data[key], where)
+        else:
+            yield f"No node is displaced {where}, so there is no deformed shape to show."
         if (resultants := mesh.data.get(f"resultants_{key}")) is not None:
             for group, names in shells.carrying_groups(mesh, resultants).items():
                 caption = f"The {group} of the shells {where}, in their local axes, as the mean of each cell."

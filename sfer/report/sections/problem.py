@@ -17,6 +17,7 @@ from sfer.report.wording import Summary, format_number, format_quantity, format_
 _MAX_ENTRIES = 40
 _MAX_ROWS = 200
 _MAX_TEXT = 600
+_LINE_LOAD = dimensions.LOADS["distributed"]
 _LISTS = {
     "parts": ("part", prose.part),
     "supports": ("support", prose.support),
@@ -93,8 +94,13 @@ def _structure_caption(mesh: ReportMesh, units: Units) -> str:
             for axis, force in zip("xyz", forces.sum(axis=0), strict=True)
             if abs(force) > 1e-9 * np.abs(forces).sum()
         )
-        caption += " Arrows are the loads, gathered at the nodes, with every input at its mean."
-        caption += f" Their sum is {total or 0}."
+        caption += " Arrows are the loads with every input at its mean."
+        if "line_loads" in mesh.data:
+            largest = format_quantity(np.linalg.norm(mesh.data["line_loads"][:, 3:], axis=1).max(), 3)
+            caption += f" Line loads, with any self-weight, reach about {with_unit(largest, units(_LINE_LOAD))}."
+        elif "point_loads" not in mesh.data:
+            caption += " They are gathered at the nodes."
+        caption += f" The sum of all is {total or 0}."
     if "vehicle_paths" in mesh.data:
         caption += " Vehicles are not among the forces here, and are drawn with the design point."
     if structure_figures.is_numbered(mesh):
@@ -109,13 +115,11 @@ def inputs(stored: StoredResult) -> Iterator[ReportBlock]:
     yield tables.details(entries).truncated(_MAX_ROWS)
     if stored.block("fields") and units.length:
         yield f"The regions and the correlation lengths of fields are in {units.length}."
-    renewing = [
-        f"{name} every {with_unit(format_value(entry['renews']), units.age)}"
-        for name, entry in (stored.block("variables") | stored.block("fields")).items()
-        if entry.get("renews")
-    ]
-    if renewing:
-        yield f"Drawn anew, as the largest value of each period: {prose.listed(renewing)}. The other inputs last."
+    if stored.block("service"):
+        periods = f" Periods are in {units.age}." if units.age else ""
+        yield f"An input that is drawn anew is the largest value of each period. The others last for the life.{periods}"
+    if stored.deck.get("observed"):
+        yield "These are the distributions before the readings. So are the means that the other sections refer to."
     for title in ("parameter", "definition"):
         rows = [(name, shortened(format_value(value), _MAX_TEXT)) for name, value in stored.block(f"{title}s").items()]
         yield units.added_to(ReportTable((title, "is"), rows, (0, 1))).truncated(_MAX_ROWS)

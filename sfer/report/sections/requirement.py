@@ -62,7 +62,7 @@ def basis(stored: StoredResult) -> Iterator[tuple[str, str]]:
             if (component := point.get("component") or name) != name or len(deck["performance"]) > 1 or "age" in point:
                 yield "Most likely in", component + stored.at_age(point.get("age"))
         if life := _life(stored):
-            yield "Period", f"The whole service life of {life}, in steps of {_age(stored, deck['service']['step'])}."
+            yield "Period", f"The whole service life of {life}, in steps of {format_value(deck['service']['step'])}."
         else:
             yield "Period", "That for which the distributions of the loads are stated. The deck has no service life."
     for entry in deck.get("given") or ():
@@ -71,13 +71,15 @@ def basis(stored: StoredResult) -> Iterator[tuple[str, str]]:
         yield "Observed to hold", format_value(given.get("g", given.get("of"))) + age
     if readings := deck.get("observed"):
         read = prose.listed(dict.fromkeys(format_value(reading["of"]) for reading in readings))
-        yield "Readings", shortened(f"Every probability is conditional on what was read of {read}.", 400)
+        yield "Readings", shortened(f"Every probability is conditional on the readings of {read}.", 400)
     yield "Units", _units_text(stored.units)
 
 
 def _units_text(units: Units) -> str:
     if not units:
-        return "The deck states none, so every number is in its own units. The key units labels them."
+        return (
+            "None are stated, so every number is in the units in which the deck is written. The key units names them."
+        )
     phrases = [f"{key} in {label}" for key, label in units.stated.items() if key not in _DERIVED]
     for key, dimension in _DERIVED.items():
         if label := " = ".join(dict.fromkeys(filter(None, (units(dimension), units.derived(dimension))))):

@@ -9,7 +9,7 @@ from sfer.report.service import curves_table, has_curves
 from sfer.report.stored import StoredResult
 from sfer.report.units import titled
 
-_MAX_ROWS = 25
+_MAX_ROWS = 12
 
 
 def curves(stored: StoredResult) -> Iterator[ReportBlock]:

@@ -57,7 +57,8 @@ def _block(block: ReportBlock, stamp: str) -> str:
             kinds = {"short": len(block.rows) < 16, "prose": block.is_prose, "wide": len(block.titles) > 8}
             return _table(block, " ".join(kind for kind, applies in kinds.items() if applies))
         case Facts():
-            return f"<dl>{''.join(_tag('dt', label) + _tag('dd', text) for label, text in block.rows)}</dl>"
+            lines = "".join(_tag("dt", label) + _tag("dd", text) for label, text in block.rows)
+            return f'<dl class="{"short" if len(block.rows) < 8 else ""}">{lines}</dl>'
         case Headlines():
             return f'<div class="cards">{"".join(map(_card, block.items))}</div>'
         case Notice():

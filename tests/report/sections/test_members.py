@@ -140,3 +140,30 @@ def test_the_forces_at_plastic_collapse(divisions, diagrams, page):
         assert case.values("Mz") == pytest.approx(q * x * (7 - x) / 2 - 80 * (1 - x / 7), abs=1e-2)
         assert case.values("Vy") == pytest.approx(q * (3.5 - x) + 80 / 7, abs=1e-2)
     assert page(style="markdown").row("largest M")[0] == "80"
+
+
+def test_loads_are_drawn_where_they_act(solve, page):
+    loads = [
+        {"distributed": {"y": "-q * x"}, "axes": "local"},
+        {"distributed": {"y": -2}, "at": {"x": [0, 2]}},
+        {"force": {"x": 5}, "at": {"node": 2}},
+        {"force": {"y": -7}, "at": {"x": 1}},
+    ]
+    solve(member([4, 3], PINNED, loads, "90 - abs(M)"), "run", "--no-estimate")
+    arrays = StoredResult.read(Path("case.h5")).mesh.data
+    x = arrays["line_loads"][:, 0]
+    assert arrays["line_loads"][:, 3:] == pytest.approx(np.column_stack([6 * x, -8 * x - 2 * (x < 2), 0 * x]))
+    assert arrays["point_loads"] == pytest.approx(np.array([[1, 0.75, 0, 0, -7, 0]]))
+    rest = arrays["forces"] - arrays["member_load_forces"]
+    assert rest[:, :3] == pytest.approx(np.array([[0, 0, 0], [5, 0, 0]]), abs=1e-9)
+    assert {"line load", "force"} <= {*page().figure("Line loads")}
+
+
+def test_in_a_service_life_members_have_the_beta_of_one_step(solve, page):
+    deck = cantilevers([4, 3.99], service={"life": 10, "step": 5}, units={"age": "years"})
+    deck["variables"]["q"] = LOAD | {"renews": 5}
+    deck["performance"]["g"]["g"] = "R - age - abs(M)"
+    summary = solve(deck, "run", "--no-estimate")
+    exact = [(130 - 5 * length**2) / np.hypot(10, length**2) for length in (4, 3.99)]
+    assert [member["beta"] for member in summary["members"]] == pytest.approx(exact, abs=3e-3)
+    assert "taken at the age of 10 years" in page(style="markdown").text

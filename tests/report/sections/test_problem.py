@@ -23,7 +23,7 @@ def test_the_requirement_and_the_verdict_come_first(style, solve, page):
     shown = page(style=style)
     assert "none stated" in shown.text
     assert "passes no verdict" in shown.text
-    assert "The deck states none, so every number is in its own units" in shown.text
+    assert "None are stated, so every number is in the units in which the deck is written" in shown.text
 
 
 @pytest.mark.parametrize("style", ["html", "markdown"])
