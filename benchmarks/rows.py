@@ -57,7 +57,7 @@ ROWS = {
         LOW.deck_by_parts(),
         peer=("frame", LOW),
     ),
-    "beam": Row("Monte Carlo, `beam_fixed`", f"{WRAPPED}, model updated", 50, "beam_fixed", samples=2_000_000),
+    "beam": Row("Monte Carlo, `beam_fixed`", f"{WRAPPED}, model updated", 150, "beam_fixed", samples=2_000_000),
     "rebuilt": Row(
         "Monte Carlo, `beam_fixed`",
         f"{WRAPPED}, model rebuilt",

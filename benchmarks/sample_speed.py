@@ -2,9 +2,11 @@
 
 Each side runs plain Monte Carlo twice as a whole process, with few samples and with many. The difference of the
 processor times leaves out what does not grow with the samples: starting, setting up, and loading the kernels.
+The row `two_cores` takes the same difference of elapsed times, so it needs two idle cores.
 """
 
 import tempfile
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -14,6 +16,8 @@ from common import CASES, DECKS, Measured, Result, duration, tabulate
 
 ROUNDS = 3
 LEAST_SPEED_UP = 10
+LEAST_GAIN_OF_TWO_CORES = 1.7
+PLATE_SAMPLES = 3000
 FEW = 0.1
 """The share of the samples that the shorter run takes."""
 
@@ -42,6 +46,39 @@ def marginal(program: Program, deck: Path, samples: int) -> Measured:
     return many | {"seconds": (many["seconds"] - few["seconds"]) / (counts[1] - counts[0])}
 
 
+def elapsed_per_sample(program: Program, workers: int) -> tuple[float, float]:
+    """The time of one more sample of the plate, and the longer run's pf."""
+    counts = (int(FEW * PLATE_SAMPLES), PLATE_SAMPLES)
+    times = []
+    for count in counts:
+        settings = ("--set", "n=32", "--set", f"reliability={{method: monte_carlo, samples: {count}}}")
+        started = time.perf_counter()
+        summary = program.run("plate_cantilever", "--no-estimate", "--workers", str(workers), *settings)
+        times.append(time.perf_counter() - started)
+    return (times[1] - times[0]) / (counts[1] - counts[0]), summary["pf"]
+
+
+def two_cores(_: str) -> Result:
+    with tempfile.TemporaryDirectory() as folder:
+        program = Program(ROOT, Path(folder))
+        # A first run compiles the modules.
+        program.run("plate_cantilever", "--no-estimate")
+        rounds = [[elapsed_per_sample(program, workers) for workers in (1, 2)] for _ in range(ROUNDS)]
+    one, two = (median(seconds for seconds, _ in side) for side in zip(*rounds, strict=True))
+    (_, alone), (_, shared) = rounds[-1]
+    is_met = one >= LEAST_GAIN_OF_TWO_CORES * two
+    target = f"{LEAST_GAIN_OF_TWO_CORES} times"
+    cells = [
+        "`plate_cantilever` with 4,096 elements: two workers against one",
+        duration(one),
+        duration(two),
+        f"{one / two:.2f} times as fast",
+        target + ": **missed**" * (not is_met),
+        f"{shared:.5f}, {alone:.5f}",
+    ]
+    return cells, {target: is_met, "the same pf": alone == shared}
+
+
 def against_the_release(name: str) -> Result:
     job = JOBS[name]
     with tempfile.TemporaryDirectory() as folder:
@@ -66,4 +103,4 @@ def against_the_release(name: str) -> Result:
 
 
 if __name__ == "__main__":
-    tabulate(dict.fromkeys(JOBS, against_the_release), __doc__)
+    tabulate(dict.fromkeys(JOBS, against_the_release) | {"two_cores": two_cores}, __doc__)

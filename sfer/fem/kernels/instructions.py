@@ -19,7 +19,7 @@ from sfer.expressions.tree import walk
 class Instructions:
     """The first registers take the `names`, and the next the `constants`. `outputs` are those of the results.
 
-    Each of the `lines` [count, 5] is an operation, the register of its result, and those of three operands.
+    Each of the `lines` [count, 6] is an operation, the register of its result, and those of up to four operands.
     """
 
     names: list[str]
@@ -62,9 +62,11 @@ def _fused(outputs: Sequence[Expression]) -> list[Expression]:
     done: dict[Expression, Expression] = {}
     for node in nodes:
         done[node] = Expression(node.operator, tuple(map(done.__getitem__, node.arguments)), node.number, node.name)
-        for product, added in (node.arguments, node.arguments[::-1]) if node.operator == "+" else ():
-            if product.operator == "*" and readers[product] == 1:
-                done[node] = Expression("*+", (*done[product].arguments, done[added]))
+        products = [each for each in node.arguments if each.operator == "*" and readers[each] == 1]
+        if node.operator == "+" and products:
+            factors = [factor for product in products for factor in done[product].arguments]
+            added = [done[each] for each in node.arguments if each not in products]
+            done[node] = Expression("*+" if added else "*+*", (*factors, *added))
     return [done[output] for output in outputs]
 
 
@@ -85,14 +87,14 @@ def encode(outputs: Sequence[Expression], operations: Sequence[str]) -> Instruct
         register[node] = free.pop() if free else count
         count = max(count, register[node] + 1)
         operands = [register[argument] for argument in node.arguments]
-        lines.append([operations.index(node.operator), register[node], *operands, 0, 0][:5])
+        lines.append([operations.index(node.operator), register[node], *operands, 0, 0, 0][:6])
         free += [
             register[each] for each in dict.fromkeys(node.arguments) if last_reader[each] is node and each not in kept
         ]
     return Instructions(
         [node.name for node in names],
         np.array([node.number for node in constants]),
-        np.array(lines, np.int64).reshape(-1, 5),
+        np.array(lines, np.int64).reshape(-1, 6),
         np.array([register[output] for output in outputs], np.int64),
         count,
     )

@@ -13,8 +13,8 @@ from numpy import uint64
 from sfer.core.arrays import Array
 from sfer.execution.compilation import kernel, subroutine
 
-OPERATIONS = ("+", "-", "*", "/", "*+", "negate", "sqrt", "sin", "cos", "asin", "atan2")
-"""An instruction's first number is its place here. "*+" is a · b + c."""
+OPERATIONS = ("+", "-", "*", "/", "*+", "negate", "sqrt", "sin", "cos", "asin", "atan2", "*+*")
+"""An instruction's first number is its place here. "*+" is a · b + c, and "*+*" is a · b + c · d."""
 _LANES = 64
 """The samples of a group. With more, a small structure's matrices leave the processor's cache."""
 _REGISTER = 128
@@ -61,9 +61,13 @@ def _execute(instructions: Array, registers: Array, count: uint64) -> None:
         elif operation == 9:
             for s in range(count):
                 r[to + s] = np.arcsin(r[a + s])
-        else:
+        elif operation == 10:
             for s in range(count):
                 r[to + s] = np.arctan2(r[a + s], r[b + s])
+        else:
+            d = uint64(instructions[line, 5] * _REGISTER)
+            for s in range(count):
+                r[to + s] = r[a + s] * r[b + s] + r[c + s] * r[d + s]
 
 
 @subroutine

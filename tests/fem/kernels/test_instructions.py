@@ -11,10 +11,11 @@ PLAIN = {
     "*": np.multiply,
     "/": np.divide,
     "*+": lambda a, b, c: a * b + c,
+    "*+*": lambda a, b, c, d: a * b + c * d,
     "negate": np.negative,
     "sin": np.sin,
 }
-ARITIES = {"*+": 3, "negate": 1, "sin": 1}
+ARITIES = {"*+": 3, "*+*": 4, "negate": 1, "sin": 1}
 
 
 @pytest.mark.parametrize("seed", range(20))
