@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 # On an older system the newest release of a library may have no wheel, and an earlier one then serves.
 INSTALL = $(BIN)/pip install --quiet --prefer-binary $(PIP_OPTIONS)
-BENCHMARKS ?= speed sample_speed yielding_speed gradients scaling members adaptivity memory workers calls intervals estimator answer_coverage answer_speed collapse plasticity shells vehicles design readings fitting exchange meshfree meshfree_eta ablation
+BENCHMARKS ?= speed sample_speed solver_speed yielding_speed gradients scaling members adaptivity memory workers calls intervals estimator answer_coverage answer_speed collapse plasticity shells vehicles design readings fitting exchange meshfree meshfree_eta ablation
 
 .PHONY: demo install test lint schema bench clean
 

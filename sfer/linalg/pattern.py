@@ -37,7 +37,7 @@ class MatrixPattern:
         solvers = [solver for member in SOLVERS if (solver := member(self.sparsity, near_null_space)).is_suitable()]
         self.solver = cache(partial(choose, solvers))
         """Gives the solver for a kind of matrix, and for whether it must be direct."""
-        ideal = min(solvers, key=rank)
+        ideal = min((solver for solver in solvers if solver.is_yardstick), key=rank)
         self.cost = ideal.cost
         """The cost of an assembly and a solve. It depends on the sizes alone, and not on what is installed."""
         usual = self.solver(MatrixKind.DEFINITE, False)

@@ -9,7 +9,7 @@ from sfer.core.errors import TooLargeError
 from sfer.execution.extras import install_command
 from sfer.linalg import memory
 from sfer.linalg.pattern import MatrixPattern
-from sfer.linalg.solvers import supernodal
+from sfer.linalg.solvers import cholmod, supernodal
 from sfer.linalg.solvers.band import MANY_SAMPLES, BandCholesky
 from sfer.linalg.solvers.sparse_lu import SparseLU
 from sfer.linalg.solvers.supernodal import SupernodalLDL
@@ -56,6 +56,7 @@ def test_a_matrix_that_cannot_fit_is_refused_when_it_is_set_up(monkeypatch):
 
 @pytest.mark.parametrize(("divisions", "has_rslab", "count"), [(200, False, 1), (200, True, 0), (30, False, 0)])
 def test_a_large_model_names_the_extra_that_it_lacks(divisions, has_rslab, count, monkeypatch):
+    monkeypatch.setattr(cholmod, "has_cholmod", lambda: False)
     monkeypatch.setattr(supernodal, "has_rslab", lambda: has_rslab)
     model = {
         "mesh": {"rectangle": [1, 1], "divisions": divisions},
@@ -92,6 +93,7 @@ def test_an_unsymmetric_matrix_is_solved():
     ],
 )
 def test_the_cheapest_solver_that_can_is_chosen(shape, kind, has_rslab, floats, expected, monkeypatch):
+    monkeypatch.setattr(cholmod, "has_cholmod", lambda: False)
     monkeypatch.setattr(supernodal, "has_rslab", lambda: has_rslab)
     monkeypatch.setattr(memory, "available_memory", lambda: 8 * floats / 0.7)
     unknowns, size = lattice(shape)

@@ -75,6 +75,8 @@ class LinearSolver(ABC):
     is_direct = True
     cost_margin = 1
     """The factor by which its cost must undercut the other solvers' for it to be chosen."""
+    is_yardstick = True
+    """Whether its cost counts where it is not installed, to size the batches and to recommend its extra."""
     factorisations = SeparateFactorisations
 
     def __init__(self, sparsity: Sparsity, near_null_space: NearNullSpace = None) -> None:

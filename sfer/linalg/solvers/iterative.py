@@ -9,9 +9,10 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.linalg.memory import fits_in_memory, require_memory
 from sfer.linalg.solvers.base import Factorisation, LinearSolver, NearNullSpace, SeparateFactorisations, Substitution
+from sfer.linalg.solvers.cholmod import Cholmod
 from sfer.linalg.solvers.multigrid import Preconditioner, SplitMatrix, coarsen
 from sfer.linalg.solvers.sparse_lu import SparseLU
-from sfer.linalg.solvers.supernodal import SupernodalLDL, has_rslab
+from sfer.linalg.solvers.supernodal import SupernodalLDL
 from sfer.linalg.sparsity import MatrixKind, Sparsity
 
 TOLERANCE = 1e-10
@@ -85,7 +86,8 @@ class MultigridCG(LinearSolver):
 
     @cached_property
     def _fallback(self) -> LinearSolver:
-        return (SupernodalLDL if has_rslab() else SparseLU)(self.sparsity)
+        solvers = (member(self.sparsity) for member in (Cholmod, SupernodalLDL, SparseLU))
+        return next(solver for solver in solvers if solver.is_installed())
 
     def is_suitable(self) -> bool:
         return self.sparsity.is_spatial and self.near_null_space is not None

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from sfer.linalg.memory import fits_in_memory
 from sfer.linalg.solvers.band import BandCholesky
 from sfer.linalg.solvers.base import LinearSolver
+from sfer.linalg.solvers.cholmod import Cholmod
 from sfer.linalg.solvers.iterative import MultigridCG
 from sfer.linalg.solvers.sparse_lu import SparseLU
 from sfer.linalg.solvers.supernodal import SupernodalLDL
 from sfer.linalg.sparsity import MatrixKind
 
-SOLVERS: list[type[LinearSolver]] = [BandCholesky, SupernodalLDL, SparseLU, MultigridCG]
+SOLVERS: list[type[LinearSolver]] = [BandCholesky, Cholmod, SupernodalLDL, SparseLU, MultigridCG]
 
 
 def rank(solver: LinearSolver) -> float:

@@ -9,9 +9,14 @@ from matrices import definite, lattice, raising
 
 from sfer.core.errors import SolverError
 from sfer.linalg.pattern import MatrixPattern
-from sfer.linalg.solvers import supernodal
+from sfer.linalg.solvers import cholmod, supernodal
 from sfer.linalg.solvers.supernodal import SupernodalLDL
 from sfer.linalg.sparsity import MatrixKind
+
+
+@pytest.fixture(autouse=True)
+def without_cholmod(monkeypatch):
+    monkeypatch.setattr(cholmod, "has_cholmod", lambda: False)
 
 
 def wide():
