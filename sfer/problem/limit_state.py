@@ -27,6 +27,7 @@ from sfer.random.fields.discrete import discretise
 from sfer.random.fields.group import FieldGroup
 from sfer.random.fields.methods.registry import DISCRETISATIONS
 from sfer.random.fields.resolution import FieldResolution
+from sfer.random.fields.scalable_root import scalable_root
 from sfer.reliability.budget import CallBudget
 from sfer.reliability.limit_state import Linearisation
 
@@ -108,9 +109,13 @@ class DiscreteLimitState:
                     "observed",
                     index,
                 )
-        if not self.problem.conditioning.has_survey and self.model and (whole := self.whole_fields):
-            # A truncated field would make readings look less likely than they are, so the survey takes it whole.
-            self.with_fields(whole)
+        if (
+            not self.problem.conditioning.has_survey
+            and self.model
+            and (self.whole_fields or self.size > self.dimension)
+        ):
+            # A truncated field would make readings look less likely than they are. The survey samples it whole.
+            self.sampled_whole()
         prior = copy.copy(self)
         residuals = Residuals(
             self.problem.deck.observed,
@@ -134,6 +139,16 @@ class DiscreteLimitState:
             for name, field in self.fields.items()
             if DISCRETISATIONS[field.resolution.method].axes
         }
+
+    def sampled_whole(self) -> Self:
+        """A new limit state with the `whole_fields`, all of which have independent coordinates."""
+        level = self.level.with_fields(self.whole_fields)
+        roots = {
+            group: scalable_root(group, {name: self.fields[name].points for name in group.definitions})
+            for group in self.problem.groups
+            if all(level.fields[name].method == "full" for name in group.definitions)
+        }
+        return type(self)(self.problem, level, self.response_model, roots=roots)
 
     @property
     def prior(self) -> Self:

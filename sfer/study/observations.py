@@ -10,7 +10,6 @@ from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, OutOfCallsError, TooLargeError
 from sfer.deck import CheckedCase
-from sfer.multilevel.samplers.coupled_levels import couple
 from sfer.problem import DiscreteLimitState
 from sfer.problem.analysis import LevelAnalysis, run_deck_method, run_form
 from sfer.problem.observed.prediction_check import PredictionCheck
@@ -131,11 +130,10 @@ def _update(limit_state: DiscreteLimitState, may_sample: bool, diagnostics: list
     residuals = posterior.residuals
     count = int(min(_WORK / residuals.call_size / (_CALLS_PER_POINT + residuals.count), _COUNTS[1]))
     whole = limit_state.whole_fields if limit_state.model else {}
-    level = limit_state.level.with_fields(whole)
     rng = np.random.default_rng([deck.reliability.seed, _STREAM])
     if may_sample and count >= (_COUNTS[0] if posterior.projects else _MIN_ACCEPTED_COUNT):
         with suppress(TooLargeError):
-            sampled = couple(limit_state.problem, [(level, limit_state.response_model)]).limit_states[0]
+            sampled = limit_state.sampled_whole() if limit_state.model and limit_state.fields else limit_state
             update = (projected_update if posterior.projects else accepted_update)(sampled, rng, count)
             if posterior.projects and update.effective_count < _MIN_EFFECTIVE_SHARE * count:
                 text = (

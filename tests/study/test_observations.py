@@ -27,7 +27,7 @@ def test_a_precise_reading_on_a_curved_manifold():
 
 @pytest.mark.parametrize("method", ["monte_carlo", "importance", "line", "subset"])
 def test_the_samplers_weigh_their_points(method):
-    """Without the weights, β would be lower by 0.3."""
+    """The reading bends away from the direction of failure, so the weights there are small."""
     summary = run(read(BENT, "5.5 - 2 * a"), f"reliability.method={method}")
     exact = ndtr(-by_quadrature(BENT, "5.5 - 2 * a")[0])
     assert summary["pf"] == pytest.approx(exact, 3 * summary["pf_cov"])
@@ -63,7 +63,7 @@ def test_acceptance_can_be_asked_for():
 
 
 def test_a_fold_that_only_the_samples_meet_ends_the_run():
-    """Beyond b = 3.3 the reading turns back, which the probes of the survey do not reach."""
+    """Beyond b = 3 the reading turns back, which the probes of the survey do not reach."""
     readings = [("a * exp(-max(b - 3, 0) ** 2 * 9) - a * max(b - 3.3, 0)", 0.5, 0.2)]
     assert "set reliability.updating" in run(read(readings, "8 - 2 * b"), "reliability.method=importance")["cause"]
 

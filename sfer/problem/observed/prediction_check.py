@@ -1,6 +1,8 @@
 """The prior predictive check (Box, 1980): could the model, with its prior, have produced these readings?
 
 The readings are linearised at the posterior's mode. They are then jointly normal, and the misfit Ψ follows χ².
+Among many variables the mode is not typical: a rough lognormal modulus is far softer than its median. A few samples of
+the second-order remainder allow for that.
 """
 
 from dataclasses import dataclass
@@ -33,11 +35,19 @@ class PredictionCheck:
     p_value: float
 
     @classmethod
-    def at(cls, mode: Mode, values: Array) -> "PredictionCheck":
+    def at(cls, mode: Mode, values: Array, remainders: Array) -> "PredictionCheck":
+        """`remainders` [samples, readings] are what the linearisation leaves out of the residuals, if that is known."""
         covariance = mode.covariance
-        deviations = covariance @ mode.multipliers / np.sqrt(np.diag(covariance))
-        conflicts = mode.multipliers / np.sqrt(np.diag(np.linalg.inv(covariance)))
-        return cls(values, deviations, conflicts, float(chdtrc(len(covariance), mode.misfit)))
+        gaps = covariance @ mode.multipliers
+        # It is 0 unless the search has not converged.
+        unexplained = max(mode.misfit - float(gaps @ mode.multipliers), 0)
+        if len(remainders) > 1:
+            gaps = gaps - remainders.mean(axis=0)
+            covariance = covariance + (1 + 1 / len(remainders)) * np.atleast_2d(np.cov(remainders.T))
+        precision = np.linalg.inv(covariance)
+        deviations = gaps / np.sqrt(np.diag(covariance))
+        conflicts = precision @ gaps / np.sqrt(np.diag(precision))
+        return cls(values, deviations, conflicts, float(chdtrc(len(gaps), gaps @ precision @ gaps + unexplained)))
 
     def judge(self) -> list[Diagnostic]:
         """Warn of readings that are unlikely, and refuse those that are practically impossible."""

@@ -23,6 +23,11 @@ _COSTLY_DIRECTIONS = 1
 """So many random directions are tried both ways, on a small model and on a large one."""
 _MAX_CHEAP_SIZE = 3e5
 """Of a call times the readings. Up to this, the few hundred gradients of all searches take about a second."""
+_FEW_VARIABLES = 8
+"""With up to so many, the mode is typical enough of the posterior."""
+_PAIRS = 10
+_ROUGH_PAIRS = 4
+"""So many opposite pairs of points measure the remainder, with sfer's own model and with an external solver."""
 _NEGLIGIBLE_MASS = 1e-8
 """A mode with a smaller share of the posterior changes no β up to 5 by more than 0.01."""
 _LOG_WEIGHTS = (-4 * _REACH**2, _REACH**2 / 2)
@@ -39,6 +44,7 @@ class Survey:
 
     weights: Mapping[str, Array] = field(default_factory=dict)
     sites: Mapping[str, Array] = field(default_factory=dict)
+    remainders: Array = field(default_factory=lambda: np.zeros((0, 0)))
     check: PredictionCheck | None = None
     diagnostics: Sequence[Diagnostic] = ()
     obstacle: str = ""
@@ -52,7 +58,7 @@ class Survey:
 
     def check_again(self, residuals: Residuals, mode: Mode) -> None:
         if self.finest is None or residuals.call_size > self.finest[0]:
-            self.finest = residuals.call_size, PredictionCheck.at(mode, residuals.values)
+            self.finest = residuals.call_size, PredictionCheck.at(mode, residuals.values, self.remainders)
 
 
 def survey_readings(residuals: Residuals, jumping: Sequence[str]) -> tuple[Survey, Mode | None]:
@@ -63,12 +69,27 @@ def survey_readings(residuals: Residuals, jumping: Sequence[str]) -> tuple[Surve
     if not modes:
         raise InputError("the model gives these readings no value, at the medians or around them", "observed")
     best = min(modes, key=lambda mode: mode.misfit)
-    check = PredictionCheck.at(best, residuals.values)
+    remainders = _remainders(residuals, best)
+    check = PredictionCheck.at(best, residuals.values, remainders)
     diagnostics = check.judge()
     transformation = residuals.transformation
     weights = {name: best.weights[None, columns] for name, columns in transformation.columns.items()}
     sites = {name: each.points for name, each in transformation.fields.items()}
-    return Survey(weights, sites, check, diagnostics, _obstacle(residuals, best, modes)), best
+    return Survey(weights, sites, remainders, check, diagnostics, _obstacle(residuals, best, modes)), best
+
+
+def _remainders(residuals: Residuals, mode: Mode) -> Array:
+    """The even part of the residuals' change from the mode, at points of the linearised posterior."""
+    size = residuals.transformation.size
+    if size - residuals.count <= _FEW_VARIABLES:
+        return np.zeros((0, residuals.count))
+    count = _ROUGH_PAIRS if residuals.is_rough else _PAIRS
+    points = np.random.default_rng(_SEED).standard_normal((count, size))
+    projection = Projection(residuals, mode)
+    remainders = (
+        residuals.sample(projection.linearly(points)) + residuals.sample(projection.linearly(-points))
+    ) / 2 - mode.at.values
+    return remainders[np.isfinite(remainders.sum(axis=1))]
 
 
 def _modes(residuals: Residuals) -> list[Mode]:

@@ -1,5 +1,5 @@
 import pytest
-from helpers import formula, refusal, run
+from helpers import bar, field, formula, refusal, run, state_of
 from readings import entries
 from scipy.stats import chi2
 
@@ -37,3 +37,14 @@ def test_readings_that_are_unlikely_only_together():
 @pytest.mark.parametrize("of", ["exp(a)", "a ** 2", "abs(a)"])
 def test_a_value_that_the_model_cannot_take(of):
     assert "practically impossible" in refusal(deck((of, -1, 0.05)))
+
+
+def test_a_rough_lognormal_field_is_not_judged_by_its_median():
+    """The bar's mean stretch is (1 + cov²)/2 = 1, with a scatter of 0.05. With the median modulus it is 0.71."""
+
+    def read_at(value):
+        modulus = field(length=0.001, method="full", distribution="lognormal", cov=1, of="underlying")
+        return bar({"E": modulus}, E="E", divisions=600, limit=1.2, observed=entries([("end", value, 0.01)]))
+
+    assert abs(state_of(read_at(1.0)).posterior.survey.check.deviations[0]) < 1
+    assert "practically impossible" in refusal(read_at(0.68))
