@@ -66,11 +66,12 @@ def calibrate(
     """
     with open_session(deck, common) as session:
         from sfer.study.decisions.requests import CalibrationRequest
+        from sfer.study.decisions.situations import situation_points
         from sfer.study.decisions.unknowns import read_bounds
-        from sfer.study.parametric.sweep_points import read_points, replaces, sweep_points
+        from sfer.study.parametric.sweep_points import read_points, replaces
 
         rows = read_points(table, common.table_keys)
-        points = sweep_points(over or (), rows, "--over") if over or rows else []
+        points = situation_points(session.case, over or (), rows, weights)
         case = session.case.with_diagnostics(*rows.diagnostics) if rows else session.case
         for override, path in product(common.overrides or (), points[0].values if points else ()):
             if replaces(path, override.partition("=")[0]):

@@ -92,7 +92,8 @@ class MultilevelEstimator:
         try:
             self._estimate()
         except OutOfCallsError as error:
-            answer.shortfall = "" if self._goal.is_met(answer.system) else str(error)
+            # The curves of a service life may still miss `within` where the system has met it.
+            answer.shortfall = "" if self._goal.is_met(answer.system) and not self._goal.within else str(error)
         except LEVEL_ERRORS as error:
             answer.shortfall = reason_of(error)
         if not (answer.system.is_closed or answer.system.cause):

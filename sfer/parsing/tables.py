@@ -134,9 +134,8 @@ class Table:
         """A number for each row. Where values may be missing, call `complete` first, or use `columns`."""
         index = self.index(title)
         first = min(self.rows, default=0)
+        self.refuse_totals()
         for line, cell in self.texts(index).items():
-            if total := self._totals.get(line):
-                raise InputError(f"{self.name}:{line}: a row of '{total}' is not data; start it with # to leave it out")
             if not NUMBER.fullmatch(cell):
                 advice = f"if that marks a missing value, set missing: {cell[:40]!r}"
                 if line == first and not has_number(self.rows[line]):
@@ -146,6 +145,10 @@ class Table:
                     f"but found '{cell[:40]}'; {advice}"
                 )
         return np.array(self.cells(index))
+
+    def refuse_totals(self) -> None:
+        for line, total in self._totals.items():
+            raise InputError(f"{self.name}:{line}: a row of '{total}' is not data; start it with # to leave it out")
 
     def cells(self, index: int) -> list[float | str]:
         """A column's numbers as numbers, and the rest as text."""

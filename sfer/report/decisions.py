@@ -32,6 +32,15 @@ def _basis(summary: Summary) -> str:
     return "the best estimate" if summary.get("within") else f"{summary['method']} alone"
 
 
+def _shortfall(summary: Summary) -> str:
+    """Whoever reads only the line of the design must learn that the best estimate refutes it."""
+    best = answer.best_of(summary) or {}
+    is_off = any(each["code"] == "design_off_target" for each in summary["diagnostics"])
+    if not is_off or best.get("beta") is None or best["beta"] > summary["design"]["target"]:
+        return ""
+    return f"; the best estimate is ONLY {best['beta']:.2f}"
+
+
 def headline(summary: Summary) -> tuple[str, str, str]:
     """The label, the values and their meaning, of a decision that has converged."""
     if calibration := summary.get("calibration"):
@@ -43,13 +52,18 @@ def headline(summary: Summary) -> tuple[str, str, str]:
     design = summary["design"]
     meaning = (
         f"The cheapest values found that reach {answer.design_target_text(summary)}, at a cost of "
-        f"{design['cost']:.6g}. Everything below belongs to them."
+        f"{design['cost']:.6g}{_shortfall(summary)}. Everything below belongs to them."
     )
     return "Design", values_text(design["values"]), meaning
 
 
+def situation_text(entry: Summary) -> str:
+    values = point_values(entry["point"])
+    return f"{entry['name']} ({values})" if entry.get("name") else values
+
+
 def _least_safe(calibration: Summary) -> str:
-    return point_values(calibration["situations"][calibration["least_safe"]]["point"])
+    return situation_text(calibration["situations"][calibration["least_safe"]])
 
 
 def lines(summary: Summary) -> Iterator[tuple[str, str]]:
@@ -66,7 +80,7 @@ def lines(summary: Summary) -> Iterator[tuple[str, str]]:
         return
     design = summary["design"]
     verb = "reaches" if design["is_target_active"] else "exceeds"
-    yield "Design", f"{values_text(design['values'])} {verb} {answer.design_target_text(summary)}"
+    yield "Design", f"{values_text(design['values'])} {verb} {answer.design_target_text(summary)}{_shortfall(summary)}"
     cost = f"{design['minimise']} = {design['cost']:.6g}"
     if design["cost_lower"] is not None:
         cost += f" ({design['cost_lower']:.6g} to {design['cost_upper']:.6g})"
@@ -130,7 +144,7 @@ def situations(summary: Summary) -> ReportTable:
     """The β that was aimed at; and the best estimate beside it, if that was the method's."""
     entries = summary["calibration"]["situations"]
     titles = ["situation", "weight", "β before", "β after"]
-    rows = [[point_values(entry["point"]), f"{entry['weight']:.3g}"] for entry in entries]
+    rows = [[situation_text(entry), f"{entry['weight']:.3g}"] for entry in entries]
     has_check = not summary.get("within") and any(entry["best_after"] for entry in entries)
     for row, entry in zip(rows, entries, strict=True):
         for when in ("before", "after"):
@@ -176,7 +190,8 @@ def trial_rows(summary: Summary) -> Iterator[dict[str, Any]]:
 
 def situation_rows(summary: Summary) -> Iterator[dict[str, Any]]:
     for entry in summary.get("calibration", {}).get("situations", ()):
-        row = _columns("point", entry["point"]) | {key: entry[key] for key in ("weight", "beta_before", "beta_after")}
+        row = {"name": entry.get("name")} | _columns("point", entry["point"])
+        row |= {key: entry[key] for key in ("weight", "beta_before", "beta_after")}
         for key in ("best_before", "best_after"):
             best = entry[key] if answer.has_interval(entry[key]) else None
             row |= {f"{key}.{part}": best and best[part] for part in ("beta", "lower", "upper")}

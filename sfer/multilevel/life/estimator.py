@@ -119,15 +119,15 @@ class LifeEstimator(MultilevelEstimator):
         of_curves.update()
         half_width = CURVE_WIDTHS * max(DEFAULT_HALF_WIDTH, within or 0)
         of_curves.spend_until(self._budget.work + _CURVE_ALLOWANCES * self._allowance, half_width)
-        while (
-            within and not self._answer.shortfall and not (goal := Goal(CURVE_WIDTHS * within)).is_met(of_curves.best)
-        ):
-            self._answer.shortfall = of_curves.pursue(goal, self._max_work) or allocation.pursue(
-                self._goal, self._max_work
-            )
-            of_curves.update()
-        if self._goal.is_asked and not self._answer.shortfall:
+        while self._goal.is_asked and not self._answer.shortfall:
             self._answer.shortfall = allocation.pursue(self._goal, self._max_work)
+            if not within or self._answer.shortfall:
+                break
+            # Those samples move the curves in turn.
+            of_curves.update()
+            if (goal := Goal(CURVE_WIDTHS * within)).is_met(of_curves.best):
+                break
+            self._answer.shortfall = of_curves.pursue(goal, self._max_work)
 
     def _ages(self) -> list[float]:
         assert self._problem.life is not None

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from sfer.report.decisions import situation_text
 from sfer.report.figures.canvas import BLUE, GREY, RED, label, legend
-from sfer.report.wording import Summary, point_values
+from sfer.report.wording import Summary
 
 _BETA_RANGE = 4
 """The axis of β ends so far from the target, so that a wild start does not flatten the rest."""
@@ -53,7 +54,8 @@ def calibration(entry: Summary, figure: Any) -> None:
     if is_curve:
         axes.set_xlabel(label(first))
     elif len(points) <= _MAX_LABELS:
-        axes.set_xticks(places, [label(point_values(point)) for point in points], rotation=30, ha="right")
+        labels = [label(situation_text(situation)) for situation in entry["situations"]]
+        axes.set_xticks(places, labels, rotation=30, ha="right")
     else:
         axes.set_xlabel("situation, in the order of the table")
     axes.set_title("β")

@@ -64,7 +64,7 @@ def calibrate(
 ) -> Record:
     """The run of the least safe situation at the factors found, with the calibration in its summary."""
     unknowns = Unknowns(case, bounds)
-    refuse_overlap(situations, unknowns.paths)
+    refuse_overlap(case, situations, unknowns.paths)
     return _Calibration(case, unknowns, situations, target, options, store, progress).run()
 
 
@@ -253,6 +253,7 @@ class _Calibration:
         ends = self._interval(after) if has_result and not undetermined else (None, None)
         rows = [
             {
+                "name": situation.name or None,
                 "point": situation.point.values,
                 "weight": situation.weight,
                 "beta_before": before.betas[row],
@@ -323,11 +324,13 @@ class _Calibration:
         for path, side in entry["active_bounds"].items():
             text = f"{path} rests on its {side} bound of {entry['values'][path]:g}, which sets it instead of the fit"
             yield Diagnostic("factor_on_bound", text)
-        bests = [after.records[row].summary["best"] for row in self._counted]
-        if not self._within and all(half_width(best) < math.inf for best in bests):
-            weights = self._weights[self._counted]
-            excess = weights @ ([best["beta"] for best in bests] - after.betas[self._counted])
-            if abs(excess) > max(_OFF_TARGET, weights @ [half_width(best) for best in bests]):
+        rows = [row for row in self._counted if half_width(after.records[row].summary["best"]) < math.inf]
+        if rows and not self._within:
+            bests = [after.records[row].summary["best"] for row in rows]
+            weights = self._weights[rows] / self._weights[rows].sum()
+            excess = weights @ ([best["beta"] for best in bests] - after.betas[rows])
+            # On the unsafe side, a wide interval is no comfort.
+            if not -_OFF_TARGET <= excess <= max(_OFF_TARGET, weights @ [half_width(best) for best in bests]):
                 text = (
                     f"the β of the continuous problem lies {abs(excess):.2g} {'above' if excess > 0 else 'below'} the "
                     "method's on average; give --within to aim it at the target"

@@ -202,10 +202,15 @@ class _CheapestDesign:
     def _root_search(self, optimum: Optimum) -> RootSearch:
         """It only measures each check, to the resolution that a design of one value has."""
         common = self._runs, "check", self.target, (0, _MAX_CHECKS), self.progress
+
+        def describe(check: float) -> str:
+            return self.unknowns.text(self._positions[int(check)])
+
         if within := self.case.deck.reliability.within:
-            return BestSearch(*common, within, required_beta(self.case, self.target))
+            return BestSearch(*common, within, required_beta(self.case, self.target), describe=describe)
         trial = optimum.model.trial
-        return MethodSearch(*common, max(_TOLERANCE, trial.error / 2 if trial.is_noisy else 2 * trial.error))
+        tolerance = max(_TOLERANCE, trial.error / 2 if trial.is_noisy else 2 * trial.error)
+        return MethodSearch(*common, tolerance, describe=describe)
 
     def _shifts(self, trial: Trial, summary: Summary, beta: float) -> Array:
         """By how much more the guide is wrong for each function than for the system, as far as the check is sure."""
@@ -285,7 +290,13 @@ class _CheapestDesign:
         return sorted((each for each in self._optima if not (each.cause or each.falls_short)), key=lambda at: at.cost)
 
     def _remarks(self, optimum: Optimum, summary: Summary) -> Iterator[Diagnostic]:
-        if optimum.is_slack:
+        if self.cost.has_kink_at(optimum.position):
+            text = (
+                "the cost has a kink or a jump at these values, which can hold the search up, so others may be "
+                "cheaper; search each side of it with a smooth cost and its own bounds"
+            )
+            yield Diagnostic("design_may_be_cheaper", text)
+        elif optimum.is_slack:
             text = f"the cheapest values within the bounds exceed β = {self.target:g}, so the target does not set them"
             yield Diagnostic("design_above_target", text)
         others = self._local_optima[1:]

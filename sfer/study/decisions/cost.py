@@ -10,6 +10,12 @@ from sfer.expressions import Expression, Program
 from sfer.expressions.scope import expression_of
 from sfer.study.decisions.unknowns import Unknowns
 
+_KINK_STEP = 1e-3
+"""In the coordinates. A search that is held up by a kink ends nearer to it than this."""
+_KINK_RATIO = 3
+"""Over twice the step, a smooth cost has four times the second difference, a kink twice, and a jump the same."""
+_ROUNDING = 1e-9
+
 
 class Cost:
     """Parameters and definitions that are made of the unknowns follow them. `names` are the unknowns that it reads."""
@@ -47,6 +53,21 @@ class Cost:
             inwards = 1e-6 * np.sign((self._unknowns.low + self._unknowns.high) / 2 - position + 1e-12)
             return cost, self(position + inwards)[1]
         return cost, gradient * self._unknowns.rates(position)
+
+    def has_kink_at(self, position: Array) -> bool:
+        """Whether the cost is not smooth here, as where a `max` or a `where` changes its branch."""
+        unknowns = self._unknowns
+        cost, gradient = self(position)
+
+        def bend(step: Array) -> float:
+            return abs(self(position + step)[0] + self(position - step)[0] - 2 * cost)
+
+        rounding = _ROUNDING * (abs(cost) + np.abs(gradient).sum())
+        is_free = np.minimum(position - unknowns.low, unknowns.high - position) > 2 * _KINK_STEP
+        return any(
+            bend(step) > max(rounding, bend(2 * step) / _KINK_RATIO)
+            for step in _KINK_STEP * np.eye(len(position))[is_free]
+        )
 
     def _refusal(self, message: str) -> InputError:
         return InputError(message, place=f"--minimise {self.text}")

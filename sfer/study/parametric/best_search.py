@@ -95,7 +95,7 @@ class BestSearch(RootSearch):
         self.half_widths[value] = 0.0
         if beta is not None and half_width(best) < math.inf:
             self.half_widths[value] = half_width(best)
-            self.progress.log(f"{self.path} = {value:.8g}: best β = {beta:.4f} ± {half_width(best):.2g}")
+            self.progress.log(f"{self.label(value)}: best β = {beta:.4f} ± {half_width(best):.2g}")
             if is_within(best, asked) or abs(beta - self.target) > _CLEARANCE * half_width(best):
                 return beta
         elif best["lower"] is not None and best["lower"] > self.target:

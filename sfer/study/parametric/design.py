@@ -18,6 +18,8 @@ from sfer.study.summary import Summary
 
 _ON_TARGET = 0.01
 """A design whose interval comes so near to the target does not miss it: a verdict resolves no less either."""
+_IN_DOUBT = 0.05
+"""A best estimate that lies so far below the target is worth a warning, however wide its interval is."""
 _EXTERNAL_HALF_WIDTH = 0.1
 """Enough to show that a design misses the deck's target by much, at a modest cost in calls."""
 _LARGEST_TARGET = 37
@@ -156,6 +158,11 @@ def _falls_short(summary: Summary) -> bool:
     return upper is not None and upper < summary["design"]["target"] - _ON_TARGET
 
 
+def _is_in_doubt(summary: Summary) -> bool:
+    beta = (summary["best"] or {}).get("beta")
+    return beta is not None and beta < summary["design"]["target"] - _IN_DOUBT
+
+
 def _exceeds(summary: Summary) -> bool:
     lower = (summary["best"] or {}).get("lower")
     return lower is not None and lower > summary["design"]["target"] + _ON_TARGET
@@ -168,6 +175,12 @@ def _remarks(summary: Summary, is_required: bool) -> Iterator[Diagnostic]:
         side = "below" if _falls_short(summary) else "above"
         advice = "it jumps near this value" if summary["within"] else "give --within to aim it at the target"
         text = f"at the design value the β of the continuous problem lies {side} {design['target']:g}; {advice}"
+        yield Diagnostic("design_off_target", text)
+    elif not summary["within"] and _is_in_doubt(summary):
+        text = (
+            f"at the design value the β of the continuous problem is about {summary['best']['beta']:.2f}, "
+            f"so it may well lie below {design['target']:g}; give --within to aim it at the target"
+        )
         yield Diagnostic("design_off_target", text)
     if is_required and not _falls_short(summary):
         text = "the design aims at reliability.target itself, so it has no verdict; a larger --beta leaves a margin"

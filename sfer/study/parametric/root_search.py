@@ -5,6 +5,7 @@ The root is bracketed by secant steps, and then found by regula falsi with the I
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,6 +42,8 @@ class RootSearch(ABC):
     betas: dict[float, float] = field(default_factory=dict, init=False)
     residuals: dict[float, float] = field(default_factory=dict, init=False)
     trials: int = field(default=0, init=False)
+    describe: Callable[[float], str] | None = field(default=None, kw_only=True)
+    """Names a trial in messages, where its value is only a number for several."""
 
     @abstractmethod
     def measure(self, value: float) -> tuple[float, float]:
@@ -66,8 +69,11 @@ class RootSearch(ABC):
         self.residuals[value] = 0.0 if abs(beta - self.target) <= resolution else beta - self.target
         return self.residuals[value]
 
+    def label(self, value: float, digits: int = 8) -> str:
+        return self.describe(value) if self.describe else f"{self.path} = {value:.{digits}g}"
+
     def failure_at(self, value: float, cause: str) -> NotReachedError:
-        return NotReachedError(f"at {self.path} = {value:g}, {cause}")
+        return NotReachedError(f"at {self.label(value, digits=6)}, {cause}")
 
     def least_change(self, a: float, b: float) -> float:
         """How much β must differ between two trials for their secant to stand clear of the noise."""
@@ -166,7 +172,7 @@ class MethodSearch(RootSearch):
         """A run resolves half its sampling error, and the effect of other refinements."""
         summary = self.runs.run(value, refines=self.refines).summary
         beta = bounded_beta(summary)
-        self.progress.log(f"{self.path} = {value:.8g}: β = {'unknown' if beta is None else f'{beta:.6g}'}")
+        self.progress.log(f"{self.label(value)}: β = {'unknown' if beta is None else f'{beta:.6g}'}")
         resolution = 0.0
         if summary["beta"] is not None:
             refined = summary["refine"] and summary["refine"]["until"] / 1000 * max(abs(summary["beta"]), 1)

@@ -1,6 +1,6 @@
 """The points of a sweep: the grid of the `--vary` options, combined with the rows of a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 from math import prod
@@ -56,9 +56,14 @@ def read_option_table(path: Path, options: Mapping[str, object], content: bytes)
         ) from None
 
 
-def sweep_points(variations: Sequence[str], table: Table | None, option: str = "--vary") -> list[SweepPoint]:
-    """Each row of the table with each combination of the variations; the last one changes fastest."""
-    axes = [_rows(table)] if table else []
+def sweep_points(
+    variations: Sequence[str], table: Table | None, option: str = "--vary", prose: Collection[str] = ()
+) -> list[SweepPoint]:
+    """Each row of the table with each combination of the variations; the last one changes fastest.
+
+    The cells under the titles of `prose` are no values of a deck, and stay as they are written.
+    """
+    axes = [_rows(table, prose)] if table else []
     axes += [_variation(text, option) for text in variations]
     if not axes:
         raise InputError("a sweep needs --vary PATH=VALUES or --table FILE.csv")
@@ -105,15 +110,22 @@ def _variation(text: str, option: str) -> list[tuple[dict[str, Any], str]]:
     return [({path: value}, f"{option} {path}={value}") for value in values]
 
 
-def _rows(table: Table) -> list[tuple[dict[str, Any], str]]:
+def _rows(table: Table, prose: Collection[str]) -> list[tuple[dict[str, Any], str]]:
     if not all(table.header) or not table.header or len(set(table.header)) < len(table.header):
         raise InputError(f"{table.name} needs a first row that names each column's parameter or path, once")
-    columns = [table.cells(index) for index in range(table.width)]
+    columns = [
+        table.texts(index).values() if title in prose else table.cells(index)
+        for index, title in enumerate(table.header)
+    ]
     rows = []
     for line, cells in zip(table.rows, zip(*columns, strict=True), strict=True):
         place = f"{table.name}:{line}"
-        if "" in cells:
-            raise InputError(f"the cell under '{table.header[cells.index('')]}' is empty", place=place)
-        values = [parse_yaml(cell, place).data if isinstance(cell, str) else cell for cell in cells]
-        rows.append((dict(zip(table.header, values, strict=True)), place))
+        values: dict[str, Any] = dict(zip(table.header, cells, strict=True))
+        for title, cell in values.items():
+            if title in prose or not isinstance(cell, str):
+                continue
+            if not cell:
+                raise InputError(f"the cell under '{title}' is empty", place=place)
+            values[title] = parse_yaml(cell, place).data
+        rows.append((values, place))
     return rows

@@ -166,6 +166,7 @@ def test_a_goal_that_the_curves_miss_is_not_met():
     assert summary["best"]["upper"] - summary["best"]["lower"] <= 0.006
     assert summary["cause"].startswith("the β of the step at the age ")
     assert "is not within ±0.006" in summary["cause"]
+    assert summary["cause"].endswith("reliability.max_calls")
 
 
 def test_without_the_estimate_there_are_no_curves():

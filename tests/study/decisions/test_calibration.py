@@ -67,6 +67,7 @@ def test_two_factors_with_their_reports(sfer, code, folder):
     [
         ("chi,weight\n0.2,5\n0.5,2\n0.8,1\n", ()),
         ("Share;chi\r\n62,5;0,2\r\n25;0,5\r\n12,5;0,8\r\n", ("--weights", "share")),
+        ("chi;Weight\n0,2;62,5 %\n0,5;25%\n0,8;12,5%\n", ()),
     ],
 )
 def test_a_table_with_weights(sfer, code, folder, text, options):
@@ -74,6 +75,16 @@ def test_a_table_with_weights(sfer, code, folder, text, options):
     found = json.loads(sfer(*FACTORS, "--table", "rows.csv", *options, "--no-estimate", "--json").stdout)["calibration"]
     assert list(found["values"].values()) == pytest.approx(fitted(np.array([5, 2, 1])), abs=1e-4)
     assert [row["weight"] for row in found["situations"]] == [0.625, 0.25, 0.125]
+
+
+def test_the_names_of_situations_stay_as_written(sfer, code, folder):
+    names = ["Floor: 2,5 m #1", "", "1.10"]
+    rows = [f"{name};{chi}" for name, chi in zip(names, RATIOS, strict=True)]
+    (folder / "rows.csv").write_text("\n".join(["Case;chi", *rows]))
+    found = json.loads(sfer(*FACTORS, "--table", "rows.csv", "--no-estimate", "--json").stdout)["calibration"]
+    assert [row["name"] or "" for row in found["situations"]] == names
+    assert list(found["values"].values()) == pytest.approx(fitted(), abs=1e-4)
+    assert "Floor: 2,5 m #1 (chi = 0.2)" in sfer("report", "case.h5").stdout
 
 
 def test_a_factor_on_its_bound():
@@ -128,6 +139,12 @@ def test_a_stopped_calibration_has_no_values(sfer, code):
     [
         ("", "", "needs its design situations"),
         ("--over gG=1,2", "", "'gG' is to be found"),
+        ("--over GG=1,2", "", "'gG' is to be found"),
+        ("--over chi=0.5 --over Parameters.CHI=0.2", "", "'chi' is varied twice"),
+        ("--over chi=0.5 --over Reliability.Within=0.2", "", "holds for the whole calibration"),
+        ("--table rows.csv", "chi,weight\n0.2,30%\n0.5,0.7\n", "rows.csv:2: a weight is a number"),
+        ("--table rows.csv", "name,weight\nroof,1\n", "differ in nothing but"),
+        ("--table rows.csv", "name,chi,weight\na,0.2,1\nb,0.5,1\nTotal,0.7,2\n", "rows.csv:4: a row of 'Total'"),
         ("--over chi", "", "--over chi: expected PATH=VALUES"),
         ("--over ratio=1,2", "", "no parameter 'ratio'"),
         ("--over chi=0.5,0", "", "chi=0"),

@@ -120,6 +120,20 @@ def test_the_cheapest_corner_may_exceed_the_target():
     assert codes(results) == {"design_above_target"}
 
 
+def test_a_kink_of_the_cost_does_not_pass_for_an_optimum():
+    results = design(TIES, WIDE, "max(a, 1.2 * b)", starts=1)
+    assert "design_may_be_cheaper" in codes(results)
+    assert "design_above_target" not in codes(results)
+    assert "design_may_be_cheaper" not in codes(design(TIES, WIDE, "max(a, 0.1) + b^3", starts=1))
+
+
+def test_a_design_that_the_best_estimate_refutes_says_so_in_its_first_line(sfer, folder):
+    (folder / "case.yaml").write_text(text_of(formulas({"g": "3 * sqrt(a * b) - u - 0.08 * v^2"})))
+    text = " ".join(sfer("design", *BOTH, "--minimise", "a + b", "--starts", 1).stdout.split())
+    pf = integrate.quad(lambda v: stats.norm.pdf(v) * stats.norm.sf(3.8 - 0.08 * v**2), -9, 9)[0]
+    assert float(text.partition("the best estimate is ONLY ")[2][:4]) == pytest.approx(stats.norm.isf(pf), abs=0.02)
+
+
 def test_no_values_will_do(sfer, ties):
     arguments = "design", "--vary", "a=0.3:0.6", "--vary", "b=0.3:0.7", "--minimise", "a + b", "--beta", 3.8
     summary = json.loads(sfer(*arguments, "--json", code=3).stdout)
