@@ -100,7 +100,11 @@ class Optimiser:
             raise
         except (InputError, ModelError, TrialFailedError) as error:
             outcome = error
+        # A fault of the deck itself comes back at every start, and is told once.
+        is_told = isinstance(outcome, InputError) and {str(each) for _, each in self.trials} == {str(outcome)}
         self.trials.append((position, outcome))
+        if is_told:
+            return outcome
         result = f"β = {outcome.beta:.5g}" if isinstance(outcome, Trial) else f"no β: {outcome}"
         self.progress.log(f"{self.unknowns.text(position)}: cost {self.cost(position)[0]:.6g}, {result}")
         return outcome

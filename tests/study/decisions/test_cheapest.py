@@ -21,6 +21,15 @@ TIES = {
     "performance": {"first": "a * f1 - P1", "second": "b * f2 - P2"},
 }
 BOTH = ["--vary", "a=0.3:2", "--vary", "b=0.3:2", "--beta", 3.8]
+FAULTY_BAR = {
+    "model": {
+        "mesh": {"line": 1, "divisions": 1},
+        "parts": [{"element": "bar", "E": 1, "A": 1}],
+        "supports": [{"at": {"x": 0}, "fix": "all"}],
+        "loads": [{"force": {"x": 1}, "at": {"x": 7}}],
+    },
+    "responses": {"tip": {"displacement": "ux", "at": {"x": 1}}},
+}
 WIDE = {"a": (0.3, 2), "b": (0.3, 2)}
 
 
@@ -132,6 +141,11 @@ def test_a_design_that_the_best_estimate_refutes_says_so_in_its_first_line(sfer,
     text = " ".join(sfer("design", *BOTH, "--minimise", "a + b", "--starts", 1).stdout.split())
     pf = integrate.quad(lambda v: stats.norm.pdf(v) * stats.norm.sf(3.8 - 0.08 * v**2), -9, 9)[0]
     assert float(text.partition("the best estimate is ONLY ")[2][:4]) == pytest.approx(stats.norm.isf(pf), abs=0.02)
+
+
+def test_a_fault_of_the_deck_is_not_told_at_every_start(sfer, folder):
+    (folder / "case.yaml").write_text(text_of(formulas({"g": "a * b - u - tip"}) | FAULTY_BAR))
+    assert sfer("design", *BOTH, "--minimise", "a + b", code=2).stderr.count("no β") == 1
 
 
 def test_no_values_will_do(sfer, ties):
