@@ -1,7 +1,8 @@
 """Does the 95% interval of `best` hold the β of the continuous problem? Run seeded problems whose β is known.
 
 Seeds below 2000 are for tuning. The measurement takes those from 10000 on, from 11000 on for collapse and yielding,
-from 180000 on for further elements and inputs, and from 900000 on for readings.
+from 180000 on for further elements and inputs, from 900000 on for readings, and from 2000000 on for service life and
+observations together.
 """
 
 import argparse
@@ -22,6 +23,7 @@ import yaml
 from common import Measured, conclude, print_table
 from coverage_problems import KINDS, cached, kind_of
 from coverage_problems.problem import Problem
+from curve_coverage import compare_curves, report_curves
 from scipy import stats
 
 from sfer.deck import load
@@ -49,7 +51,7 @@ def solve(problem: Problem, settings: Sequence[str]) -> Measured:
         summary = pipeline.run(case, ResultStore(Path()), pipeline.RunOptions(), Progress()).summary
     except Exception as error:
         summary = {"status": "exception", "cause": f"{type(error).__name__}: {error}"}
-    kept = {key: summary.get(key) for key in ("status", "cause", "beta", "best")}
+    kept = {key: summary.get(key) for key in ("status", "cause", "beta", "best", "service")}
     return kept | {"seconds": time.process_time() - started}
 
 
@@ -70,6 +72,7 @@ def record(job: Job, outcome: Measured) -> Measured:
         "covered": has_interval and lower <= problem.reference.beta <= upper,
         "width": upper - lower if has_interval else None,
         "solves": best.get("solves"),
+        "curves": compare_curves(problem, outcome["service"]),
     } | outcome
 
 
@@ -85,7 +88,7 @@ def work(jobs: SimpleQueue[Job], options: argparse.Namespace, log: TextIO) -> li
                 try:
                     outcome = pool.apply_async(solve, (problem, settings)).get(options.timeout)
                 except multiprocessing.TimeoutError:
-                    outcome = dict.fromkeys(("cause", "beta", "best")) | {"status": "timeout"}
+                    outcome = dict.fromkeys(("cause", "beta", "best", "service")) | {"status": "timeout"}
                     outcome["seconds"] = options.timeout
                 runs.append(record(job, outcome))
                 log.write(json.dumps(runs[-1]) + "\n")
@@ -162,6 +165,7 @@ def report(runs: list[Measured]) -> None:
             if sum(not run["covered"] for run in members) > allowed_misses(len(members))
         ]
         targets[f"{mode}: no kind has too many misses" + f" ({', '.join(failing)})" * bool(failing)] = not failing
+        targets |= report_curves(mode, chosen, LEAST_COVERAGE)
     # Where a reference is less sharp than the interval, a miss may be its own.
     blurred = sum(not run["covered"] and _distance(run) < 2 * run["reference_error"] for run in runs)
     errors = [run["reference_error"] for run in runs]

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from . import (
+    ageing_models,
     continua,
     distributions,
     dynamics,
@@ -18,7 +19,9 @@ from . import (
     formulations,
     imperfections,
     inspections,
+    lives,
     members,
+    monitoring,
     plastic_frames,
     seepage,
     shells,
@@ -107,16 +110,33 @@ _ELEMENT_KINDS = {
     "vehicles": (vehicles.continuous_girder, vehicles.two_axles, vehicles.weak_section, vehicles.soft_girder),
 }
 _READING_KINDS = {"observed": inspections.VARIANTS}
-KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS | _READING_KINDS
+_SERVICE_KINDS = {
+    "life": (lives.one_load, lives.two_loads, lives.lasting_load, lives.three_loads, lives.uncertain_climate),
+    "life_systems": (lives.weakest_link, lives.strongest_link, lives.two_out_of_three, lives.separate_loads),
+    "life_models": (
+        *(ageing_models.softening_beam, ageing_models.corroding_sections, ageing_models.corroding_portal),
+        *(ageing_models.renewed_field, ageing_models.renewed_pattern, ageing_models.softening_strip),
+    ),
+    "life_evidence": (
+        *(lives.proof_at_an_age, monitoring.gauged_wall, monitoring.retested_beam),
+        *(lives.survived_year, monitoring.gauged_flange),
+    ),
+    "readings": (monitoring.tested_portal, monitoring.rung_beam, monitoring.curved_reading, monitoring.tested_plane),
+    "field_readings": (monitoring.tested_beam, monitoring.rung_field, monitoring.tested_strip),
+}
+KINDS = _ELASTIC_KINDS | _PLASTIC_KINDS | _ELEMENT_KINDS | _READING_KINDS | _SERVICE_KINDS
 # The deck's own method. Most users keep the default, and the costly methods are for formulas.
 _METHODS = ("sorm", "importance", "line", "auto")
 _FORMULA_METHODS = (*_METHODS, "auto", "subset", "response_surface")
 _DEFAULT_METHOD_SHARE = 0.7
 _FIRST_READING_SEED = 900_000
+_FIRST_SERVICE_SEED = 1_000_000
 
 
 def _kinds_of(seed: int) -> list[str]:
     """Seeds in the odd thousands are those of collapse and yielding, and those from 100,000 of further elements."""
+    if seed >= _FIRST_SERVICE_SEED:
+        return list(_SERVICE_KINDS)
     if seed >= _FIRST_READING_SEED:
         return list(_READING_KINDS)
     if seed >= 100_000:
@@ -142,7 +162,7 @@ def draw(seed: int, cache: Path) -> Problem:
     problem.deck["reliability"] = {"seed": seed}
     # A sampler of its own takes thousands of cone programs.
     if not (is_default or kind_of(seed) == "soil_collapse"):
-        if "observed" in problem.deck and formula_method == "response_surface":
+        if problem.deck.keys() & {"observed", "service"} and formula_method == "response_surface":
             formula_method = "auto"
         problem.deck["reliability"]["method"] = model_method if "model" in problem.deck else formula_method
     return problem

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -13,6 +13,13 @@ WITHIN = 0.02
 SLOW_WITHIN = 0.05
 
 
+class Curve(TypedDict):
+    """A β and its error for each step of a service life."""
+
+    beta: list[float]
+    error: list[float]
+
+
 @dataclass(frozen=True)
 class Reference:
     """β at the tuned `limit`. Its `error` joins a standard error and an estimate of the discretisation error."""
@@ -20,6 +27,7 @@ class Reference:
     limit: float
     beta: float
     error: float
+    curves: dict[str, Curve] = field(default_factory=dict)
 
 
 @dataclass

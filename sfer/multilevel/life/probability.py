@@ -8,12 +8,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import ndtri
 
 from sfer.core.arrays import Array
 from sfer.multilevel.life.step_stream import StepStream
 from sfer.multilevel.life.unguided import WindowStream
 from sfer.multilevel.samplers.step import SampledProbability
 from sfer.multilevel.samplers.stream import Stream
+from sfer.probability import normal
+
+_MAX_POWER = 3
+"""The noise of a borrowed ratio grows with its power."""
 
 
 @dataclass(eq=False)
@@ -21,8 +26,9 @@ class FirstFailures:
     """The streams of one level or of some coupled ones, and what follows from them.
 
     The `lines` give each step's q in the `units`, by their ratio to the `model` in the steps that are `modelled`.
-    On coupled levels they give the ratios to the q of the `base` instead. The `rests` add to either. Z is 1, or the
-    mean of the `normaliser`. If that `is_of_survival`, Z is its mean plus all q, which keeps a pf near 1 below 1.
+    On coupled levels they give the ratios to the q at the last level of the `base` instead, which is their first.
+    The `rests` add to either. Z is 1, or the mean of the `normaliser`. If that `is_of_survival`, Z is its mean plus all
+    q, which keeps a pf near 1 below 1.
 
     The *quantities* are the cumulative probabilities of all steps, and then their conditional ones.
     """
@@ -52,7 +58,8 @@ class FirstFailures:
 
     def update(self) -> "FirstFailures":
         """Work out `near` and `firsts` [levels, steps], and `pfs` [levels, quantities], if any stream has grown."""
-        state = tuple((stream, stream.count) for each in (self, self.base) if each for stream in each.streams)
+        state = tuple((stream, stream.count) for stream in self.streams)
+        state += self.base.update()._state if self.base else ()
         if state == self._state:
             return self
         self._state = state
@@ -71,22 +78,30 @@ class FirstFailures:
     def _expected(self) -> Array:
         """The q that a ratio of 1 stands for."""
         if self.base:
-            return self.base.update().firsts[0]
+            return self.base.update().firsts[-1]
         means = self.model.ratios[0] + self.floors if self.model else 1.0
         return self.units * np.where(self.modelled, means, 1)
 
     def _near(self) -> Array:
         assert self.lines is not None
         if self.base:
-            return self._expected() * np.vstack([np.ones(self.step_count), self.lines.ratios])
+            return self._expected() * np.vstack([np.ones(self.step_count), self._changes(self.lines)])
         return self._expected() * self.lines.ratios
+
+    def _changes(self, lines: StepStream) -> Array:
+        """The ratios of coupled levels. What a step borrows is a change of β, which alters a smaller pf by more."""
+        pfs = self.units.clip(max=0.5)
+        slopes = np.exp(normal.log_density(ndtri(pfs)) - np.log(pfs))
+        pooled = lines.pooled(slopes)
+        powers = np.divide(slopes, pooled, out=np.ones(len(slopes)), where=pooled > 0)
+        return lines.ratios.clip(0) ** powers.clip(1 / _MAX_POWER, _MAX_POWER)
 
     def _normalisers(self) -> Array:
         """Coupled levels take the size from the base, which has more samples, and keep only their own ratios."""
         means = self.normaliser.means if self.normaliser else np.ones(self.level_count)
         if not self.base:
             return means
-        size = self.base.update()._extras[0]
+        size = self.base.update()._extras[-1]
         return size * means / means[0] if means[0] > 0 else np.full(self.level_count, size)
 
     @property

@@ -21,7 +21,7 @@ from sfer.multilevel.samplers.guide import Guide
 from sfer.multilevel.samplers.stream import Source
 from sfer.multilevel.samplers.unguided import MAX_WIDE_VARIABLES, shows_more
 from sfer.probability.systems import Event
-from sfer.problem import Problem
+from sfer.problem import Level, Problem
 from sfer.reliability.limit_state import LARGE_CALL_SIZE
 from sfer.reliability.result import ReliabilityResult
 
@@ -89,6 +89,7 @@ class LifeSampler(EventSampler):
         self._has_remote = False
         self._probe_shares = _SPARING_PROBES
         self._base: FirstFailures | None = None
+        self._finer_levels: list[tuple[Level, FirstFailures]] = []
 
     def at_base(self, levels: CoupledLevels, guide: Guide | None) -> LifeProbability:
         """A pilot moves the planes to where the lines enter failure. Its lines do not count."""
@@ -240,7 +241,14 @@ class LifeSampler(EventSampler):
             lambda _: shares,
             _distances(base.units, base.floors),
         )
-        return FirstFailures(space.step_count, len(margins), self._step_stream(source, *key, _Draw.LINES), base=base)
+        # A ratio is a change of β only at the pf of its own coarser level, which the pair before it has reached.
+        coarse, fine = (margins[end].limit_state.level for end in (0, -1))
+        before = next((failures for level, failures in self._finer_levels if level == coarse), base)
+        stream = self._step_stream(source, *key, _Draw.LINES)
+        failures = FirstFailures(space.step_count, len(margins), stream, units=base.units, base=before)
+        if fine != coarse:
+            self._finer_levels.append((fine, failures))
+        return failures
 
     def _unguided(self, margins: list[LifeMargins], key: Sequence[int]) -> FirstFailures:
         space = margins[0].space

@@ -122,6 +122,10 @@ class StepStream(Stream):
             return np.zeros(len(contrasts))
         return _ROUGHNESS**2 * np.maximum(-np.sum(contrasts @ distances * contrasts, axis=1) / 2, 0)
 
+    def pooled(self, values: Array) -> Array:
+        """For each step, the mean of these `values` [steps] with the weights that its ratio has."""
+        return self.kernel @ (self._moments[0, 0, 1] * values) / np.where(self._totals != 0, self._totals, np.inf)
+
     @property
     def borrows(self) -> bool:
         return bool(np.count_nonzero(self.kernel) > len(self.kernel))
