@@ -10,11 +10,13 @@ from sfer.report.wording import Summary, is_converged
 
 CURVES = {"beta_cumulative": "β until then", "beta_step": "β of the step"}
 _ENDS = ("lower", "upper")
+CURVE_COLUMNS = [column for curve in CURVES for column in (curve, *(f"{curve}_{end}" for end in _ENDS))]
 _ROUND_STRIDES = (1, 2, 5)
 
 
 def has_curves(summary: Summary) -> bool:
-    return bool((summary.get("service") or {}).get("beta_cumulative"))
+    service = summary.get("service") or {}
+    return any(beta is not None for curve in CURVES for beta in service.get(curve) or ())
 
 
 def _point(service: Summary, curve: str, step: int) -> Summary | None:
@@ -53,6 +55,3 @@ def curve_rows(summary: Summary) -> Iterator[dict[str, Any]]:
     if has_curves(summary):
         service = summary["service"]
         yield from (dict(zip(service, row, strict=True)) for row in zip(*service.values(), strict=True))
-
-
-CURVE_COLUMNS = [column for curve in CURVES for column in (curve, *(f"{curve}_{end}" for end in _ENDS))]

@@ -3,12 +3,16 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
+from sfer.core.arrays import Array
 from sfer.multilevel.actions import Action, further_blocks
+from sfer.multilevel.axis_sum import AxisSum
 from sfer.multilevel.best import BestEstimate
 from sfer.multilevel.hierarchy import Hierarchy
+from sfer.multilevel.ladder_steps import LadderSteps
 from sfer.multilevel.life.planes import MIN_HORIZON, LifeGuide
 from sfer.multilevel.life.probability import FirstFailures, LifeProbability
 from sfer.multilevel.life.sampler import ENOUGH_VAIN_LINES, LifeSampler
@@ -36,6 +40,18 @@ def _of_quantity(step: Step, quantity: int) -> Step:
     (part,) = step.parts
     assert isinstance(part, LifeProbability)
     return Step([replace(part, quantity=quantity)], step.signs)
+
+
+def _moved(form_beta: Callable[[LevelResult], float], offset: float, result: LevelResult) -> float:
+    return form_beta(result) + offset
+
+
+class _LadderView(LadderSteps):
+    """It lasts only until the next action, so it works out its sum once."""
+
+    @cached_property
+    def total(self) -> AxisSum:
+        return super().total
 
 
 class LifeSum(TelescopingSum):
@@ -80,11 +96,16 @@ class LifeSum(TelescopingSum):
         view.base = base = _of_quantity(self.base, quantity)
         offset = base.value - self.base.value if self.base.has_value else np.nan
         view.ladders = [
-            replace(
-                ladder,
-                base=base,
-                steps=[_of_quantity(step, quantity) for step in ladder.steps],
-                form_beta=lambda result, whole=ladder.form_beta: whole(result) + offset,  # type: ignore[misc]
+            _LadderView(
+                ladder.ladder,
+                ladder.rates,
+                base,
+                ladder.samplers,
+                ladder.guides,
+                partial(_moved, ladder.form_beta, offset),
+                ladder.key,
+                [_of_quantity(step, quantity) for step in ladder.steps],
+                ladder.obstacle,
             )
             for ladder in self.ladders
         ]
@@ -123,8 +144,10 @@ class Curves:
     horizon, or nothing survives until then.
     """
 
-    def __init__(self, total: LifeSum) -> None:
+    def __init__(self, total: LifeSum, searches: bool) -> None:
+        """If it `searches`, it has no interval while a step that has not failed first has had few lines."""
         self._total = total
+        self._searches = searches
         self.hierarchy = total.hierarchy
         self._widest = total
         self.widest_point = total.failures.whole_life
@@ -151,7 +174,7 @@ class Curves:
         widths = np.where(self.is_unstated, -1, [point.half_width for point in self.points])
         self.widest_point = int(np.argmax(widths))
         self._widest = views[self.widest_point]
-        self._is_searching = bool(self._unsearched().any())
+        self._is_searching = self._searches and bool(self._unsearched().any())
         if self._is_searching:
             self.widest_point = failures.step_count + int(np.argmax(self._unsearched()))
             return BestEstimate(cause="too few lines have been tried")
@@ -165,13 +188,13 @@ class Curves:
             return False
         return bool(lines.counts[step] >= _MANY_LINES and lines.hits[step] < _RARE_SHARE * lines.counts[step])
 
-    def _is_met(self) -> np.ndarray:
+    def _is_met(self) -> Array:
         """Whether a sample of each step's own has failed first."""
         failures = self._total.failures
         is_met = failures.firsts[0] > failures.near[0]
         return (is_met | (failures.lines.hits > 0) if failures.lines else is_met) & (failures.firsts[0] > 0)
 
-    def _unsearched(self) -> np.ndarray:
+    def _unsearched(self) -> Array:
         """The steps that may yet fail first, and have had few lines."""
         failures = self._total.failures
         if not failures.lines:
@@ -179,16 +202,19 @@ class Curves:
         counts = failures.lines.counts
         return ~self._is_met() & (counts > 0) & (counts < ENOUGH_VAIN_LINES) & ~self._is_over()[:-1]
 
-    def _is_over(self) -> np.ndarray:
+    def _is_over(self) -> Array:
         """Whether next to nothing survives until the start of each step, and until the end of the life."""
         failures = self._total.failures
+        if failures.normaliser and failures.normaliser.count < 3 / _MIN_SURVIVAL:
+            return np.zeros(failures.step_count + 1, bool)
         return np.append(False, failures.pfs[0, : failures.step_count] > 1 - _MIN_SURVIVAL)
 
     def _reasons(self) -> list[BestEstimate | None]:
         is_met = self._is_met()
         is_over = self._is_over()
         is_met = np.append(np.logical_or.accumulate(is_met), is_met)
-        is_over = np.append(is_over[1:], is_over[:-1] | (self._total.failures.pfs[0, len(is_over) - 1 :] > MAX_PF))
+        is_certain = self._total.failures.pfs[0, len(is_over) - 1 :] > MAX_PF
+        is_over = np.append(is_over[1:], is_over[:-1] | (is_over[1:] & is_certain))
         return [
             BestEstimate(cause=NONE_SURVIVE) if over else None if met else BestEstimate(cause=NONE_FIRST)
             for met, over in zip(is_met, is_over, strict=True)

@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from sfer.core.diagnostics import Diagnostic
+from sfer.core.errors import OutOfCallsError
 from sfer.multilevel.allocation import Allocation, Goal
 from sfer.multilevel.best import DEFAULT_HALF_WIDTH
 from sfer.multilevel.estimator import Answer, MultilevelEstimator
@@ -87,12 +88,14 @@ def sample_life(analysis: LevelAnalysis, result: ReliabilityResult) -> Step:
 
 
 class LifeEstimator(MultilevelEstimator):
-    _curves: Curves | None = None
+    """The `Answer` has the curves, as far as the run has got."""
+
+    _interruption = ""
 
     def run(self) -> Answer:
         answer = super().run()
         if isinstance(self._system, LifeSum):
-            curves = Curves(self._system)
+            curves = Curves(self._system, bool(self._goal.within))
             widest = curves.estimate()
             count = len(curves.points) // 2
             answer.curves = dict(zip(CURVE_TITLES, (curves.points[:count], curves.points[count:]), strict=True))
@@ -100,8 +103,10 @@ class LifeEstimator(MultilevelEstimator):
                 answer.curves_shortfall = self._shortfall(curves, widest.half_width)
             lines = self._system.failures.lines
             if lines and lines.borrows:
-                answer.system = replace(answer.system, not_covered=[*answer.system.not_covered, _BORROWED])
-            answer.diagnostics += self._unstated(answer)
+                system = answer.system
+                answer.system = replace(system, not_covered=[*system.not_covered, _BORROWED])
+                answer.functions |= {name: answer.system for name, best in answer.functions.items() if best is system}
+            answer.diagnostics += self._unstated(answer) if any(point.is_closed for point in curves.points) else ()
         return answer
 
     def _sum(self, event: Event, form_beta: Callable[[LevelResult], float], number: int) -> LifeSum:
@@ -112,10 +117,17 @@ class LifeEstimator(MultilevelEstimator):
 
     def _narrow(self, allocation: Allocation, last_work: float) -> None:
         """The curves come after the whole life. Their samples move its interval, so it has the last word too."""
-        super()._narrow(allocation, last_work)
+        try:
+            super()._narrow(allocation, last_work)
+            self._narrow_curves(allocation)
+        except OutOfCallsError as error:
+            self._interruption = str(error)
+            raise
+
+    def _narrow_curves(self, allocation: Allocation) -> None:
         assert isinstance(self._system, LifeSum)
         within = self._goal.within
-        of_curves = Allocation(Curves(self._system), lambda _: allocation.update())
+        of_curves = Allocation(Curves(self._system, bool(self._goal.within)), lambda _: allocation.update())
         of_curves.update()
         half_width = CURVE_WIDTHS * max(DEFAULT_HALF_WIDTH, within or 0)
         of_curves.spend_until(self._budget.work + _CURVE_ALLOWANCES * self._allowance, half_width)
@@ -138,7 +150,7 @@ class LifeEstimator(MultilevelEstimator):
         reached = f"the interval is ±{half_width:.2g}, and " if np.isfinite(half_width) else ""
         return (
             f"{[*CURVE_TITLES.values()][curve]} at the age {self._ages()[step]:g} is not within "
-            f"±{CURVE_WIDTHS * (self._goal.within or 0):g}: {reached}{self._answer.shortfall}"
+            f"±{CURVE_WIDTHS * (self._goal.within or 0):g}: {reached}{self._answer.shortfall or self._interruption}"
         )
 
     def _unstated(self, answer: Answer) -> Iterator[Diagnostic]:

@@ -68,7 +68,6 @@ class LifePlanes:
     def __init__(self, guide: LifeGuide, space: LifeSpace, offset: float = 0.0) -> None:
         self.guide = guide
         self.space = space
-        self.offset = offset
         transformation = space.levels.limit_states[-1].transformation
         alphas = transformation.contract(transformation.transfer(guide.weights, guide.governing.sites))
         alphas = np.pad(alphas, ((0, 0), (0, space.levels.size - transformation.size)))

@@ -1,8 +1,9 @@
 """The sampler of an event in a service life: lines for each step, and subset simulation for what they leave."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,7 +13,7 @@ from sfer.multilevel.life.lines import LifeLines, LineGeometry
 from sfer.multilevel.life.margins import LifeMargins, LifeSpace
 from sfer.multilevel.life.planes import LifeGuide, LifePlanes
 from sfer.multilevel.life.probability import FirstFailures, LifeProbability
-from sfer.multilevel.life.step_stream import StepSource, StepStream, dealt
+from sfer.multilevel.life.step_stream import MIN_POOL, StepSource, StepStream, dealt
 from sfer.multilevel.life.stretches import Probes, StretchSolver
 from sfer.multilevel.life.unguided import Window, WindowStream, evidence_source, rare_evidence_source, windows
 from sfer.multilevel.samplers.coupled_levels import CoupledLevels
@@ -36,8 +37,8 @@ _FLOOR = 0.15
 """This share of a step's mean term is added to each predicted one. It bounds the weight of a misjudged line."""
 _UNMODELLED_SHARE = 0.01
 """Of a step's pf: the unit of its terms, if the planes do not expect it to fail first."""
-_MAX_OVERSAMPLING = 16
-"""Up to so many lines are laid for each one that is solved."""
+_OVERSAMPLING = (3, 16)
+"""So many lines are laid for each one that is solved: the more, the costlier a solve is."""
 _FURTHER_TRIES = (2, 4, 8)
 """A step that should fail first at times, but has not, gets so many more lines in turn."""
 _SPARING_PROBES = (0.25, 0.2)
@@ -46,13 +47,22 @@ _LAVISH_PROBES = (1.0, 0.1)
 _FULL_PROBE_INTERVALS = 50
 """The second share falls in a life with more intervals than this."""
 _MAX_LAVISH_PROBE_SIZE = 500
+"""A call of a formula is smaller than this."""
 _LIKELY_FAILURE = 0.6
 """From this pf on, survival is sampled too."""
+_NORMALISER_WORK = 6e5
 _NORMALISER_COUNTS = (30, 1000)
+"""Its first block takes about that work, within these counts. On coupled levels it takes half as many."""
+_MAX_SURVIVAL_GROWTH = 10
+"""While few have survived, their first block grows up to so many times."""
 _MIN_EVIDENCE = 10
 """If fewer of the first samples meet the evidence, it is sampled by subset simulation."""
+_USUAL_BETA = 4.0
+"""It stands in for that of a step which has not failed first yet."""
 _MAX_NEED = 30
 """No step gets more than this multiple of the lines that a typical one needs."""
+_EVEN_NEED = 0.5
+"""A fifth of the lines is spread evenly, or a step whose rare large terms have not yet come would get no more."""
 ENOUGH_VAIN_LINES = 100
 """A step in which so many lines have not failed first is given up."""
 
@@ -145,11 +155,11 @@ class LifeSampler(EventSampler):
     def _windows(self, space: LifeSpace) -> list[Array]:
         return [np.arange(space.count)] if self._is_brief else windows(space)
 
-    def _probes(self, rng: np.random.Generator, lines: LifeLines, space: LifeSpace) -> Probes:
+    def probes(self, rng: np.random.Generator, lines: LifeLines, space: LifeSpace) -> Probes:
         share, full_share = self._probe_shares
         return Probes.draw(rng, len(lines), share, full_share * min(_FULL_PROBE_INTERVALS / space.count, 1))
 
-    def _solver(self, geometry: LineGeometry, margins: LifeMargins, is_modelled: Array) -> StretchSolver:
+    def solver(self, geometry: LineGeometry, margins: LifeMargins, is_modelled: Array) -> StretchSolver:
         """A step that the planes do not expect to fail first must be sure of each stretch that it has."""
         is_thorough = ~is_modelled | (self._probe_shares == _LAVISH_PROBES)
         return StretchSolver(geometry, margins, self.effort.root_tolerance, is_thorough)
@@ -159,8 +169,8 @@ class LifeSampler(EventSampler):
         geometry = self._geometry(margins.space)
         counts = dealt(geometry.planes.pfs * margins.space.slot_counts + 1e-300, self.effort.pilot_lines, rng)
         lines = geometry.lay(rng, np.repeat(np.arange(len(counts)), counts))
-        solver = self._solver(geometry, margins, np.ones(len(counts), bool))
-        probes = self._probes(rng, lines, margins.space)
+        solver = self.solver(geometry, margins, np.ones(len(counts), bool))
+        probes = self.probes(rng, lines, margins.space)
         solver.solve(lines, lines.entries, replace(probes, is_probed=np.ones(len(lines), bool)))
         self._offset = solver.search.offset
         if solver.surprises:
@@ -173,7 +183,7 @@ class LifeSampler(EventSampler):
         space = margins[0].space
         geometry = self._geometry(space)
         is_live = space.slot_counts > 0
-        pfs = np.maximum(geometry.planes.pfs, 1e-100)
+        pfs = np.maximum(geometry.planes.pfs, 1e-290)
         failures = FirstFailures(space.step_count, 1, units=pfs)
 
         def predicted(rng: np.random.Generator, steps: Array) -> Array:
@@ -185,45 +195,50 @@ class LifeSampler(EventSampler):
         per_step = np.clip(_FIRST_WORK / geometry.floats / is_live.sum(), *_MODEL_LINES_PER_STEP)
         source = StepSource(predicted, geometry.floats, int(per_step) * is_live, shares)
         failures.model = model = self._step_stream(source, *key, _Draw.MODEL)
-        failures.modelled = model.hits >= _MIN_MODEL_HITS
-        means = np.where(failures.modelled, model.ratios[0], np.maximum(model.ratios[0], _UNMODELLED_SHARE))
+        is_known = model.hits >= _MIN_MODEL_HITS
+        failures.modelled = is_live if self._is_brief else is_known
+        means = np.where(is_known, model.ratios[0], np.maximum(model.ratios[0], _UNMODELLED_SHARE))
         failures.floors = _FLOOR * means
         lines = _SolvedLines(self, geometry, margins, failures)
-
-        def solved(rng: np.random.Generator, steps: Array) -> Array:
-            expected, terms = lines.draw(rng, steps)
-            denominators = np.where(failures.modelled[steps], expected / (pfs * means)[steps], 1 / means[steps])
-            return np.column_stack([denominators, terms[0] / (pfs * means)[steps]])
-
-        counts = self._first_counts(pfs * model.ratios[0], is_live, lines.work)
-        distances = _distances(pfs, means) if margins[0].limit_state.response_model.has_mesh or self._is_brief else None
-        source = StepSource(solved, lines.floats, counts, shares, distances, ~failures.modelled)
+        if self._is_brief:
+            # With one ratio for the whole life, the lines must be dealt as the model expects.
+            scales = np.where(is_live, model.ratios[0] + failures.floors, 1)
+            expected = is_live * pfs * scales
+            counts = dealt(expected, self.effort.base_lines, np.random.default_rng([*self.seed, *key]))
+            distances = np.zeros((len(pfs), len(pfs)))
+            source = StepSource(lines.terms_in(scales), lines.floats, counts, lambda _: expected, distances)
+        else:
+            counts = self._first_counts(pfs * model.ratios[0], is_live, lines.work)
+            source = StepSource(lines.terms_in(means), lines.floats, counts, shares)
+            if margins[0].limit_state.response_model.has_mesh:
+                source = replace(source, distances=_distances(pfs, means), isolated=partial(_isolated, is_known))
         failures.lines = stream = self._step_stream(source, *key, _Draw.LINES)
         for count in () if self._is_brief else _FURTHER_TRIES:
-            if (is_missed := failures.modelled & (stream.hits == 0)).any():
+            if (is_missed := is_known & (stream.hits == 0)).any():
                 stream.add(count * is_missed)
         return failures
 
     def _first_counts(self, expected: Array, is_live: Array, line_work: float) -> Array:
-        """Some lines for every step, and as many again as one step would get for those that matter to the life."""
+        """Some lines for every step, and more for those that matter to the life. The first step borrows none."""
         rng = np.random.default_rng(self.seed)
-        for_life = dealt(is_live * (expected + 1e-3 * expected.mean() + 1e-300), self.effort.base_lines, rng)
-        per_step = np.clip(_FIRST_WORK / line_work / is_live.sum(), *_LINES_PER_STEP)
-        return for_life + (0 if self._is_brief else int(per_step) * is_live)
+        counts = dealt(is_live * (expected + 1e-300), self.effort.base_lines, rng)
+        counts += int(np.clip(_FIRST_WORK / line_work / is_live.sum(), *_LINES_PER_STEP)) * is_live
+        counts[0] = max(counts[0], MIN_POOL)
+        return counts
 
     def _needs(self, stream: StepStream, failures: FirstFailures) -> Array:
-        """Each step's share of the terms: half by its part in the whole life, and half for the sake of its own β."""
+        """Each step's share of the terms: by its part in the whole life, and as much for the sake of its own β."""
         assert self._guide is not None
         firsts = failures.update().firsts[0]
         scatter = stream.scatter()
         for_life = firsts * np.sqrt(scatter) + 1e-300
         betas = -ndtri(np.clip(firsts / (failures.evidence or 1), 1e-300, 0.5))
-        own = scatter / np.where(firsts > 0, np.maximum(betas, 1), 4) ** 2
+        own = scatter / np.where(firsts > 0, np.maximum(betas, 1), _USUAL_BETA) ** 2
         is_wanted = np.where(firsts > 0, betas < self._guide.horizon, stream.counts < ENOUGH_VAIN_LINES)
-        if self._is_brief or not is_wanted.any():
+        if not is_wanted.any():
             return for_life
         own = is_wanted * np.minimum(own, _MAX_NEED * np.median(own[is_wanted])) + 1e-300
-        return for_life / for_life.sum() + own / own.sum()
+        return for_life / for_life.sum() + own / own.sum() + _EVEN_NEED * is_wanted / is_wanted.sum()
 
     def _by_coupled_lines(self, margins: list[LifeMargins], key: Sequence[int]) -> FirstFailures:
         base = self._base
@@ -273,14 +288,16 @@ class LifeSampler(EventSampler):
             split = stream(source, _Draw.SPLITTING) if source else None
         if split and (len(window.levels) > 1 or not 0 < state.scalar_count <= MAX_WIDE_VARIABLES):
             return split
-        wide = stream(window.by_wide_samples(self._wide_count(state)), _Draw.WIDE)
+        # The windows of an external solver share the calls that a single step would get.
+        shares = len(self._windows(window.levels[0].space)) if self._problem.deck.external else 1
+        wide = stream(window.by_wide_samples(self._wide_count(state) // shares), _Draw.WIDE)
         return wide if split is None or shows_more(wide, split) else split
 
     def _normalise(self, failures: FirstFailures, margins: list[LifeMargins], key: Sequence[int]) -> None:
         space = margins[0].space
         planes = self._geometry(space).planes if self._guide else None
-        count = int(np.clip(_FIRST_WORK / 10 / space.levels.call_size, *_NORMALISER_COUNTS))
-        count = max(count // 3, _NORMALISER_COUNTS[0] // 2) if failures.base else count
+        count = int(np.clip(_NORMALISER_WORK / space.levels.call_size, *_NORMALISER_COUNTS))
+        count = count // 2 if failures.base else count
         is_of_survival = failures.base.is_of_survival if failures.base else False
         if (space.conditions or margins[0].limit_state.is_weighted) and not is_of_survival:
             stream = self._stream(evidence_source(margins, planes, count, False), *key, _Draw.NORMALISER)
@@ -291,12 +308,24 @@ class LifeSampler(EventSampler):
         if is_of_survival or (not failures.base and failures.update().pfs[0, failures.whole_life] > _LIKELY_FAILURE):
             failures.normaliser = self._stream(evidence_source(margins, planes, count, True), *key, _Draw.NORMALISER)
             failures.is_of_survival = True
+            survival = failures.normaliser
+            while (
+                survival.means[0] * survival.count < _MIN_EVIDENCE * failures.evidence
+                and survival.count < _MAX_SURVIVAL_GROWTH * count
+            ):
+                survival.extend()
 
 
 def _distances(pfs: Array, first_shares: Array) -> Array:
     """How unlike the steps are: in age, in β, and in the share of their failure that is the first."""
     features = np.array([np.arange(len(pfs)) / len(pfs), ndtri(pfs.clip(0, 0.99)) / 2, np.log(first_shares) / 4])
     return np.abs(features[:, :, None] - features[:, None]).sum(axis=0)
+
+
+def _isolated(is_modelled: Array, stream: StepStream) -> Array:
+    """The steps whose ratios are of another kind: the first, which has no rival, and those that the planes misjudge."""
+    is_refuted = (stream.hits == 0) & (stream.counts > sum(_FURTHER_TRIES))
+    return ~is_modelled | is_refuted | (np.arange(len(is_modelled)) == 0)
 
 
 class _SolvedLines:
@@ -306,13 +335,28 @@ class _SolvedLines:
         self, sampler: LifeSampler, geometry: LineGeometry, margins: list[LifeMargins], base: FirstFailures
     ) -> None:
         self._geometry = geometry
-        self._probes = sampler._probes
+        self._base = base
+        self._probes = sampler.probes
         self._floors = base.units * base.floors
-        self._solvers = [sampler._solver(geometry, level, base.modelled) for level in margins]
+        self._solvers = [sampler.solver(geometry, level, base.modelled) for level in margins]
         solving = _SOLVES_PER_LINE * geometry.space.levels.call_size
-        self._laid = int(np.clip(solving / geometry.floats, 3, _MAX_OVERSAMPLING))
+        self._laid = int(np.clip(solving / geometry.floats, *_OVERSAMPLING))
         self.floats = self._laid * geometry.floats
         self.work = solving + self.floats
+
+    def terms_in(self, scales: Array) -> Callable[[np.random.Generator, Array], Array]:
+        """The terms of one level, in so many of its units: what a ratio of 1 would give, and what was solved."""
+        base = self._base
+
+        def terms(rng: np.random.Generator, steps: Array) -> Array:
+            expected, solved = self.draw(rng, steps)
+            units = base.units[steps]
+            return (
+                np.column_stack([np.where(base.modelled[steps], expected, units), *solved])
+                / (units * scales[steps])[:, None]
+            )
+
+        return terms
 
     def draw(self, rng: np.random.Generator, steps: Array) -> tuple[Array, Array]:
         """The mean prediction of the laid lines with its floor, and the solved terms [levels, steps]."""

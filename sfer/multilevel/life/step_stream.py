@@ -17,7 +17,7 @@ from sfer.reliability.budget import CallBudget
 _ROUGHNESS = 0.5
 """Over the distance 1, a ratio is taken to change by this share of the scatter of single terms."""
 _BANDWIDTHS = (1e-9, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0, 2.0, 4.0, 1e9)
-_MIN_POOL = 12
+MIN_POOL = 12
 """Fewer terms do not show their own scatter."""
 _OWN_POOL = 100
 """A step with so many terms borrows none."""
@@ -32,7 +32,7 @@ class StepSource:
 
     The first column is the denominator of the others. The first block has these `first_counts` [steps], and later ones
     approach the counts that `shares` gives. Steps may borrow terms by their `distances` [steps, steps], unless they
-    are `isolated`.
+    are `isolated` as the stream stands.
     """
 
     draw: Callable[[np.random.Generator, Array], Array]
@@ -40,7 +40,7 @@ class StepSource:
     first_counts: Array
     shares: Callable[["StepStream"], Array]
     distances: Array | None = None
-    isolated: Array | None = None
+    isolated: Callable[["StepStream"], Array] | None = None
 
 
 class StepStream(Stream):
@@ -103,14 +103,14 @@ class StepStream(Stream):
         if source.distances is None:
             return best
         counts = self._informative
-        isolated = np.zeros(len(counts), bool) if source.isolated is None else source.isolated
-        least = np.where(isolated | (counts >= _OWN_POOL), -np.inf, np.inf)
+        isolated = np.zeros(len(counts), bool) if source.isolated is None else source.isolated(self)
+        least = np.where(isolated | ((counts >= _OWN_POOL) & source.distances.any()), -np.inf, np.inf)
         for bandwidth in _BANDWIDTHS:
             kernel = np.maximum(1 - source.distances / bandwidth, 0) * ~isolated
             totals = np.maximum(kernel @ counts, 1e-300)
             variances = np.where(kernel @ counts > 0, kernel**2 @ counts / totals / totals, np.inf)
             errors = variances + self._roughness(kernel * counts / totals[:, None] - np.eye(len(counts)))
-            errors += 1e3 * np.maximum(variances - 1 / _MIN_POOL, 0)
+            errors += 1e3 * np.maximum(variances - 1 / MIN_POOL, 0)
             best[errors < least] = kernel[errors < least]
             least = np.minimum(least, errors)
         return best

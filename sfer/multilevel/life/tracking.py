@@ -35,6 +35,10 @@ _MAX_ITERATIONS = 8
 _CLOSE_ENOUGH = 0.3
 """A plane that is taken so near to its design point has an error in β of about 0.01."""
 _MAX_MOVE = 3.0
+_FULL_STEPS = 3
+"""Later steps are halved, since the iteration may be swinging to and fro."""
+_RETREAT = 0.7
+"""A point at which the model has no value is drawn towards the origin by this factor."""
 _MAX_DIFFERENCED = 12
 """With finite differences by more variables than this, the planes keep the α of their anchors."""
 _MAX_ANCHORS = 6
@@ -173,13 +177,13 @@ class _Tracking:
         planes = self._padded(planes, len(mode.components) + len(self._conditions))
         for iteration in range(_MAX_ITERATIONS):
             if (here := self._linearised(mode, planes, point, step)) is None:
-                point = 0.7 * point
+                point = _RETREAT * point
                 continue
             planes = here
             move = self._design_point(mode, planes, step) - point
             if (distance := np.linalg.norm(move)) < _CLOSE_ENOUGH:
                 break
-            point = point + move * min(1.0 if iteration < 3 else 0.5, _MAX_MOVE / distance)
+            point = point + move * min(1.0 if iteration < _FULL_STEPS else 0.5, _MAX_MOVE / distance)
         return planes
 
     @staticmethod

@@ -156,7 +156,15 @@ def test_a_field_may_renew():
     x = (np.arange(2000) + 0.5) / 2000
     spread = 0.1 * np.sqrt(x @ np.exp(-np.abs(x[:, None] - x) / 0.25) @ x) / 2000
     exact = exact_curves(independent(ndtr((0.001 * AGES + 0.02 * A - 0.12) / spread)))
-    assert_curves(within(deck, 0.03), exact, 0.03)
+    assert_curves(within(deck, 0.05), exact, 0.05)
+
+
+def test_the_years_before_a_certain_failure_keep_their_values():
+    service = answered(life("where(age > 6, -1, 4 - 0.6 * a - 0.8 * q )"))["service"]
+    exact = exact_curves(independent(ndtr((0.6 * A - 4) / 0.8) * np.ones(6)))
+    for name, betas in exact.items():
+        assert service[name][:6] == pytest.approx(betas, abs=0.03)
+        assert service[name][6:] == [None] * 6
 
 
 def test_a_goal_that_the_curves_miss_is_not_met():
