@@ -19,6 +19,7 @@ from sfer.problem.analysis import LevelAnalysis
 from sfer.reliability.method_settings import DEFAULT_COV
 from sfer.reliability.result import Outcome, ReliabilityResult
 
+CONTRADICTED = "verification_contradicts"
 UNVERIFIED = "unverified"
 _WORK = 1e7
 """The calls of a verification times their size, beyond its first block."""
@@ -124,7 +125,7 @@ def verification_warnings(sampled: Outcome, claimed: Outcome, calls: int) -> lis
             f"(β = {sampled.beta:.3f}) against {claimed.pf:.3g} (β = {claimed.beta:.3f}), "
             f"so that result errs on the {'unsafe' if sampled.beta < claimed.beta else 'safe'} side"
         )
-        return [Diagnostic("verification_contradicts", message)]
+        return [Diagnostic(CONTRADICTED, message)]
     if error > _ROUGH_COV * probability > 0:
         message = (
             f"the verification is rough (cov {error / probability:.2f} from {calls} samples); "

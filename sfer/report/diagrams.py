@@ -7,6 +7,7 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.fem.postprocess.member_forces import COLUMNS
+from sfer.fem.postprocess.support_arrays import span_numbers
 from sfer.report.geometry import ReportMesh
 
 TITLES = {
@@ -36,7 +37,8 @@ class Diagrams:
     forces: Array
 
     @classmethod
-    def of(cls, mesh: ReportMesh, key: str) -> "Diagrams":
+    def of(cls, mesh: ReportMesh, key: str, by_spans: bool = False) -> "Diagrams":
+        """The elements of a generated line are no members, so it is taken `by_spans`."""
         table = mesh.data[f"member_forces_{key}"]
         cells = table[:, 0].astype(int)
         start, end = mesh.nodes[mesh.cells["line"][cells].T]
@@ -45,7 +47,8 @@ class Diagrams:
         scaled = np.abs(table[:, 2:]) / [size if name[0] in "MT" else 1 for name in COLUMNS]
         forces = np.where(scaled > _NEGLIGIBLE * scaled.max(), table[:, 2:], 0.0)
         points = np.where(np.abs(points) > _NEGLIGIBLE * size, points, 0.0)
-        return cls(cells, mesh.member_ids[cells], points, mesh.data["member_axes"][cells], forces)
+        members = span_numbers(mesh.nodes[:, 0], mesh.data["held"], mesh.centres[:, 0]) if by_spans else mesh.member_ids
+        return cls(cells, members[cells], points, mesh.data["member_axes"][cells], forces)
 
     def values(self, name: str) -> Array:
         return self.forces[:, COLUMNS.index(name)]
@@ -53,6 +56,12 @@ class Diagrams:
     def directions(self, name: str) -> Array:
         """[sections, 3]: where a positive value is drawn. That of a moment is the side that it stretches."""
         return self.axes[:, 2 if name in ("My", "Vz") else 1] * (-1 if name[0] == "M" else 1)
+
+    def ends(self, member: int) -> tuple[int, int]:
+        """The first and the last section of a member, along its local x axis."""
+        own = np.flatnonzero(self.members == member)
+        along = self.points[own] @ self.axes[own[0], 0]
+        return int(own[along.argmin()]), int(own[along.argmax()])
 
     def ranges(self, name: str) -> Array:
         """[members, 2]: the least and the largest value of each, in the order of their ids."""

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from sfer.expressions.operations import COMPARISONS
+from sfer.expressions.scope import expression_of
 from sfer.report import dimensions
 from sfer.report.dimensions import FORCE, LENGTH, LOADS, MASS, TEMPERATURE, TIME, Dimension
 from sfer.report.units import Units, with_unit
@@ -110,6 +112,8 @@ def place(at: Any, units: Units) -> str:
     """An `at`, or the name of a group."""
     phrases = []
     for key, value in _stated(at if isinstance(at, dict) else {"group": at}).items():
+        if (key, value) == ("group", "all"):
+            continue
         if key not in ("x", "y", "z"):
             phrases.append(f"{key}{'s' * (len(_as_list(value)) > 1)} {listed(_as_list(value))}")
         elif isinstance(value, list):
@@ -283,7 +287,7 @@ def options(model: Entry, units: Units) -> Iterator[tuple[str, str]]:
 
 def state(entry: Entry | None) -> str:
     entry = entry or {}
-    clauses = [f"{path} is set to {format_value(value)}" for path, value in (entry.get("set") or {}).items()]
+    clauses = [f"the value of {path} is {format_value(value)}" for path, value in (entry.get("set") or {}).items()]
     if removed := entry.get("remove"):
         clauses.append(f"the elements of {listed(_as_list(removed))} are removed")
     return _sentence(clauses or ["the model is unchanged"])
@@ -306,6 +310,12 @@ def response(entry: Entry | None, units: Units) -> str:
     if "state" in entry:
         text += f", in the state {entry['state']}"
     return _sentence([text, *_rest(entry, *names, "at", "reduce", "state")])
+
+
+def evidence(entry: Any) -> str:
+    """An entry of `given` is an inequality, or an expression that was positive."""
+    text = format_value(entry)
+    return text if expression_of(text).operator in COMPARISONS else f"{text} > 0"
 
 
 def limit_state(entry: Any, units: Units) -> str:

@@ -11,7 +11,7 @@ from sfer.multilevel.best import BestEstimate
 from sfer.multilevel.estimator import Answer, MultilevelEstimator
 from sfer.multilevel.life.estimator import LifeEstimator, sample_life
 from sfer.multilevel.limitations import EXTERNAL_MESH
-from sfer.multilevel.verification import Verification, verify
+from sfer.multilevel.verification import CONTRADICTED, Verification, verify
 from sfer.probability import normal
 from sfer.problem.analysis import LevelAnalysis
 from sfer.refinement.convergence import ConvergenceStudy
@@ -68,10 +68,17 @@ class Conclusion:
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        diagnostics = [*(self.verification.warnings if self.verification else ())]
+        diagnostics = [*map(self._with_scope, self.verification.warnings if self.verification else ())]
         if self.replaces_method:
             diagnostics.append(Diagnostic("method_failed", f"the deck's method has no result: {self.failure}"))
         return diagnostics + (self.answer.diagnostics if self.answer else [])
+
+    def _with_scope(self, warning: Diagnostic) -> Diagnostic:
+        """An error of the method must not be read as one of the best estimate, beside which its warning stands."""
+        if warning.code != CONTRADICTED or not self.has_interval:
+            return warning
+        scope = "this concerns the method's β, and not the best estimate, which is corrected by sampling"
+        return replace(warning, text=f"{warning.text}; {scope}")
 
     def added_to(self, entries: Summary) -> Summary:
         """The entries of a summary with those of the conclusion."""

@@ -26,6 +26,8 @@ _THINNING = 3
 """A diagram needs only every third of a check's sections, since the peaks between them are added."""
 _MAX_SECTIONS = 20_000
 """Beyond so many sections between the nodes, the elements share them. A picture could not show more."""
+_ROUNDING = 1e-14
+"""As a share of the largest stiffness times the largest displacement: some tens of the machine's precision."""
 
 
 def has_member_forces(drawn: DrawnState) -> bool:
@@ -60,7 +62,21 @@ def member_forces(drawn: DrawnState, cache: EvaluationCache, vehicles: Sequence[
             forces = _forces(drawn, block, cache, rows, along, axles)
         tables.append(np.column_stack([first + rows, along, forces]))
         first += len(block.cells)
-    return np.vstack(tables)
+    table = np.vstack(tables)
+    if not isinstance(drawn.analysis, FrameCollapseAnalysis) and np.abs(table[:, 2:]).max() < _rounding(drawn, cache):
+        table[:, 2:] = 0
+    return table
+
+
+def _rounding(drawn: DrawnState, cache: EvaluationCache) -> float:
+    """The size of the forces that rounding leaves where a structure follows a temperature or a settlement freely."""
+    displacement = np.abs(value_of(cache[drawn.analyses.statics.displacements])).max(initial=0)
+    stiffnesses = [
+        (value_of(block.rigidity(cache, mode)) / value_of(cache[block.frames].length) ** (2 * mode.order - 1)).max()
+        for block in drawn.analyses.dof_map.members
+        for mode in block.stiff_modes
+    ]
+    return _ROUNDING * displacement * max(stiffnesses)
 
 
 def _axles_on(analyses: Analyses, block: MemberBlock, vehicles: Sequence["ParkedVehicle"]) -> Array:

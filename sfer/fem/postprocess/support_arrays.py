@@ -33,6 +33,17 @@ def restraints(structure: Structure) -> Array:
     return np.select(masks, list(Restraint)).astype(np.int8)
 
 
+def span_numbers(nodes: Array, held: Array, centres: Array) -> Array:
+    """For each cell of a line, the number of its span between supports, from 1.
+
+    `nodes` and `centres` are positions along it, and `held` [nodes, dofs] has the `restraints`.
+    """
+    is_held = (held > 0) & (held != Restraint.BED)
+    # A support along the whole line, such as one against sideways motion, makes no spans.
+    supports = np.sort(nodes[(is_held & ~is_held.all(axis=0)).any(axis=1)])
+    return np.unique(np.searchsorted(supports, centres), return_inverse=True)[1] + 1
+
+
 def support_arrays(structure: Structure, means: EvaluationCache) -> dict[str, Array]:
     """Those of `inclined`, `bed`, `equations` and `mass` that the structure has."""
     arrays = {

@@ -43,12 +43,16 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
     inputs = transformation.inputs(gaussians)
     values = {}
     effects = {}
+    two_sided = []
     characteristic = {name: transformation.variables.characteristic_value(name) for name in deck.variables}
     for name, columns in transformation.columns.items():
         weights = np.abs(alphas[columns]) if alphas[columns].any() else None
         values[name] = float(np.average(inputs[name][0], weights=weights))
         effects[name] = float(alphas[columns].sum())
-        if name in deck.fields and abs(effects[name]) > _ONE_SIDED * np.abs(alphas[columns]).sum():
+        is_one_sided = abs(effects[name]) > _ONE_SIDED * np.abs(alphas[columns]).sum()
+        if weights is not None and not is_one_sided and name not in deck.processes:
+            two_sided.append(name)
+        if name in deck.fields and is_one_sided:
             characteristic[name] = _field_characteristic(limit_state, name, weights)
         if name in limit_state.fields or transformation.count(name) > 1:
             input_alphas = np.zeros_like(alphas)
@@ -77,6 +81,7 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
         **({} if design.age is None else {"age": design.age}),
         "value": values,
         "alpha": {name: effect / total + 0.0 for name, effect in effects.items()},
+        **({"two_sided": two_sided} if two_sided else {}),
         "importance": {name: (effect / total) ** 2 for name, effect in effects.items()},
         "characteristic": {name: value for name, value in characteristic.items() if value is not None},
         # An input that pushes towards failure by growing in magnitude is a load, whatever its sign.

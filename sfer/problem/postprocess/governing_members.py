@@ -8,20 +8,24 @@ gets a search of its own.
 import re
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.core.errors import OutOfCallsError
+from sfer.fem.model import FiniteElementModel
+from sfer.fem.postprocess.support_arrays import restraints, span_numbers
 from sfer.probability import normal
 from sfer.probability.systems import Event, components_of
 from sfer.probability.unions import subset_unions
 from sfer.problem.analysis import LevelAnalysis
 from sfer.problem.limit_state import DiscreteLimitState
 from sfer.reliability.form.design_points import DesignPointFinder
-from sfer.reliability.form.diagnosis import LimitPointError
+from sfer.reliability.form.diagnosis import LimitPointError, SearchFailedError
 from sfer.reliability.form.linearised_system import half_spaces
+from sfer.reliability.form.misfit import stretch
 from sfer.reliability.form.sqp import MAX_BETA
 from sfer.reliability.result import ReliabilityResult, TangentPlane
 
@@ -37,7 +41,7 @@ _RAYS = 128
 _ELEMENT = re.compile(r" \(element (\d+) (?:at|before) ")
 
 _Member = tuple[str, int]
-"""A performance function, and the id of a member."""
+"""A performance function, and the id of a member or the number of a generated line's span."""
 
 
 def governing_members(analysis: LevelAnalysis) -> list[dict[str, Any]]:
@@ -80,18 +84,29 @@ def _is_series(event: Event) -> bool:
     return isinstance(event, int) or (event.threshold == 1 and all(map(_is_series, event.parts)))
 
 
+def _members_by_element(model: FiniteElementModel) -> dict[int, int]:
+    """The elements of a generated line are no members, so its spans stand for them."""
+    mesh = model.mesh
+    is_member = model.main.dof_map.is_member
+    members = ids = mesh.cell_ids[is_member]
+    if mesh.grid and len(ids):
+        held = restraints(model.main.structure)[: model.main.dof_map.has_element.size].reshape(len(mesh.nodes), -1)
+        members = span_numbers(mesh.nodes[:, 0], held, np.mean(mesh.bounds, axis=0)[is_member, 0])
+    return dict(zip(ids.tolist(), members.tolist(), strict=True))
+
+
 def _sections_by_member(analysis: LevelAnalysis) -> dict[_Member, list[int]]:
-    """The components of each member. A generated line has no members, and evidence leaves no β to one alone."""
+    """The components of each member. Evidence leaves no β to one alone."""
     limit_state = analysis.limit_state
     model = limit_state.model
-    if not model or model.mesh.grid or limit_state.evidence is not None:
+    if not model or limit_state.evidence is not None:
         return {}
-    ids = set(model.mesh.cell_ids[model.main.dof_map.is_member].tolist())
+    members = _members_by_element(model)
     sections = defaultdict(list)
-    for name, index in limit_state.functions.items() if ids else ():
+    for name, index in limit_state.functions.items() if members else ():
         for component in sorted(components_of(event)) if _is_series(event := limit_state.branches[index]) else ():
-            if (match := _ELEMENT.match(limit_state.names[component], len(name))) and int(match[1]) in ids:
-                sections[name, int(match[1])].append(component)
+            if (match := _ELEMENT.match(limit_state.names[component], len(name))) and int(match[1]) in members:
+                sections[name, members[int(match[1])]].append(component)
     return sections
 
 
@@ -127,9 +142,10 @@ def _weakest_sections(
 
 
 def _searched(finder: DesignPointFinder, component: int, start: Array) -> TangentPlane | None:
-    with suppress(LimitPointError):
+    with suppress(LimitPointError, SearchFailedError):
         if (located := finder.find_unchecked(component, 1.0, start, MAX_BETA, _TOLERANCE)) and located.points:
-            return located.points[0].planes[0]
+            point = located.points[0]
+            return replace(point.planes[0], beta=point.planes[0].beta * stretch(finder.limit_state, point))
     return None
 
 
@@ -139,8 +155,9 @@ def _entry(limit_state: DiscreteLimitState, member: _Member, planes: list[Tangen
     if len(planes) > 1 and pf:
         spaces = half_spaces(limit_state, planes)
         pf = max(pf, float(subset_unions(spaces.normals, spaces.betas, [slice(None)], _RAYS)[0].mean()))
+    is_span = limit_state.model and limit_state.model.mesh.grid
     return {
-        "element": member[1],
+        "span" if is_span else "element": member[1],
         "performance": member[0],
         "beta": normal.reliability_index(pf),
         "pf": pf,

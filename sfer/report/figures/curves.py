@@ -70,9 +70,14 @@ def bars(values: Mapping[str, float], title: str, figure: Any, colours: Any = BL
 def importance(point: Summary, names: Sequence[str], figure: Any) -> None:
     from matplotlib.patches import Patch
 
-    colours = [ORANGE if point["alpha"][name] > 0 else BLUE for name in names]
+    two_sided = point.get("two_sided", ())
+    colours = [GREY if name in two_sided else ORANGE if point["alpha"][name] > 0 else BLUE for name in names]
     bars({name: 100 * point["importance"][name] for name in names}, "importance in percent", figure, colours, "%.1f")
-    kinds = {ORANGE: "larger values bring failure nearer", BLUE: "smaller values bring failure nearer"}
+    kinds = {
+        ORANGE: "larger values bring failure nearer",
+        BLUE: "smaller values bring failure nearer",
+        GREY: "helps and harms",
+    }
     legend(figure, [Patch(color=colour, label=text) for colour, text in kinds.items() if colour in colours])
 
 

@@ -59,7 +59,9 @@ def structure(mesh: ReportMesh, figure: Any) -> None:
     style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.011, "headwidth": 5}
     if len(places):
         thin = style | {"width": 0.007, "color": ORANGE, "rasterized": len(places) > MAX_VECTOR_SHAPES}
-        axes.quiver(*projection(places).T, *projection(line_arrows).T, pivot="tip", zorder=2, **thin)
+        # The head must reach out from under the member, or the load shows no direction.
+        head = {"headwidth": 7, "headlength": 10, "headaxislength": 9}
+        axes.quiver(*projection(places).T, *projection(line_arrows).T, pivot="tip", zorder=2, **thin | head)
         handles += axes.plot([], [], color=ORANGE, label="line load")
     if len(loaded):
         axes.quiver(*projection(loaded).T, *projection(arrows).T, pivot="tip", color=RED, zorder=4, **style)

@@ -29,11 +29,17 @@ def design_values(stored: StoredResult) -> Iterator[ReportBlock]:
     )
     if any("region" in entry or "per" in entry for entry in summary["inputs"].values()):
         yield (
-            "For a field, or a variable with a value for each member, Xd is a mean weighted by sensitivity. A field "
-            "that helps in one place and harms in another has no partial factor."
+            "For a field, or a variable with a value for each member, Xd is a mean weighted by sensitivity. One "
+            "that helps in one place and harms in another has ± before its α. Its Xd is no value to design with, and "
+            "it has no partial factor."
         )
     if stored.block("service"):
         yield "An input that renews has the values and the fractiles of one of its periods, and not of the whole life."
+    if stored.deck.get("observed"):
+        yield (
+            "The design point agrees with the readings, while the means and the fractiles are those before them. So an "
+            "input may bring failure nearer only through what it implies of the others, given what was read."
+        )
     if _has_characteristic_values(stored):
         yield (
             "A partial factor refers to the characteristic value Xk in its row. It is Xd / Xk for a load, which brings "
@@ -66,7 +72,9 @@ def _table(stored: StoredResult, point: Summary) -> ReportTable:
     for name in tables.ranked_inputs(point):
         entry = stored.summary["inputs"].get(name, {})
         numbers = (format_quantity(entry.get("mean")), format_quantity(point["value"][name]))
-        rows.append([name, *numbers, format_number(point["alpha"][name], "+.3f")])
+        alpha = point["alpha"][name]
+        is_two_sided = name in point.get("two_sided", ())
+        rows.append([name, *numbers, f"±{abs(alpha):.3f}" if is_two_sided else format_number(alpha, "+.3f")])
         if _has_characteristic_values(stored):
             rows[-1] += _factor_cells(stored, name, point)
     if _has_characteristic_values(stored):
@@ -90,7 +98,9 @@ def _factor_cells(stored: StoredResult, name: str, point: Summary) -> list[str]:
     alpha = point["alpha"][name]
     if abs(alpha) < _LEAST_ALPHA:
         return [*cells, "–", "plays no part"]
-    if name not in point["partial_factor"]:
+    if name not in point["partial_factor"] or name in point.get("two_sided", ()):
         return [*cells, "–", "helps and harms"]
+    if (point["partial_factor"][name] or 0) < 0:
+        return [*cells, "–", "signs differ"]
     ratio = "Xd / Xk" if alpha * point["value"][name] >= 0 else "Xk / Xd"
     return [*cells, format_number(point["partial_factor"].get(name), ".3f"), ratio]

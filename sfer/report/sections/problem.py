@@ -53,7 +53,7 @@ def structure(stored: StoredResult) -> Iterator[ReportBlock]:
     if external or not model:
         return
     if mesh := stored.mesh:
-        yield Figure(_structure_caption(mesh, units), partial(structure_figures.structure, mesh))
+        yield Figure(_structure_caption(mesh, model, units), partial(structure_figures.structure, mesh))
     facts = [("Mesh", prose.mesh(model["mesh"], units)), *prose.options(model, units)]
     yield Facts([(title, shortened(text, _MAX_TEXT)) for title, text in facts])
     for key, (title, words) in _LISTS.items():
@@ -68,7 +68,7 @@ def structure(stored: StoredResult) -> Iterator[ReportBlock]:
     yield ReportTable(("state", "differs from the model above in that"), states, (0, 1)).truncated(_MAX_ROWS)
 
 
-def _structure_caption(mesh: ReportMesh, units: Units) -> str:
+def _structure_caption(mesh: ReportMesh, model: Summary, units: Units) -> str:
     nodes = np.unique(np.concatenate([cells.ravel() for cells in mesh.cells.values()]))
     caption = f"{len(mesh.centres):,} elements and {len(nodes):,} nodes."
     if state := mesh.text("state"):
@@ -100,12 +100,27 @@ def _structure_caption(mesh: ReportMesh, units: Units) -> str:
             caption += f" Line loads, with any self-weight, reach about {with_unit(largest, units(_LINE_LOAD))}."
         elif "point_loads" not in mesh.data:
             caption += " They are gathered at the nodes."
-        caption += f" The sum of all is {total or 0}."
+        caption += f" The sum of all is {total or 0}{_thickness(model, units)}."
+    if undrawn := _undrawn(model):
+        caption += f" For the {prose.listed(undrawn)}, see the tables below."
     if "vehicle_paths" in mesh.data:
         caption += " Vehicles are not among the forces here, and are drawn with the design point."
     if structure_figures.is_numbered(mesh):
         caption += " Nodes have their ids, and members theirs in brackets."
     return caption
+
+
+def _thickness(model: Summary, units: Units) -> str:
+    """A plane body without a stated thickness is a slice, so its forces are per length."""
+    is_slice = all(part["element"].startswith("plane_") and "thickness" not in part for part in model["parts"])
+    return f", on a thickness of {with_unit('1', units.length)}" * is_slice
+
+
+def _undrawn(model: Summary) -> list[str]:
+    """What the figure leaves out, or shows only in part."""
+    stated = {key for entry in (*model["parts"], *(model.get("loads") or ())) for key, value in entry.items() if value}
+    titles = {"releases": "releases", "moment": "applied moments", "temperature": "temperatures"}
+    return [title for key, title in titles.items() if key in stated]
 
 
 def inputs(stored: StoredResult) -> Iterator[ReportBlock]:

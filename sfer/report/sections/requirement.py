@@ -62,13 +62,13 @@ def basis(stored: StoredResult) -> Iterator[tuple[str, str]]:
             if (component := point.get("component") or name) != name or len(deck["performance"]) > 1 or "age" in point:
                 yield "Most likely in", component + stored.at_age(point.get("age"))
         if life := _life(stored):
-            yield "Period", f"The whole service life of {life}, in steps of {format_value(deck['service']['step'])}."
+            yield "Period", f"The whole service life of {life}, in steps of {_age(stored, deck['service']['step'])}."
         else:
             yield "Period", "That for which the distributions of the loads are stated. The deck has no service life."
     for entry in deck.get("given") or ():
         given = entry if isinstance(entry, dict) else {"g": entry}
         age = "" if given.get("age") is None else f", at the age of {_age(stored, given['age'])}"
-        yield "Observed to hold", format_value(given.get("g", given.get("of"))) + age
+        yield "Observed to hold", prose.evidence(given.get("g", given.get("of"))) + age
     if readings := deck.get("observed"):
         read = prose.listed(dict.fromkeys(format_value(reading["of"]) for reading in readings))
         yield "Readings", shortened(f"Every probability is conditional on the readings of {read}.", 400)

@@ -9,7 +9,7 @@ from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, OutOfTimeError, suggestion
 from sfer.deck import CheckedCase
-from sfer.multilevel.verification import UNVERIFIED
+from sfer.multilevel.verification import CONTRADICTED, UNVERIFIED
 from sfer.probability import normal
 from sfer.results.record import Record
 from sfer.results.store import ResultStore
@@ -21,7 +21,7 @@ from sfer.study.progress import Progress
 from sfer.study.summary import Summary, json_safe
 
 _MIN_VALUES = 5
-_ABOUT_THE_METHOD = ("verification_contradicts", "verification_rough", UNVERIFIED)
+_ABOUT_THE_METHOD = (CONTRADICTED, "verification_rough", UNVERIFIED)
 """The warnings that do not concern a table of best estimates."""
 
 

@@ -139,7 +139,9 @@ def test_the_forces_at_plastic_collapse(divisions, diagrams, page):
         x = case.points[:, 0]
         assert case.values("Mz") == pytest.approx(q * x * (7 - x) / 2 - 80 * (1 - x / 7), abs=1e-2)
         assert case.values("Vy") == pytest.approx(q * (3.5 - x) + 80 / 7, abs=1e-2)
-    assert page(style="markdown").row("largest M")[0] == "80"
+    shown = page(style="markdown")
+    assert shown.row("largest M")[0] == "80"
+    assert "no β of their own in plastic collapse" in shown.text
 
 
 def test_loads_are_drawn_where_they_act(solve, page):
@@ -167,3 +169,70 @@ def test_in_a_service_life_members_have_the_beta_of_one_step(solve, page):
     exact = [(130 - 5 * length**2) / np.hypot(10, length**2) for length in (4, 3.99)]
     assert [member["beta"] for member in summary["members"]] == pytest.approx(exact, abs=3e-3)
     assert "taken at the age of 10 years" in page(style="markdown").text
+
+
+def test_the_spans_of_a_generated_line_are_its_members(solve, page):
+    """A span of 6 with an overhang of 2. The moment is 2 q at the support, and peaks at 32 q / 9."""
+    model = {
+        "mesh": {"line": 8, "divisions": 8},
+        "parts": [{"element": "beam", "E": 2e8, "I": 1e-4}],
+        "supports": [{"at": {"x": x}, "fix": "uy"} for x in (0, 6)],
+        "loads": [{"distributed": {"y": "-q"}}],
+    }
+    variables = {"q": LOAD, "R": {"distribution": "normal", "mean": 60, "std": 10}}
+    deck = {"variables": variables, "model": model, "performance": {"g": {"g": "R - abs(M)", "over": "all"}}}
+    members = solve(deck, "run", "--no-estimate")["members"]
+    exact = [(60 - 10 * arm) / np.hypot(10, 2 * arm) for arm in (32 / 9, 2)]
+    assert [member["span"] for member in members] == [1, 2]
+    assert [member["beta"] for member in members] == pytest.approx(exact, abs=5e-3)
+    shown = page(style="markdown")
+    assert shown.row("2")[3] == "at x = 6"
+    assert shown.row("largest M")[:2] == ["35.56", "2.667"]
+
+
+def test_under_readings_a_member_has_the_beta_that_it_has_alone():
+    deck = cantilevers([4, 3.9], responses={"tip": {"displacement": "uy", "at": {"node": 2}}})
+    deck["observed"] = [{"of": "tip", "value": -0.019, "std": 0.001}]
+    deck["variables"]["modulus"] = {"distribution": "lognormal", "mean": 2e8, "cov": 0.1}
+    deck["model"]["parts"] = [FRAME | {"E": "modulus"}]
+    alone = run(deck | {"performance": {"g": {"g": "R - abs(M)", "over": {"y": 1}}}})["beta"]
+    assert run(deck)["members"][1]["beta"] == pytest.approx(alone, abs=3e-3)
+
+
+def test_the_page_says_which_limit_states_have_no_members(solve, page):
+    deck = cantilevers([4, 3.9])
+    either = {"g": "max(R - 10 - abs(M), 50 - abs(V))", "over": "span"}
+    deck["performance"]["either"] = either
+    solve(deck, "run", "--no-estimate")
+    assert "The table says nothing of either" in page(style="markdown").text
+    solve(deck | {"performance": {"either": either}}, "run", "--no-estimate")
+    assert "No member has a β of its own here" in page(style="markdown").text
+
+
+def test_free_expansion_has_no_diagrams_of_rounding(solve, page):
+    deck = member([4, 1.3], PINNED, [{"temperature": "q"}], "", FRAME | {"expansion": 1.2e-5}, divisions=3)
+    deck |= {"responses": {"u": {"displacement": "ux", "at": {"node": 2}}}, "performance": {"g": "0.0008 - u"}}
+    solve(deck, "run", "--no-estimate")
+    assert "The members carry no forces" in page(style="markdown").text
+
+
+def test_the_page_gives_the_direction_of_a_member(solve, page):
+    deck = member([3, 4], PINNED, [{"distributed": {"y": "-q"}}], "30 - abs(M)", divisions=3)
+    deck["model"]["mesh"]["elements"]["span"] = [[2, 1]]
+    solve(deck, "run", "--no-estimate")
+    text = page(style="markdown").text
+    assert text.index("(3, 4)", text.index("runs from")) < text.index("(0, 0)", text.index("runs from"))
+
+
+def test_a_stiffness_that_helps_and_harms_has_no_sign(solve, page):
+    """The moment at a clamped end grows with the stiffness near it, and falls with that of the span."""
+    deck = member([7, 0], [{"at": {"node": 1}, "fix": "all"}, PINNED[1]], [{"distributed": {"y": "-q"}}], "100 + M")
+    field = {"distribution": "lognormal", "mean": 2e8, "cov": 0.2, "correlation": {"model": "gaussian", "length": 3}}
+    deck["fields"] = {"modulus": field}
+    deck["model"]["parts"] = [FRAME | {"E": "modulus"}]
+    deck["model"]["mesh"]["divisions"] = 6
+    point = solve(deck, "run", "--no-estimate")["performance"]["g"]["design_points"][0]
+    assert point["two_sided"] == ["modulus"]
+    shown = page()
+    assert f"±{abs(point['alpha']['modulus']):.3f}" in shown.text
+    assert "helps and harms" in shown.figure("matter most")

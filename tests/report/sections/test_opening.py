@@ -16,7 +16,7 @@ LINEAR = formula("r - a", 1, parameters={"r": 3})
         (LINEAR, ("--set", "r=1", "--set", "reliability.method=monte_carlo"), 0, ["samples the model itself"]),
         (LINEAR | {"given": ["3.2 - a"]}, (), 0, ["conditional on the evidence", "Observed to hold"]),
         (formula("-1 - a**2", 1), (), 0, ["Failure is certain"]),
-        (formula("3 - a - 0.15 * b**2"), (), 0, ["casts doubt", "errs on the unsafe side"]),
+        (formula("3 - a - 0.15 * b**2"), (), 0, ["casts doubt", "unsafe side; this concerns the method's β"]),
         ("beam_fixed", ("--no-estimate",), 0, ["not estimated"]),
         ("beam_fixed", ("--set", "model.mesh.divisions=2", "--set", "reliability.verify=0"), 0, ["error is large"]),
         ("beam_fixed", ("--max-time", 0), 3, ["this run has no answer"]),

@@ -46,12 +46,26 @@ def test_labels_stay_text(style, solve, page):
         (prose.support, "{spring: {rz: 9}}", "A spring of 9 kN·m/rad at each node against rotation about z."),
         (prose.part, "{element: beam, E: EI, I: 1}", "Beams, which carry bending only; E = EI, I = 1."),
         (prose.place, "{x: [0, 2], group: [a, b]}", "x from 0 to 2 m, groups a and b"),
+        (prose.place, "all", "the whole model"),
         (prose.response, "{reaction: rz, at: {node: 1}}", "The reaction moment about z at node 1."),
         (prose.limit_state, "{g: R - M, over: top}", "Exceeded if R - M ≤ 0 at any section or point of group top."),
     ],
 )
 def test_an_entry_in_words(words, entry, expected):
     assert words(yaml.safe_load(entry), UNITS) == expected
+
+
+def test_names_keep_their_case_and_evidence_is_an_inequality():
+    assert prose.state({"set": {"k": 2}}) == "The value of k is 2."
+    assert prose.evidence("R - 80") == "R - 80 > 0"
+    assert prose.evidence("R >= 80") == "R >= 80"
+    assert prose.evidence("where(a < 1, R, 2) - 1") == "where(a < 1, R, 2) - 1 > 0"
+
+
+def test_values_of_opposite_sign_make_no_partial_factor(solve, page):
+    variable = {"distribution": "normal", "mean": 0, "std": 1, "characteristic": {"value": -1}}
+    solve({"variables": {"a": variable}, "performance": {"g": "3 - a"}}, "run", "--no-estimate")
+    assert "signs differ" in page(style="markdown").text
 
 
 def test_a_system_in_words():
