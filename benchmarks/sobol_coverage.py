@@ -5,7 +5,7 @@ python benchmarks/sobol_coverage.py [SEEDS [PROBLEM ...]]
 
 import sys
 from collections.abc import Callable
-from math import exp, pi, prod, sqrt
+from math import erfc, exp, pi, prod, sqrt
 
 import numpy as np
 
@@ -76,6 +76,24 @@ def jump() -> Problem:
     return _deck(dict.fromkeys("ab", NORMAL), "where(a > 1.6448536269514722, 2, 1) * exp(0.2 * b)"), exact
 
 
+def peak() -> Problem:
+    """A jump of 10 in a band of probability 0.002, in the body of b, where no probe of a tail finds it."""
+    own = 100 * 0.002 * 0.998
+    variables = {"a": NORMAL, "b": {"distribution": "uniform", "lower": 0, "upper": 1}}
+    exact = {"a": (1 / (1 + own),) * 2, "b": (own / (1 + own),) * 2}
+    return _deck(variables, "a + where(abs(b - 0.4) < 0.001, 10, 0)"), exact
+
+
+def coincidence() -> Problem:
+    """A jump of 10 where two inputs both exceed two standard deviations, which has the probability 0.0005."""
+    tail = erfc(sqrt(2)) / 2
+    both = 100 * tail**2 * (1 - tail**2)
+    own = 100 * tail**3 * (1 - tail)
+    pair = own / (1 + both), (both - own) / (1 + both)
+    exact = {"a": (1 / (1 + both),) * 2, "b": pair, "c": pair}
+    return _deck(dict.fromkeys("abc", NORMAL), "a + where(min(b, c) > 2, 10, 0)"), exact
+
+
 def bar() -> Problem:
     """A bar of 40 elements with a lognormal modulus field, whose flexibility is a sum of lognormal values."""
     field = {"distribution": "lognormal", "mean": 1, "cov": 0.4, "discretisation": {"method": "full"}}
@@ -95,7 +113,18 @@ def bar() -> Problem:
     return deck, _of_product({"P": 0.04, "E": np.mean(1.16 ** np.exp(-abs(x - x[:, None]) / 0.2)) - 1})
 
 
-PROBLEMS: list[Callable[[], Problem]] = [ishigami, kinks, deflection, skewed, thirty, maximum, jump, bar]
+PROBLEMS: list[Callable[[], Problem]] = [
+    ishigami,
+    kinks,
+    deflection,
+    skewed,
+    thirty,
+    maximum,
+    jump,
+    peak,
+    coincidence,
+    bar,
+]
 
 
 def measure(problem: Problem, seeds: int) -> str:

@@ -36,10 +36,14 @@ def choose(given: Path | None, *kinds: Sequence[str]) -> Path:
 
 
 def sweep_files() -> list[Path]:
-    """The results files here, if they are all points of one sweep. Its fragility curve stands for them."""
+    """The results files here, if they are all points of one sweep. Its fragility curve stands for them.
+
+    The points that the curve has added are named after it.
+    """
     paths = [path for path in Path().glob("[!.]*") if path.suffix in RESULT_SUFFIXES]
     curves = {fragility_path(path.with_stem(Path(path.stem).stem)) for path in paths}.intersection(paths)
-    paths = [path for path in paths if path not in curves]
+    of_curves = {fragility_path(path.with_stem(Path(path.stem).stem)).stem for path in paths}
+    paths = [path for path in paths if Path(path.stem).stem not in of_curves and path not in curves]
     numbered = all(Path(path.stem).suffix[1:].isdecimal() for path in paths)
     return list(curves or paths) if numbered and len({Path(path.stem).stem for path in paths}) == 1 else []
 

@@ -21,7 +21,9 @@ def _hazard_option(metavar: str, text: str) -> Any:
 def sweep(
     common: TableOptions,
     deck: DeckArgument = None,
-    vary: Annotated[list[str] | None, typer.Option(metavar="PATH=VALUES", help="A list, or lo:hi:n.")] = None,
+    vary: Annotated[
+        list[str] | None, typer.Option("--vary", "--over", metavar="PATH=VALUES", help="A list, or lo:hi:n.")
+    ] = None,
     table: Annotated[Path | None, typer.Option(help="A file with a point a row, under their paths.")] = None,
     index: Annotated[int | None, typer.Option(help="Run this point alone, counting from 0.")] = None,
     fragility: Annotated[
@@ -35,12 +37,11 @@ def sweep(
     has_curve = fragility or hazard is not None
     if has_curve and index is not None:
         raise InputError("a fragility curve needs all points; run them with --index alone, and then leave that out")
-    summaries = []
     with open_session(deck, common) as session:
         from sfer.report.writers.text import render_sweep
         from sfer.results.diagnostics import stored_diagnostics
         from sfer.study.assessment import LIKELY_FAILURE
-        from sfer.study.fragility.request import FragilityRequest
+        from sfer.study.fragility.request import FragilityRequest, added_points
         from sfer.study.fragility.study import store_curve
         from sfer.study.parametric.sweep import leftover_paths, point_path, run_sweep
         from sfer.study.parametric.sweep_points import read_points, replaces, sweep_points
@@ -66,8 +67,8 @@ def sweep(
         # The first job of an array clears up, unless -o hides what the files of the others are called.
         clears_up = index is None or (index == 0 and common.output is None)
         leftovers = leftover_paths(session.results, len(points)) if clears_up else []
-        for summary in run_sweep(case, chosen, len(points), leftovers, session.options, session.progress):
-            summaries.append(summary)
+
+        def show(summary: dict[str, Any]) -> dict[str, Any]:
             for entry in stored_diagnostics(summary):
                 is_expected = has_curve and entry.code == LIKELY_FAILURE
                 if entry.severity == "warning" and entry.text not in session.progress.warned and not is_expected:
@@ -75,8 +76,13 @@ def sweep(
             print_message(f"point {summary['index']}: {_outcome(summary)}")
             if common.as_json:
                 print_json(summary)
+            return summary
+
+        summaries = list(map(show, run_sweep(case, chosen, len(points), leftovers, session.options, session.progress)))
         if has_curve:
-            record = store_curve(case, summaries, hazard_table, session.results, session.options.engine.is_late)
+            added = added_points(case, summaries, hazard_table, session.results, session.options, session.progress)
+            every = [*summaries, *map(show, added)]
+            record = store_curve(case, every, hazard_table, session.results, session.options.engine.is_late)
             print_message(f"wrote {record.summary['results']}")
     code = _exit_code(summaries)
     if has_curve:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sfer.report.blocks import Facts, ReportBlock, ReportTable
 from sfer.report.studies import fragility, sobol
+from sfer.report.units import Units
 from sfer.report.wording import NOT_CONVERGED, OUT_OF_DATE, Summary, is_converged, is_current
 
 
@@ -15,19 +16,20 @@ class Study:
 
     key: str
     title: str
-    lines: Callable[[Summary], Iterable[tuple[str, str]]]
-    table: Callable[[Summary], ReportTable]
+    lines: Callable[[Summary, Units], Iterable[tuple[str, str]]]
+    table: Callable[[Summary, Units], ReportTable]
     rows: Callable[[Summary], Iterable[dict[str, Any]]]
-    headlines: Callable[[Summary], Iterable[ReportBlock]]
-    sections: Callable[[Summary], Mapping[str, Iterable[ReportBlock]]]
+    headlines: Callable[[Summary, Units], Iterable[ReportBlock]]
+    sections: Callable[[Summary, Units], Mapping[str, Iterable[ReportBlock]]]
 
     def printed_blocks(self, summary: Summary) -> list[str | ReportTable | Facts]:
+        units = Units({})
         lines = [] if is_current(summary) else [(OUT_OF_DATE, "run the command again; the warnings say why")]
         if not is_converged(summary):
             lines.append((NOT_CONVERGED, f"{summary['cause']}. Any number here is only what was reached"))
-        lines += [*self.lines(summary), *(("Note", note) for note in summary["notes"])]
+        lines += [*self.lines(summary, units), *(("Note", note) for note in summary["notes"])]
         lines += [("Warning", warning) for warning in summary["warnings"]]
-        return [summary["case"], self.table(summary), Facts(lines)]
+        return [summary["case"], self.table(summary, units), Facts(lines)]
 
 
 STUDIES = [

@@ -7,10 +7,13 @@ from typing import Any
 
 from sfer.report.blocks import Figure, Headline, Headlines, ReportBlock, ReportTable
 from sfer.report.figures.canvas import BLUE, INK, ORANGE, label, legend
+from sfer.report.units import Units, with_unit
 from sfer.report.wording import Summary, format_number, is_converged
 
 _KINDS = {"first": "first-order", "total": "total"}
 _MAX_BARS = 25
+_RULE_OF_THREE = 3
+"""An event that is expected so many times in the samples is met with a probability of 95%."""
 _MEANING = (
     "An input's first-order index is the share of the variance that would go, on average, if its value were known. "
     "Its total index is the share that would stay if all other inputs were known, and so includes its interactions. "
@@ -30,19 +33,23 @@ def _cell(indices: Summary, kind: str, name: str) -> str:
     return f"{indices[kind][name]:.{decimals}f} ({lower:.{decimals}f} to {upper:.{decimals}f})"
 
 
-def table(summary: Summary) -> ReportTable:
+def table(summary: Summary, _: Units) -> ReportTable:
     indices = summary["sobol"]
     cells = [(name, *(_cell(indices, kind, name) for kind in _KINDS)) for name in _ranked(indices)]
     suffix = "index" if is_converged(summary) else "reached, not an answer"
     return ReportTable(("input", *(f"{title} {suffix}" for title in _KINDS.values())), cells)
 
 
-def lines(summary: Summary) -> Iterator[tuple[str, str]]:
+def lines(summary: Summary, units: Units) -> Iterator[tuple[str, str]]:
     indices = summary["sobol"]
     name = indices["response"]
     if is_converged(summary):
         yield "Result", f"the Sobol indices of {name}, with 95% intervals within ±{indices['within']:g}"
-        yield "Response", f"mean {format_number(indices['mean'], '.4g')}, std {format_number(indices['std'], '.3g')}"
+        mean = with_unit(format_number(indices["mean"], ".4g"), units.of(name))
+        std = with_unit(format_number(indices["std"], ".3g"), units.of(name))
+        yield "Response", f"mean {mean}, std {std}"
+        rarest = float(f"{indices['samples'] / _RULE_OF_THREE:.1g}")
+        yield "Rare events", f"the intervals may leave out a jump or a peak that is rarer than 1 in {rarest:,.0f}"
     parts = [f"{summary['elements']} elements"] if summary["elements"] else []
     parts += [f"a time step of {summary['time_step']:.4g}"] if "time_step" in summary else []
     parts += [
@@ -63,19 +70,19 @@ def rows(summary: Summary) -> Iterator[dict[str, Any]]:
             yield {"response": indices["response"], "input": name} | {key + suffix: indices[key][name] for key in keys}
 
 
-def headlines(summary: Summary) -> Iterator[ReportBlock]:
+def headlines(summary: Summary, _: Units) -> Iterator[ReportBlock]:
     indices = summary["sobol"]
     name = _ranked(indices)[0]
     meaning = f"Its total index in the variance of {indices['response']} is {_cell(indices, 'total', name)}."
     yield Headlines([Headline("The input with the largest share", name, meaning)])
 
 
-def sections(summary: Summary) -> dict[str, list[ReportBlock]]:
+def sections(summary: Summary, units: Units) -> dict[str, list[ReportBlock]]:
     indices = summary["sobol"]
     if not indices["total"]:
         return {}
     caption = f"The shares of the variance of {indices['response']}, with their 95% intervals."
-    return {"The indices": [_MEANING, Figure(caption, partial(_bars, indices)), table(summary)]}
+    return {"The indices": [_MEANING, Figure(caption, partial(_bars, indices)), table(summary, units)]}
 
 
 def _bars(indices: Summary, figure: Any) -> None:

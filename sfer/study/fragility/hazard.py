@@ -10,7 +10,8 @@ from sfer.core.arrays import Array
 from sfer.core.errors import InputError, normalise_name
 from sfer.parsing.tables import Table
 
-Kind = Literal["rate", "probability", "return_period"]
+Kind = Literal["rate", "probability", "return_period", "exceedance"]
+"""The last is annual, and may be a rate or a probability. The two differ only where they are large."""
 
 _KINDS: dict[Kind, re.Pattern[str]] = {
     "probability": re.compile(r"\bprob|\bchance|\b(aep|ape|apoe|poe|pe)\b"),
@@ -18,6 +19,8 @@ _KINDS: dict[Kind, re.Pattern[str]] = {
     "rate": re.compile(r"\brates?\b|\bfreq|\blambda|λ|\b(maf|mafe|afe|afoe)\b"),
 }
 _YEARS = r"(?:years?|yrs?|y|a|annum)\b"
+_IN_YEARS = re.compile(rf"\W*(?:(?:t|period|interval)\W+(?:in )?{_YEARS}|years|yrs)\W*")
+_EXCEEDANCE = re.compile(r"\bexceed|\bhazard|\bevents\b|^[ph]\b")
 _SPAN = re.compile(rf"(?<![\w.,^+])(\d+) ?{_YEARS}")
 _PER_YEAR = re.compile(rf"\bannual\w*|\byearly|\b(aep|ape|apoe)\b|(\bper|(\b1 ?)?/) ?{_YEARS}|\b{_YEARS} ?\^? ?[ −]1\b")
 _PERCENT = re.compile(r"%|\bper ?cent\w*")
@@ -26,6 +29,7 @@ _OTHER_SCALE = re.compile(
     r"|\b(sec|hour|day|daily|week|month|decade|centur|hundred|thousand|mill|life)"
 )
 """What is left in a title that would change the meaning of its numbers."""
+_INTENSITY_TITLES = ("intensity", "intensity measure", "im", "iml")
 _MEANINGS = "'annual rate', 'annual probability', 'probability in 50 years' or 'return period'"
 
 
@@ -41,6 +45,8 @@ class Measure:
     def text(self) -> str:
         if self.kind == "return_period":
             return "return period in years"
+        if self.kind == "exceedance":
+            return "exceedance rate or probability in one year"
         span = "one year" if self.years == 1 else f"{self.years} years"
         return f"exceedance {self.kind} in {span}" + (", in percent" if self.scale != 1 else "")
 
@@ -50,7 +56,7 @@ class Measure:
         with np.errstate(divide="ignore", over="ignore"):
             if self.kind == "return_period":
                 return 1 / values
-            return (values if self.kind == "rate" else -np.log1p(-values)) / self.years
+            return (-np.log1p(-values) if self.kind == "probability" else values) / self.years
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,7 @@ class HazardCurve:
     @property
     def other_rates(self) -> Array:
         """A return period is 1/rate in earthquake engineering, and 1/probability for wind, snow and floods."""
-        is_either = self.measure.kind == "return_period" and self.rates.max() < 1
+        is_either = self.measure.kind in ("return_period", "exceedance") and self.rates.max() < 1
         return -np.log1p(-self.rates) if is_either else self.rates
 
 
@@ -74,7 +80,12 @@ def _words(title: str) -> str:
 
 
 def _kinds_in(title: str) -> list[Kind]:
-    return [kind for kind, pattern in _KINDS.items() if pattern.search(_words(title))]
+    words = _words(title)
+    if kinds := [kind for kind, pattern in _KINDS.items() if pattern.search(words)]:
+        return kinds
+    if _IN_YEARS.fullmatch(words):
+        return ["return_period"]
+    return ["exceedance"] if _EXCEEDANCE.search(words) and _PER_YEAR.search(words) else []
 
 
 def measure_of(title: str) -> Measure | None:
@@ -91,6 +102,8 @@ def measure_of(title: str) -> Measure | None:
         return None
     if kind == "return_period":
         return None if percent or spans else Measure(kind)
+    if kind == "exceedance" and percent:
+        kind = "probability"
     return Measure(kind, max(spans, default=1), 0.01 if percent else 1.0) if spans or kind == "rate" else None
 
 
@@ -105,6 +118,7 @@ def _columns(table: Table, path: str, given: str | None) -> tuple[int, int]:
     name = normalise_name(path.rpartition(".")[2])
     bare = [normalise_name(re.sub(r"[(\[].*", "", title)) for title in table.header]
     named = [index for index, title in enumerate(bare) if title == name]
+    named = named or [index for index, title in enumerate(bare) if title in _INTENSITY_TITLES]
     others = [index for index in range(len(bare)) if index not in named]
     hazards = [index for index in others if _kinds_in(table.header[index])] or (others if named else [])
     intensities = named or [index for index in others if index not in hazards]

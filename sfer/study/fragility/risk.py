@@ -18,6 +18,8 @@ _REACH = 12.0
 """How far the integral goes beyond all points, in the logarithm of the intensity."""
 _STEPS = 400
 """Between any two neighbouring points of either curve, which leaves the trapezoidal rule an error below 1e-4 in β."""
+_MAX_EXTENSION = 1.5
+"""A point beyond the sweep lies at most this factor further, since the model may not hold far from it."""
 ENDS = ("below_sweep", "above_sweep", "below_hazard", "above_hazard")
 
 
@@ -27,7 +29,8 @@ class AnnualRisk:
 
     `rate` is that of failures, from the hazard table's least intensity on.
     `assumed` is the share of pf that rests on the lines beyond the points. `contributions` has the intensities below
-    which 5%, 50% and 95% of pf arise. `pf_of_fit` is what the lognormal would give.
+    which 5%, 50% and 95% of pf arise. `pf_of_fit` is what the lognormal would give. `next_intensities` has, for each
+    error that the sweep causes, the intensity of a point that would lower it.
     """
 
     pf: float
@@ -38,6 +41,7 @@ class AnnualRisk:
     assumed: float
     contributions: Array
     pf_of_fit: float
+    next_intensities: dict[str, float]
 
     @property
     def beta(self) -> float:
@@ -60,6 +64,17 @@ def _parts(fragility: Array, exceedance: Array) -> Array:
     """Of pf: from below the grid, from each of its steps, and from above it."""
     means = np.concatenate([fragility[:1], (fragility[1:] + fragility[:-1]) / 2, fragility[-1:]])
     return means * -np.diff(np.concatenate([[1], exceedance, [0]]))
+
+
+def _next_intensities(swept: Array, grid: Array, doubts: Array) -> dict[str, float]:
+    """`doubts` are the differences in pf between two interpolations, in each step of the grid."""
+    roughest = int(np.histogram(grid[:-1], swept, weights=doubts)[0].argmax())
+    steps = np.diff(swept).clip(max=np.log(_MAX_EXTENSION))
+    return {
+        "below_sweep": float(np.exp(swept[0] - steps[0])),
+        "above_sweep": float(np.exp(swept[-1] + steps[-1])),
+        "between_points": float(np.exp(swept[roughest : roughest + 2].mean())),
+    }
 
 
 def annual_risk(curve: ComputedCurve, hazard: HazardCurve, fit: LognormalFit) -> AnnualRisk:
@@ -104,9 +119,8 @@ def annual_risk(curve: ComputedCurve, hazard: HazardCurve, fit: LognormalFit) ->
     beta = _beta(pf)
     sources = ("points", *ENDS)
     budget = {end: max(abs(_beta(extreme(side, (end,))) - beta) for side in (False, True)) for end in sources}
-    budget["between_points"] = max(
-        abs(_beta(pf_of(fragility(scheme=scheme), central_rates)) - beta) for scheme in (None, CubicSpline)
-    )
+    others = [_parts(fragility(scheme=scheme), -np.expm1(-central_rates)) for scheme in (None, CubicSpline)]
+    budget["between_points"] = max(abs(_beta(other.sum()) - beta) for other in others)
     budget["between_rows"] = sum(
         abs(_beta(pf_of(central, other)) - beta) for other in (rates(scheme=None), rates(hazard.other_rates))
     )
@@ -121,4 +135,5 @@ def annual_risk(curve: ComputedCurve, hazard: HazardCurve, fit: LognormalFit) ->
         1 - extreme(False, ENDS) / max(pf, 1e-300),
         np.exp(np.interp([0.05, 0.5, 0.95], shares, grid)),
         pf_of(ndtr(fit.probits(grid)), central_rates),
+        _next_intensities(swept, grid, np.abs(others - parts).max(axis=0)[1:-1]),
     )

@@ -31,6 +31,8 @@ _NOTABLE_BETA = 0.02
 """An error of the annual β that changes pf by about 7%."""
 _MAX_ASSUMED = 0.25
 """With a larger share of pf from beyond the points, the estimate is a guess."""
+_LEAST_GAIN = 0.1
+"""No point is added for an error below this share of the half-width, or of the errors that the hazard table causes."""
 _ADVICE = {
     "points": "give a smaller --within",
     "between_points": "add intensities between {low:.3g} and {high:.3g} to the sweep",
@@ -77,6 +79,11 @@ def store_curve(
     with FileStore(target) as store:
         store.put(record)
     return record
+
+
+def next_intensity(case: CheckedCase, summaries: Sequence[Summary], hazard: Hazard | None) -> float | None:
+    """That of one more point, if the annual β is not yet `within` and the points are to blame."""
+    return _Study(case, summaries, hazard).next_intensity()
 
 
 def _common_inputs(summaries: Sequence[Summary]) -> Summary:
@@ -146,6 +153,16 @@ class _Study:
             return f"the annual β is not within ±{self.within:g}; {self._advice(worst)}"
         return None
 
+    def next_intensity(self) -> float | None:
+        if not (self.within and (risk := self._risk) and self.cause()):
+            return None
+        source = max(risk.next_intensities, key=risk.budget.__getitem__)
+        of_hazard = risk.budget["below_hazard"] + risk.budget["above_hazard"] + risk.budget["between_rows"]
+        if risk.budget[source] < _LEAST_GAIN * max(self.within, of_hazard):
+            return None
+        value = float(f"{risk.next_intensities[source]:.4g}")
+        return None if value in self._points else value
+
     def _with_ends(self, key: str, values: Sequence[float] | np.ndarray | None) -> Summary:
         value, *ends = (None,) * 3 if values is None else values
         lower, upper = ends if self._has_interval else (None, None)
@@ -202,6 +219,9 @@ class _Study:
 
     def diagnostics(self) -> Iterator[Diagnostic]:
         yield from self._of_points()
+        if added := [f"{value:g}" for value, summary in self._points.items() if summary.get("is_added")]:
+            text = f"{self._path} = {', '.join(added)} joined the sweep, to narrow the interval of the annual β"
+            yield Diagnostic("points_added", text, "note")
         if self._has_target:
             text = "reliability.target judges each point, given its intensity, and not the curve or the annual β"
             yield Diagnostic("ineffective_input", text)

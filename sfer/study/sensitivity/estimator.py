@@ -31,6 +31,8 @@ _MAX_FAR_SHARE = 0.03
 _PLAIN_SHARE = 0.8
 """Pick-and-freeze samples are taken once the other errors leave a fifth of the half-width for theirs."""
 _MAX_HILL_SAMPLES = 1 << 18
+_UNSEEN_EVENTS = 4
+"""Samples in which an event is expected so many times all miss it with a probability of 2%."""
 
 
 class UndefinedResponseError(Exception):
@@ -57,6 +59,8 @@ class Indices:
     variance: float
     variance_error: float
     """Relative, as a half-width."""
+    samples: int
+    """The plain ones behind these indices. An event that none of them has met is not in the intervals."""
 
     @property
     def error(self) -> Array:
@@ -88,7 +92,7 @@ class _Stage:
         alone = involves & (involves.sum(axis=1, keepdims=True) == 1)
         self._selections = np.stack([alone, involves]).astype(float)
         self._residuals: dict[int, Array] = {}
-        self._residual_sums = np.zeros((2, REPLICATES))
+        self._residual_sums = np.zeros((3, REPLICATES))
         self._product_sums = np.zeros((REPLICATES, len(surrogate.terms)))
         self._picked_sums = np.zeros((REPLICATES, 2, count))
 
@@ -112,7 +116,7 @@ class _Stage:
             if self.samples < _MAX_HILL_SAMPLES:
                 self.values.append(values)
             self._residuals[span.start] = residuals
-            self._residual_sums += residuals.sum(axis=(0, 2)), (residuals**2).sum(axis=(0, 2))
+            self._residual_sums += [(residuals**power).sum(axis=(0, 2)) for power in (1, 2, 4)]
             self._product_sums += np.einsum("drp,drpt->rt", residuals, parts)
             self.length = span.stop
 
@@ -130,9 +134,19 @@ class _Stage:
                     self._picked_sums[:, 1, factor] += (changes**2).sum(axis=1) / 2
                     self.picked[factor] = span.stop
 
+    def _missed_by_picks(self) -> Array:
+        """For each factor, the variance of the residual that its pick-and-freeze samples may all have missed.
+
+        A rare event shows in the many plain samples before it shows in the few picked ones, whose scatter hides it.
+        """
+        _, squares, fourth_powers = self._residual_sums.sum(axis=1)
+        of_one_event = fourth_powers / max(squares, np.finfo(float).tiny)
+        missed = _UNSEEN_EVENTS * of_one_event / (REPLICATES * np.maximum(self.picked, 1))
+        return missed.clip(max=squares / self.samples) * (self.picked > 0)
+
     def indices(self, unseen_variance: float) -> Indices:
         """The intervals follow from the replicates by the delta method. The `unseen_variance` widens them."""
-        means, squares = self._residual_sums / (2 * self.length)
+        means, squares, _ = self._residual_sums / (2 * self.length)
         residual = squares - means.mean() * (2 * means - means.mean())
         by_term = self.surrogate.coefficients**2 + self._product_sums / self.length
         variances = by_term.sum(axis=1) + residual
@@ -148,6 +162,7 @@ class _Stage:
             return ratio, _half_width(partial - ratio * variances[:, None, None]) / variance + unseen + _ROUNDING
 
         value, error = share(plain + picked)
+        error = error + self._missed_by_picks() / variance
         bound, bound_error = share(plain + whole)
         is_sampled = (self.picked > 0) | (len(self.picked) == 1)
         upper = np.where(is_sampled, value + error, np.maximum(bound + bound_error, value + error))
@@ -161,6 +176,7 @@ class _Stage:
             self.surrogate.mean + means.mean(),
             variance,
             float(_half_width(variances) / variance) + unseen,
+            self.samples,
         )
 
 
@@ -177,8 +193,11 @@ class SobolEstimator:
         self._features: list[Array] = []
         self._values: list[Array] = []
 
-    def run(self, within: float, report: Callable[[Indices], None] = lambda _: None) -> None:
-        """Sample until no end of an interval is further than `within` from its index."""
+    def run(self, within: float, wants_more: Callable[[int], bool], report: Callable[[Indices], None]) -> None:
+        """Sample until no end of an interval is further than `within` from its index.
+
+        Samples that all fit the surrogate say nothing of a rare event, so they are doubled while it `wants_more`.
+        """
         stage = self._first_stage()
         self.probes = probes = tails.TailProbes(self._response, self._coordinates, stage.surrogate)
         while True:
@@ -189,7 +208,10 @@ class SobolEstimator:
             is_wide = indices.error > within
             is_settled = indices.variance_error <= _MAX_VARIANCE_ERROR
             if is_settled and not is_wide.any():
-                return
+                if not wants_more(stage.samples):
+                    return
+                stage.extend(2 * stage.length)
+                continue
             is_ready = is_settled & (indices.plain_error.max(axis=0) <= _PLAIN_SHARE * within)
             can_pick = is_wide & (stage.picked < stage.length)
             can_refit = self._training + stage.samples <= _MAX_TRAINING and not stage.picked.any()

@@ -39,6 +39,9 @@ _LEAST_WITHIN = 1e-6
 """The rounding of a solver shows in narrower intervals."""
 MAX_CALLS = 5_000_000
 """Where the deck has no `max_calls`. A run that needs more is unlikely ever to end."""
+_LEAST_SAMPLES = 2048
+_LEAST_FORMULA_SAMPLES = 1 << 16
+"""At the default half-width. The first meet an event of probability 0.002, and the second cost less than a second."""
 _MAX_FACTORS = 500
 """The surrogate is fitted to a few thousand samples, which are too few for more."""
 _GRADIENTS = 16
@@ -118,6 +121,7 @@ class _Analysis:
         self._state = response.limit_state
         self._name = response.name
         self._within = within
+        self._max_calls = self._state.problem.deck.reliability.max_calls or MAX_CALLS
         self._progress = progress
         self._indices: Indices | None = None
         self._nearest_gap = np.inf
@@ -133,15 +137,14 @@ class _Analysis:
     def run(self) -> str | None:
         """Return the cause if there is no answer."""
         name = self._name
-        max_calls = self._state.problem.deck.reliability.max_calls
         try:
-            with self._state.budget.limited_to(max_calls or MAX_CALLS):
+            with self._state.budget.limited_to(self._max_calls):
                 self._estimate()
         except OutOfTimeError as error:
             return str(error)
         except OutOfCallsError:
             return (
-                f"the indices are not within ±{self._within:g} in {max_calls or MAX_CALLS} model calls; "
+                f"the indices are not within ±{self._within:g} in {self._max_calls} model calls; "
                 "raise reliability.max_calls, or give a wider --within"
             )
         except ConstantResponseError as error:
@@ -172,8 +175,16 @@ class _Analysis:
             points = np.random.default_rng(seed).standard_normal((_GRADIENTS, state.size))
             gradients, self._sensitivities = self._response.gradients(points)
         estimator = SobolEstimator(self._response, coordinates_of(state.transformation, self.used, gradients), seed)
-        estimator.run(self._within, self._note)
+        estimator.run(self._within, self._wants_more, self._note)
         self._nearest_gap = estimator.probes.nearest_gap if estimator.probes else np.inf
+
+    @property
+    def _least_samples(self) -> float:
+        is_formula = self._state.model is None and not self._state.response_model.uses_finite_differences
+        return (_LEAST_FORMULA_SAMPLES if is_formula else _LEAST_SAMPLES) * min(DEFAULT_WITHIN / self._within, 1)
+
+    def _wants_more(self, samples: int) -> bool:
+        return samples < self._least_samples and self._state.budget.calls + samples <= self._max_calls
 
     def _note(self, indices: Indices) -> None:
         self._indices = indices
@@ -188,6 +199,7 @@ class _Analysis:
             "within": self._within,
             "mean": indices and indices.mean,
             "std": indices and np.sqrt(indices.variance),
+            "samples": indices and indices.samples,
         }
         labels = [factor.label for factor in self.used]
         zeros = {factor.label: 0.0 for factor in self.factors}
@@ -218,6 +230,9 @@ class _Analysis:
             yield Diagnostic("undefined_in_the_tail", text)
         if not self._indices:
             return
+        if (samples := self._indices.samples) < self._least_samples and not self._wants_more(samples):
+            text = f"reliability.max_calls allows only {samples} samples, which may all have missed a rare event"
+            yield Diagnostic("few_samples", text)
         shares = self._hidden_variance()
         advice = "give it more terms or divisions, or the method 'full'"
         for field_name, field in self._state.fields.items():

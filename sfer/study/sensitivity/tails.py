@@ -14,7 +14,8 @@ _STEP = 0.5
 _DISTANCES = np.arange(2.25, 5, _STEP)
 """In standard deviations: from where the first samples thin out, to about as far as a design point lies."""
 FAR = 4.0
-_MAX_AXES = 3
+_MAX_AXES = 40
+"""An input that acts only in its tail has no weight in the surrogate, so all axes are probed, up to so many."""
 _SAMPLES_BEYOND = 4
 """A tail counts as seen out to where so many samples are expected beyond it."""
 _MIN_HILL_SAMPLES = 4096
@@ -25,7 +26,7 @@ _MAX_SINGLE_SHARE = 0.25
 
 
 class TailProbes:
-    """The response far out along a surrogate's steepest direction, and along the features with the largest slopes.
+    """The response far out along a surrogate's steepest direction, and along its features, the weightiest first.
 
     `nearest_gap` is the least distance at which it has no value.
     """

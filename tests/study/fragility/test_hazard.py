@@ -32,6 +32,10 @@ def read(text, **options):
         ("50-year exceedance probability %", 100 * IN_50_YEARS),
         ("Return period (years)", 1 / RATES),
         ("T_R [a]", 1 / RATES),
+        ("T (years)", 1 / RATES),
+        ("annual_exceedance", RATES),
+        ("Exceedances per year", RATES),
+        ("annual exceedance (%)", 100 * (1 - np.exp(-RATES))),
     ],
 )
 def test_every_form_gives_the_same_curve(title, values, step):
@@ -46,6 +50,7 @@ def test_every_form_gives_the_same_curve(title, values, step):
     [
         *("probability", "poe", "annual non-exceedance probability", "rate per day", "return period (months)"),
         *("rate x 1e-4", "annual probability in 50 years", "log rate", "return period (ka)", "T", "PoE in 2.5 years"),
+        *("exceedance", "annual non-exceedance", "exceedance in 50 years", "annual loss", "T (s)"),
     ],
 )
 def test_a_doubtful_title_is_refused_unless_it_is_explained(title):
@@ -70,6 +75,12 @@ def test_a_doubtful_title_is_refused_unless_it_is_explained(title):
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_an_annual_exceedance_may_be_a_probability():
+    curve = read("id,intensity,annual_exceedance\n1,0.1,0.5\n2,0.2,0.1\n")
+    assert curve.intensities == pytest.approx([0.1, 0.2])
+    assert curve.other_rates == pytest.approx(-np.log([0.5, 0.9]))
 
 
 def test_columns_by_position_and_rows_without_information():

@@ -107,8 +107,25 @@ def test_intensities_that_are_not_covered(folder, intensities, table, advice, is
 
 def test_within_is_of_the_annual_beta(folder):
     write_hazard()
-    cause = curve_of(intensities=[0.3, 0.8, 2.5], hazard="h.csv", within=0.02).summary["cause"]
-    assert cause == "the annual β is not within ±0.02; extend the sweep below pga = 0.3"
+    results = curve_of(intensities=[0.5, 0.7, 0.9], hazard="h.csv", within=0.01)
+    annual = results.fragility["annual"]
+    assert annual["lower"] <= exact_beta(CAPACITY) <= annual["upper"] <= annual["lower"] + 0.02
+    assert "points_added" in codes(results)
+    write_hazard(high=1)
+    cause = curve_of(hazard="h.csv", within=0.01).summary["cause"]
+    assert cause == "the annual β is not within ±0.01; extend the hazard table above 1"
+
+
+def test_added_points_and_units_in_the_report(folder, sfer):
+    Path("case.yaml").write_text(json.dumps(DECK | {"units": {"of": {"pga": "g"}}}))
+    write_hazard()
+    Path("h.csv").write_text(Path("h.csv").read_text().replace("pga", "PGA (m/s²)"), encoding="utf-8")
+    sfer("sweep", "--over", "pga=0.3,0.8,2.5", "--hazard", "h.csv", "--within", "0.02")
+    assert Path("case-fragility.3.h5").exists()
+    sfer("report", "-o", "page.md")
+    page = Path("page.md").read_text(encoding="utf-8")
+    assert "pga = 0.8 g" in page
+    assert "another unit than pga, which is in g" in page
 
 
 def test_a_curve_that_falls_is_none():

@@ -44,10 +44,36 @@ def assert_holds(indices, exact):
 )
 def test_indices_that_are_known(problem, calls):
     deck, exact = BENCHMARK[problem]()
-    results = found(deck)
+    results = found(deck | {"reliability": {"max_calls": calls}})
     assert_holds(results.sobol, exact)
-    assert results.summary["model_calls"] < calls
+    assert codes(results).keys() == (set() if problem == "bar" else {"few_samples"})
+
+
+@pytest.mark.parametrize("problem", ["peak", "coincidence"])
+def test_a_rare_event_that_the_first_samples_miss(problem):
+    deck, exact = BENCHMARK[problem]()
+    results = found(deck, within=0.02)
+    assert_holds(results.sobol, exact)
     assert not results.warnings
+
+
+def test_an_input_that_acts_only_in_its_tail_is_probed():
+    deck = formula("a + b + c + d + where(e > 3.7, 100, 0)", variables=dict.fromkeys("abcde", NORMAL))
+    assert "not within" in found(deck | {"reliability": {"max_calls": 1000}}).summary["cause"]
+
+
+def test_the_collapse_load_of_a_block():
+    model = {
+        "mesh": {"rectangle": [1, 2], "divisions": [1, 2]},
+        "parts": [{"element": "plane_strain", "material": {"model": "mohr_coulomb", "cohesion": "c", "friction": 0}}],
+        "supports": [{"at": {"y": 0}, "fix": ["uy"]}, {"at": {"x": 0}, "fix": ["ux"]}],
+        "loads": [{"pressure": "p", "at": {"y": 2}}],
+    }
+    covs = {"c": 0.25, "p": 0.15}
+    variables = {name: {"distribution": "lognormal", "mean": 1, "cov": cov} for name, cov in covs.items()}
+    deck = {"variables": variables, "model": model, "responses": {"f": {"collapse": "loads"}}}
+    indices = found(deck | {"performance": {"g": "f - 1"}}, within=0.1).sobol
+    assert_holds(indices, BENCHMARK["_of_product"]({name: cov**2 for name, cov in covs.items()}))
 
 
 def test_an_interaction_that_no_polynomial_follows():
