@@ -40,6 +40,10 @@ class TooLargeError(InputError):
     """The job does not fit in memory."""
 
 
+class ImpossibleReadingsError(InputError):
+    """The model cannot produce the readings. With other values of its parameters it may."""
+
+
 class ModelError(Exception):
     """The structure cannot be solved."""
 

@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from sfer.core.arrays import Array, row_slices
-from sfer.core.errors import InputError
 from sfer.core.status import RunOutcome
 from sfer.deck.dependence import ancestors
 from sfer.expressions.scope import AGE
@@ -19,6 +18,7 @@ from sfer.probability.systems import Event, Gate, components_of
 from sfer.problem.level import Level
 from sfer.problem.memory_check import check_memory
 from sfer.problem.models.response_model import PointEvaluation, ResponseModel
+from sfer.problem.observed.conditioning import refuse_bounded_readings
 from sfer.problem.observed.posterior import Posterior
 from sfer.problem.observed.residuals import Residuals
 from sfer.problem.problem import Problem
@@ -101,14 +101,8 @@ class DiscreteLimitState:
 
     def _condition(self) -> None:
         components = self.response_model.components
-        for index, reading in enumerate(components.readings):
-            if self.model and not components.select([reading]).names.isdisjoint(self.model.limit_probes):
-                raise InputError(
-                    "a limit analysis gives only bounds on collapse, and no value to compare a reading with; "
-                    "state under 'given' that the factor was above or below 1",
-                    "observed",
-                    index,
-                )
+        if self.model:
+            refuse_bounded_readings(self.model.limit_probes, components)
         if (
             not self.problem.conditioning.has_survey
             and self.model

@@ -47,10 +47,17 @@ def lines(summary: Summary) -> Iterator[tuple[str, str]]:
     count = len(observed["readings"])
     text = f"every probability is conditional on {count} reading{'s' if count > 1 else ''}"
     if summary["beta_prior"] is not None:
-        without = "without them or the evidence" if "p_given" in summary else f"without {'them' if count > 1 else 'it'}"
+        without = (
+            "without them or the evidence" if observed["has_given"] else f"without {'them' if count > 1 else 'it'}"
+        )
         text += f"; {without} β = {format_number(summary['beta_prior'])} by {summary['method']}"
     yield "Readings", text
     if observed["p_value"] is not None:
         yield "Predictive check", f"the model predicts a poorer fit with a probability of {observed['p_value']:.2g}"
+    caveats = []
     if observed["method"] == "projection" and not observed["samples"]:
-        yield "Posterior", "its means and standard deviations are those of the linearised readings"
+        caveats.append("are those of the linearised readings")
+    if observed["has_given"]:
+        caveats.append("leave out the evidence under given, although every probability includes it")
+    if caveats:
+        yield "Posterior", f"its means and standard deviations {', and '.join(caveats)}"

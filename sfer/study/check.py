@@ -1,5 +1,6 @@
 """`sfer check`: build the model and solve it at the means, without a reliability analysis."""
 
+from sfer.core.diagnostics import Diagnostic
 from sfer.deck import CheckedCase
 from sfer.execution.engine import Engine
 from sfer.problem.postprocess.diagnostics import input_diagnostics, speed_notes, unresolved_discontinuities
@@ -12,19 +13,26 @@ from sfer.study.limit_states import coarse_limit_state, first_limit_state
 from sfer.study.observations import survey_diagnostics
 from sfer.study.summary import Summary, heading, json_safe, sizes
 
+_UNTESTED_READINGS = Diagnostic(
+    "readings_not_yet_checked",
+    "the run will test whether the solver can produce the readings, since that takes some tens of calls",
+    "note",
+)
+
 
 def check_case(case: CheckedCase) -> Summary:
     deck = case.deck
     with case.locating_faults():
-        limit_state = first_limit_state(case, Engine())
+        limit_state = first_limit_state(case, Engine(), is_for_check=True)
         refuse_unsuitable(limit_state, deck.reliability)
-        coarse_limit_state(case, Engine())
+        coarse_limit_state(case, Engine(), is_for_check=True)
         nominal_solution = solve_nominal(limit_state)
         diagnostics = [
             *case.diagnostics,
             *input_diagnostics(limit_state),
             *nominal_solution.diagnostics,
             *survey_diagnostics(limit_state),
+            *([_UNTESTED_READINGS] if deck.observed and deck.external else []),
             *unresolved_discontinuities(limit_state),
             *speed_notes(limit_state),
         ]

@@ -79,6 +79,7 @@ def describe_updating(case: CheckedCase, analysis: LevelAnalysis, options: RunOp
             "readings": readings,
             "variables": variables,
             "fields": {name: _pair(update, columns[name]) for name in limit_state.fields},
+            "has_given": bool(case.deck.observations),
             "p_value": survey.check and survey.check.p_value,
             "method": "projection" if posterior.projects else "acceptance",
             "samples": round(update.effective_count) if update else 0,

@@ -183,3 +183,82 @@ def test_a_reading_in_a_life_needs_its_age_and_no_renewing_input():
     assert "give its 'age'" in refusal(corroding({"of": "rate * age", "value": 1, "std": 1}))
     assert "depends on load" in refusal(corroding({"of": "load", "value": 1, "std": 1, "age": 2}))
     assert run(corroding({"of": "rate", "value": 0.2, "std": 0.1}))["status"] == "converged"
+
+
+def test_the_tail_next_to_where_a_reading_has_no_value_is_kept():
+    """The linearised reading sends the lowest 0.1% of the posterior below 0."""
+    root = np.linspace(0, 2, 4001)
+    a = 2 * (root**2 - 1)
+    weights = root * np.exp(-(a**2 + ((root - 0.8) / 0.15) ** 2) / 2)
+    beta = -ndtri(np.average(ndtr(-25 * (a + 1.8)), weights=weights))
+    deck = read([("sqrt(1 + a / 2)", 0.8, 0.15)], "25 * (a + 1.8)")
+    summary = run(deck, "reliability={method: monte_carlo, samples: 1000000, target_cov: 0.1}")
+    assert summary["observed"]["method"] == "projection"
+    assert summary["pf"] == pytest.approx(ndtr(-beta), 3 * summary["pf_cov"])
+
+
+def test_a_second_mode_along_one_of_many_variables_is_found():
+    deck = read([("a + 3 * exp(-4 * (b - 2.5) ** 2)", 2.5, 0.1)], "5 - b")
+    deck["variables"] |= {f"z{index}": UNIT for index in range(10)}
+    deck["performance"]["g"] += "".join(f" + 0.1 * z{index}" for index in range(10))
+    assert "more than one mode" in run(deck)["cause"]
+
+
+def test_an_input_that_the_readings_do_not_touch_keeps_its_prior():
+    variables = answered(read(CURVED, "7 - 2 * a"))["observed"]["variables"]
+    assert variables["c"]["posterior"] == pytest.approx({"mean": 0, "std": 1}, abs=1e-9)
+    # At the mode the reading has no slope by a, and yet it narrows it.
+    variables = answered(read(BENT, "5.5 - 2 * a"))["observed"]["variables"]
+    assert variables["a"]["posterior"]["std"] == pytest.approx(by_quadrature(BENT, "5")[2], abs=0.02)
+
+
+def test_a_design_point_has_the_beta_of_its_function():
+    summary = run(read(BENT, "5.5 - 2 * a"))
+    assert summary["performance"]["g"]["design_points"][0]["beta"] == pytest.approx(summary["beta"])
+
+
+def test_each_member_has_the_beta_that_it_would_have_alone():
+    count = 40
+    deck = {
+        "variables": {"a": UNIT, "b": UNIT, "c": UNIT},
+        "model": {
+            "mesh": {
+                "nodes": {node: [node, 0] for node in range(1, count + 2)},
+                "elements": {f"m{node}": [[node, node + 1]] for node in range(1, count + 1)},
+            },
+            "parts": [{"element": "frame", "E": 1, "A": 1, "I": 1}],
+            "supports": [{"at": {"node": count + 1}, "fix": "all"}],
+            "loads": [{"force": {"y": "5 + 2 * a + c"}, "at": {"node": 1}}],
+        },
+        "observed": entries(BENT),
+        "performance": {"g": {"g": "420 - M", "over": "all"}},
+    }
+    last = answered(deck)["members"][-1]
+    assert last["element"] < count - 3
+    assert last["beta"] == pytest.approx(run(deck, f"performance.g.over=m{last['element']}")["beta"], abs=0.01)
+
+
+@pytest.mark.parametrize("updating", ["auto", "acceptance"])
+def test_the_text_says_what_leaves_out_the_evidence(sfer, updating):
+    settings = {"method": "monte_carlo", "updating": updating}
+    Path("case.yaml").write_text(json.dumps(read([("a + b", 1, 1)], "1 - a", given=["a < 1"], reliability=settings)))
+    text = " ".join(sfer("run", "case.yaml", "--no-estimate").output.split())
+    assert "without them or the evidence" in text
+    assert "leave out the evidence under given" in text
+
+
+def test_a_check_calls_an_external_solver_once(sfer):
+    Path("counted.py").write_text(
+        "def solve(a, b):\n    with open('calls', 'a') as log:\n        log.write('.')\n    return {'gauge': a + b}\n"
+    )
+    deck = read([("gauge", 1, 0.3)], "4 - a", model={"external": {"python": "counted:solve"}})
+    Path("case.yaml").write_text(json.dumps(deck))
+    assert "the run will test" in sfer("check", "case.yaml").output
+    assert Path("calls").read_text() == "."
+
+
+def test_a_sweep_goes_on_after_a_point_whose_reading_is_impossible(sfer):
+    Path("case.yaml").write_text(json.dumps(read([("a", "y", 1)], "4 - a", parameters={"y": 0})))
+    result = sfer("sweep", "case.yaml", "--vary", "y=30,1", "--no-estimate", code=3)
+    assert "practically impossible" in result.output
+    assert read_record(Path("case.1.h5")).summary["beta"] == pytest.approx(3.5 / np.sqrt(1.5))

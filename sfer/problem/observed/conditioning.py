@@ -1,9 +1,11 @@
 """Conditions the limit states of one problem on its readings."""
 
+from collections.abc import Collection
 from math import inf
 
-from sfer.core.errors import Faults, OutOfCallsError
+from sfer.core.errors import Faults, InputError, OutOfCallsError
 from sfer.deck import Deck
+from sfer.problem.components import Components
 from sfer.problem.observed.mode_search import Mode
 from sfer.problem.observed.posterior import Posterior
 from sfer.problem.observed.residuals import Residuals
@@ -28,6 +30,10 @@ class Conditioning:
     @property
     def has_survey(self) -> bool:
         return self._survey is not None
+
+    def forgo_survey(self) -> None:
+        """For a problem that is only built, and whose model must not be called."""
+        self._survey = Survey()
 
     def posterior(self, residuals: Residuals, has_whole_fields: bool) -> Posterior:
         mode = None
@@ -72,3 +78,14 @@ class Conditioning:
                 for index, reading in enumerate(readings):
                     if reading.age is None and changes[index]:
                         faults.add("depends on when it was read; give its 'age', or 0 for the start", "observed", index)
+
+
+def refuse_bounded_readings(limit_probes: Collection[str], components: Components) -> None:
+    for index, reading in enumerate(components.readings):
+        if not components.select([reading]).names.isdisjoint(limit_probes):
+            raise InputError(
+                "a limit analysis gives only bounds on collapse, and no value to compare a reading with; "
+                "state under 'given' that the factor was above or below 1",
+                "observed",
+                index,
+            )

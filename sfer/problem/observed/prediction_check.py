@@ -12,7 +12,7 @@ from scipy.special import chdtrc, ndtr
 
 from sfer.core.arrays import Array
 from sfer.core.diagnostics import Diagnostic
-from sfer.core.errors import InputError
+from sfer.core.errors import ImpossibleReadingsError
 from sfer.problem.observed.mode_search import Mode
 
 _SURPRISING = 0.005
@@ -53,7 +53,7 @@ class PredictionCheck:
         """Warn of readings that are unlikely, and refuse those that are practically impossible."""
         if finding := self._finding(_IMPOSSIBLE):
             text, key = finding
-            raise InputError(f"{text}, which is practically impossible; {_ADVICE}", "observed", *key)
+            raise ImpossibleReadingsError(f"{text}, which is practically impossible; {_ADVICE}", "observed", *key)
         if finding := self._finding(_SURPRISING):
             return [Diagnostic("surprising_readings", f"{finding[0]}. β relies on them as they stand; {_ADVICE}")]
         return []

@@ -36,6 +36,8 @@ _SETBACKS = 3
 _MIN_SHARE = 1e-3
 """A step is halved down to this share of it."""
 _MIN_LOG_WEIGHT = -12.0
+_RETREATS = (0.3, 0.5, 1.0)
+"""A start at which the readings have no value goes back by these shares of its way to the mode, one after another."""
 
 
 class Projected(NamedTuple):
@@ -154,11 +156,24 @@ class Projection:
             jacobians[:, :, column] = self._imbalances(unit, slopes, np.zeros(1))
         return np.where(np.isfinite(jacobians), jacobians, np.eye(rank))
 
+    def _starts(self, points: Array) -> tuple[Array, Array]:
+        """The first shifts, and the residuals there.
+
+        The linearised readings may overshoot to where the model has no value, as beyond 0 under a square root, although
+        the solution lies short of that. To drop such points would cut off the posterior's tail.
+        """
+        shifts = self.linear_shifts(points)
+        residuals = self.residuals.sample(points + shifts @ self.directions)
+        for share in _RETREATS:
+            if len(rows := np.flatnonzero(np.isnan(residuals).any(axis=1))):
+                shifts[rows] += share * ((self.mode.at.point - points[rows]) @ self._duals.T - shifts[rows])
+                residuals[rows] = self.residuals.sample(points[rows] + shifts[rows] @ self.directions)
+        return shifts, residuals
+
     def _project(self, points: Array, tolerance: float) -> Projected:
         """Broyden's method on all points at once. A step that does not lower the imbalance is halved."""
         errors = points[:, self.residuals.error_columns]
-        shifts = self.linear_shifts(points)
-        residuals = self.residuals.sample(points + shifts @ self.directions)
+        shifts, residuals = self._starts(points)
         is_defined = np.isfinite(residuals.sum(axis=1))
         imbalances = self._imbalances(shifts, residuals, errors)
         inverses = np.tile(np.eye(len(self.gains)), (len(points), 1, 1))

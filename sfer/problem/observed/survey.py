@@ -21,6 +21,13 @@ _FAR_REACH = 5.0
 _DIRECTIONS = 6
 _COSTLY_DIRECTIONS = 1
 """So many random directions are tried both ways, on a small model and on a large one."""
+_BENT_AXES = 6
+_COSTLY_BENT_AXES = 2
+"""So many searches start where one variable alone bends the readings most."""
+_MAX_AXES = 100
+"""So many variables are tried for that, in two calls each."""
+_MIN_BEND = 0.5
+"""The remainder over the linear change. A reading that turns half way has 1."""
 _MAX_CHEAP_SIZE = 3e5
 """Of a call times the readings. Up to this, the few hundred gradients of all searches take about a second."""
 _FEW_VARIABLES = 8
@@ -93,7 +100,7 @@ def _remainders(residuals: Residuals, mode: Mode) -> Array:
 
 
 def _modes(residuals: Residuals) -> list[Mode]:
-    """Search from the origin, from beyond it as seen from that mode, and from random points."""
+    """Search from the origin, from beyond it as seen from that mode, from random points, and along single axes."""
     modes: list[Mode] = []
 
     def search(start: Array) -> None:
@@ -108,7 +115,28 @@ def _modes(residuals: Residuals) -> list[Mode]:
             search(-reach * direction)
     for direction in () if modes and _is_costly(residuals) and modes[0].gram.any() else _directions(residuals):
         search(_REACH * direction)
+    for start in _bent_starts(residuals, modes[0]) if modes and not residuals.is_rough else ():
+        search(start)
     return modes
+
+
+def _bent_starts(residuals: Residuals, mode: Mode) -> Array:
+    """The mode with one variable far up or down, where the readings then change quite unlike their linearisation.
+
+    Among many variables, no random direction goes far enough along any one of them to pass the turn of `abs(e)`.
+    """
+    at = mode.at
+    axes = np.repeat(np.arange(min(residuals.transformation.scalar_count, _MAX_AXES)), 2)
+    if not len(axes):
+        return np.zeros((0, len(at.point)))
+    steps = np.resize([_REACH, -_REACH], len(axes)) - at.point[axes]
+    points = np.tile(at.point, (len(axes), 1))
+    points[np.arange(len(axes)), axes] += steps
+    linear = steps[:, None] * at.gradients[:, axes].T
+    remainders = np.linalg.norm(residuals.sample(points) - at.values - linear, axis=1)
+    bends = np.nan_to_num(remainders / (1 + np.linalg.norm(linear, axis=1)))
+    rows = np.argsort(-bends)[: _COSTLY_BENT_AXES if _is_costly(residuals) else _BENT_AXES]
+    return points[rows[bends[rows] > _MIN_BEND]]
 
 
 def _is_costly(residuals: Residuals) -> bool:

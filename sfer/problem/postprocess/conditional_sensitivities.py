@@ -9,11 +9,20 @@ from collections.abc import Callable
 import numpy as np
 
 from sfer.core.arrays import Array
+from sfer.problem.limit_state import DiscreteLimitState
 from sfer.problem.postprocess.parameter_sensitivities import ParameterSensitivities
 from sfer.reliability.result import DesignPoint
 
 _MIN_BETA = 1e-4
 """Nearer to 0, the difference of the two changes is lost in their errors."""
+
+
+def signed_root(limit_state: DiscreteLimitState, design: DesignPoint) -> float:
+    """A design point's β. Without readings, or with linear ones, it is the point's distance."""
+    if not (limit_state.posterior and limit_state.is_weighted):
+        return design.beta
+    excess = limit_state.posterior.projection.excess_misfit(limit_state.in_prior(design.point[None])[0])
+    return float(np.copysign(np.sqrt(max(design.beta**2 + excess, 0)), design.beta))
 
 
 def conditional_derivatives(
@@ -25,8 +34,7 @@ def conditional_derivatives(
     projection = limit_state.posterior.projection
     transformation = limit_state.transformation
     projected = limit_state.in_prior(design.point[None])[0]
-    excess = projection.excess_misfit(projected)
-    root = np.copysign(np.sqrt(max(design.beta**2 + excess, 0)), design.beta)
+    root = signed_root(limit_state, design)
     ends = []
     for point, row in (
         (projected, weights + projection.weights_of_shift(design.point, projected)),

@@ -8,7 +8,7 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.probability import normal
 from sfer.problem.limit_state import DiscreteLimitState
-from sfer.problem.postprocess.conditional_sensitivities import conditional_derivatives
+from sfer.problem.postprocess.conditional_sensitivities import conditional_derivatives, signed_root
 from sfer.problem.postprocess.parameter_sensitivities import MOMENTS, ParameterSensitivities
 from sfer.reliability.limit_state import norm
 from sfer.reliability.result import DesignPoint, FailureMode, TangentPlane
@@ -77,7 +77,7 @@ def describe_design_point(sensitivities: ParameterSensitivities, design: DesignP
 
     return {
         "component": component_name(limit_state, design.planes),
-        "beta": design.beta,
+        "beta": signed_root(limit_state, design),
         **({} if design.age is None else {"age": design.age}),
         "value": values,
         "alpha": {name: effect / total + 0.0 for name, effect in effects.items()},

@@ -18,6 +18,8 @@ _NODES = 24
 """Of the Gauss-Hermite rule."""
 _MAX_SPLITTING_BLOCKS = 200
 _CHEAPER = 10
+_NO_CHANGE = 1e-4
+"""Of a prediction, in standard deviations of a reading's error."""
 
 
 class Moments(NamedTuple):
@@ -59,15 +61,35 @@ def projected_update(limit_state: DiscreteLimitState, rng: np.random.Generator, 
         return _controls(posterior, points, at_origin + points @ at.gradients.T)
 
     sums = [_Sums(centre) for centre in (before.mean, before.mean, after.mean, after.mean)]
+    is_read = np.abs(at.gradients).sum(axis=0) > 0
+    is_untouched = np.ones(len(before.mean), bool)
     for points in _blocks(limit_state, rng, count):
         residuals = posterior.residuals.sample(points)
         is_defined = np.isfinite(residuals.sum(axis=1))
-        sums[0].add(_quantities(posterior, points, residuals), is_defined)
+        quantities = _quantities(posterior, points, residuals)
+        if is_untouched.any():
+            is_untouched &= _untouched(posterior, points, quantities, is_read)
+        sums[0].add(quantities, is_defined)
         sums[1].add(linear(points), np.ones(len(points)))
         projected = projection.project(points)
         sums[2].add(_quantities(posterior, projected.solved, projected.residuals), posterior.weights_of(projected))
         sums[3].add(linear(projection.linearly(points)), np.ones(len(points)))
-    return Update(_corrected(before, *sums[:2]), _corrected(after, *sums[2:]), sums[2].effective_count)
+    before = _corrected(before, *sums[:2])
+    after = Moments(*np.where(is_untouched, before, _corrected(after, *sums[2:])))
+    return Update(before, after, sums[2].effective_count)
+
+
+def _untouched(posterior: Posterior, points: Array, quantities: Array, is_read: Array) -> Array:
+    """Which quantities share no coordinate with the readings. The noise of the weights would pass for an update.
+
+    `is_read` marks the coordinates in which the readings have a slope at the mode. They may depend on others too.
+    """
+    count = posterior.residuals.count
+    without_read = _quantities(posterior, points * ~is_read, np.full((len(points), count), np.nan))
+    if (is_same := (without_read == quantities).all(axis=0)).any():
+        predictions = _predictions(posterior, posterior.residuals.sample(points * is_read))
+        is_same &= np.allclose(predictions, quantities[:, -count:], 0, _NO_CHANGE * posterior.residuals.errors.min())
+    return is_same
 
 
 def accepted_update(limit_state: DiscreteLimitState, rng: np.random.Generator, count: int) -> Update:

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from pathlib import Path
 
 import sfer
-from sfer.core.errors import InputError, ModelError, OutOfTimeError
+from sfer.core.errors import ImpossibleReadingsError, InputError, ModelError, OutOfTimeError
 from sfer.deck import CheckedCase
 from sfer.deck.document import Document
 from sfer.deck.loading import validate
@@ -135,13 +135,13 @@ def _supersede(task: _SweepTask) -> None:
 
 
 def _analyse(task: _SweepTask, progress: Progress | None = None) -> tuple[Summary, WarmStarts]:
-    """Run one point. If its model fails it is reported with `model_failed`, and the other points still run."""
+    """Run one point. If its model fails, or cannot produce the readings, that is reported and the others still run."""
     progress = progress or Progress()
     try:
         task.options.engine.check_time()
         with FileStore(task.path, task.options.fresh, progress.log) as store:
             record = _stored_answer(task, store) or _run(task, store, progress)
-    except (ModelError, OutOfTimeError) as error:
+    except (ModelError, ImpossibleReadingsError, OutOfTimeError) as error:
         return _unanswered(task, error).summary, {}
     return record.summary | {"results": str(task.display_path)}, record.steps[-1].warm_starts
 
