@@ -26,6 +26,7 @@ from sfer.cli.reporting import report
 from sfer.cli.sensitivity import sensitivity
 from sfer.cli.session import open_session
 from sfer.cli.sweep import sweep
+from sfer.cli.terminal import progress_display
 from sfer.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -86,8 +87,9 @@ def check(deck: DeckArgument = None, overrides: SetOption = None, as_json: JsonF
     from sfer.report.writers.text import render_check
     from sfer.study.check import check_case
 
-    case, _ = files.open_case(files.choose(deck, files.DECK_SUFFIXES), overrides or ())
-    summary = check_case(case)
+    with progress_display("checking the deck"):
+        case, _ = files.open_case(files.choose(deck, files.DECK_SUFFIXES), overrides or ())
+        summary = check_case(case)
     for warning in summary["warnings"]:
         print_message(f"warning: {warning}")
     if as_json:
@@ -131,7 +133,8 @@ def import_job(
         raise InputError("the name of a deck ends in .yaml or .yml", place=str(target))
     if target.exists() and not force:
         raise InputError("exists already; choose another name with -o, or replace it with --force", place=str(target))
-    translation = translate(job, target, solver, ignore or ())
+    with progress_display("translating the job"):
+        translation = translate(job, target, solver, ignore or ())
     files.write_new(target, translation.text, overwrite=force)
     for line in translation.messages:
         print_message(line)

@@ -8,6 +8,7 @@ import typer
 from sfer.cli import files
 from sfer.cli.exits import print_json, print_message, print_result
 from sfer.cli.options import JsonFlag, parse_numbers
+from sfer.cli.terminal import progress_display
 from sfer.core.errors import InputError
 
 _SUFFIXES = (".html", ".svg", ".md")
@@ -85,9 +86,10 @@ def fit(
             has_noise=not no_noise,
         ),
     )
-    summary, plot = fit_table(request)
-    if output:
-        files.write_new(output, fits.render_file(summary, plot(), output.suffix.lower()) + "\n", overwrite=True)
+    with progress_display("fitting"):
+        summary, plot = fit_table(request)
+        if output:
+            files.write_new(output, fits.render_file(summary, plot(), output.suffix.lower()) + "\n", overwrite=True)
     if as_json:
         for warning in summary["warnings"]:
             print_message(f"warning: {warning}")

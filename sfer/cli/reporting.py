@@ -9,6 +9,7 @@ import typer
 from sfer.cli import files
 from sfer.cli.exits import print_message, print_result
 from sfer.cli.options import JsonFlag
+from sfer.cli.terminal import progress_display
 from sfer.core.errors import InputError, suggestion
 from sfer.report.answer import verdict_of
 from sfer.results.suffixes import FOREIGN_SUFFIXES, REPORT_SUFFIXES
@@ -42,10 +43,12 @@ def report(
     from sfer.report.stored import sweep_warnings
 
     paths = results or files.sweep_files() or [files.choose(None, files.RESULT_SUFFIXES)]
-    stored = sorted((_read(path, bool(results)) for path in paths), key=lambda result: result.summary.get("index", -1))
-    if output and output.exists() and any(output.samefile(result.path) for result in stored):
-        raise InputError(f"-o: a report does not overwrite {output}")
-    text = formats.render(stored, style, table, field)
+    with progress_display("making the report"):
+        stored = [_read(path, bool(results)) for path in paths]
+        stored.sort(key=lambda result: result.summary.get("index", -1))
+        if output and output.exists() and any(output.samefile(result.path) for result in stored):
+            raise InputError(f"-o: a report does not overwrite {output}")
+        text = formats.render(stored, style, table, field)
     for warning in sweep_warnings(stored):
         print_message(f"warning: {warning}")
     for result in stored:

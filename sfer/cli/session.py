@@ -102,11 +102,11 @@ def open_session(path: Path | None, common: CommonOptions, results_too: bool = F
             raise typer.Exit
         if cores.granted_cores():
             cores.limit_threads(cores.usable_cores())
+        progress = stack.enter_context(progress_display())
         kinds = (files.DECK_SUFFIXES, files.RESULT_SUFFIXES) if results_too else (files.DECK_SUFFIXES,)
         case, results = files.open_case(files.choose(path, *kinds), common.overrides or (), results_too)
         if within is not None:
             case = _with_half_width(case, within)
-        progress = stack.enter_context(progress_display())
         if common.scheduler is not None:
             from sfer.execution.cluster import dask_engine
 

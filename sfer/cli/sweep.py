@@ -78,7 +78,11 @@ def sweep(
                 print_json(summary)
             return summary
 
-        summaries = list(map(show, run_sweep(case, chosen, len(points), leftovers, session.options, session.progress)))
+        summaries = []
+        session.progress.part("point", 0, len(chosen))
+        for summary in run_sweep(case, chosen, len(points), leftovers, session.options, session.progress):
+            summaries.append(show(summary))
+            session.progress.part("point", len(summaries), len(chosen))
         if has_curve:
             added = added_points(case, summaries, hazard_table, session.results, session.options, session.progress)
             every = [*summaries, *map(show, added)]

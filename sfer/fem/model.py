@@ -334,7 +334,8 @@ class FiniteElementModel:
             + sum(analyses.floats_per_sample for _, analyses in self.states)
             + sum(traffic.floats_per_sample for traffic in self.traffic.values())
         )
-        return max(1, _BATCH_FLOATS // floats)
+        least = min((analysis.least_batch_size for _, state in self.states for analysis in state.used), default=1)
+        return max(1 if self.traffic or self.limit_analyses else least, _BATCH_FLOATS // floats)
 
     def sample(
         self,

@@ -156,6 +156,8 @@ def _estimate_and_verify(
 
     def report(best: BestEstimate) -> None:
         progress.interval(best_entry(best, stored_calls + problem.budget.calls))
+        if goal.within and best.is_closed:
+            progress.narrowed(best.half_width, goal.within)
 
     # With a goal, all the run's solves count against max_calls.
     max_calls = (settings.max_calls if goal.is_asked else None) or inf

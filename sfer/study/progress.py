@@ -7,11 +7,17 @@ from sfer.core.diagnostics import Diagnostic
 
 
 class Progress:
+    def part(self, name: str, done: int, total: int) -> None:
+        """So many of `total` like parts are done, such as the points of a sweep. The next, if any, now begins."""
+
     def activity(self, text: str) -> None:
         """A task of unknown length has begun."""
 
     def advance(self, done: int, total: int) -> None:
         """The current task has done so many of at most `total` units."""
+
+    def narrowed(self, error: float, wanted: float) -> None:
+        """The current task samples until its `error` is as `wanted`."""
 
     def step(self, row: dict[str, Any]) -> None:
         """A step of the refinement is finished."""

@@ -84,6 +84,8 @@ class Analysis(ABC):
     """About how many linear static solutions it is worth."""
     kernels: tuple[str, ...] = ()
     """The modules of compiled kernels that it uses for a cache that `is_compiled`. `prepare` may set them."""
+    least_batch_size = 1
+    """So many samples are worth solving together, however large each is. `prepare` may set it."""
     taped_increments = 0
     """The load increments that its taped solutions have tried so far, if its kernels could have taken them."""
 

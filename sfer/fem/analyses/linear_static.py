@@ -9,9 +9,11 @@ from sfer.core.arrays import Array
 from sfer.core.status import Status
 from sfer.fem.analyses.base import SINGULAR, InputScatter, StaticAnalysis
 from sfer.fem.analyses.force_method import MOST_EQUATIONS, ElementForces, ForceMethod
+from sfer.fem.analyses.shared_factor import KERNELS, SharedFactor, memory_size
 from sfer.fem.analyses.superposition import Superposition
 from sfer.fem.cache import EvaluationCache, Quantity
 from sfer.fem.elements.members import MemberBlock
+from sfer.fem.kernels.lockstep_layout import LANES
 from sfer.fem.operators import BilinearForm, ElementOperator, apply_form, untaped_form
 from sfer.linalg.solvers.band import MANY_SAMPLES
 
@@ -24,6 +26,7 @@ class LinearStaticAnalysis(StaticAnalysis):
     _mean_stiffness: BilinearForm = ()
     """Empty unless the force method suits the structure."""
     _superposition: Superposition | None = None
+    _shared_factor: SharedFactor | None = None
 
     def prepare(self, mean: EvaluationCache, scatter: InputScatter) -> None:
         equations = self.structure.equations
@@ -32,6 +35,20 @@ class LinearStaticAnalysis(StaticAnalysis):
         if not self.structure.loading.vehicles:
             shifted = scatter.shifted
             self._superposition = Superposition(self.structure, lambda: [EvaluationCache(shifted(z)) for z in (0, 1)])
+            if SharedFactor.is_large(equations) and SharedFactor.suits(equations, mean[self.structure.stiffness]):
+                self._share_a_factor(mean[self.structure.stiffness], scatter.nearby[self.structure.stiffness])
+
+    def _share_a_factor(self, mean: BilinearForm, nearby: BilinearForm) -> None:
+        """A stiffness that is certain needs no iteration, since a batch then has one matrix.
+
+        Prescribed displacements act as large forces, beside which the iteration's error would look small.
+        """
+        self._shared_factor = SharedFactor(self.structure.equations, mean)
+        self.least_batch_size = LANES
+        is_random = any(not np.array_equal(a, b) for (_, a), (_, b) in zip(mean, nearby, strict=True))
+        if is_random and not self.structure.supports.prescribed:
+            self.kernels = KERNELS
+            self.structure.memory_size += memory_size(self.structure.equations.pattern)
 
     def linear_output(self, quantity: Quantity, cache: EvaluationCache) -> Tensor:
         return self._superposition.value(cache, quantity) if self._superposition else quantity(cache)
@@ -62,7 +79,12 @@ class LinearStaticAnalysis(StaticAnalysis):
         """The displacements without the prescribed ones."""
         if forces := cache[self._element_forces]:
             return self._force_method.displacements(forces)
-        free = cache[self.structure.factorised_stiffness].solve(cache[self._rhs])
+        stiffness = self.structure.stiffness
+        if self._shared_factor and any(len(value_of(moduli)) > 1 for _, moduli in cache[stiffness]):
+            may_iterate = cache.is_compiled and bool(self.kernels)
+            free = self._shared_factor.solve(cache[stiffness], cache[self._rhs], may_iterate)
+        else:
+            free = cache[self.structure.factorised_stiffness].solve(cache[self._rhs])
         cache.fail(np.isnan(free.sum(axis=-1)), Status.SINGULAR, SINGULAR)
         return free
 

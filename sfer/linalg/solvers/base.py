@@ -3,16 +3,26 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from math import log2
+from typing import NamedTuple
 
 import numpy as np
 
 from sfer.core.arrays import Array
+from sfer.linalg.sparse import Sparse
 from sfer.linalg.sparsity import MatrixKind, Sparsity
 
 Substitution = Callable[..., Array]
 """Solves with one factorised matrix, for right-hand sides [k, size]."""
 NearNullSpace = Callable[[], Array] | None
 """Gives the vectors [size, m] that the matrix nearly annihilates, such as a structure's rigid body modes."""
+
+
+class TriangularFactor(NamedTuple):
+    """L by columns and the diagonal of D in L D Lᵀ, and the place of each unknown in them."""
+
+    lower: Sparse
+    pivots: Array
+    places: Array
 
 
 class Factorisation(ABC):

@@ -9,10 +9,14 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from sfer.core.arrays import Array
-from sfer.linalg.solvers.base import LinearSolver, NearNullSpace, Substitution
+from sfer.linalg.solvers.base import LinearSolver, NearNullSpace, Substitution, TriangularFactor
 from sfer.linalg.sparsity import MatrixKind, Sparsity
+
+_TRANSPOSED_PERMUTATION = 8
+"""CHOLMOD's number for the system Pᵀx = b."""
 
 
 @cache
@@ -50,7 +54,7 @@ class Cholmod(LinearSolver):
         sparsity = self.sparsity
         return spmatrix(1.0, sparsity.rows.astype(int), sparsity.columns.astype(int), (sparsity.size, sparsity.size))
 
-    def factorise_one(self, values: Array, kind: MatrixKind) -> Substitution | None:
+    def _factorise(self, values: Array) -> Any:
         from cvxopt import cholmod, matrix
 
         # A copy, since threads share the solver.
@@ -67,6 +71,13 @@ class Cholmod(LinearSolver):
         except ArithmeticError:
             self._spare_factors.append(factor)
             return None
+        return factor
+
+    def factorise_one(self, values: Array, kind: MatrixKind) -> Substitution | None:
+        from cvxopt import cholmod, matrix
+
+        if (factor := self._factorise(values)) is None:
+            return None
 
         def substitute(rhs: Array) -> Array:
             columns = matrix(np.asarray(rhs, float).T)
@@ -75,3 +86,17 @@ class Cholmod(LinearSolver):
 
         weakref.finalize(substitute, self._spare_factors.append, factor)
         return substitute
+
+    def triangular_factor(self, values: Array) -> TriangularFactor | None:
+        """The factor of a definite matrix, or None for any other."""
+        from cvxopt import cholmod, matrix
+
+        if (factor := self._factorise(values)) is None:
+            return None
+        places = matrix(np.arange(self.sparsity.size, dtype=float))
+        cholmod.solve(factor, places, sys=_TRANSPOSED_PERMUTATION)
+        starts, rows, entries = (np.asarray(each).ravel() for each in cholmod.getfactor(factor).CCS)
+        diagonal = entries[starts[:-1]]
+        entries /= np.repeat(diagonal, np.diff(starts))
+        lower = csc_array((entries, rows.astype(np.int32), starts.astype(np.int32)), (len(diagonal), len(diagonal)))
+        return TriangularFactor(lower, diagonal**2, np.asarray(places).ravel().astype(int))

@@ -7,7 +7,7 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.core.errors import SolverError
 from sfer.linalg.solvers.band import BandCholesky
-from sfer.linalg.solvers.base import LinearSolver, SeparateFactorisations, Substitution
+from sfer.linalg.solvers.base import LinearSolver, SeparateFactorisations, Substitution, TriangularFactor
 from sfer.linalg.sparsity import MatrixKind
 
 _SLOWDOWN = 3
@@ -47,6 +47,16 @@ class SparseLU(LinearSolver):
         if is_definite and not _pivots(factor).min() > 0:
             return None
         return lambda rhs, transposition="T": factor.solve(rhs.T, transposition).T
+
+    def triangular_factor(self, values: Array) -> TriangularFactor | None:
+        """The factor of a definite matrix, or None for any other."""
+        try:
+            factor = _factorise(self.sparsity.matrix(values), True)
+        except RuntimeError:
+            return None
+        pivots = factor.U.diagonal()
+        is_definite = (pivots > 0).all() and np.array_equal(factor.perm_r, factor.perm_c)
+        return TriangularFactor(factor.L, pivots, factor.perm_c.copy()) if is_definite else None
 
 
 def _factorise(matrix: Any, is_definite: bool) -> Any:

@@ -131,13 +131,15 @@ class _Calibration:
         return self._finish(before, after, cause)
 
     def _check(self, position: Array, is_final: bool = False) -> _Check:
-        records = []
+        records: list[Record] = []
         for situation, case in zip(self.situations, self._cases, strict=True):
+            self.progress.part("situation", len(records), len(self.situations))
             self.progress.activity(f"checking {situation} at {self.unknowns.text(position)}")
             self._requests.append(self.unknowns.applied_to(case, position))
             number = len(self._requests) - 1
             has_best = self._within or is_final
             records.append(self._runs.run_best(number, self._within) if has_best else self._runs.run(number))
+        self.progress.part("situation", len(records), len(records))
         betas, half_widths = np.array([self._aimed_beta(record.summary) for record in records]).T
         return _Check(position, records, betas, half_widths)
 

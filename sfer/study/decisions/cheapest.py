@@ -134,6 +134,7 @@ class _CheapestDesign:
         faults = []
         wanted = starts or _STARTS[len(self.unknowns) > _FEW_UNKNOWNS]
         for position in self._starting_positions(wanted + _SPARE_STARTS):
+            self.progress.part("start", self._start_count, wanted)
             self._first_trials.append(len(self._optimiser.trials))
             trial = self._optimiser.attempt(position)
             if not isinstance(trial, Trial):
@@ -148,6 +149,7 @@ class _CheapestDesign:
             is_dear = not starts and (self.case.deck.external or trial.is_noisy)
             if is_dear or self._start_count >= (2 * wanted if best.falls_short and not starts else wanted):
                 break
+        self.progress.part("start", wanted, wanted)
         if optima:
             return min(optima, key=lambda each: each.rank)
         if isinstance(faults[0], TrialFailedError):

@@ -38,8 +38,14 @@ class FirstTrialProgress(Progress):
         self._has_begun = True
         self._shown.activity(text)
 
+    def part(self, name: str, done: int, total: int) -> None:
+        self._shown.part(name, done, total)
+
     def advance(self, done: int, total: int) -> None:
         self._shown.advance(done, total)
+
+    def narrowed(self, error: float, wanted: float) -> None:
+        self._shown.narrowed(error, wanted)
 
     def step(self, row: dict[str, Any]) -> None:
         self._shown.step(row)

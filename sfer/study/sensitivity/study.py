@@ -188,7 +188,8 @@ class _Analysis:
 
     def _note(self, indices: Indices) -> None:
         self._indices = indices
-        self._progress.activity(f"sampling {self._name}, so far to ±{indices.error.max():.2g}")
+        error = indices.error.max()
+        self._progress.activity(f"sampling {self._name}, so far to ±{error:.2g}, until ±{self._within:g}")
 
     def entries(self) -> Summary:
         """The summary's `sobol`. A factor that the response does not read has indices of exactly 0."""
