@@ -21,11 +21,11 @@ MIN_COSINE = 0.1
 _REACH = 14.0
 """Where t² has grown by this, a thousandth of the probability along a line is left."""
 _MAX_TERM = 50
-_MIN_CLEARANCE = 1.0
 _LOW_CLEARANCE = 2.0
-"""A mode's lines keep what lies before its planes, until a line would count for so many times their pf, and at least
-so far. At a large pf they keep this much, and all on their side of the origin. The rest is the remote stratum."""
+"""A mode's lines keep what lies before its planes, until a line would count for so many times their pf.
+At a large pf they keep this much, and all on their side of the origin. The rest is the remote stratum."""
 _MIN_SHARPNESS = 3.0
+_LINES_PER_COEFFICIENT = 4
 _ROUNDING = 1e-9
 
 
@@ -41,7 +41,8 @@ class LifeLines:
     `factors` undo the odds with which they were drawn. A line counts from `lowest` on, and the planes predict its
     stretch from `entries` to `exits`, and the `slopes` of its margin. The margins of its own interval's planes are
     `own_margins` − t `own_cosines` [lines, planes]. Those of all slots are about `margins` − (t − entry) `cosines`
-    [lines, slots], which are infinite for the line's own interval and the later ones.
+    [lines, slots], which are infinite for the line's own interval and the later ones. `features` are those of the
+    `Curvature`.
     """
 
     slots: Array
@@ -58,6 +59,7 @@ class LifeLines:
     own_cosines: Array
     margins: Array
     cosines: Array
+    features: Array
 
     def __len__(self) -> int:
         return len(self.slots)
@@ -69,15 +71,41 @@ class LifeLines:
         return self.starts[rows] + t[:, None] * self.directions[rows]
 
 
-class LineGeometry:
-    """It lays lines by the `planes`, and integrates along them. With `has_remote`, they leave out that stratum."""
+@dataclass(frozen=True)
+class Curvature:
+    """How much later than its planes a line enters failure: the `offset`, plus a linear function of its features.
 
-    def __init__(self, planes: LifePlanes, has_remote: bool) -> None:
+    Those are d v² for each of the `featured` scalar coordinates, with v the line's start and d its direction there.
+    """
+
+    featured: Array
+    coefficients: Array
+    offset: float = 0.0
+
+    @classmethod
+    def flat(cls, featured: Array) -> "Curvature":
+        return cls(featured, np.zeros(len(featured)))
+
+    def fitted(self, lines: LifeLines, lags: Array) -> "Curvature":
+        """By least squares, to the lines that have a root."""
+        known = np.isfinite(lags) & (lines.entries + lags > lines.lowest)
+        regressors = np.column_stack([np.ones(known.sum()), lines.features[known]])
+        if len(regressors) < _LINES_PER_COEFFICIENT * regressors.shape[1]:
+            return self
+        solution = np.linalg.lstsq(regressors, lags[known], rcond=1e-6)[0]
+        return Curvature(self.featured, solution[1:], solution[0])
+
+
+class LineGeometry:
+    """It lays lines by the `planes`, and integrates along them. They keep at least the `clearance` before those."""
+
+    def __init__(self, planes: LifePlanes, curvature: Curvature, clearance: float) -> None:
+        self._curvature = curvature
         self.planes = planes
         self.space = planes.space
         betas = planes.mode_betas
         limits = np.maximum(-ndtri(np.minimum(_MAX_TERM * ndtr(-betas), 1)), np.minimum(betas - _LOW_CLEARANCE, 0))
-        self.clearances = np.maximum(betas - limits, _MIN_CLEARANCE) if has_remote else np.full(betas.shape, np.inf)
+        self.clearances = np.maximum(betas - limits, clearance)
         self._sharpness = np.maximum(betas.min(axis=1), _MIN_SHARPNESS)
         self._is_whole = planes.count == 1 and not planes.guide.condition_count
         pfs = planes.pfs[self.space.steps]
@@ -135,10 +163,18 @@ class LineGeometry:
         falls = np.vstack([falls, condition_cosines, unplaned]).T
         slopes = np.where(is_own, planes.slopes[steps] * own_cosines, 0).max(axis=1).clip(MIN_COSINE)
         known = space.count + len(condition_margins)
-        exits = entries + self._gaps(near[:, :known], falls[:, :known], spans)
+        gaps = self._gaps(near[:, :known], falls[:, :known], spans)
+
+        curvature = self._curvature
+        featured = rows[:, None], space.columns[:, curvature.featured][slots]
+        features = directions[featured] * starts[featured] ** 2
+        lags = np.where(entries > clearing, curvature.offset + features @ curvature.coefficients, 0)
+        exits = entries + lags + gaps
+        entries = (entries + lags).clip(lowest, planes.guide.horizon + 1)
+        exits = np.maximum(exits, entries)
         return LifeLines(
             *(slots, steps, modes, starts, directions, factors, lowest, entries, exits, slopes),
-            *(own_margins, own_cosines, near, falls),
+            *(own_margins, own_cosines, near, falls, features),
         )
 
     def _gaps(self, margins: Array, cosines: Array, spans: Array) -> Array:

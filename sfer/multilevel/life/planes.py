@@ -97,6 +97,13 @@ class LifePlanes:
         self.shares = (1 - _EVEN_SHARE) * softmax(logs, axis=1) + _EVEN_SHARE / logs.shape[1]
         self.pfs = np.minimum(np.exp(logs).sum(axis=1), 1.0)
 
+    def leading_scalars(self, count: int) -> Array:
+        """So many of the scalar coordinates, by their weight in the modes of the likeliest step."""
+        step = self.guide.governing_step
+        scalars = self._alphas[:, :, : self.space.levels.limit_states[-1].scalar_count]
+        weights = self.shares[step, self.modes] @ np.abs(np.tensordot(self._blend[step], scalars, 1))
+        return np.argsort(-weights, kind="stable")[: min(count, np.count_nonzero(weights))]
+
     def by_mode(self, margins: Array, axis: int = 0) -> Array:
         """A mode fails where all of its planes do."""
         first_planes = self.guide.first_planes

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sfer.core.arrays import Array
-from sfer.multilevel.life.lines import LifeLines, LineGeometry
+from sfer.multilevel.life.lines import Curvature, LifeLines, LineGeometry
 from sfer.multilevel.life.margins import LifeMargins, LifeSpace
 from sfer.multilevel.life.planes import LifeGuide, LifePlanes
 from sfer.multilevel.life.probability import FirstFailures, LifeProbability
@@ -26,6 +26,7 @@ from sfer.problem import Level, Problem
 from sfer.reliability.limit_state import LARGE_CALL_SIZE
 from sfer.reliability.result import ReliabilityResult
 
+_MIN_PILOT_LINES = 24
 _SOLVES_PER_LINE = 8
 _FIRST_WORK = 6e6
 _LINES_PER_STEP = (2, 100)
@@ -59,6 +60,11 @@ _MIN_EVIDENCE = 10
 """If fewer of the first samples meet the evidence, it is sampled by subset simulation."""
 _USUAL_BETA = 4.0
 """It stands in for that of a step which has not failed first yet."""
+_CLEARANCES = {True: 1.5, False: 2.0}
+"""What the lines keep before their planes, by whether subset simulation samples the rest. Wide samples are few."""
+_NEIGHBOURS = 8
+"""A step's scatter is taken as the mean of so many on each side. By its own alone, a step that has met a rare large
+term would get the lines that dilute it and the others would not, which biases pf low."""
 _MAX_NEED = 30
 """No step gets more than this multiple of the lines that a typical one needs."""
 _EVEN_NEED = 0.5
@@ -97,12 +103,13 @@ class LifeSampler(EventSampler):
         self._is_brief = is_brief
         self._offset = 0.0
         self._has_remote = False
+        self._curvature = Curvature.flat(np.zeros(0, int))
         self._probe_shares = _SPARING_PROBES
         self._base: FirstFailures | None = None
         self._finer_levels: list[tuple[Level, FirstFailures]] = []
 
     def at_base(self, levels: CoupledLevels, guide: Guide | None) -> LifeProbability:
-        """A pilot moves the planes to where the lines enter failure. Its lines do not count."""
+        """A pilot moves the planes to where the lines enter failure, and fits the curvature. Its lines do not count."""
         margins = self._margins(levels)
         state = levels.limit_states[0]
         if self._guide is None:
@@ -150,7 +157,8 @@ class LifeSampler(EventSampler):
 
     def _geometry(self, space: LifeSpace) -> LineGeometry:
         assert self._guide is not None
-        return LineGeometry(LifePlanes(self._guide, space, self._offset), self._has_remote)
+        clearance = _CLEARANCES[self.effort.splits_remote] if self._has_remote else np.inf
+        return LineGeometry(LifePlanes(self._guide, space, self._offset), self._curvature, clearance)
 
     def _windows(self, space: LifeSpace) -> list[Array]:
         return [np.arange(space.count)] if self._is_brief else windows(space)
@@ -166,13 +174,20 @@ class LifeSampler(EventSampler):
 
     def _life_pilot(self, margins: LifeMargins) -> None:
         rng = np.random.default_rng([*self.seed, 0, _Draw.PILOT])
+        self._curvature = Curvature.flat(self._geometry(margins.space).planes.leading_scalars(self.effort.features))
         geometry = self._geometry(margins.space)
-        counts = dealt(geometry.planes.pfs * margins.space.slot_counts + 1e-300, self.effort.pilot_lines, rng)
+        counts = dealt(
+            geometry.planes.pfs * margins.space.slot_counts + 1e-300,
+            max(self.effort.pilot_lines, _MIN_PILOT_LINES),
+            rng,
+        )
         lines = geometry.lay(rng, np.repeat(np.arange(len(counts)), counts))
         solver = self.solver(geometry, margins, np.ones(len(counts), bool))
         probes = self.probes(rng, lines, margins.space)
-        solver.solve(lines, lines.entries, replace(probes, is_probed=np.ones(len(lines), bool)))
+        entries = solver.solve(lines, lines.entries, replace(probes, is_probed=np.ones(len(lines), bool)))[1]
         self._offset = solver.search.offset
+        if (fitted := self._curvature.fitted(lines, entries - lines.entries)) is not self._curvature:
+            self._curvature = replace(fitted, offset=fitted.offset - self._offset)
         if solver.surprises:
             self._probe_shares = _LAVISH_PROBES
 
@@ -230,7 +245,9 @@ class LifeSampler(EventSampler):
         """Each step's share of the terms: by its part in the whole life, and as much for the sake of its own β."""
         assert self._guide is not None
         firsts = failures.update().firsts[0]
-        scatter = stream.scatter()
+        steps = np.arange(len(firsts))
+        neighbours = np.abs(steps[:, None] - steps) <= _NEIGHBOURS
+        scatter = neighbours @ stream.scatter() / neighbours.sum(axis=1)
         for_life = firsts * np.sqrt(scatter) + 1e-300
         betas = -ndtri(np.clip(firsts / (failures.evidence or 1), 1e-300, 0.5))
         own = scatter / np.where(firsts > 0, np.maximum(betas, 1), _USUAL_BETA) ** 2
