@@ -43,7 +43,8 @@ class LifeGuide:
     and `gradient_norms` are [steps, planes]. The planes of mode k begin at `first_planes[k]`, and belong to the
     `functions`. The last `condition_count` planes are no mode's: the conditions hold beyond them.
 
-    `governing` is the guide of the likeliest step. Nothing is looked for beyond the β of the `horizon`.
+    `governing` is the guide of the likeliest step. Nothing is looked for beyond the β of the `horizon`. If the margin
+    `levels_off`, it is nearly 0 far from failure, so that only its negative values show a distance.
     """
 
     knots: Array
@@ -56,6 +57,7 @@ class LifeGuide:
     governing: Guide
     governing_step: int
     horizon: float
+    levels_off: bool
 
 
 class LifePlanes:

@@ -27,6 +27,8 @@ _GUARD = 5
 """Within so many tolerances of a root, a probe tells nothing."""
 _EXIT_TOLERANCE = 5
 """An exit's tolerance is this multiple of an entry's, as a share of the stretch."""
+_LEVELLED_TOLERANCE = 1e-4
+"""Where the margin levels off, a rival's error cannot cancel that of the entry, so both roots are found to this."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,12 @@ class StretchSolver:
         self.is_thorough = is_thorough
         self.geometry = geometry
         self.margins = margins
-        self.search = RootSearch(tolerance, may_collapse=bool(margins.limit_state.limit_points))
+        self.levels_off = geometry.planes.guide.levels_off
+        self.search = RootSearch(
+            min(tolerance, _LEVELLED_TOLERANCE) if self.levels_off else tolerance,
+            may_collapse=bool(margins.limit_state.limit_points),
+            may_level_off=self.levels_off,
+        )
         self.surprises = 0
 
     def solve(self, lines: LifeLines, predicted: Array, probes: Probes) -> tuple[Array, Array]:
@@ -156,7 +163,28 @@ class _Stretches:
         unsure = np.flatnonzero(~is_blocked)
         is_blocked[unsure] = self._margins(rows[unsure], ends[unsure], slots[unsure]) <= self._offsets(rows[unsure])
         rows, slots, ends, cosines = (column[is_blocked] for column in (rows, slots, ends, cosines))
+        exits = (self._levelled_exits if self._solver.levels_off else self._exits)(rows, slots, ends, cosines)
+        is_shorter = exits < self.exits[rows]
+        self.exits[rows[is_shorter]] = exits[is_shorter]
+        self._blockers[rows[is_shorter]] = slots[is_shorter]
 
+    def _levelled_exits(self, rows: Array, slots: Array, ends: Array, cosines: Array) -> Array:
+        """As `_exits`, from the side on which the slots have failed."""
+        exits = self.entries[rows]
+        tolerance = self._solver.search.tolerance
+        left = np.flatnonzero(self._margins(rows, exits + 2 * tolerance, slots) > 0)
+        if len(left):
+            exits[left] = RootSearch(tolerance, may_level_off=True).roots(
+                lambda chosen, t: self._margins(rows[left[chosen]], t, slots[left[chosen]]),
+                ends[left],
+                np.maximum(cosines[left], MIN_COSINE),
+                exits[left],
+                ends[left],
+            )
+        return exits
+
+    def _exits(self, rows: Array, slots: Array, ends: Array, cosines: Array) -> Array:
+        """Where the slots, which fall along the lines by these `cosines`, block them before their `ends`."""
         margins = self._margins(rows, self.entries[rows], slots)
         offsets = self._entry_errors(rows, margins)
         # A condition may be the opposite of the line's own failure, in other units.
@@ -176,9 +204,7 @@ class _Stretches:
             highest = (ends - exits)[left] / units
             search = RootSearch(_EXIT_TOLERANCE * self._solver.search.tolerance)
             exits[left] += units * search.roots(shifted, gaps / units, slopes, 0 * gaps, highest)
-        is_shorter = exits < self.exits[rows]
-        self.exits[rows[is_shorter]] = exits[is_shorter]
-        self._blockers[rows[is_shorter]] = slots[is_shorter]
+        return exits
 
     def _entry_errors(self, rows: Array, rival_margins: Array) -> Array:
         """The lines' own margins at their entries, by which those of a close rival are corrected.

@@ -14,7 +14,8 @@ from sfer.core.arrays import Array
 from sfer.multilevel.life.margins import LifeMargins
 from sfer.multilevel.life.planes import MIN_HORIZON, LifeGuide, blend, joint_multipliers
 from sfer.multilevel.samplers.guide import Aim, Guide
-from sfer.probability.systems import Event, components_of
+from sfer.multilevel.samplers.root_search import MAX_SLOPE_RATIO
+from sfer.probability.systems import Event, components_of, margin
 
 _HORIZON_GAP = 4.0
 """No step is followed beyond `MIN_HORIZON`, or so far beyond the β of the likeliest one."""
@@ -42,6 +43,10 @@ _RETREAT = 0.7
 _MAX_DIFFERENCED = 12
 """With finite differences by more variables than this, the planes keep the α of their anchors."""
 _MAX_ANCHORS = 6
+_MIN_TELLING_BETA = 1.0
+"""In a step with a lower β, a small margin at the medians is no sign that the margin levels off."""
+_OVERSHOOT = 1.0
+"""A margin that levels off must have failed so far beyond a plane, or the plane is not of that step."""
 
 
 @dataclass(frozen=True)
@@ -72,13 +77,18 @@ class _Mode:
         return float(own @ other / max(np.linalg.norm(own) * np.linalg.norm(other), 1e-300))
 
 
-def anchor_steps(margins: LifeMargins, event: Event) -> list[int]:
-    """The last step, the first, the middle one, and those in which a function is least at the medians."""
+def _at_medians(margins: LifeMargins) -> tuple[Array, Array]:
+    """The steps that differ in age, and their values [steps, functions] at the medians."""
     space = margins.space
     steps, slots = np.unique(space.steps, return_index=True)
     if not space.reads_age:
-        return [int(steps[-1])]
-    values = margins.values(np.zeros((len(slots), space.levels.size)), slots)[::-1, sorted(components_of(event))]
+        steps, slots = steps[-1:], slots[-1:]
+    return steps, margins.values(np.zeros((len(slots), space.levels.size)), slots)
+
+
+def _anchor_steps(steps: Array, at_medians: Array, event: Event) -> list[int]:
+    """The last step, the first, the middle one, and those in which a function is least at the medians."""
+    values = at_medians[::-1, sorted(components_of(event))]
     anchors = [steps[-1], steps[0], steps[len(steps) // 2], *steps[::-1][values.argmin(axis=0)]]
     return list(dict.fromkeys(map(int, anchors)))[:_MAX_ANCHORS]
 
@@ -86,8 +96,9 @@ def anchor_steps(margins: LifeMargins, event: Event) -> list[int]:
 def life_guide(margins: LifeMargins, event: Event, guide_at: Callable[[float], Guide | None]) -> LifeGuide | None:
     """`guide_at` searches for the event's design points at an age. The result is None if it finds none."""
     ages = margins.space.life.step_ages
-    guides = {step: guide for step in anchor_steps(margins, event) if (guide := guide_at(ages[step]))}
-    return _Tracking(margins, guides).guide() if guides else None
+    steps, at_medians = _at_medians(margins)
+    guides = {step: guide for step in _anchor_steps(steps, at_medians, event) if (guide := guide_at(ages[step]))}
+    return _Tracking(margins, guides).guide(event, steps, at_medians) if guides else None
 
 
 class _Tracking:
@@ -103,6 +114,7 @@ class _Tracking:
         even = self._live[np.linspace(0, len(self._live) - 1, _FIRST_KNOTS).round().astype(int)]
         self._knots = sorted({*guides, *(even.tolist() if space.reads_age or self._conditions else ())})
         self._leaders: list[_Mode] = []
+        self._levels_off = False
 
     def _modes_at(self, step: int) -> Iterator[_Mode]:
         guide = self._guides[step]
@@ -116,8 +128,13 @@ class _Tracking:
             planes = _Planes(aim.weights[rows], aim.alphas[rows], guide.betas[rows], guide.gradient_norms[rows])
             yield _Mode(components, guide.functions[rows], step, planes, float(ndtr(-distance)))
 
-    def guide(self) -> LifeGuide:
+    def guide(self, event: Event, steps: Array, at_medians: Array) -> LifeGuide:
         followers = self._choose_leaders()
+        betas = self._distances().min(axis=0)[steps]
+        margins = margin(event, at_medians / self._guides[self._leaders[0].anchor].scales)
+        self._levels_off = bool(
+            np.any((margins > 0) & (margins < betas / MAX_SLOPE_RATIO) & (betas > _MIN_TELLING_BETA))
+        )
         self._correct(self._live)
         while len(self._knots) < _MAX_KNOTS and (step := self._worst_step()) is not None:
             before = max(knot for knot in [-1, *self._knots] if knot < step)
@@ -226,14 +243,16 @@ class _Tracking:
         """One of the `_Planes`' arrays, for every step."""
         return np.tensordot(blend(np.array(self._knots), self._space.step_count), self._at_knots(mode, name), 1)
 
+    def _distances(self) -> Array:
+        """The interpolated β [leaders, steps]."""
+        return np.array([self._between(mode, "betas")[:, : len(mode.components)].max(1) for mode in self._leaders])
+
     def _correct(self, steps: Array) -> None:
         """Solve at each leader's interpolated design point in those of the steps in which it matters."""
         if not self._space.reads_age:
             return
         betas = [self._between(mode, "betas") for mode in self._leaders]
-        distances = np.array(
-            [each[:, : len(mode.components)].max(1) for mode, each in zip(self._leaders, betas, strict=True)]
-        )
+        distances = self._distances()
         for mode, interpolated, distance in zip(self._leaders, betas, distances, strict=True):
             if not (distance < distances.min(axis=0) + _RELEVANCE)[steps].any():
                 mode.corrections = {step: each for step, each in mode.corrections.items() if step not in steps}
@@ -248,6 +267,10 @@ class _Tracking:
             points = np.take_along_axis(points, self._space.columns[slots], axis=1)
             values = self._state.sample_components(points, mode.components, self._space.ages[slots])
             solved = np.einsum("nps,ns->np", alphas[steps, own], points) + values / norms[steps, own]
+            if self._levels_off:
+                beyond = points + _OVERSHOOT * alphas[steps, own].sum(axis=1)
+                is_safe = self._state.sample_components(beyond, mode.components, self._space.ages[slots]) > 0
+                solved[is_safe] = np.inf
             corrections = solved.clip(_LOWEST_BETA, self._horizon + 1) - interpolated[steps, own]
             mode.corrections |= dict(zip(steps.tolist(), np.nan_to_num(corrections), strict=True))
 
@@ -296,4 +319,5 @@ class _Tracking:
             replace(governing, omitted_share=governing.omitted_share + omitted_share),
             first.anchor,
             self._horizon,
+            self._levels_off,
         )

@@ -198,7 +198,11 @@ class LifeModes:
     def by_interval(self) -> tuple[Array, Array]:
         """The row of the `table` and the interval of each mode of the life, with like modes as neighbours."""
         table = self.table
-        order = np.lexsort((table.stages, table.origins, *table.components.T))
+        components = table.components[: len(self.searched)].copy()
+        for gap in self.gaps:
+            early, late = (self._at[stage].origins[rows] for stage, rows in zip(gap, self._pairs[gap], strict=True))
+            components[late] = components[early]
+        order = np.lexsort((table.stages, table.origins, *components[table.origins].T))
         intervals = [self.stages[stage].intervals for stage in table.stages[order]]
         return np.repeat(order, list(map(len, intervals))), np.concatenate([np.zeros(0, int), *intervals])
 
@@ -256,7 +260,11 @@ def _numbers(mode: FailureMode, order: Array) -> list[float]:
 
 
 def _matches(early: ModeTable, late: ModeTable) -> tuple[Array, Array]:
-    """The rows of the modes that both tables have: the same components, with planes that are turned little."""
+    """The rows of the modes that both tables have: the same components, with planes that are turned little.
+
+    Of components that fail together, as the sections on both sides of a node do, a search keeps any one. So a mode
+    of one plane that resembles no matched mode may match one of another component.
+    """
     candidates: dict[bytes, list[int]] = {}
     for row, components in enumerate(late.components):
         candidates.setdefault(components.tobytes(), []).append(row)
@@ -267,7 +275,19 @@ def _matches(early: ModeTable, late: ModeTable) -> tuple[Array, Array]:
             if cosines.max() > _MIN_COSINE:
                 pairs.append((row, rows.pop(int(cosines.argmax()))))
     first, second = np.array(pairs, dtype=int).reshape(-1, 2).T
+    for row in _unlike(early, first):
+        if _most_alike(early[np.array([row])], early[first])[0] < 0:
+            free = _unlike(late, second)
+            alike = free[_most_alike(late[free], early[np.array([row])]) == 0]
+            if len(alike):
+                first, second = np.append(first, row), np.append(second, alike[0])
     return first, second
+
+
+def _unlike(modes: ModeTable, matched: Array) -> Array:
+    """The rows of the modes that neither are `matched` nor resemble one that is, the likeliest first."""
+    rows = np.setdiff1d(np.flatnonzero(_most_alike(modes, modes[matched]) < 0), matched)
+    return rows[np.argsort(-modes.pfs[rows], kind="stable")]
 
 
 def _most_alike(modes: ModeTable, among: ModeTable) -> Array:

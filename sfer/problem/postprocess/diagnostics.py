@@ -63,6 +63,8 @@ def short_scale_variance(analysis: LevelAnalysis, felt: float) -> Iterator[Diagn
     """Warn of stiffness fields that lose much more variance than the share `felt` which shows in FORM's β."""
     model = analysis.limit_state.model
     used = property_inputs(model) if model else set()
+    # In a life, the samplers take their η_β from FORM.
+    witness = "the best estimate" if analysis.limit_state.problem.life else "the η_β of a sampling method"
     for name, field in analysis.limit_state.fields.items():
         rows, weights = analysis.sensitivities(name)
         if name in used and (site_weights := np.sqrt(weights @ rows**2)).any():
@@ -71,7 +73,7 @@ def short_scale_variance(analysis: LevelAnalysis, felt: float) -> Iterator[Diagn
                 yield Diagnostic(
                     "short_scale_variance",
                     f"the discretisation drops {lost:.0%} of the variance of {name}, on scales too short for "
-                    "FORM to feel; they can still raise pf, which the η_β of a sampling method would show",
+                    f"FORM to feel; they can still raise pf, which {witness} would show",
                 )
 
 

@@ -45,6 +45,8 @@ def importance(stored: StoredResult) -> Iterator[ReportBlock]:
         "share in the uncertainty that leads to failure. A field counts as a whole. The derivatives say how β changes "
         "with one unit more of an input's mean or standard deviation."
     )
+    if age:
+        text += " They are derivatives of that step's β, and not of the whole life's."
     if len(summary["performance"]) > 1:
         text += " These are the figures of that function alone, and not of the system."
     yield text

@@ -90,6 +90,7 @@ def _design_points(summary: Summary) -> Iterator[Row]:
     for name, function in summary["performance"].items():
         for index, point in enumerate(function["design_points"]):
             head = {"performance": name, "design_point": index} | _flat(point, ("component", "beta"))
+            head |= {"age": point["age"]} if "age" in point else {}
             yield from (
                 head | {"input": input_name} | {key: point[key].get(input_name) for key in keys}
                 for input_name in point["value"]

@@ -209,3 +209,24 @@ def test_a_buckling_mode_that_governs_only_at_first():
     """
     margins = np.pi**2 * np.minimum(0.75 + AGES / 5, 5 - AGES / 5) - 6.5
     assert run(columns)["beta"] == pytest.approx(ndtri(ndtr(margins).prod()), abs=ERROR)
+
+
+def test_sections_that_fail_together_count_as_one_mode_at_all_ages():
+    """A search keeps either side of the node, as rounding has it. Statics is determinate, so no mesh has an error."""
+    deck = """
+    service: {life: 60, step: 1}
+    variables:
+      fy: {distribution: lognormal, mean: 3.9e5, cov: 0.07}
+      rate: {distribution: lognormal, mean: 6.0e-5, cov: 0.4}
+      lorry: {distribution: gumbel, mean: 280, cov: 0.12, renews: 1}
+    model:
+      mesh: {line: 20, divisions: 8}
+      parts: [{element: beam, E: 2.1e8, I: 0.006 * (1 - 22 * rate * age)}]
+      supports: [{at: {x: 0}, fix: uy}, {at: {x: 20}, fix: uy}]
+      loads: [{distributed: {y: -30}}, {force: {y: -lorry}, at: {x: 10}}]
+    performance:
+      bending: {g: fy - 0.5 * M / I, over: {x: 10}}
+    """
+    summary = estimated(deck)
+    assert summary["eta_beta"]["total"] < 0.01
+    assert len(summary["performance"]["bending"]["design_points"]) < 10
