@@ -41,16 +41,17 @@ def _show(has_bar: bool) -> None:
         busy = f" (busy for {now - since:.0f} s)"
         if has_bar:
             # A line that wrapped could not be erased.
-            room = (os.get_terminal_size(2).columns or 80) - len(busy) - 1
-            sys.stderr.write(_ERASE_LINE + status[: max(room, 0)] + busy)
+            room = (os.get_terminal_size(1).columns or 80) - len(busy) - 1
+            sys.stdout.write(_ERASE_LINE + status[: max(room, 0)] + busy)
         else:
-            sys.stderr.write(status + busy + "\n")
-        sys.stderr.flush()
+            sys.stdout.write(status + busy + "\n")
+        sys.stdout.flush()
         due = now + (1 if has_bar else _LINE_SECONDS)
 
 
 if __name__ == "__main__":
-    with suppress(OSError):
+    try:
         _show("lines" not in sys.argv)
-    # The reader may still wait for input, which would hold up an orderly exit.
-    os._exit(0)
+    finally:
+        # The reader may still wait for input, which would hold up an orderly exit.
+        os._exit(0)

@@ -105,7 +105,7 @@ class _TerminalProgress(LogProgress):
         pace = self._task if self._parts.share is None or not self._part else self._parts
         times = _clock(time.monotonic() - self._started)
         if pace.end is not None and (left := pace.end - time.monotonic()) >= 1:
-            times += f", about {_clock(left)} left" + " of this task" * (pace is self._task)
+            times += f", ~{_clock(left)} left" + (" of this task" if self._part and pace is self._task else "")
         description = " ".join(printable(self._description).splitlines())
         self._tell(f"{description} {times}")
         return description, pace.share, times
@@ -134,8 +134,9 @@ def _stand_in(has_bar: bool) -> Iterator[Callable[[str], None]]:
     """Start the program `stand_in`, and give the function that tells it the status."""
     script = Path(__file__).with_name("stand_in.py")
     command = [sys.executable, "-I", "-S", str(script), "bar" if has_bar else "lines"]
+    # Ctrl-C ends it too, which must leave no traceback.
     with stops_blocked():
-        process = subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
+        process = subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=sys.stderr, stderr=subprocess.DEVNULL)
 
     def tell(status: str) -> None:
         assert process.stdin

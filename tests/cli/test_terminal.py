@@ -1,5 +1,6 @@
 """Progress on a terminal."""
 
+import io
 import json
 import os
 import pty
@@ -14,8 +15,10 @@ from types import SimpleNamespace
 import pytest
 from answers import best
 from helpers import formula
+from rich.console import Console
 
 from sfer.cli import terminal
+from sfer.cli.bar import live_bar
 
 COMMAND = [sys.executable, "-m", "sfer"]
 BLOCKED = """
@@ -33,7 +36,8 @@ def on_terminal(command, kind="xterm", release_at=None):
     ours, theirs = pty.openpty()
     seen = b""
     streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": theirs}
-    with subprocess.Popen(command, env=os.environ | {"TERM": kind, "COLUMNS": "120"}, **streams) as process:
+    environment = os.environ | {"TERM": kind, "COLUMNS": "120"}
+    with subprocess.Popen(command, env=environment, start_new_session=True, **streams) as process:
         os.close(theirs)
         with open(ours, "rb", buffering=0) as screen, suppress(OSError):
             while select.select([screen], [], [], 200)[0] and (chunk := screen.read(4096)):
@@ -79,6 +83,17 @@ def test_a_terminal_hears_of_a_call_that_holds_the_interpreter(kind):
     assert ("\x1b" in seen) == (kind == "xterm")
 
 
+def test_ctrl_c_ends_the_stand_in_without_a_traceback():
+    interrupted = """
+    import os, signal
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.killpg(0, signal.SIGINT)
+    os.wait()
+"""
+    seen, _ = on_terminal([sys.executable, "-c", BLOCKED + interrupted], release_at=b"busy for")
+    assert "Traceback" not in seen
+
+
 def test_the_bar_shows_the_latest_interval_until_the_next_activity():
     progress = terminal._TerminalProgress("setting up", print)
     progress.activity("sampling")
@@ -89,6 +104,13 @@ def test_the_bar_shows_the_latest_interval_until_the_next_activity():
     assert progress.state()[0] == "running form"
 
 
+def test_a_narrow_terminal_keeps_the_part_and_the_interval():
+    console = Console(width=80, file=io.StringIO())
+    description = "point 2 of 9: estimating β of the continuous problem, so far β = 3.76 (3.74 to 3.78)"
+    console.print(live_bar(console, lambda: (description, 0.5, "0:00:05, ~0:01:09 left")).get_renderable())
+    assert re.fullmatch(r"point 2 of 9:.*β = 3.76 \(3.74 to 3.78\).*left\n", console.file.getvalue())
+
+
 def test_the_time_that_is_left_follows_the_pace_so_far(monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: 0)
     monkeypatch.setattr(terminal, "time", clock)
@@ -96,12 +118,12 @@ def test_the_time_that_is_left_follows_the_pace_so_far(monkeypatch):
     progress.part("point", 0, 4)
     clock.monotonic = lambda: 20
     progress.advance(100, 500)
-    assert progress.state() == ("point 1 of 4: sampling", 0.2, "0:00:20, about 0:01:20 left of this task")
+    assert progress.state() == ("point 1 of 4: sampling", 0.2, "0:00:20, ~0:01:20 left of this task")
     progress.narrowed(0.5, 0.25)
-    assert progress.state()[2] == "0:00:20, about 0:01:00 left of this task"
+    assert progress.state()[2] == "0:00:20, ~0:01:00 left of this task"
     clock.monotonic = lambda: 1500
     progress.part("point", 1, 4)
-    assert progress.state() == ("point 2 of 4: sampling", 0.25, "0:25:00, about 1:15:00 left")
+    assert progress.state() == ("point 2 of 4: sampling", 0.25, "0:25:00, ~1:15:00 left")
     progress.part("point", 4, 4)
     progress.activity("fitting")
     assert progress.state() == ("fitting", None, "0:25:00")

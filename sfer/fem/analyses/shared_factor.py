@@ -28,7 +28,7 @@ _LEAST_REDUCTION = 1e-3
 """The steps must suffice to reduce every mode so far, or a lightly loaded part could go unnoticed in the energy."""
 _MOST_STEPS = 50
 """So many take about as long as the fastest factorisation."""
-_FEWEST_SAMPLES = 6
+_FEWEST_SAMPLES = 8
 """Fewer are factorised in the time that the iteration takes, which is the same for any number up to a batch."""
 _LEAST_COST = 6e7
 """With a cheaper solve, the samples of a usual run do not repay the shared factor and the loading of the kernel."""

@@ -42,10 +42,13 @@ class Cholmod(LinearSolver):
 
     @property
     def cost(self) -> float:
-        """A fit to plane and solid meshes, in which the bandwidth stands for the size of a separator."""
+        """A fit to plane and solid meshes, in which the bandwidth stands for the size of a separator.
+
+        CVXOPT's build orders by minimum degree alone, which fills a solid's factor about as much as a band does.
+        """
         sparsity = self.sparsity
         width = sparsity.band[0]
-        return 1e6 + 100 * sparsity.entries + sparsity.size * (width**2 / 70 if sparsity.is_spatial else 4 * width)
+        return 1e6 + 100 * sparsity.entries + sparsity.size * (width**2 / 25 if sparsity.is_spatial else 4 * width)
 
     @cached_property
     def _lower(self) -> Any:

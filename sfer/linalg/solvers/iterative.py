@@ -87,7 +87,7 @@ class MultigridCG(LinearSolver):
     @cached_property
     def _fallback(self) -> LinearSolver:
         solvers = (member(self.sparsity) for member in (Cholmod, SupernodalLDL, SparseLU))
-        return next(solver for solver in solvers if solver.is_installed())
+        return min((solver for solver in solvers if solver.is_installed()), key=lambda solver: solver.cost)
 
     def is_suitable(self) -> bool:
         return self.sparsity.is_spatial and self.near_null_space is not None

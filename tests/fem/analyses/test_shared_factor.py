@@ -8,7 +8,7 @@ from sfer.fem.analyses import shared_factor
 from sfer.fem.assembly import Equations
 from sfer.linalg.solvers import cholmod
 
-SAMPLES = 23
+SAMPLES = 25
 PLATE = {
     "mesh": {"rectangle": [4, 1], "divisions": [21, 6]},
     "parts": [{"element": "plane_stress", "E": "modulus", "nu": 0.3, "thickness": 1}],
@@ -85,7 +85,7 @@ def test_displacements_stresses_and_reactions_need_no_factorisation(has_cholmod,
 def test_a_sample_does_not_depend_on_the_others_or_on_what_came_before():
     model, inputs = prepared()
     together = sample(model, inputs)
-    assert sample(prepared()[0], inputs, slice(12, 19)) == pytest.approx(together[12:19], rel=1e-12)
+    assert sample(prepared()[0], inputs, slice(12, 21)) == pytest.approx(together[12:21], rel=1e-12)
 
 
 def test_a_far_sample_is_factorised_and_an_invalid_one_spoils_no_others(factorised):
