@@ -33,20 +33,20 @@ class LinearStaticAnalysis(StaticAnalysis):
         if equations.size <= MOST_EQUATIONS and ForceMethod.suits(equations, mean[self.structure.stiffness]):
             self._mean_stiffness = mean[self.structure.stiffness]
         if not self.structure.loading.vehicles:
-            shifted = scatter.shifted
-            self._superposition = Superposition(self.structure, lambda: [EvaluationCache(shifted(z)) for z in (0, 1)])
+            self._superposition = Superposition(self.structure)
             if SharedFactor.is_large(equations) and SharedFactor.suits(equations, mean[self.structure.stiffness]):
                 self._share_a_factor(mean[self.structure.stiffness], scatter.nearby[self.structure.stiffness])
 
     def _share_a_factor(self, mean: BilinearForm, nearby: BilinearForm) -> None:
         """A stiffness that is certain needs no iteration, since a batch then has one matrix.
 
-        Prescribed displacements act as large forces, beside which the iteration's error would look small.
+        Prescribed displacements and temperatures act as large forces, beside which the iteration's error would look
+        small.
         """
         self._shared_factor = SharedFactor(self.structure.equations, mean)
         self.least_batch_size = LANES
         is_random = any(not np.array_equal(a, b) for (_, a), (_, b) in zip(mean, nearby, strict=True))
-        if is_random and not self.structure.supports.prescribed:
+        if is_random and not (self.structure.supports.prescribed or self.structure.loading.heating.loads):
             self.kernels = KERNELS
             self.structure.memory_size += memory_size(self.structure.equations.pattern)
 

@@ -3,8 +3,6 @@
 An output is then the one without those loads, plus the product of their values and a fixed matrix.
 """
 
-from collections.abc import Callable
-from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -19,6 +17,9 @@ from sfer.mesh.box import AXES
 
 _MOST_CASES = 64
 """With more, the product with the matrix takes about as long as the solves that it saves."""
+_CASE_SIZE = 2.0**200
+"""Each case is solved with the constant loads, and is so large that they cost it no digit, in any units. A load's usual
+size would not do, since a sample may exceed it by any factor."""
 
 
 class _OtherInputError(Exception):
@@ -31,14 +32,10 @@ class _NoInputs(dict[str, Tensor]):
 
 
 class Superposition:
-    """A uniform load is one load case, and any other has one for each of its points.
+    """A uniform load is one load case, and any other has one for each of its points."""
 
-    Each case has the size that its load has in the `typical` caches, so that it is not lost beside the constant loads.
-    """
-
-    def __init__(self, structure: Structure, typical: Callable[[], list[EvaluationCache]]) -> None:
+    def __init__(self, structure: Structure) -> None:
         self._structure = structure
-        self._typical = typical
         self._loads = [load.values for load in structure.loading.applied if load.values.program.names.difference(AXES)]
         self._counts = [1 if values.is_uniform else len(values.points) for values in self._loads]
         self._matrices: dict[Quantity, Array | None] = {}
@@ -61,18 +58,13 @@ class Superposition:
 
         return np.vstack([np.ones(cache.samples), *map(rows, self._loads, self._counts)])
 
-    @cached_property
-    def _sizes(self) -> Array:
-        sizes = np.abs(np.hstack([self._amplitudes(cache) for cache in self._typical()])).max(axis=1)
-        return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1)
-
     def _matrix(self, quantity: Quantity) -> Array | None:
         """[values, 1 + cases], or None if the quantity depends on more than the loads."""
         loading = self._structure.loading
         equations = self._structure.equations
-        cases = EvaluationCache({}, len(self._sizes))
+        cases = EvaluationCache({}, 1 + sum(self._counts))
         cases.inputs = _NoInputs()
-        by_load = np.split(np.diag(self._sizes)[:, 1:], np.cumsum(self._counts)[:-1], axis=1)
+        by_load = np.split(_CASE_SIZE * np.eye(cases.samples)[:, 1:], np.cumsum(self._counts)[:-1], axis=1)
         for values, own in zip(self._loads, by_load, strict=True):
             cases.give(values, np.broadcast_to(own, (len(own), len(values.points)))[:, None, :, None])
         # With corrections always, the rounding does not depend on what this process has solved before.
@@ -88,4 +80,4 @@ class Superposition:
         finally:
             equations.needs_correction = needs_correction
             cases.clear()
-        return np.vstack([outputs[0], (outputs[1:] - outputs[0]) / self._sizes[1:, None]]).T
+        return np.vstack([outputs[0], (outputs[1:] - outputs[0]) / _CASE_SIZE]).T

@@ -130,3 +130,12 @@ def test_prescribed_displacements_are_not_iterated(factorised):
     factorised.clear()
     sample(model, inputs)
     assert factorised == [1] * SAMPLES
+
+
+def test_small_stresses_keep_their_digits_in_a_body_that_expands_freely():
+    model, inputs = prepared(
+        parts=[PLATE["parts"][0] | {"expansion": 1}],
+        supports=[{"at": {"x": 0}, "fix": "ux"}, {"at": {"x": 0, "y": 0}, "fix": "uy"}],
+        loads=[*PLATE["loads"], {"temperature": 100}],
+    )
+    assert_agree(sample(model, inputs), sample(model, inputs, is_compiled=False))

@@ -65,3 +65,21 @@ def test_many_samples_give_what_each_gives_alone(deck, settings, is_superposed, 
     monkeypatch.setattr(LinearStaticAnalysis, "_rhs", lambda *given: solves.append(1) or solve(*given))
     limit_state.sample_components(points, functions)
     assert bool(solves) != is_superposed
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        "{force: {y: '-exp(-((P - 0.5) / 0.05)^2)'}, at: {x: 0.4}}",
+        "{distributed: {y: '-exp(-((x - P) / 0.1)^2)'}}",
+        "{force: {y: '-1e12 * max(0.6 - P, 0)'}, at: {x: 0.4}}",
+    ],
+    ids=["rare impact", "wandering patch", "zero at the means"],
+)
+def test_a_load_that_is_negligible_at_the_means_counts_where_it_is_not(load):
+    constant = "{distributed: {y: -1e12}}" if "1e12" in load else "{distributed: {y: -1}}"
+    deck = GIRDER | {"variables": {"P": SPREAD}, "fields": {}}
+    limit_state, points, functions = sampled(deck, f"model.loads=[{constant}, {load}]")
+    points[:5, 0] = [-3, -2, -1.6, -1, 0]
+    alone = [limit_state.values(point, functions) for point in points[:5]]
+    assert limit_state.sample_components(points, functions)[:5] == pytest.approx(np.array(alone), rel=1e-9)
