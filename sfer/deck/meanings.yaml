@@ -47,7 +47,8 @@ UnitSettings:
 
 Reading:
   about: A reading. It is the value of an expression plus a normal error, which is independent of everything else.
-  of: The expression that was read. It may use variables, responses of any state and definitions.
+  of: The expression that was read. It may use variables, responses of any state and definitions, and with `at` also fields and coordinates.
+  at: The single point at which the fields and coordinates in `of` were read.
   value: The value that was read.
   std: The standard deviation of the reading's error.
   cov: That standard deviation as a share of the size of `value`, in place of `std`.

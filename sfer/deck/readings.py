@@ -2,21 +2,26 @@
 
 from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import ValidationInfo, model_validator
 
 from sfer.core.errors import InputError
 from sfer.deck.service import Age
 from sfer.expressions import Expression
-from sfer.parsing.settings import SCALAR, Number, Positive, Settings, formula
+from sfer.mesh.select.settings import At
+from sfer.parsing.settings import SCALAR, Number, Positive, Settings, formula, scope_of
 
 _MIN_RELATIVE_ERROR = 1e-9
 """The rounding of a solution is larger than this."""
 
 
 class Reading(Settings):
-    """A reading is the value of the expression `of`, plus a normal error that is independent of all else."""
+    """A reading is the value of the expression `of`, plus a normal error that is independent of all else.
 
-    of: Annotated[Expression, formula("variable", "response", "age"), SCALAR]
+    Fields and coordinates in it are read `at` one point.
+    """
+
+    of: Annotated[Expression, formula("variable", "field", "coordinate", "response", "age"), SCALAR]
+    at: At | None = None
     value: Number
     std: Positive | None = None
     cov: Positive | None = None
@@ -38,4 +43,17 @@ class Reading(Settings):
             raise InputError("depends on nothing that is random, so its reading tells nothing", "of")
         if self.of.operator in ("<", "<=", ">", ">=", "==", "!="):
             raise InputError("a comparison has no reading; state it under 'given'", "of")
+        return self
+
+    @model_validator(mode="after")
+    def _has_its_place(self, info: ValidationInfo) -> Self:
+        scope = scope_of(info)
+        local = [name for kind in ("field", "coordinate") for name in scope.names(kind) if name in self.of.names]
+        if local and not self.at:
+            example = ", ".join(f"{axis}: …" for axis in scope.names("coordinate"))
+            raise InputError(
+                f"'{local[0]}' is a {scope.kinds[local[0]]}, so say where it was read: add at: {{{example}}}", "of"
+            )
+        if self.at and not local:
+            raise InputError("has no effect, as 'of' reads no field or coordinate; a response has its own 'at'", "at")
         return self

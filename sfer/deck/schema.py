@@ -227,6 +227,7 @@ class Deck(Settings):
             keys: list[Key] = [(section,) for section in ("processes", "states") if getattr(self, section)]
             keys += [("variables", name, "per") for name in self.per_member_variables]
             keys += [("performance", name, "over") for name in self.checks]
+            keys += [("observed", index, "at") for index, reading in enumerate(self.observed) if reading.at]
             for key in keys:
                 faults.add("needs a 'model' of sfer's own elements", *key)
         for section, readers in (("responses", self.probes), ("performance", self.checks)):

@@ -16,7 +16,7 @@ from sfer.core.status import Status
 from sfer.expressions import Expression, Program, symbol
 from sfer.fem.cache import EvaluationCache
 from sfer.mesh.box import AXES, Box, coordinates
-from sfer.mesh.sites import Sites
+from sfer.mesh.sites import Sites, nearest_indices
 
 DerivedInputs = Mapping[str, Callable[[EvaluationCache], Tensor]]
 """The quantities that give names which are not inputs themselves: the times, and the processes' values then."""
@@ -209,6 +209,20 @@ class Coefficients:
         if coefficient.program.names.difference(AXES):
             self.size += len(points.points) * len(expressions)
         return coefficient
+
+    def add_site(self, name: str, point: Array) -> Coefficient:
+        """A field at one more point [dimension], once the structure has added its own.
+
+        The point borrows the piece of the nearest site, so that it changes neither the field's region nor the sizes
+        of the pieces.
+        """
+        points = point[None]
+        sites = Sites(points, points, points)
+        if others := [each for *_, each in self._readers[name] if len(each)]:
+            candidates = Sites.join(others)[0]
+            nearest = candidates[nearest_indices(candidates.points, points)]
+            sites = Sites(points, nearest.low, nearest.high)
+        return self.add([symbol(name)], EvaluationPoints(points, sites))
 
     def by_member(self, expressions: Sequence[Expression], choice: Array) -> Expression:
         """A symbol for expressions in scalar variables, of which each member takes the one that `choice` gives."""

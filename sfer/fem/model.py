@@ -23,6 +23,7 @@ from sfer.fem.loads.histories import TimeGrid
 from sfer.fem.model_definition import ModelDefinition, in_state
 from sfer.fem.outputs.checks import PlacedCheck
 from sfer.fem.outputs.limit_factors import limit_factor
+from sfer.fem.outputs.point_readings import PointReadings
 from sfer.fem.outputs.probes import Probes
 from sfer.fem.outputs.responses import OutputBuilder
 from sfer.fem.outputs.singular_potential import is_polluted, source_singularity
@@ -94,6 +95,7 @@ class FiniteElementModel:
                     deferred |= self._add_limit_analysis(definition, state, triangles, triangulation.reading)
         self.states = [*self.analyses.items(), *self.limits.items()]
         """Each state that is built, with its analyses. One that is built on both meshes comes twice."""
+        self.point_readings = PointReadings(definition.point_readings, coefficients)
         coefficients.close()
         mean, nearby = (EvaluationCache(definition.typical(coefficients.sites, z, True)) for z in (0, 1e-3))
         shifted = lru_cache(lambda z: definition.typical(coefficients.sites, z, False))

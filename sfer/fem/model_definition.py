@@ -11,6 +11,7 @@ from sfer.fem.analyses.limit.scope import is_for_limit_analysis, refuse_unsuppor
 from sfer.fem.analyses.limit.triangulation import first_triangles
 from sfer.fem.cache import Inputs
 from sfer.fem.coefficients import FieldUse
+from sfer.fem.outputs.point_readings import PointReading
 from sfer.fem.outputs.settings import Check, Response
 from sfer.fem.resolution.discontinuities import find_discontinuities
 from sfer.fem.settings import ModelSettings
@@ -47,6 +48,8 @@ class ModelDefinition:
     processes: Mapping[str, Process]
     raised: Mapping[str, float]
     """Each variable about a standard deviation above its median, where none vanishes."""
+    point_readings: Mapping[int, PointReading]
+    """The entries of `observed` that have a place, by their numbers."""
 
     @cached_property
     def limit_responses(self) -> dict[str, Response]:

@@ -129,7 +129,9 @@ class Components:
         self._expression_numbers = list(range(len(written)))
         self._entries = [0] * len(written)
         self.branches = [self._split_into_branches(g, index, index in observed) for index, g in enumerate(written)]
-        predictions = [reading.of.replace(model.responses if model else {}) for reading in deck.observed]
+        placed = model.point_readings.predictions if model else {}
+        predictions = [placed.get(index, reading.of) for index, reading in enumerate(deck.observed)]
+        predictions = [h.replace(model.responses if model else {}) for h in predictions]
         self.readings = [self._add(self._while_stable(h), [f"observed.{i}"])[0] for i, h in enumerate(predictions)]
         """The components that predict the readings. They belong to no function."""
         self._table = np.array([self._expression_numbers, self._entries])

@@ -59,6 +59,8 @@ class Problem:
         # Without `at`, a field's region is where it is read.
         sites = self.response_model(level).sites
         read = [FieldDefinition(name, deck.fields[name], self._regions[name] or sites[name].box) for name in sites]
+        if model := self.response_model(level).model:
+            model.point_readings.refuse_outside({definition.name: definition.region for definition in read})
         unread = [
             FieldDefinition(name, field, self._regions[name] or domain)
             for name, field in deck.fields.items()

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from sfer.core.arrays import point_text
 from sfer.report.blocks import ReportTable
 from sfer.report.wording import Summary, format_number, shortened
 
@@ -19,12 +22,20 @@ def _moments(entry: Summary) -> list[str]:
     return [_text(entry[stage][key], style) for stage in ("prior", "posterior") for key, style in styles.items()]
 
 
+def place_and_age(entry: Summary) -> Iterator[str]:
+    """The phrases that follow the expression of a reading."""
+    if entry.get("at"):
+        yield f"at {point_text(np.array(entry['at']))}"
+    if entry["age"] is not None:
+        yield f"at the age {entry['age']:g}"
+
+
 def readings(summary: Summary) -> ReportTable:
     """The moments are those of what the model predicts, without the reading's error."""
     entries = (summary.get("observed") or {}).get("readings", ())
     rows = [
         (
-            shortened(entry["of"], 30) + ("" if entry["age"] is None else f" at the age {entry['age']:g}"),
+            " ".join([shortened(entry["of"], 30), *place_and_age(entry)]),
             format_number(entry["value"]),
             format_number(entry["std"], ".3g"),
             *_moments(entry),

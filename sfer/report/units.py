@@ -79,7 +79,7 @@ class Units:
 
     def added_to(self, table: ReportTable) -> ReportTable:
         """The table with a column of the units of the names that start its rows, if any has one."""
-        labels = [self.of(row[0].partition(" at the age ")[0]) for row in table.rows]
+        labels = [self.of(row[0].partition(" at ")[0]) for row in table.rows]
         if not any(labels):
             return table
         rows = [(row[0], label, *row[1:]) for row, label in zip(table.rows, labels, strict=True)]

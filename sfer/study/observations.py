@@ -63,8 +63,10 @@ def describe_updating(case: CheckedCase, analysis: LevelAnalysis, options: RunOp
     columns = limit_state.transformation.columns
     deviations = survey.check.deviations if survey.check else _sampled_deviations(limit_state, update)
     written = case.document.data["observed"]
+    points = limit_state.model.point_readings.points if limit_state.model else {}
     readings = [
         {"of": str(written[index]["of"]), "value": reading.value, "std": reading.error, "age": reading.age}
+        | {"at": points.get(index)}
         | _pair(update, slice(width + index, width + index + 1))
         | {"deviation": deviations[index]}
         for index, reading in enumerate(case.deck.observed)

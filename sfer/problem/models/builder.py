@@ -14,6 +14,7 @@ from sfer.fem.cache import Inputs
 from sfer.fem.coefficients import FieldUse
 from sfer.fem.model import FiniteElementModel
 from sfer.fem.model_definition import ModelDefinition, StateDefinition
+from sfer.fem.outputs.point_readings import PointReading
 from sfer.mesh.box import Box
 from sfer.mesh.mesh import Mesh
 from sfer.mesh.select.entities import bounding_box, cells_at
@@ -63,10 +64,15 @@ class ModelBuilder:
             self._mesh = deck_mesh(deck, means)
         self.regions = field_regions(deck, self._mesh)
         self.copies: dict[str, Array] = {}
+        readings: dict[int, PointReading] = {}
         with Faults() as faults:
             for name, variable in deck.per_member_variables.items():
                 with faults.at("variables", name, "per"):
                     self.copies[name] = self._copy_numbers(At.model_construct(group=variable.per))
+            for index, reading in enumerate(deck.observed):
+                if reading.at:
+                    with faults.at("observed", index, "at"):
+                        readings[index] = PointReading.at(reading.of, reading.at, self._mesh)
         states: dict[str | None, StateDefinition] = {None: StateDefinition(deck.structure)}
         states |= {name: StateDefinition(deck.models[name], state.remove) for name, state in deck.states.items()}
         checks = {name: replace(check, at=self._resolve_all(check.at)) for name, check in deck.checks.items()}
@@ -87,7 +93,16 @@ class ModelBuilder:
         }
         raised |= {AGE: deck.service.life} if deck.service else {}
         self.definition = ModelDefinition(
-            states, deck.probes, checks, self._mesh, self._typical_inputs, uses, self.copies, deck.processes, raised
+            states,
+            deck.probes,
+            checks,
+            self._mesh,
+            self._typical_inputs,
+            uses,
+            self.copies,
+            deck.processes,
+            raised,
+            readings,
         )
         self.base_mesh = BaseMesh(deck, self.definition)
 

@@ -80,6 +80,7 @@ class FiniteElementResponse(ResponseModel):
 
     def sample(self, inputs: Inputs, count: int, components: Sequence[int], is_compiled: bool = False) -> Array:
         selection = self.components.select(components)
+        inputs = {**inputs, **self.model.point_readings.values(inputs, selection.names)}
         if not (probes := self.probes(selection.names)):
             return selection.values(inputs, count)
         result = np.empty((count, len(components)))
@@ -135,6 +136,7 @@ class _FiniteElementRun(ModelRun):
         super().__init__(response_model.components, inputs)
         self._probes = response_model.probes
         self._wanted = response_model.wanted
+        self._point_readings = response_model.model.point_readings
         try:
             self.solution = response_model.model.solve(inputs, is_compiled)
         except ModelError as error:
@@ -147,7 +149,15 @@ class _FiniteElementRun(ModelRun):
     def read(self, names: frozenset[str]) -> Inputs:
         solution = self.solution
         probes = {name: solution[name] if solution else np.full((1, 1), np.nan) for name in self._probes(names)}
-        return {**self.inputs, **probes}
+        return {**self.inputs, **self._point_readings.values(self.inputs, names), **probes}
+
+    def values(self, components: Sequence[int]) -> Array:
+        """Readings at points that need no solution have their values even if the model refuses the inputs."""
+        if self._refusal:
+            selection = self.components.select(components)
+            if self._point_readings.values(self.inputs, selection.names) and not self._probes(selection.names):
+                return selection.values(self.read_for(selection), 1)[0]
+        return super().values(components)
 
     def read_for(self, selection: ComponentSelection) -> Inputs:
         if not (self.solution and (wanted := self._wanted(selection))):
@@ -158,6 +168,7 @@ class _FiniteElementRun(ModelRun):
 
     def gradients(self, components: Sequence[int]) -> dict[str, Array]:
         gradients = super().gradients(components)
+        self._point_readings.to_fields(gradients, self.inputs)
         by_probes = {name: gradients.pop(name) for name in self._probes(frozenset(gradients))}
         # A probe that plays no part here, such as one beyond a limit point, may have no derivatives.
         by_probes = {name: weights for name, weights in by_probes.items() if weights.any()}

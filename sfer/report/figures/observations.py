@@ -9,6 +9,7 @@ from sfer.core.arrays import Array, pad_to_3d
 from sfer.report.figures.canvas import BLUE, GREY, INK, MAX_VECTOR_SHAPES, label, legend
 from sfer.report.figures.projection import Projection, colour_bar, colour_scale, projection_for
 from sfer.report.geometry import ReportMesh, on_cells
+from sfer.report.observations import place_and_age
 from sfer.report.wording import Summary
 
 _STAGES = {"prior": GREY, "posterior": BLUE}
@@ -32,7 +33,8 @@ def predictions(readings: Sequence[Summary], figure: Any) -> None:
         style = {"fmt": "o", "ms": 2.5, "lw": 1.1, "color": colour, "label": title}
         handles.append(axes.errorbar(numbers + offset, (mean - centres) / scales, 2 * std / scales, **style))
     if len(readings) <= _MAX_NAMED:
-        axes.set_xticks(numbers, [label(entry["of"], 100 // len(readings)) for entry in readings])
+        names = [(entry["of"], *place_and_age(entry)) for entry in readings]
+        axes.set_xticks(numbers, ["\n".join(label(line, 100 // len(readings)) for line in name) for name in names])
     else:
         axes.set_xlabel("number of the reading, from 0")
     axes.set(xlim=(-0.7, len(readings) - 0.3), ylabel="in prior standard deviations")
