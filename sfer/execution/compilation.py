@@ -7,15 +7,19 @@ nothing imports one before a run has enough work for it.
 import importlib
 import sys
 from collections.abc import Callable, Iterable
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 from sfer.execution.signals import stops_blocked
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _NOTICE = "compiling the fast routines of the solver, which takes some seconds; later runs use them again"
-_NOT_KEPT = "the compiled routines cannot be saved for later runs; set NUMBA_CACHE_DIR to a folder that can be written"
+_NOT_KEPT = (
+    "the compiled routines cannot be kept for later runs, as their folder is read-only or its files are damaged; "
+    "set NUMBA_CACHE_DIR to another folder"
+)
 _unsaved: list[str] = []
-"""The kernels for which no cache could be written."""
+"""The kernels for which no cache could be written or read."""
 
 
 def kernel(signature: str) -> Callable[[Function], Function]:
@@ -31,7 +35,7 @@ def kernel(signature: str) -> Callable[[Function], Function]:
         with stops_blocked():
             try:
                 return cast(Function, njit(signature, cache=True, error_model="numpy")(function))
-            except (RuntimeError, OSError):
+            except (RuntimeError, OSError, EOFError, UnpicklingError):
                 _unsaved.append(function.__name__)
                 return cast(Function, njit(signature, error_model="numpy")(function))
 

@@ -43,6 +43,9 @@ def test_only_the_first_run_compiles_even_where_the_source_is_read_only(folder):
     (folder / "home").unlink()
     assert said(folder, USE, **home).startswith("compiling")
     assert said(folder, USE, **home) == ""
+    for path in (folder / "home").rglob("*.nbc"):
+        os.truncate(path, 100)
+    assert "damaged" in said(folder, USE, **home)
 
 
 def test_a_short_run_does_not_import_the_compiler(folder):
