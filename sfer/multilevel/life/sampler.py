@@ -231,6 +231,8 @@ class LifeSampler(EventSampler):
         for count in () if self._is_brief else _FURTHER_TRIES:
             if (is_missed := is_known & (stream.hits == 0)).any():
                 stream.add(count * is_missed)
+        if source.isolated and (lacking := _onsets(is_known, stream) * np.maximum(MIN_POOL - stream.counts, 0)).any():
+            stream.add(lacking)
         return failures
 
     def _first_counts(self, expected: Array, is_live: Array, line_work: float) -> Array:
@@ -339,10 +341,20 @@ def _distances(pfs: Array, first_shares: Array) -> Array:
     return np.abs(features[:, :, None] - features[:, None]).sum(axis=0)
 
 
+def _is_refuted(stream: StepStream) -> Array:
+    return (stream.hits == 0) & (stream.counts > sum(_FURTHER_TRIES))
+
+
+def _onsets(is_modelled: Array, stream: StepStream) -> Array:
+    """The steps that fail first after one that does not, as when ageing starts late."""
+    is_idle = _is_refuted(stream) | (~is_modelled & (stream.hits == 0) & (stream.counts > 0))
+    return np.append(False, is_idle[:-1]) & is_modelled & (stream.hits > 0)
+
+
 def _isolated(is_modelled: Array, stream: StepStream) -> Array:
-    """The steps whose ratios are of another kind: the first, which has no rival, and those that the planes misjudge."""
-    is_refuted = (stream.hits == 0) & (stream.counts > sum(_FURTHER_TRIES))
-    return ~is_modelled | is_refuted | (np.arange(len(is_modelled)) == 0)
+    """The steps whose ratios are of another kind: the first, each onset, and those that the planes misjudge."""
+    is_first = np.arange(len(is_modelled)) == 0
+    return is_first | _onsets(is_modelled, stream) | ~is_modelled | _is_refuted(stream)
 
 
 class _SolvedLines:

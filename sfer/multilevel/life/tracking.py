@@ -24,6 +24,11 @@ _FIRST_KNOTS = 5
 _MAX_KNOTS = 16
 _MAX_MISMATCH = 0.15
 """A step whose β is interpolated worse than this becomes a knot."""
+_MAX_BENDS = 4
+_BEND_CONTRAST = 4.0
+"""A course bends where its slope changes by so many times what it does two steps before and after."""
+_MIN_BEND = 1e-7
+"""A change of slope below this share of the values is rounding."""
 _RELEVANCE = 2.0
 """A mode whose β lies farther above the least of its step is not corrected there."""
 _MAX_LEADERS = 8
@@ -93,6 +98,20 @@ def _anchor_steps(steps: Array, at_medians: Array, event: Event) -> list[int]:
     return list(dict.fromkeys(map(int, anchors)))[:_MAX_ANCHORS]
 
 
+def _bends(courses: Array) -> Array:
+    """The rows at which any of the `courses` [ages, functions] has a kink or a jump, the sharpest first.
+
+    Where nothing renews, a step fails first by the small difference of its plane from the one before. Interpolation
+    across the start of ageing gets that difference wrong, however little it misses β.
+    """
+    courses = courses[:, np.isfinite(courses).all(axis=0)]
+    changes = np.abs(np.diff(courses, 2, axis=0)) / np.maximum(np.abs(courses).max(axis=0), 1e-300)
+    padded = np.pad(changes, ((2, 2), (0, 0)))
+    is_bend = changes > _BEND_CONTRAST * np.maximum(padded[:-4], padded[4:]) + _MIN_BEND
+    sharpness = (changes * is_bend).max(axis=1, initial=0)
+    return 1 + np.argsort(-sharpness, kind="stable")[: min(np.count_nonzero(sharpness), _MAX_BENDS)]
+
+
 def life_guide(margins: LifeMargins, event: Event, guide_at: Callable[[float], Guide | None]) -> LifeGuide | None:
     """`guide_at` searches for the event's design points at an age. The result is None if it finds none."""
     ages = margins.space.life.step_ages
@@ -129,6 +148,9 @@ class _Tracking:
             yield _Mode(components, guide.functions[rows], step, planes, float(ndtr(-distance)))
 
     def guide(self, event: Event, steps: Array, at_medians: Array) -> LifeGuide:
+        if self._has_gradients:
+            bends = steps[_bends(at_medians[:, sorted(components_of(event))])]
+            self._knots = sorted({*self._knots, *bends.tolist()})
         followers = self._choose_leaders()
         betas = self._distances().min(axis=0)[steps]
         margins = margin(event, at_medians / self._guides[self._leaders[0].anchor].scales)
