@@ -17,7 +17,7 @@ def deck(folder):
         (("report", "-o", "r.pdf"), "print the .html report"),
         (("report", "-o", "r.XLSX", "--format", "csv"), "as .xlsx"),
         (("report", "-o", "r.h5"), "as .h5"),
-        (("design", "--vary", "r", "--vary", "s", "--beta", 2), "--vary takes one value, but was given r and s"),
+        (("design", "--vary", "r", "--vary", "s", "--beta", 2), "one value without --minimise, but was given r and s"),
         (("distribution", "--response", "a", "--at", 1, "--at", 2), "--at takes one value"),
         (("sweep", "--vary", "r=1,2", "--index", 0, "--index", 1), "--index takes one value"),
         (("sweep", "--vary", "r=1,2", "--vary", "parameters.r=3"), "varied twice"),
