@@ -33,7 +33,7 @@ _GEV_SHAPE_REACH = 8
 """Times 1/√n, which is about ten standard errors of the shape."""
 
 
-class Posterior(ABC):
+class ParameterPosterior(ABC):
     """Of the two parameters of a reduced variable, of which `y` are the observed values."""
 
     spread_name = "scale"
@@ -84,7 +84,7 @@ class Posterior(ABC):
         return _mixture(lambda y: repeats * log_ndtr(members.to_gaussian(y)), -squares[kept] / 2, self.y.mean(), width)
 
 
-class _Normal(Posterior):
+class _Normal(ParameterPosterior):
     @property
     def _log_estimate(self) -> float:
         return float(np.log(self.y.std(ddof=1)))
@@ -105,7 +105,7 @@ class _Normal(Posterior):
         return Marginal(families.Student(), self.y.mean(), self.y.std(ddof=1) * np.sqrt(1 + 1 / n), (n - 1.0,))
 
 
-class _Gumbel(Posterior):
+class _Gumbel(ParameterPosterior):
     """For minima with the scale b, exp(−location / b) Σ exp(y / b) is a gamma variable of shape n."""
 
     def __init__(self, y: Array, side: int, fixed_scale: float | None) -> None:
@@ -137,7 +137,7 @@ class _Gumbel(Posterior):
         return Marginal(families.Gumbel(self._side), location, spread)
 
 
-class _LogGamma(Posterior):
+class _LogGamma(ParameterPosterior):
     """With the shape k, exp(−location) Σ exp(y) is a gamma variable of shape n k."""
 
     spread_name = "shape"
@@ -158,7 +158,7 @@ class _LogGamma(Posterior):
         return Marginal(families.LogGamma(1), location, 1.0, (spread,))
 
 
-def posterior(name: str, y: Array) -> Posterior:
+def posterior(name: str, y: Array) -> ParameterPosterior:
     """For any distribution that has two parameters, or one."""
     reduction = REDUCTIONS[name]
     if reduction.kind in GUMBEL_SIDES:

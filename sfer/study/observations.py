@@ -13,7 +13,7 @@ from sfer.deck import CheckedCase
 from sfer.problem import DiscreteLimitState
 from sfer.problem.analysis import LevelAnalysis, run_deck_method, run_form
 from sfer.problem.observed.prediction_check import PredictionCheck
-from sfer.problem.observed.survey import Survey
+from sfer.problem.observed.survey import PosteriorSurvey
 from sfer.problem.postprocess.posterior_moments import Moments, Update, accepted_update, projected_update
 from sfer.study.options import RunOptions
 from sfer.study.summary import Summary
@@ -192,7 +192,7 @@ def _judge_finest(check: PredictionCheck, is_warned_of: bool, updating: Updating
         updating.diagnostics += [replace(warning, text=f"{place}, {warning.text}") for warning in warnings]
 
 
-def _cause(survey: Survey) -> str:
+def _cause(survey: PosteriorSurvey) -> str:
     if survey.unreached <= max(_MAX_UNREACHED_SHARE * survey.weighed, 1):
         return ""
     return (

@@ -11,7 +11,7 @@ import numpy as np
 
 from sfer.core.arrays import Array, row_slices
 from sfer.fem.assembly import Equations
-from sfer.fem.kernels.lockstep_layout import LANES, VECTORS, Layout
+from sfer.fem.kernels.lockstep_layout import LANES, VECTORS, FactorLayout
 from sfer.fem.operators import BilinearForm
 from sfer.linalg.memory import fits_in_memory
 from sfer.linalg.pattern import MatrixPattern
@@ -64,12 +64,12 @@ class SharedFactor:
         )
 
     @cached_property
-    def _layout(self) -> Layout | None:
+    def _layout(self) -> FactorLayout | None:
         """The other solvers do not give their factors away."""
         sparsity = self._equations.pattern.sparsity
         solver = Cholmod(sparsity) if Cholmod(sparsity).is_installed() else SparseLU(sparsity)
         factor = solver.triangular_factor(self._equations.values(self._mean_stiffness)[0])
-        return Layout.of(factor, sparsity) if factor else None
+        return FactorLayout.of(factor, sparsity) if factor else None
 
     def solve(self, stiffness: BilinearForm, loads: Array, may_iterate: bool) -> Array:
         """The displacements [samples, 1, dofs]. A sample that cannot be iterated, or that stalls, is factorised."""

@@ -185,7 +185,7 @@ def conjugate_gradients(
 ) -> Array:
     """Put the solutions for the right-hand sides `vectors[0]` in `vectors[1]`. All other vectors are overwritten.
 
-    The first arguments are those of a `Layout`, for the preconditioner M. A lane starts from M⁻¹ rhs. It stops,
+    The first arguments are those of a `FactorLayout`, for the preconditioner M. A lane starts from M⁻¹ rhs. It stops,
     whatever the others do, once it has had its `least_steps` and r·M⁻¹r is within its share of the energy of all its
     steps. The result says which lanes have stopped so.
     """

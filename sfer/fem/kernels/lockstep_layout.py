@@ -17,7 +17,7 @@ VECTORS = 5
 _CACHE_LINE = 64
 
 
-class Layout(NamedTuple):
+class FactorLayout(NamedTuple):
     """A factor L D Lᵀ, padded to whole panels, and the sparsity of the matrices in the factor's order of unknowns.
 
     Panel p has the sorted `panel_rows` from `panel_starts[p]` on, with the `multipliers` [entries, PANEL] of I − L.

@@ -14,7 +14,7 @@ from sfer.multilevel.life.margins import LifeMargins, LifeSpace
 from sfer.multilevel.life.planes import LifeGuide, LifePlanes
 from sfer.multilevel.life.probability import FirstFailures, LifeProbability
 from sfer.multilevel.life.step_stream import MIN_POOL, StepSource, StepStream, dealt
-from sfer.multilevel.life.stretches import Probes, StretchSolver
+from sfer.multilevel.life.stretches import ProbeDraws, StretchSolver
 from sfer.multilevel.life.unguided import Window, WindowStream, evidence_source, rare_evidence_source, windows
 from sfer.multilevel.samplers.coupled_levels import CoupledLevels
 from sfer.multilevel.samplers.event_sampler import Effort, EventSampler
@@ -163,9 +163,9 @@ class LifeSampler(EventSampler):
     def _windows(self, space: LifeSpace) -> list[Array]:
         return [np.arange(space.count)] if self._is_brief else windows(space)
 
-    def probes(self, rng: np.random.Generator, lines: LifeLines, space: LifeSpace) -> Probes:
+    def probes(self, rng: np.random.Generator, lines: LifeLines, space: LifeSpace) -> ProbeDraws:
         share, full_share = self._probe_shares
-        return Probes.draw(rng, len(lines), share, full_share * min(_FULL_PROBE_INTERVALS / space.count, 1))
+        return ProbeDraws.draw(rng, len(lines), share, full_share * min(_FULL_PROBE_INTERVALS / space.count, 1))
 
     def solver(self, geometry: LineGeometry, margins: LifeMargins, is_modelled: Array) -> StretchSolver:
         """A step that the planes do not expect to fail first must be sure of each stretch that it has."""

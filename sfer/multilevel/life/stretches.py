@@ -32,7 +32,7 @@ _LEVELLED_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
-class Probes:
+class ProbeDraws:
     """The random numbers of the probes, which all levels share. The lines that are probed are the `share` of all.
 
     `inside` is the share of a stretch's probability before its probe, and `beside` is the other probe's standard
@@ -47,7 +47,7 @@ class Probes:
     full_share: float
 
     @classmethod
-    def draw(cls, rng: np.random.Generator, count: int, share: float, full_share: float) -> "Probes":
+    def draw(cls, rng: np.random.Generator, count: int, share: float, full_share: float) -> "ProbeDraws":
         inside, probed, full = rng.uniform(size=(3, count))
         return cls(inside, rng.standard_normal(count), probed < share, full < full_share, share, full_share)
 
@@ -70,7 +70,7 @@ class StretchSolver:
         )
         self.surprises = 0
 
-    def solve(self, lines: LifeLines, predicted: Array, probes: Probes) -> tuple[Array, Array]:
+    def solve(self, lines: LifeLines, predicted: Array, probes: ProbeDraws) -> tuple[Array, Array]:
         """The terms of the lines and their entries, from a search that starts at the `predicted` ones."""
         stretches = _Stretches(self, lines, predicted)
         return stretches.terms(probes), stretches.entries
@@ -219,7 +219,7 @@ class _Stretches:
         self._at_entries[new] = np.where(np.abs(own[new]) < self._guard, own[new], 0)
         return np.where(own[rows] == rival_margins, rival_margins, self._offsets(rows))
 
-    def terms(self, probes: Probes) -> Array:
+    def terms(self, probes: ProbeDraws) -> Array:
         terms = self._geometry.terms(self._lines, self.entries, self.exits)
         rows = np.flatnonzero((terms > 0) & (probes.is_probed | self._life.limit_state.is_weighted))
         terms[rows] += self._inside(rows, probes)
@@ -227,7 +227,7 @@ class _Stretches:
         terms[rows] += self._beside(rows, probes.beside[rows]) / probes.share
         return terms
 
-    def _inside(self, rows: Array, probes: Probes) -> Array:
+    def _inside(self, rows: Array, probes: ProbeDraws) -> Array:
         """What the weight of one point of each stretch adds to its term, and what a probe there takes away."""
         lines = self._lines[rows]
         entries = self.entries[rows]

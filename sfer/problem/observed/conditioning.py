@@ -9,7 +9,7 @@ from sfer.problem.components import Components
 from sfer.problem.observed.mode_search import Mode
 from sfer.problem.observed.posterior import Posterior
 from sfer.problem.observed.residuals import Residuals
-from sfer.problem.observed.survey import Survey, survey_readings
+from sfer.problem.observed.survey import PosteriorSurvey, survey_readings
 from sfer.problem.timeline import Life
 from sfer.reliability.budget import CallBudget
 
@@ -24,7 +24,7 @@ class Conditioning:
         self._deck = deck
         self._life = life
         self._budget = budget
-        self._survey: Survey | None = None
+        self._survey: PosteriorSurvey | None = None
         self.calls = 0
 
     @property
@@ -33,7 +33,7 @@ class Conditioning:
 
     def forgo_survey(self) -> None:
         """For a problem that is only built, and whose model must not be called."""
-        self._survey = Survey()
+        self._survey = PosteriorSurvey()
 
     def posterior(self, residuals: Residuals, has_whole_fields: bool) -> Posterior:
         mode = None
@@ -43,7 +43,7 @@ class Conditioning:
                 with self._budget.limited_to(self._deck.reliability.max_calls or inf):
                     self._survey, mode = self._surveyed(residuals)
             except OutOfCallsError as error:
-                self._survey = Survey(interruption=error)
+                self._survey = PosteriorSurvey(interruption=error)
             self.calls = self._budget.calls - before
         lasting = None
         if life := self._life:
@@ -51,7 +51,7 @@ class Conditioning:
             lasting = [column for column, name in enumerate(names) if name not in life.period_of]
         return Posterior(residuals, self._survey, mode, lasting, has_whole_fields)
 
-    def _surveyed(self, residuals: Residuals) -> tuple[Survey, Mode | None]:
+    def _surveyed(self, residuals: Residuals) -> tuple[PosteriorSurvey, Mode | None]:
         if self._life:
             self._check_against_life(residuals, self._life)
         columns = residuals.transformation.columns

@@ -8,9 +8,9 @@ from scipy.special import log_ndtr, logsumexp
 from sfer.core.arrays import Array
 from sfer.core.errors import ModelError, OutOfCallsError
 from sfer.problem.observed.mode_search import Mode, find_mode
-from sfer.problem.observed.projection import SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Projected, Projection
+from sfer.problem.observed.projection import SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Projected, ReadingProjection
 from sfer.problem.observed.residuals import Residuals
-from sfer.problem.observed.survey import Survey
+from sfer.problem.observed.survey import PosteriorSurvey
 
 _SCALING_POINTS = 12
 """So many points make the mean weight about 1. Estimators divide by its exact value."""
@@ -25,7 +25,12 @@ class Posterior:
     """
 
     def __init__(
-        self, residuals: Residuals, survey: Survey, mode: Mode | None, lasting: list[int] | None, has_whole_fields: bool
+        self,
+        residuals: Residuals,
+        survey: PosteriorSurvey,
+        mode: Mode | None,
+        lasting: list[int] | None,
+        has_whole_fields: bool,
     ) -> None:
         self._has_whole_fields = has_whole_fields
         self._lasting = lasting
@@ -40,7 +45,7 @@ class Posterior:
         return not self.survey.obstacle
 
     @cached_property
-    def projection(self) -> Projection:
+    def projection(self) -> ReadingProjection:
         if self.survey.interruption:
             raise self.survey.interruption
         transformation = self.residuals.transformation
@@ -52,7 +57,7 @@ class Posterior:
             )
         if self._has_whole_fields:
             self.survey.check_again(self.residuals, mode)
-        return Projection(self.residuals, mode)
+        return ReadingProjection(self.residuals, mode)
 
     def projected(self, points: Array) -> Array:
         """A single point is a search's, and is projected more sharply than a sample."""

@@ -53,7 +53,7 @@ class Projected(NamedTuple):
     is_reached: Array
 
 
-class Projection:
+class ReadingProjection:
     """`gains` is S, and `directions` [rank, size] is Vᵀ. `rows` [rank, readings] is Uᵀ."""
 
     def __init__(self, residuals: Residuals, mode: Mode) -> None:

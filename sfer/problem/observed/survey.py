@@ -10,7 +10,7 @@ from sfer.core.diagnostics import Diagnostic
 from sfer.core.errors import InputError, OutOfCallsError
 from sfer.problem.observed.mode_search import Mode, find_mode
 from sfer.problem.observed.prediction_check import PredictionCheck
-from sfer.problem.observed.projection import Projection
+from sfer.problem.observed.projection import ReadingProjection
 from sfer.problem.observed.residuals import Residuals
 
 _SEED = 19
@@ -42,7 +42,7 @@ _LOG_WEIGHTS = (-4 * _REACH**2, _REACH**2 / 2)
 
 
 @dataclass
-class Survey:
+class PosteriorSurvey:
     """`obstacle` says why points cannot be projected, if they cannot. `weights` at the fields' `sites` give the mode.
 
     The rest is filled in as the run goes on. `log_scale` makes the mean importance weight about 1, and `unreached`
@@ -68,10 +68,10 @@ class Survey:
             self.finest = residuals.call_size, PredictionCheck.at(mode, residuals.values, self.remainders)
 
 
-def survey_readings(residuals: Residuals, jumping: Sequence[str]) -> tuple[Survey, Mode | None]:
+def survey_readings(residuals: Residuals, jumping: Sequence[str]) -> tuple[PosteriorSurvey, Mode | None]:
     """It raises `InputError` if the model cannot produce the readings. The `jumping` inputs have no gradient."""
     if name := next((name for name in jumping if residuals.follow(name).any()), None):
-        return Survey(obstacle=f"the readings depend on {name}, which changes by jumps"), None
+        return PosteriorSurvey(obstacle=f"the readings depend on {name}, which changes by jumps"), None
     modes = _modes(residuals)
     if not modes:
         raise InputError("the model gives these readings no value, at the medians or around them", "observed")
@@ -82,7 +82,7 @@ def survey_readings(residuals: Residuals, jumping: Sequence[str]) -> tuple[Surve
     transformation = residuals.transformation
     weights = {name: best.weights[None, columns] for name, columns in transformation.columns.items()}
     sites = {name: each.points for name, each in transformation.fields.items()}
-    return Survey(weights, sites, remainders, check, diagnostics, _obstacle(residuals, best, modes)), best
+    return PosteriorSurvey(weights, sites, remainders, check, diagnostics, _obstacle(residuals, best, modes)), best
 
 
 def _remainders(residuals: Residuals, mode: Mode) -> Array:
@@ -92,7 +92,7 @@ def _remainders(residuals: Residuals, mode: Mode) -> Array:
         return np.zeros((0, residuals.count))
     count = _ROUGH_PAIRS if residuals.is_rough else _PAIRS
     points = np.random.default_rng(_SEED).standard_normal((count, size))
-    projection = Projection(residuals, mode)
+    projection = ReadingProjection(residuals, mode)
     remainders = (
         residuals.sample(projection.linearly(points)) + residuals.sample(projection.linearly(-points))
     ) / 2 - mode.at.values
@@ -109,7 +109,7 @@ def _modes(residuals: Residuals) -> list[Mode]:
             modes.append(mode)
 
     search(np.zeros(residuals.transformation.size))
-    for direction in Projection(residuals, modes[0]).directions[:1] if modes else ():
+    for direction in ReadingProjection(residuals, modes[0]).directions[:1] if modes else ():
         for reach in (_REACH,) if _is_costly(residuals) else (_REACH, _FAR_REACH):
             search(reach * direction)
             search(-reach * direction)
@@ -167,7 +167,7 @@ def _obstacle(residuals: Residuals, best: Mode, modes: Sequence[Mode]) -> str:
     ]
     if any(mode.has_converged for mode in rivals):
         return "the readings can be explained in several distinct ways, so the posterior has more than one mode"
-    projection = Projection(residuals, best)
+    projection = ReadingProjection(residuals, best)
     projected = projection.project(_REACH * np.array(list(_directions(residuals))))
     logs = projection.log_weights(projected)[projected.is_defined]
     if not ((logs > _LOG_WEIGHTS[0]) & (logs < _LOG_WEIGHTS[1])).all():

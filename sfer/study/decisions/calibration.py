@@ -20,7 +20,7 @@ from sfer.deck import CheckedCase
 from sfer.results.record import Record
 from sfer.results.store import ResultStore
 from sfer.study.assessment import sampling_error
-from sfer.study.decisions.guide import Guide
+from sfer.study.decisions.guide import FormGuide
 from sfer.study.decisions.local_model import LocalModel
 from sfer.study.decisions.situations import Situation, refuse_overlap
 from sfer.study.decisions.trial import TrialFailedError
@@ -102,7 +102,7 @@ class _Calibration:
             self.options,
             FirstTrialProgress(self.progress, has_begun=True),
         )
-        self._guides = {row: Guide(self._cases[row], self.unknowns, self._runs) for row in self._counted.tolist()}
+        self._guides = {row: FormGuide(self._cases[row], self.unknowns, self._runs) for row in self._counted.tolist()}
         self._linearisations: dict[bytes, tuple[Array, Array]] = {}
         self._error = 0.0
 

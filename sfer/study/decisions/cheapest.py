@@ -22,10 +22,10 @@ from sfer.results.record import Record
 from sfer.results.store import ResultStore
 from sfer.study.assessment import sampling_error
 from sfer.study.decisions.cost import Cost
-from sfer.study.decisions.guide import Guide
+from sfer.study.decisions.guide import FormGuide
 from sfer.study.decisions.local_model import LocalModel
-from sfer.study.decisions.optimiser import Optimiser, Optimum
-from sfer.study.decisions.trial import Trial, TrialFailedError
+from sfer.study.decisions.optimiser import LocalOptimum, Optimiser
+from sfer.study.decisions.trial import DesignTrial, TrialFailedError
 from sfer.study.decisions.unknowns import Bounds, Unknowns
 from sfer.study.options import RunOptions
 from sfer.study.parametric.best_search import BestSearch
@@ -93,8 +93,8 @@ class _CheapestDesign:
 
     def __post_init__(self) -> None:
         self._positions: list[Array] = []
-        self._optima: list[Optimum] = []
-        self._checked: list[Optimum] = []
+        self._optima: list[LocalOptimum] = []
+        self._checked: list[LocalOptimum] = []
         self._start_count = 0
         self._first_trials: list[int] = []
         self._runs = RunSequence(
@@ -104,7 +104,7 @@ class _CheapestDesign:
             FirstTrialProgress(self.progress, has_begun=True),
         )
         self._optimiser = Optimiser(
-            Guide(self.case, self.unknowns, self._runs), self.cost, self.unknowns, self.progress
+            FormGuide(self.case, self.unknowns, self._runs), self.cost, self.unknowns, self.progress
         )
 
     def run(self, starts: int | None) -> Record:
@@ -128,7 +128,7 @@ class _CheapestDesign:
         self._runs.seconds = time.perf_counter() - started
         return finish_design(self.case, self._runs, record, cause, remarks)
 
-    def _search_from_starts(self, starts: int | None) -> Optimum:
+    def _search_from_starts(self, starts: int | None) -> LocalOptimum:
         """From the deck's values, and then from points that are spread over the bounds. Returns the best optimum."""
         optima = self._optima
         faults = []
@@ -137,7 +137,7 @@ class _CheapestDesign:
             self.progress.part("start", self._start_count, wanted)
             self._first_trials.append(len(self._optimiser.trials))
             trial = self._optimiser.attempt(position)
-            if not isinstance(trial, Trial):
+            if not isinstance(trial, DesignTrial):
                 faults.append(trial)
                 continue
             self._start_count += 1
@@ -169,7 +169,7 @@ class _CheapestDesign:
             sides = np.where(self.cost(best.position)[1] < 0, -1, 1)
             yield np.clip(best.position + sides * point, unknowns.low, unknowns.high)
 
-    def _settle(self, optimum: Optimum) -> int:
+    def _settle(self, optimum: LocalOptimum) -> int:
         """Check optima until one lies on the target. Returns the number of that check."""
         self._first_trials.append(len(self._optimiser.trials))
         search = self._root_search(optimum)
@@ -201,7 +201,7 @@ class _CheapestDesign:
             raise NotReachedError(f"β jumps across it near {self.unknowns.text(self._positions[nearest])}")
         return nearest
 
-    def _root_search(self, optimum: Optimum) -> RootSearch:
+    def _root_search(self, optimum: LocalOptimum) -> RootSearch:
         """It only measures each check, to the resolution that a design of one value has."""
         common = self._runs, "check", self.target, (0, _MAX_CHECKS), self.progress
 
@@ -214,7 +214,7 @@ class _CheapestDesign:
         tolerance = max(_TOLERANCE, trial.error / 2 if trial.is_noisy else 2 * trial.error)
         return MethodSearch(*common, tolerance, describe=describe)
 
-    def _shifts(self, trial: Trial, summary: Summary, beta: float) -> Array:
+    def _shifts(self, trial: DesignTrial, summary: Summary, beta: float) -> Array:
         """By how much more the guide is wrong for each function than for the system, as far as the check is sure."""
         shifts = []
         for function, guided in zip(summary["performance"].values(), trial.function_betas, strict=True):
@@ -238,7 +238,7 @@ class _CheapestDesign:
     def _best_so_far(self) -> int:
         """The number of a run to show where there is no design: the last check, or else one at the best trial."""
         if not self._runs.records:
-            trials = [trial for _, trial in self._optimiser.trials if isinstance(trial, Trial)]
+            trials = [trial for _, trial in self._optimiser.trials if isinstance(trial, DesignTrial)]
             best = min(
                 trials, key=lambda trial: (max(self.target - trial.beta, 0), self.cost(trial.position)[0]), default=None
             )
@@ -246,7 +246,7 @@ class _CheapestDesign:
             self._runs.run(0, refines=False)
         return int(max(self._runs.records))
 
-    def _entry(self, check: int, optimum: Optimum | None) -> Summary:
+    def _entry(self, check: int, optimum: LocalOptimum | None) -> Summary:
         """The summary's `design`. Without an `optimum`, its values are only what was `reached`."""
         position = self._positions[check]
         summary = self._runs.records[check].summary
@@ -283,15 +283,15 @@ class _CheapestDesign:
                 "search": bisect.bisect(self._first_trials, number) - 1,
                 "values": self.unknowns.values(position),
                 "cost": self.cost(position)[0],
-                "beta": trial.beta if isinstance(trial, Trial) else None,
-                "cause": None if isinstance(trial, Trial) else str(trial),
+                "beta": trial.beta if isinstance(trial, DesignTrial) else None,
+                "cause": None if isinstance(trial, DesignTrial) else str(trial),
             }
 
     @property
-    def _local_optima(self) -> list[Optimum]:
+    def _local_optima(self) -> list[LocalOptimum]:
         return sorted((each for each in self._optima if not (each.cause or each.falls_short)), key=lambda at: at.cost)
 
-    def _remarks(self, optimum: Optimum, summary: Summary) -> Iterator[Diagnostic]:
+    def _remarks(self, optimum: LocalOptimum, summary: Summary) -> Iterator[Diagnostic]:
         if self.cost.has_kink_at(optimum.position):
             text = (
                 "the cost has a kink or a jump at these values, which can hold the search up, so others may be "
@@ -325,11 +325,11 @@ class _CheapestDesign:
             )
             yield Diagnostic("design_poorly_guided", text)
         for column, path in enumerate(self.unknowns.paths):
-            trials = [each for _, each in self._optimiser.trials if isinstance(each, Trial) and len(each.betas)]
+            trials = [each for _, each in self._optimiser.trials if isinstance(each, DesignTrial) and len(each.betas)]
             if trials and max(np.abs(each.gradients[:, column]).max() for each in trials) < _NO_EFFECT:
                 yield Diagnostic("ineffective_input", f"β does not change with {path} at any of the values tried")
 
-    def _local_optimum_cost(self, optimum: Optimum) -> float:
+    def _local_optimum_cost(self, optimum: LocalOptimum) -> float:
         """The guide's least cost before any correction, less what counts as the same."""
         cost = self._local_optima[0].cost if self._local_optima else optimum.cost
         return cost - _SAME_COST * abs(cost)

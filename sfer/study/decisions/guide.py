@@ -24,7 +24,7 @@ from sfer.reliability.form.sqp import MAX_BETA
 from sfer.reliability.methods import METHODS
 from sfer.reliability.result import Outcome
 from sfer.study.decisions.modes import ModeTracker
-from sfer.study.decisions.trial import ROUGH_ERROR, Trial, TrialFailedError
+from sfer.study.decisions.trial import ROUGH_ERROR, DesignTrial, TrialFailedError
 from sfer.study.decisions.unknowns import Unknowns
 from sfer.study.limit_states import coarse_limit_state, first_limit_state
 from sfer.study.parametric.run_sequence import RunSequence
@@ -41,7 +41,7 @@ _CLEAR_CHANGE = 20
 _WHOLE_ANALYSIS_KEYS = ("given", "observed", "service")
 
 
-class Guide:
+class FormGuide:
     """Each analysis starts from the design points of the last.
 
     The model calls count among those of the decision's `runs`, whose journal also keeps the finished trials.
@@ -56,7 +56,7 @@ class Guide:
         self._max_calls = settings.max_calls or inf
         self._warm_starts: WarmStarts = {}
         self._has_analysed = False
-        self._trials: dict[bytes, Trial] = {}
+        self._trials: dict[bytes, DesignTrial] = {}
         wanted = METHODS[settings.method].design_points
         changes = {"reliability.method": "form", "reliability.design_points": wanted}
         if "design_points" in settings.model_fields_set:
@@ -70,7 +70,7 @@ class Guide:
         # An external solver's calls are in the journal already, under keys that notice a change of its scripts.
         self._name = None if case.deck.external else json.dumps([sfer.__version__, case.fingerprint, unknowns.bounds])
 
-    def __call__(self, position: Array) -> Trial:
+    def __call__(self, position: Array) -> DesignTrial:
         """Raises TrialFailedError, or the InputError or ModelError of a deck that cannot take these values."""
         if (known := position.tobytes()) in self._trials:
             return self._trials[known]
@@ -78,11 +78,11 @@ class Guide:
         key = key_of(self._name or "", json.dumps(self._unknowns.values(position)))
         if journal and (numbers := journal.get(key)) is not None:
             self._charge(int(numbers[0]))
-            trial = Trial.unpacked(position.copy(), numbers[1:])
+            trial = DesignTrial.unpacked(position.copy(), numbers[1:])
         else:
             calls = self._runs.calls
             numbers = self._trial(position.copy()).packed()
-            trial = Trial.unpacked(position.copy(), numbers)
+            trial = DesignTrial.unpacked(position.copy(), numbers)
             if journal:
                 journal.put(key, np.append(self._runs.calls - calls, numbers))
         self._trials[known] = trial
@@ -92,7 +92,7 @@ class Guide:
         self._runs.calls += calls
         self._runs.solves += calls
 
-    def _trial(self, position: Array) -> Trial:
+    def _trial(self, position: Array) -> DesignTrial:
         try:
             analysis = self._analyse(position)
         except TrialFailedError:
@@ -103,7 +103,7 @@ class Guide:
         self._has_analysed = True
         self._warm_starts = {**self._warm_starts, **analysis.warm_starts}
         system = analysis.result.system
-        trial = Trial(position, min(system.beta, MAX_BETA), _error(analysis), _betas(analysis)[1:])
+        trial = DesignTrial(position, min(system.beta, MAX_BETA), _error(analysis), _betas(analysis)[1:])
         data = self._case.document.data
         if analysis.result.method != "form" or any(data.get(key) for key in _WHOLE_ANALYSIS_KEYS):
             return self._with_differences(trial, analysis) if system.pf else trial
@@ -134,7 +134,7 @@ class Guide:
             raise TrialFailedError(str(result.cause or "failure is certain"))
         return analysis
 
-    def _with_differences(self, trial: Trial, analysis: LevelAnalysis) -> Trial:
+    def _with_differences(self, trial: DesignTrial, analysis: LevelAnalysis) -> DesignTrial:
         """The functions of a series stand for the modes. They give the search its curvature, but not its gradient."""
         betas = _betas(analysis)
         gradients = np.array([self._difference(trial, betas, column) for column in range(len(trial.position))]).T
@@ -155,7 +155,7 @@ class Guide:
             normals=np.eye(len(chosen)),
         )
 
-    def _difference(self, trial: Trial, betas: Array, column: int) -> Array:
+    def _difference(self, trial: DesignTrial, betas: Array, column: int) -> Array:
         """The derivatives of the system's and each function's β. A side without a β is replaced by the middle."""
         unknowns = self._unknowns
         fault: Exception = TrialFailedError(f"β has no derivative by {unknowns.paths[column]}")

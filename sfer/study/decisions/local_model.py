@@ -11,7 +11,7 @@ import numpy as np
 
 from sfer.core.arrays import Array
 from sfer.probability.moving_union import MovingUnion
-from sfer.study.decisions.trial import Trial
+from sfer.study.decisions.trial import DesignTrial
 
 Hessians = Mapping[float, Array]
 _LEAST_COSINE = 0.05
@@ -20,7 +20,7 @@ _STEP_PER_ERROR = 10
 """A step shorter than so many times the scatter of β shows more noise than curvature."""
 
 
-def updated_hessians(hessians: Hessians, earlier: Trial, later: Trial) -> Hessians:
+def updated_hessians(hessians: Hessians, earlier: DesignTrial, later: DesignTrial) -> Hessians:
     """The modes' Hessians by their keys, after a step from one trial to another."""
     step = later.position - earlier.position
     if later.is_noisy or np.abs(step).max() < _STEP_PER_ERROR * later.error:
@@ -39,7 +39,7 @@ def updated_hessians(hessians: Hessians, earlier: Trial, later: Trial) -> Hessia
 class LocalModel:
     """It has the trial's β at the trial's position, unless `shifts` are added to the β of each function's modes."""
 
-    def __init__(self, trial: Trial, hessians: Hessians | None = None, shifts: Array | None = None) -> None:
+    def __init__(self, trial: DesignTrial, hessians: Hessians | None = None, shifts: Array | None = None) -> None:
         self.trial = trial
         size = len(trial.position)
         self._offset = 0.0

@@ -23,7 +23,7 @@ from sfer.reliability.form.surfaces import ComponentSurface
 from sfer.reliability.limit_state import norm
 from sfer.reliability.result import DesignPoint, FailureMode, TangentPlane
 from sfer.study.decisions.derivatives import PlaneDerivatives, PlaneSite
-from sfer.study.decisions.trial import Trial, TrialFailedError
+from sfer.study.decisions.trial import DesignTrial, TrialFailedError
 from sfer.study.decisions.unknowns import Unknowns
 
 _MAX_MODES = 120
@@ -42,7 +42,7 @@ class ModeTracker:
         self._watched: dict[int, WarmStart] = {}
         self._component_count = 0
 
-    def added_to(self, trial: Trial, analysis: LevelAnalysis) -> Trial:
+    def added_to(self, trial: DesignTrial, analysis: LevelAnalysis) -> DesignTrial:
         """The trial with the modes of its analysis by FORM."""
         limit_state = analysis.limit_state
         modes = self._modes(analysis)

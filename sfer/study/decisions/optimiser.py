@@ -16,9 +16,9 @@ from scipy.optimize import Bounds, minimize
 from sfer.core.arrays import Array
 from sfer.core.errors import InputError, ModelError, WorkerError
 from sfer.study.decisions.cost import Cost
-from sfer.study.decisions.guide import Guide
+from sfer.study.decisions.guide import FormGuide
 from sfer.study.decisions.local_model import Hessians, LocalModel, updated_hessians
-from sfer.study.decisions.trial import ROUGH_ERROR, Trial, TrialFailedError
+from sfer.study.decisions.trial import ROUGH_ERROR, DesignTrial, TrialFailedError
 from sfer.study.decisions.unknowns import Unknowns
 from sfer.study.progress import Progress
 
@@ -48,7 +48,7 @@ _MAX_FAILURES = 12
 
 
 @dataclass(frozen=True)
-class Optimum:
+class LocalOptimum:
     """Where a search has ended, with the local model's `beta` there. With a `cause`, it has not converged."""
 
     model: LocalModel
@@ -82,18 +82,18 @@ class Optimum:
 class Optimiser:
     """`trials` has every position that was tried, with its trial or with the reason why it has none."""
 
-    def __init__(self, guide: Guide, cost: Cost, unknowns: Unknowns, progress: Progress) -> None:
+    def __init__(self, guide: FormGuide, cost: Cost, unknowns: Unknowns, progress: Progress) -> None:
         self.guide = guide
         self.cost = cost
         self.unknowns = unknowns
         self.progress = progress
         self.shifts: Array | None = None
         """What is known of the guide's error in the β of each function."""
-        self.trials: list[tuple[Array, Trial | Exception]] = []
+        self.trials: list[tuple[Array, DesignTrial | Exception]] = []
 
-    def attempt(self, position: Array) -> Trial | Exception:
+    def attempt(self, position: Array) -> DesignTrial | Exception:
         self.progress.activity(f"trying {self.unknowns.text(position)}")
-        outcome: Trial | Exception
+        outcome: DesignTrial | Exception
         try:
             outcome = self.guide(position)
         except WorkerError:
@@ -105,13 +105,13 @@ class Optimiser:
         self.trials.append((position, outcome))
         if is_told:
             return outcome
-        result = f"β = {outcome.beta:.5g}" if isinstance(outcome, Trial) else f"no β: {outcome}"
+        result = f"β = {outcome.beta:.5g}" if isinstance(outcome, DesignTrial) else f"no β: {outcome}"
         self.progress.log(f"{self.unknowns.text(position)}: cost {self.cost(position)[0]:.6g}, {result}")
         return outcome
 
     def search(
-        self, trial: Trial, aim: float, hessians: Hessians | None = None, known: Sequence[Optimum] = ()
-    ) -> Optimum:
+        self, trial: DesignTrial, aim: float, hessians: Hessians | None = None, known: Sequence[LocalOptimum] = ()
+    ) -> LocalOptimum:
         """Search from a trial. If the search heads for one of the `known` optima, that is returned."""
         hessians = hessians or {}
         moves = np.full(len(self.unknowns), _FIRST_MOVE)
@@ -149,7 +149,7 @@ class Optimiser:
             trial = outcome
         return self._optimum(LocalModel(trial, hessians, self.shifts), hessians, trial.position, aim, cause)
 
-    def _gains_only_scatter(self, optimum: Optimum) -> bool:
+    def _gains_only_scatter(self, optimum: LocalOptimum) -> bool:
         """Whether the short step to an optimum saves, at equal β, no more than the scatter of β is worth."""
         trial = optimum.model.trial
         if np.abs(optimum.position - trial.position).max() > np.sqrt(trial.error):
@@ -161,7 +161,7 @@ class Optimiser:
         multiplier = abs(cost_gradient @ gradient) / max(float(gradient @ gradient), 1e-300)
         return bool(cost - optimum.cost - multiplier * (beta - optimum.beta) < multiplier * trial.error)
 
-    def follow(self, optimum: Optimum, aim: float) -> Optimum:
+    def follow(self, optimum: LocalOptimum, aim: float) -> LocalOptimum:
         """The optimum for another aim. A noisy guide is not asked again, so that the position follows smoothly."""
         trial = optimum.model.trial
         if not trial.is_noisy:
@@ -169,7 +169,7 @@ class Optimiser:
         model = LocalModel(trial, None, self.shifts)
         return self._optimum(model, {}, self._nearby(model, optimum, aim), aim)
 
-    def marginal_cost(self, optimum: Optimum) -> float | None:
+    def marginal_cost(self, optimum: LocalOptimum) -> float | None:
         """The derivative of the least cost by the aim, which is the Lagrange multiplier. None if β is not active."""
         if optimum.is_slack or optimum.falls_short:
             return None
@@ -178,7 +178,7 @@ class Optimiser:
         betas = [optimum.model.system(end)[0] for end in ends]
         return (costs[1] - costs[0]) / (betas[1] - betas[0]) if betas[1] > betas[0] else None
 
-    def _nearby(self, model: LocalModel, optimum: Optimum, aim: float) -> Array:
+    def _nearby(self, model: LocalModel, optimum: LocalOptimum, aim: float) -> Array:
         """The model's solution within the shortest move limits that let it reach the aim."""
         beta, gradient = model.system(model.trial.position)
         move = min(2 * abs(aim - beta) / max(np.abs(gradient).sum(), 1e-9), _LONGEST_MOVE)
@@ -188,8 +188,10 @@ class Optimiser:
                 return position
             move = max(2 * move, _STEP_TOLERANCE)
 
-    def _optimum(self, model: LocalModel, hessians: Hessians, position: Array, aim: float, cause: str = "") -> Optimum:
-        return Optimum(model, hessians, position, model.system(position)[0], self.cost(position)[0], aim, cause)
+    def _optimum(
+        self, model: LocalModel, hessians: Hessians, position: Array, aim: float, cause: str = ""
+    ) -> LocalOptimum:
+        return LocalOptimum(model, hessians, position, model.system(position)[0], self.cost(position)[0], aim, cause)
 
     def _solve(self, model: LocalModel, aim: float, moves: Array) -> Array:
         """The cheapest position within the move limits that reaches the aim, or else the one with the largest β."""

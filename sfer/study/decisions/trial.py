@@ -15,7 +15,7 @@ class TrialFailedError(Exception):
 
 
 @dataclass(frozen=True)
-class Trial:
+class DesignTrial:
     """The modes are in series, each as one plane with a β, a `gradient` by the coordinates, and a unit normal.
 
     `keys` tell the same mode in two trials, and `functions` give the number of each one's performance function, or −1.
@@ -46,7 +46,7 @@ class Trial:
         return np.concatenate([head, self.function_betas, gradient, modes.ravel()])
 
     @classmethod
-    def unpacked(cls, position: Array, numbers: Array) -> "Trial":
+    def unpacked(cls, position: Array, numbers: Array) -> "DesignTrial":
         size = len(position)
         (beta, error, _, count), function_betas, gradient, rest = np.split(
             numbers, np.cumsum([4, int(numbers[2]), size])

@@ -31,7 +31,7 @@ def reduced_case(case: CheckedCase, name: str) -> CheckedCase:
     return with_functions(case, {name: written, f"{name}_negated": f"-({written})"}, place, without)
 
 
-class Response:
+class SampledResponse:
     """The response of the limit state of a `reduced_case`.
 
     A performance function is capped by a structure's reserve against collapse, and is negative after a collapse. So

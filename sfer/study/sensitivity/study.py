@@ -30,7 +30,7 @@ from sfer.study.sensitivity.estimator import (
     UndefinedResponseError,
 )
 from sfer.study.sensitivity.factors import Factor, coordinates_of, factors_of
-from sfer.study.sensitivity.response import Response, reduced_case
+from sfer.study.sensitivity.response import SampledResponse, reduced_case
 from sfer.study.stepless import stepless_record
 from sfer.study.summary import Summary, json_safe, sizes
 
@@ -84,7 +84,7 @@ class SensitivityRequest:
             state = first.with_fields({}, for_sampling=True) if first.size != first.dimension else first
             state = self._at_age(state)
             check_memory(state.transformation, state.model, options.engine.local_workers)
-            analysis = _Analysis(Response(state, name), within, progress)
+            analysis = _Analysis(SampledResponse(state, name), within, progress)
             early = [*case.diagnostics, *_ineffective(case), *input_diagnostics(state, idle_inputs_too=False)]
             early += [
                 *_of_the_mesh(state),
@@ -113,7 +113,7 @@ class SensitivityRequest:
 
 
 class _Analysis:
-    def __init__(self, response: Response, within: float, progress: Progress) -> None:
+    def __init__(self, response: SampledResponse, within: float, progress: Progress) -> None:
         self.factors = factors_of(response.limit_state)
         self.used = [factor for factor in self.factors if factor.is_used]
         self.nominal = NominalSolution()

@@ -8,7 +8,7 @@ from helpers import UNIT, bar, case, field, run
 
 from sfer.results.store import ResultStore
 from sfer.study.decisions.derivatives import PlaneDerivatives
-from sfer.study.decisions.guide import Guide
+from sfer.study.decisions.guide import FormGuide
 from sfer.study.decisions.local_model import LocalModel
 from sfer.study.decisions.unknowns import UNBOUNDED, Unknowns
 from sfer.study.options import RunOptions
@@ -65,7 +65,7 @@ def test_the_gradient_of_beta(name):
     checked = case(deck, "reliability.tolerance=1e-6")
     unknowns = Unknowns(checked, dict.fromkeys(paths, UNBOUNDED))
     runs = RunSequence(None, ResultStore(Path()), RunOptions(), Progress())
-    beta, gradient = LocalModel(Guide(checked, unknowns, runs)(unknowns.start)).system(unknowns.start)
+    beta, gradient = LocalModel(FormGuide(checked, unknowns, runs)(unknowns.start)).system(unknowns.start)
 
     def analysed(position):
         settings = [f"{path}={value}" for path, value in unknowns.values(position).items()]
