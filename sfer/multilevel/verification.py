@@ -21,6 +21,8 @@ from sfer.reliability.result import Outcome, ReliabilityResult
 
 CONTRADICTED = "verification_contradicts"
 UNVERIFIED = "unverified"
+_UNSEEN_SURVIVAL = 0.01
+"""A few hundred samples may all fail if survival is as rare as this."""
 _WORK = 1e7
 """The calls of a verification times their size, beyond its first block."""
 _MAX_SPLITTING_WORK = 1e8
@@ -118,6 +120,9 @@ def verification_warnings(sampled: Outcome, claimed: Outcome, calls: int) -> lis
     probability = normal.failure_probability(side * sampled.beta)
     expected = normal.failure_probability(side * claimed.beta)
     error = (sampled.pf_cov or 0) * sampled.pf
+    if sampled.pf >= 1 and side < 0 and 0 < expected < _UNSEEN_SURVIVAL:
+        message = f"none of the verification's {calls} samples survived, so it shows only that pf is close to 1"
+        return [Diagnostic("verification_rough", message)]
     if abs(probability - expected) > max(3 * error, 0.1 * expected):
         message = (
             f"the verification by sampling contradicts the result of the method: "

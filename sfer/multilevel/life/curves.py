@@ -27,6 +27,8 @@ from sfer.reliability.result import ReliabilityResult
 
 _MIN_SURVIVAL = 1e-3
 """Once fewer structures than this share survive, the curves are not stated."""
+_MAX_BOUNDING_PF = 0.9
+"""Up to this cumulative pf, enough samples survive on all levels for an interval."""
 _MANY_LINES = 2000
 _RARE_SHARE = 0.002
 _ROUGH_HALF_WIDTH = 0.2
@@ -131,10 +133,22 @@ class LifeSum(TelescopingSum):
         if not self.base.pfs[0] < MAX_PF:
             count = failures.normaliser.count if failures.normaliser and is_plain else 0
             upper = -normal.reliability_index(3 / count) if count else np.inf
+            upper = min(upper, self._earlier_upper())
             return BestEstimate(upper=upper, cause="the samples cannot tell failure from certain")
         unseen = sum(3 * (rest.source.hit or np.inf) / rest.count for rest in failures.rests)
         lower = normal.reliability_index(unseen if is_plain and not failures.lines else 1.0)
         return BestEstimate(lower=lower, cause="no sample has failed, so failure may be impossible")
+
+    def _earlier_upper(self) -> float:
+        """The cumulative β only falls with age, so that of an earlier step bounds the whole life's."""
+        failures = self.failures
+        (part,) = self.base.parts
+        assert isinstance(part, LifeProbability)
+        pfs = failures.pfs[0, : failures.step_count]
+        steps = np.flatnonzero((pfs > 0) & (pfs < _MAX_BOUNDING_PF))
+        if part.quantity != failures.whole_life or not len(steps):
+            return np.inf
+        return self.of_quantity(int(steps[-1])).estimate().upper
 
 
 class Curves:

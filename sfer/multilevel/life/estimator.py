@@ -131,6 +131,9 @@ class LifeEstimator(MultilevelEstimator):
         of_curves.update()
         half_width = CURVE_WIDTHS * max(DEFAULT_HALF_WIDTH, within or 0)
         of_curves.spend_until(self._budget.work + _CURVE_ALLOWANCES * self._allowance, half_width)
+        if not within and self._goal.is_met(allocation.best):
+            # Where failure is certain by the end of the life, only the curves can decide a target.
+            self._answer.shortfall = ""
         while self._goal.is_asked and not self._answer.shortfall:
             self._answer.shortfall = allocation.pursue(self._goal, self._max_work)
             if not within or self._answer.shortfall:
