@@ -160,7 +160,7 @@ class Coefficients:
 
     Parts, loads and responses `add` theirs, and `close` then fixes the sites of each field. For each `per` variable,
     `copies` gives the copy that each member of the deck's mesh takes, or -1. `typical` has a value for each variable,
-    at which the variation of an expression in space is judged.
+    at which the variation of an expression in space is judged. `ages` are those of the steps of a service life.
     """
 
     def __init__(
@@ -169,8 +169,10 @@ class Coefficients:
         copies: Mapping[str, Array],
         processes: set[str],
         typical: Mapping[str, float],
+        ages: Sequence[float] = (),
     ) -> None:
         self.typical = typical
+        self.ages = ages
         self.fields = fields
         self.copies = copies
         self.processes = processes

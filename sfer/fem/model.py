@@ -59,7 +59,7 @@ class FiniteElementModel:
         self.mesh = mesh
         self.probes = Probes()
         self.coefficients = coefficients = Coefficients(
-            definition.fields, definition.copies, set(definition.processes), definition.raised
+            definition.fields, definition.copies, set(definition.processes), definition.raised, definition.ages
         )
         coordinates = random_coordinates(definition.states[None].settings.mesh, mesh, coefficients)
         collapsing = {response.state for response in definition.limit_responses.values()}

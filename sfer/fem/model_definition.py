@@ -50,6 +50,8 @@ class ModelDefinition:
     """Each variable about a standard deviation above its median, where none vanishes."""
     point_readings: Mapping[int, PointReading]
     """The entries of `observed` that have a place, by their numbers."""
+    ages: tuple[float, ...] = ()
+    """The end of each step of a service life."""
 
     @cached_property
     def limit_responses(self) -> dict[str, Response]:

@@ -85,7 +85,7 @@ class BaseMesh:
         # A check along members has sections at its jumps, and needs no mesh line there.
         if self.mesh.dimension > 1:
             others += [check.g for check in definition.checks.values()]
-        in_space = find_discontinuities(self._models, self.mesh.box, others)
+        in_space = find_discontinuities(self._models, self.mesh.box, others, has_age=self._deck.service is not None)
         in_time = jumps_at_random_times(self._models, self.mesh.box, definition.raised)
         return replace(in_space, random=[*in_space.random, *in_time])
 

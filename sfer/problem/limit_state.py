@@ -185,6 +185,8 @@ class DiscreteLimitState:
             return self.posterior.survey.obstacle
         if self.problem.discontinuities and (keys := self.problem.discontinuities.random):
             return f"{keys[0]} jumps at a random place, which has no gradient on a fixed mesh"
+        if self.problem.discontinuities and (keys := self.problem.discontinuities.moving):
+            return f"{keys[0]} jumps at a place that moves with 'age', which the lines of one mesh cannot follow"
         distributions = self.problem.deck.distributions
         for name in sorted(self.inputs_used & distributions.keys()):
             if reason := distributions[name].why_it_jumps:

@@ -28,9 +28,9 @@ class Life:
         self.periods = tuple(sorted(set(self.period_of.values())))
         self.read = frozenset(read)
         self.given_reads = list(given_reads)
-        self._tolerance = ROUNDING * min((deck.service.step, *self.periods))
-        self.step_ages = self._multiples(deck.service.step)
-        ends = np.sort(np.concatenate([self.step_ages, *map(self._multiples, self.periods)]))
+        self._tolerance = _tolerance(deck)
+        self.step_ages = step_ages(deck)
+        ends = np.sort(np.concatenate([self.step_ages, *(_multiples(deck, period) for period in self.periods)]))
         self._ends = ends[np.append(np.diff(ends) > self._tolerance, True)]
         self.count = len(self._ends)
         middles = self._ends - np.diff(self._ends, prepend=0) / 2
@@ -68,7 +68,20 @@ class Life:
             has_changed |= np.diff(self.ages) > 0
         return np.flatnonzero(np.append(has_changed, True))
 
-    def _multiples(self, period: float) -> Array:
-        """The ends of the periods. The last is the end of the life, even if that cuts it short."""
-        count = max(int(np.ceil((self.length - self._tolerance) / period)), 1)
-        return np.append([float(f"{number * period:.12g}") for number in range(1, count)], self.length)
+
+def step_ages(deck: Deck) -> Array:
+    """The age at the end of each step."""
+    assert deck.service is not None
+    return _multiples(deck, deck.service.step)
+
+
+def _tolerance(deck: Deck) -> float:
+    assert deck.service is not None
+    return ROUNDING * min((deck.service.step, *deck.periods.values()))
+
+
+def _multiples(deck: Deck, period: float) -> Array:
+    """The ends of the periods. The last is the end of the life, even if that cuts it short."""
+    assert deck.service is not None
+    count = max(int(np.ceil((deck.service.life - _tolerance(deck)) / period)), 1)
+    return np.append([float(f"{number * period:.12g}") for number in range(1, count)], deck.service.life)

@@ -10,6 +10,7 @@ from sfer.core.arrays import point_text, rounding_error
 from sfer.core.errors import InputError, within
 from sfer.expressions import Expression, symbol
 from sfer.expressions.branches import decided_parts
+from sfer.expressions.scope import AGE
 from sfer.fem.coefficients import EvaluationPoints
 from sfer.fem.elements.base import ElementBlock
 from sfer.fem.elements.merge_parts import syntax_key
@@ -24,6 +25,7 @@ from sfer.fem.outputs.settings import FORCES, GRADIENTS, STRAINS, STRESSES, Chec
 from sfer.fem.outputs.singular_resultants import watch_singular_points
 from sfer.fem.outputs.variations import cell_domain
 from sfer.fem.places.place import Place
+from sfer.fem.resolution.ages import at_extreme_ages
 from sfer.fem.resolution.variation import (
     COORDINATES,
     JUMP_OFFSET,
@@ -105,10 +107,13 @@ class PlacedCheck:
         if COORDINATES.isdisjoint(g.names):
             return sections
         gap_rows, start, end, gaps = sections.gaps()
-        for corners in gaps.patches.corners[moves_sharply(g, self._coefficients.typical, gaps.patches)][:1]:
+        typicals = at_extreme_ages(g, self._coefficients.typical, self._coefficients.ages)
+        is_sharp = np.any([moves_sharply(g, typical, gaps.patches) for typical in typicals], axis=0)
+        kind = "a random place" + ", or one that moves with age" * bool(self._coefficients.ages and AGE in g.names)
+        for corners in gaps.patches.corners[is_sharp][:1]:
             place.warn(
                 "check_at_random_place",
-                f"a check changes sharply at a random place, near {point_text(corners.mean(axis=0))}. "
+                f"a check changes sharply at {kind}, near {point_text(corners.mean(axis=0))}. "
                 "It is read at fixed sections only, so β may be too high by more than η_β",
             )
         rows = [sections.rows]

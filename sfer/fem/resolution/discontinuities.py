@@ -12,6 +12,7 @@ import numpy as np
 from sfer.core.arrays import Array
 from sfer.expressions import Expression, Program, constant
 from sfer.expressions.patches import Patches, comparisons, switching_points
+from sfer.expressions.scope import AGE
 from sfer.fem.resolution.variation import JUMP_OFFSET
 from sfer.fem.settings import ModelSettings
 from sfer.mesh.box import AXES, Box
@@ -25,17 +26,18 @@ class Discontinuities:
     """For each axis, the coordinates of the jumps in `properties` or temperatures, and of `all` jumps.
 
     `random` lists the deck's keys that jump at a random place, and `threshold` those that jump when an input passes
-    a value.
+    a value. `moving` are those that jump at a place which depends on the age alone.
     """
 
     properties: list[Array]
     all: list[Array]
     random: list[str]
     threshold: list[str]
+    moving: list[str]
 
 
 def find_discontinuities(
-    models: Sequence[ModelSettings], box: Box, others: Iterable[Expression] = ()
+    models: Sequence[ModelSettings], box: Box, others: Iterable[Expression] = (), has_age: bool = False
 ) -> Discontinuities:
     """Fixed jumps in the `others`, such as the trends of fields, count among `all` those of the models."""
     axes = AXES[: len(box.low)]
@@ -43,6 +45,7 @@ def find_discontinuities(
     of_others = {axis: list[float]() for axis in axes}
     random = list[str]()
     threshold = list[str]()
+    moving = list[str]()
     has_time = any(model.transient for model in models)
     expressions = [("", other) for other in others]
     for model in models:
@@ -59,15 +62,18 @@ def find_discontinuities(
         for condition in comparisons(expression):
             if len(condition.names) == 1 and (axis := min(condition.names)) in axes:
                 jumps[axis] += _switch_points(condition, axis, box.low[axes.index(axis)], box.high[axes.index(axis)])
-            elif key and not (has_time and "t" in condition.names) and condition.names - set(axes):
-                (threshold if condition.names.isdisjoint(axes) else random).append(key)
+            elif key and not (has_time and "t" in condition.names) and (inputs := condition.names - set(axes)):
+                if not (has_age and inputs == {AGE}):
+                    (threshold if inputs == condition.names else random).append(key)
+                elif inputs != condition.names:
+                    moving.append(key)
 
     def inside(lines: Iterable[list[float]]) -> list[Array]:
         ends = zip(map(np.unique, lines), box.low + box.tolerance, box.high - box.tolerance, strict=True)
         return [line[(line > low) & (line < high)] for line, low, high in ends]
 
     return Discontinuities(
-        inside(of_parts.values()), inside(of_parts[axis] + of_others[axis] for axis in axes), random, threshold
+        inside(of_parts.values()), inside(of_parts[axis] + of_others[axis] for axis in axes), random, threshold, moving
     )
 
 

@@ -9,6 +9,7 @@ from sfer.core.arrays import Array, tensor_points
 from sfer.expressions import Expression
 from sfer.expressions.patches import Patches
 from sfer.fem.coefficients import Coefficients
+from sfer.fem.resolution.ages import at_extreme_ages
 from sfer.fem.resolution.variation import Variation, box_patches, varying_parts
 from sfer.mesh.box import AXES
 from sfer.mesh.mesh import Mesh
@@ -38,7 +39,10 @@ class Domain:
     ) -> Iterator[Variation]:
         """The parts of an expression that vary here."""
         if len(self.patches) and self.patches.order:
-            for part, has_random_shape in varying_parts(value, coefficients.typical, frozenset(self.patches.axes)):
+            axes = frozenset(self.patches.axes)
+            typicals = at_extreme_ages(value, coefficients.typical, coefficients.ages)
+            parts = dict.fromkeys(part for typical in typicals for part in varying_parts(value, typical, axes))
+            for part, has_random_shape in parts:
                 yield Variation(key, part, self.patches, self.sizes, is_load, has_random_shape, self.members)
 
     def trend_variations(self, value: Expression, coefficients: Coefficients) -> Iterator[Variation]:

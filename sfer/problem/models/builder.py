@@ -24,6 +24,7 @@ from sfer.probability.marginal import Marginal
 from sfer.problem.base_mesh import BaseMesh, deck_mesh
 from sfer.problem.field_slopes import why_without_slope
 from sfer.problem.level import Level
+from sfer.problem.timeline import step_ages
 from sfer.random.fields.definition import FieldDefinition
 
 _DEVIATIONS_IN_A_LIFE = 3
@@ -103,6 +104,7 @@ class ModelBuilder:
             deck.processes,
             raised,
             readings,
+            tuple(step_ages(deck).tolist()) if deck.service else (),
         )
         self.base_mesh = BaseMesh(deck, self.definition)
 
