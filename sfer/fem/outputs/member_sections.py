@@ -80,8 +80,8 @@ class MemberSections(PointSet):
         high[rows] = spans.end + 1e-12
         kept = (along >= low[row]) & (along <= high[row])
         if not (block.element.bends or varies):
-            # The axial force is the same all along an unloaded bar.
-            kept &= np.isin(row, row_of[loaded.cells]) | (along <= low[row] + 2e-12)
+            # The axial force is the same on both sides of a point that only divides an unloaded bar.
+            kept &= np.isin(row, row_of[loaded.cells]) | (along <= low[row] + 2e-12) | (block.shares[row, 1] == 1)
         return cls(analyses, block, row[kept], along[kept])
 
     @property
