@@ -84,13 +84,14 @@ def test_a_terminal_hears_of_a_call_that_holds_the_interpreter(kind):
 
 
 def test_ctrl_c_ends_the_stand_in_without_a_traceback():
+    # A job in a shell's background ignores Ctrl-C, and the stand-in would inherit that.
+    heeding = "import os, signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     interrupted = """
-    import os, signal
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.killpg(0, signal.SIGINT)
     os.wait()
 """
-    seen, _ = on_terminal([sys.executable, "-c", BLOCKED + interrupted], release_at=b"busy for")
+    seen, _ = on_terminal([sys.executable, "-c", heeding + BLOCKED + interrupted], release_at=b"busy for")
     assert "Traceback" not in seen
 
 
